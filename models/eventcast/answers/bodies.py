@@ -1,0 +1,77 @@
+"""Request bodies made from a history, so that files and frames are answered exactly as requests are."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from eventcast.arrays import Json
+from eventcast.errors import InputError, listed
+from eventcast.history.clock import Clock
+from eventcast.history.dataset import EventLog, History, Series
+from eventcast.history.grid import Grid
+from eventcast.history.step import Step
+from eventcast.history.times import format_time, format_times
+
+
+def forecast_body(card: Json, clock: Clock, history: History, origin: int | None = None) -> Json:
+    """What the model described by `card` uses of `history` at `origin`: by default, the end of what is known."""
+    if origin is None:
+        origin = last_known(card, history)
+    series, context, horizon = history.series if card["variables"] else None, card["context"], card["horizon"]
+    grid = Grid.through(clock, Step.parse(card["step"]), origin) if series is None else series.grid
+    row = int(np.floor(grid.positions(np.array([origin]))[0]))
+    start, end = grid.time(row - context), grid.time(row + horizon)
+    body: Json = {} if history.id is None else {"id": history.id}
+    body["origin"] = format_time(origin, clock, clock.timezone is not None)
+    if series is not None:
+        body["series"] = _table(series, card["variables"], row - context + 1, row + 1)
+        if card["covariates"]:
+            body["covariates"] = _table(series, card["covariates"], row - context + 1, row + horizon + 1)
+    body["events"] = event_list(history.events.between(start, origin), clock)
+    if card["planned_types"]:
+        future = history.events.between(origin, end)
+        body["planned_events"] = event_list(future[_of_types(future, card["planned_types"])], clock)
+    return body
+
+
+def last_known(card: Json, history: History) -> int:
+    """The last measurement, or with no series the last event. Covariates and planned events may run on after it."""
+    if card["variables"]:
+        if history.series is None:
+            raise InputError(f"this model needs a series with {listed(card['variables'])}")
+        rows = np.flatnonzero(~np.isnan(_columns(history.series, card["variables"])).all(1))
+        if not rows.size:
+            raise InputError("the series has no values")
+        return history.series.grid.time(int(rows[-1]))
+    times = history.events.times[~_of_types(history.events, card["planned_types"])]
+    if not times.size:
+        raise InputError("with no events and no series, an origin must be given")
+    return int(times[-1])
+
+
+def event_list(events: EventLog, clock: Clock) -> list[Json]:
+    times = format_times(events.times, clock, clock.timezone is not None)
+    return [
+        {"time": time, "type": events.names[code]} | ({} if value != value else {"value": value})
+        for time, code, value in zip(times, events.codes.tolist(), events.values.tolist(), strict=True)
+    ]
+
+
+def _of_types(events: EventLog, names: Sequence[str]) -> np.ndarray:
+    return np.isin(events.codes, [code for code, name in enumerate(events.names) if name in names])
+
+
+def _columns(series: Series, names: Sequence[str], rows: slice = slice(None)) -> np.ndarray:
+    if missing := [name for name in names if name not in series.names]:
+        raise InputError(f"the series has no column {listed(missing)}; it has {listed(series.names)}")
+    return series.values[rows][:, [series.names.index(name) for name in names]]
+
+
+def _table(series: Series, names: Sequence[str], start: int, stop: int) -> Json:
+    start, clock = max(start, 0), series.grid.clock
+    values = _columns(series, names, slice(start, max(stop, 0)))
+    columns = dict(zip(names, np.where(np.isnan(values), None, values).T.tolist(), strict=True))
+    # One date cannot tell the 30th of each month from its end.
+    rows = np.arange(start, start + (len(values) if series.grid.step.unit == "month" else 1))
+    times = format_times(series.grid.times(rows), clock, clock.timezone is not None)
+    return ({"times": times} if len(times) != 1 else {"start": times[0]}) | {"values": columns}

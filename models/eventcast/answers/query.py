@@ -1,0 +1,64 @@
+"""What the routes share in turning a request into a model's terms."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from eventcast.answers.requests import Event
+from eventcast.arrays import Ints
+from eventcast.errors import InputError, Notice, listed
+from eventcast.history.clock import Clock
+from eventcast.history.dataset import ONLY_TYPE, EventLog
+from eventcast.history.spec import Spec
+from eventcast.history.times import JsonTime, WrittenTimes, format_offset, format_times, parse_times
+
+
+@dataclass(frozen=True)
+class RequestClock:
+    """How one request's times are read and its reply's are written."""
+
+    clock: Clock
+    with_offsets: bool
+
+    @classmethod
+    def of(cls, spec: Spec, *fields: WrittenTimes) -> "RequestClock":
+        """A model with no zone takes its local time from the request's latest offset."""
+        offsets = [(times.microseconds[index], offset) for times in fields for index, offset in times.offsets.items()]
+        if offsets and spec.timezone is None:
+            return cls(Clock(format_offset(max(offsets)[1])), True)
+        return cls(spec.clock, bool(offsets))
+
+    def write(self, instants: Ints) -> list[JsonTime]:
+        return format_times(instants, self.clock, self.with_offsets)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Query:
+    """A checked request, ready for a predictor."""
+
+    id: str | None
+    clock: RequestClock
+    notices: list[Notice]
+    drift: dict[str, float] = field(default_factory=dict)  # by variable: spreads beyond the training range
+
+
+def event_times(events: Sequence[Event], spec: Spec, name: str = "events") -> WrittenTimes:
+    return parse_times([event["time"] for event in events], spec.numbered, f"/{name}/{{}}/time")
+
+
+def event_log(
+    events: Sequence[Event], times: Ints, spec: Spec, notices: list[Notice], name: str = "events"
+) -> EventLog:
+    """The events in the spec's codes. Those of unknown types are left out, with a notice."""
+    names = [event.get("type", ONLY_TYPE) for event in events]
+    codes = np.array([spec.type_codes.get(kind, -1) for kind in names], np.int64)
+    known = codes >= 0
+    if not known.all():
+        if (untyped := next((i for i in np.flatnonzero(~known) if "type" not in events[i]), None)) is not None:
+            raise InputError(f"an event needs a type, one of {listed(spec.type_names)}", f"/{name}/{untyped}/type")
+        unknown = listed(sorted({kind for kind in names if kind not in spec.type_codes}))
+        message = f"ignored {np.count_nonzero(~known)} events of unknown type {unknown}"
+        notices.append(Notice("unknown_event_type", f"{message}; the model knows {listed(spec.type_names, 64)}"))
+    values = np.array([event.get("value") for event in events], float)
+    return EventLog.sorted(times[known], codes[known], values[known], spec.type_names)

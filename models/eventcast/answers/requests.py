@@ -1,0 +1,98 @@
+"""Request bodies. Strict: no field is guessed, converted or ignored."""
+
+from typing import Annotated, Any, NotRequired
+
+from pydantic import BaseModel, ConfigDict, Field, GetPydanticSchema, ValidationError, with_config
+from pydantic_core import core_schema
+from typing_extensions import TypedDict
+
+from eventcast import limits
+from eventcast.errors import pointer_to
+
+_STRICT = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
+# One error for the field, in place of one for each side of the union.
+_TIME_SCHEMA = core_schema.union_schema(
+    [core_schema.str_schema(max_length=64), core_schema.float_schema(ge=-1e18, le=1e18, allow_inf_nan=False)],
+    custom_error_type="time",
+    custom_error_message="Input should be an ISO 8601 time or Unix seconds",
+)
+
+Time = Annotated[str | float, GetPydanticSchema(lambda _type, _handler: _TIME_SCHEMA)]
+Name = Annotated[str, Field(max_length=limits.NAME_LENGTH)]
+Number = Annotated[float, Field(ge=-limits.MAGNITUDE, le=limits.MAGNITUDE)]
+Column = Annotated[list[Number | None], Field(max_length=limits.HISTORY_ROWS, fail_fast=True)]
+Level = Annotated[float, Field(gt=0, lt=1)]
+
+
+@with_config(_STRICT)
+class Event(TypedDict):
+    """Something that happened, or is planned."""
+
+    time: Annotated[Time, Field(description="When: ISO 8601 or Unix seconds.")]
+    type: NotRequired[
+        Annotated[Name, Field(description="What. Leave it out for a model trained on one nameless type.")]
+    ]
+    value: NotRequired[Annotated[Number | None, Field(description="Its size, such as a dose or a magnitude.")]]
+
+
+Events = Annotated[list[Event], Field(max_length=limits.EVENTS, fail_fast=True)]
+Times = Annotated[list[Time], Field(max_length=limits.HISTORY_ROWS, fail_fast=True)]
+
+
+class Body(BaseModel):
+    model_config = _STRICT
+
+
+class Table(Body):
+    """Columns of numbers, timed by either `start` or `times`."""
+
+    start: Time | None = Field(None, description="The time of the first value; the rest follow one a step.")
+    times: Times | None = Field(None, description="The time of each value, in any order, with gaps allowed.")
+    values: dict[Name, Column] = Field(
+        max_length=4 * limits.VARIABLES, description="The values of each column, `null` where missing."
+    )
+
+
+class Request(Body):
+    """What every route takes."""
+
+    model: Name | None = Field(None, description="Which model answers. Needed only when several could.")
+    id: Name | None = Field(None, description="Which series or log this is. Echoed; it need not be from training.")
+    events: Events = Field([], description="Past events, in any order. Ties are allowed.")
+
+
+class ForecastRequest(Request):
+    series: Table | None = Field(None, description="Past measurements of every variable.")
+    origin: Time | None = Field(
+        None, description="The end of what is known. By default the last series time; required with no series."
+    )
+    planned_events: Events = Field([], description="Events after the origin, of the types trained as planned.")
+    covariates: Table | None = Field(None, description="Columns known in advance, reaching through the horizon.")
+    horizon: int | None = Field(None, ge=1, description="Steps ahead. By default, and at most, as trained.")
+    quantiles: list[Level] = Field(
+        [0.05, 0.25, 0.5, 0.75, 0.95], min_length=1, max_length=limits.QUANTILES, description="Levels of the bands."
+    )
+    samples: int | None = Field(None, ge=1, le=limits.SAMPLES, description="Monte Carlo draws; by default the model's.")
+    seed: int = Field(0, ge=0, lt=2**63, description="The same request with the same seed gives the same reply.")
+    resolution: int = Field(4, ge=1, le=limits.RESOLUTION, description="Intensity cells a step.")
+    min_probability: float = Field(0.25, ge=0, le=1, description="Leave out less likely predicted events.")
+    paths: int = Field(0, ge=0, le=limits.PATHS, description="Also return this many sample paths of the series.")
+    thresholds: dict[Name, Annotated[list[Number], Field(max_length=limits.THRESHOLDS)]] = Field(
+        {}, max_length=limits.VARIABLES, description="By variable, levels whose chance of being exceeded is wanted."
+    )
+
+
+class NextEventRequest(Request):
+    times: Annotated[list[Time], Field(min_length=1, max_length=limits.NEXT_EVENT_TIMES)] | None = Field(
+        None, description="Times at which the next event might come. By default, a spread after the last event."
+    )
+
+
+class AnomaliesRequest(Request):
+    pass
+
+
+def field_errors(error: ValidationError, most: int = 20) -> list[dict[str, Any]]:
+    """`{pointer, detail}` for each bad field. The offending input is not repeated: it may be huge, or NaN."""
+    entries = error.errors(include_url=False, include_context=False, include_input=False)[:most]
+    return [{"pointer": pointer_to(*entry["loc"]), "detail": entry["msg"]} for entry in entries]

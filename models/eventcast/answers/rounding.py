@@ -1,0 +1,25 @@
+"""Numbers for replies, without the digits that float32 networks cannot vouch for."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from eventcast.arrays import Floats
+
+DIGITS = 6
+
+
+def rounded(values: Floats, scale: float = 1.0) -> list[Any]:
+    """To a millionth of `scale`, so that small movements on a huge level survive."""
+    decimals = min(DIGITS - math.floor(math.log10(scale)), 150)
+    result: list[Any] = (np.round(values.astype(float), decimals) + 0.0).tolist()
+    return result
+
+
+def significant(values: Floats) -> list[Any]:
+    """Non-negative values, each to six significant digits."""
+    values = values.astype(float)
+    shift = 10.0 ** np.maximum(DIGITS - 1 - np.floor(np.log10(np.maximum(values, 1e-16))), 0)
+    result: list[Any] = (np.rint(values * shift) / shift).tolist()
+    return result

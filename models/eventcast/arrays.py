@@ -1,0 +1,20 @@
+"""Array types, and the shape legend used in comments throughout.
+
+B windows in a batch      T rows of a series        L steps of context     H steps of horizon
+V variables               K covariates              C event types          N events
+S Monte Carlo draws       Q quantile levels         M intensity cells
+
+An *instant* is int64 microseconds since 1970, UTC. A *wall* time is the same count read off a local clock.
+A *position* is a float number of steps along a grid; step i covers the positions in (i - 1, i].
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Floats = NDArray[np.floating[Any]]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+Json = dict[str, Any]

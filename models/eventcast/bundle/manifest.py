@@ -1,0 +1,50 @@
+"""manifest.json: everything about a model except its graphs and weights."""
+
+import hashlib
+from dataclasses import dataclass
+from functools import cached_property
+
+from pydantic import Field
+
+from eventcast.arrays import Json
+from eventcast.history.spec import Record, Spec
+
+FORMAT_VERSION = 1
+WEIGHTS = "weights.safetensors"
+EXAMPLE = "example.json"
+
+
+class Manifest(Record):
+    format_version: int = FORMAT_VERSION
+    family: str
+    spec: Spec
+    settings: Json = Field(default_factory=dict)  # the family's, as chosen for training
+    fitted: Json = Field(default_factory=dict)  # the family's scaling and calibration
+    validation: Json = Field(default_factory=dict)
+    trained_until: dict[str, int] = Field(default_factory=dict)  # the last instant trained on, by `id_digest`
+    files: dict[str, str] = Field(default_factory=dict)  # SHA-256 by name
+
+
+def id_digest(series_id: str | None) -> str:
+    """Ids can name people, so a bundle keeps only enough to recognise one."""
+    return hashlib.sha256((series_id or "").encode(errors="replace")).hexdigest()[:12]
+
+
+@dataclass(frozen=True)
+class Bundle:
+    """A model in memory. `manifest_text` is kept as stored, so that the version survives changes to `Manifest`."""
+
+    manifest: Manifest
+    manifest_text: bytes
+    files: dict[str, bytes]
+
+    @classmethod
+    def of(cls, manifest: Manifest, files: dict[str, bytes]) -> "Bundle":
+        digests = {name: hashlib.sha256(content).hexdigest() for name, content in sorted(files.items())}
+        manifest = manifest.model_copy(update={"files": digests})
+        return cls(manifest, manifest.model_dump_json(indent=1).encode() + b"\n", files)
+
+    @cached_property
+    def version(self) -> str:
+        """A hash of the whole content, since the manifest holds the hash of every other file."""
+        return hashlib.sha256(self.manifest_text).hexdigest()[:12]

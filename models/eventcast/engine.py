@@ -1,0 +1,100 @@
+"""A loaded bundle that answers request bodies. The service, the command line and `load` all go through it."""
+
+import importlib
+import json
+import pkgutil
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Self
+
+from pydantic import ValidationError
+
+from eventcast.answers.query import Query
+from eventcast.answers.requests import AnomaliesRequest, ForecastRequest, NextEventRequest, Request, field_errors
+from eventcast.arrays import Json
+from eventcast.bundle.manifest import EXAMPLE, Bundle
+from eventcast.bundle.store import read_bundle
+from eventcast.errors import BundleError, InputError, quoted
+from eventcast.families import FAMILIES
+from eventcast.runtime import Runtime
+
+# Each route's request, and the module with its `prepare(spec, predictor, request)` and
+# `answer(spec, predictor, queries)`.
+ROUTES: dict[str, tuple[type[Request], str]] = {
+    "/forecast": (ForecastRequest, "eventcast.answers.forecast"),
+    "/next-event": (NextEventRequest, "eventcast.answers.next_event"),
+    "/anomalies": (AnomaliesRequest, "eventcast.answers.anomalies"),
+}
+
+
+class Engine:
+    """Safe to share between threads."""
+
+    def __init__(self, name: str, bundle: Bundle, runtime: Runtime | None = None) -> None:
+        self.name, self.version = name, bundle.version
+        self.manifest, self.spec = bundle.manifest, bundle.manifest.spec
+        self.runtime = runtime or Runtime()
+        self.example: Json | None = json.loads(bundle.files[EXAMPLE]) if EXAMPLE in bundle.files else None
+        if (family := FAMILIES.get(self.manifest.family)) is None:
+            raise BundleError(f"{name} is of family {quoted(self.manifest.family)}, which this release does not have")
+        self.routes = family.routes
+        self._answers = {route: importlib.import_module(ROUTES[route][1]) for route in self.routes}
+        try:
+            self.predictor = pkgutil.resolve_name(family.predictor)(bundle, self.runtime)
+        except (ValidationError, KeyError) as error:
+            raise BundleError(f"the bundle {name} lacks settings or graphs that its family needs") from error
+
+    @classmethod
+    def open(cls, folder: Path, runtime: Runtime | None = None) -> Self:
+        return cls(folder.absolute().name, read_bundle(folder), runtime)
+
+    @property
+    def card(self) -> Json:
+        """The model's entry in /models."""
+        spec = self.spec
+        return {
+            "name": self.name,
+            "version": self.version,
+            "family": self.manifest.family,
+            "device": self.runtime.device_in_use,
+            "step": spec.step,
+            "context": spec.context,
+            "horizon": spec.horizon,
+            "timezone": spec.timezone,
+            "numbered": spec.numbered,
+            "variables": list(spec.variable_names),
+            "covariates": list(spec.covariate_names),
+            "event_types": list(spec.type_names),
+            "planned_types": list(spec.planned_types),
+            "routes": list(self.routes),
+        }
+
+    def prepare(self, route: str, request: Request) -> Query:
+        """Check a request against the model. Every InputError is raised here, and none in `answer`."""
+        if route not in self.routes:
+            can = " and ".join(self.routes)
+            raise InputError(f"{quoted(self.name)} is a {self.manifest.family} model, which answers {can}", "/model")
+        query: Query = self._answers[route].prepare(self.spec, self.predictor, request)
+        return query
+
+    def answer(self, route: str, queries: Sequence[Query]) -> list[Json]:
+        """Replies to prepared queries, computed as one batch."""
+        model = {"name": self.name, "version": self.version, "family": self.manifest.family}
+        bodies = self._answers[route].answer(self.spec, self.predictor, queries)
+        return [
+            {"model": dict(model), "id": query.id, **body, "warnings": [asdict(notice) for notice in query.notices]}
+            for query, body in zip(queries, bodies, strict=True)
+        ]
+
+    def ask(self, route: str, body: Mapping[str, object]) -> Json:
+        """Validate, prepare and answer one body."""
+        return self.answer(route, [self.prepare(route, parse_request(route, body))])[0]
+
+
+def parse_request(route: str, body: Mapping[str, object]) -> Request:
+    try:
+        return ROUTES[route][0].model_validate(body)
+    except ValidationError as error:
+        first = field_errors(error)[0]
+        raise InputError(f"{first['pointer']}: {first['detail']}", first["pointer"]) from None

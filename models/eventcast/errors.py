@@ -1,0 +1,43 @@
+"""What can go wrong, and what is merely worth saying."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+
+class EventcastError(Exception):
+    """A failure with a message meant for the user."""
+
+
+class InputError(EventcastError, ValueError):
+    """A file, option or request that cannot be used. `pointer` is the JSON pointer of the field at fault."""
+
+    def __init__(self, message: str, pointer: str | None = None) -> None:
+        super().__init__(message)
+        self.pointer = pointer
+
+
+class BundleError(EventcastError):
+    """A bundle that is missing, damaged, too new, or cannot be written."""
+
+
+@dataclass(frozen=True)
+class Notice:
+    """A warning. `code` is a constant in the source, so it is safe as a metric label."""
+
+    code: str
+    message: str
+
+
+def quoted(text: str, longest: int = 60) -> str:
+    """Users' text for a message: shortened, with control characters escaped."""
+    return repr(text if len(text) <= longest else text[:longest] + "...")
+
+
+def listed(names: Sequence[str], most: int = 20) -> str:
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(quoted(name) for name in names[:most]) + more if names else "none"
+
+
+def pointer_to(*path: str | int) -> str:
+    """RFC 6901."""
+    return "".join("/" + str(part).replace("~", "~0").replace("/", "~1") for part in path)

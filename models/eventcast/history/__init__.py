@@ -1,0 +1,1 @@
+"""Times, series and event logs, as read and as a model sees them."""

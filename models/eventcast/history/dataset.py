@@ -1,0 +1,82 @@
+"""Users' data as it was read, before any model is involved."""
+
+from dataclasses import dataclass, field
+from typing import Self
+
+import numpy as np
+
+from eventcast.arrays import Floats, Ints
+from eventcast.errors import Notice
+from eventcast.history.clock import Clock
+from eventcast.history.grid import Grid
+from eventcast.history.step import Step
+
+ONLY_TYPE = "event"  # the type of every event in a log that names none
+
+
+@dataclass(frozen=True)
+class Series:
+    grid: Grid
+    names: tuple[str, ...]
+    values: Floats  # [T, V] float64, row i at grid.time(i), NaN where missing
+
+    @property
+    def times(self) -> Ints:
+        return self.grid.times(np.arange(len(self.values)))
+
+
+@dataclass(frozen=True)
+class EventLog:
+    """Sorted by time, then type, then value, so that ties do not depend on the order they came in."""
+
+    times: Ints  # [N] instants
+    codes: Ints  # [N] indices into `names`
+    values: Floats  # [N] NaN where none was given
+    names: tuple[str, ...]
+
+    @classmethod
+    def sorted(cls, times: Ints, codes: Ints, values: Floats, names: tuple[str, ...]) -> Self:
+        order = np.lexsort((values, codes, times))
+        return cls(times[order], codes[order], values[order], names)
+
+    @classmethod
+    def empty(cls, names: tuple[str, ...] = ()) -> Self:
+        return cls(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0), names)
+
+    def between(self, after: int, until: int) -> Self:
+        """The events in (after, until]."""
+        start, stop = np.searchsorted(self.times, [after, until], side="right")
+        return self[start:stop]
+
+    def __getitem__(self, index: slice | np.ndarray) -> Self:
+        return type(self)(self.times[index], self.codes[index], self.values[index], self.names)
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+
+@dataclass(frozen=True)
+class History:
+    """One id's data."""
+
+    id: str | None
+    series: Series | None
+    events: EventLog
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """Histories sorted by id. All share the same series names and the same, sorted, event type names."""
+
+    clock: Clock
+    step: Step | None  # None with no series
+    histories: list[History]
+    notices: list[Notice] = field(default_factory=list)
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return next((history.series.names for history in self.histories if history.series), ())
+
+    @property
+    def event_types(self) -> tuple[str, ...]:
+        return self.histories[0].events.names if self.histories else ()

@@ -1,0 +1,21 @@
+"""The most that a request or a model may hold."""
+
+HISTORY_ROWS = 100_000
+EVENTS = 100_000
+BATCH = 256
+QUANTILES = 99
+SAMPLES = 10_000
+PATHS = 1_000
+RESOLUTION = 60
+THRESHOLDS = 20
+NAME_LENGTH = 1_000
+NEXT_EVENT_TIMES = 1_000
+# Draws times steps times (variables + event types x resolution): what a forecast's time and memory grow with.
+WORK = 20_000_000
+# Values beyond this overflow when they are squared.
+MAGNITUDE = 1e100
+
+CONTEXT = 10_000
+HORIZON = 1_000
+VARIABLES = 256
+EVENT_TYPES = 64

@@ -1,0 +1,1 @@
+"""From draws and curves to quantiles, counts and expected events."""

@@ -1,0 +1,1 @@
+"""Training, export and backtests. Internal: the command line is its interface."""

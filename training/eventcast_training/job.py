@@ -1,0 +1,67 @@
+"""What a family's recipe is given, and what it gives back."""
+
+from dataclasses import dataclass
+from typing import ClassVar, Protocol, TypeVar
+
+import numpy as np
+from pydantic import BaseModel, ValidationError
+
+from eventcast.arrays import Ints, Json
+from eventcast.bundle.manifest import Bundle, Manifest
+from eventcast.errors import InputError
+from eventcast.history.spec import Spec
+from eventcast.history.track import Track
+from eventcast_training.fitting import Fitter
+
+Settings = TypeVar("Settings", bound=BaseModel)
+
+
+@dataclass(frozen=True)
+class Job:
+    """In track i, what happens after the instant `cuts[i]` is held out: it is never a target in `fit`."""
+
+    family: str
+    spec: Spec
+    tracks: list[Track]
+    cuts: Ints
+    overrides: Json  # the [model] table of --config
+    seed: int
+    fitter: Fitter
+
+    @property
+    def cut_rows(self) -> Ints:
+        """The last training row of each track; -1 where the whole track is held out."""
+        pairs = zip(self.tracks, self.cuts, strict=True)
+        rows = [np.clip(np.floor(track.grid.positions(cut[None])[0]), -1, len(track) - 1) for track, cut in pairs]
+        return np.array(rows, np.int64)
+
+    def settings(self, kind: type[Settings]) -> Settings:
+        try:
+            return kind.model_validate(self.overrides)
+        except ValidationError as error:
+            entry = error.errors()[0]
+            name = ".".join(map(str, entry["loc"]))
+            known = f"; {self.family} has {', '.join(kind.model_fields)}" if entry["type"] == "extra_forbidden" else ""
+            raise InputError(f"setting `{name}` under [model]: {entry['msg']}{known}") from None
+
+    def bundle(self, settings: BaseModel, fitted: BaseModel, files: dict[str, bytes]) -> Bundle:
+        manifest = Manifest(
+            family=self.family,
+            spec=self.spec,
+            settings=settings.model_dump(mode="json"),
+            fitted=fitted.model_dump(mode="json"),
+        )
+        return Bundle.of(manifest, files)
+
+
+class Recipe(Protocol):
+    """Made from a `Job`. The pipeline scores the result of `fit` on the held-out data, then stores that of `refit`."""
+
+    # The context and horizon to use when the user names none; None leaves them to the step's natural cycles.
+    window: ClassVar[tuple[int, int] | None]
+
+    def fit(self) -> Bundle:
+        """Train on the data up to the cuts; stop and calibrate on the rest."""
+
+    def refit(self) -> Bundle | None:
+        """Go on training with the held-out data included, or return None to keep the first model."""

@@ -1,0 +1,23 @@
+"""What the user can say about training. Whatever is None is inferred."""
+
+from pydantic import Field
+
+from eventcast import limits
+from eventcast.arrays import Json
+from eventcast.history.spec import Record
+
+
+class TrainOptions(Record):
+    family: str | None = None
+    step: str | None = None
+    context: int | None = Field(None, ge=1, le=limits.CONTEXT)
+    horizon: int | None = Field(None, ge=1, le=limits.HORIZON)
+    planned: tuple[str, ...] = ()
+    covariates: tuple[str, ...] = ()
+    jumps: dict[str, float] = Field(default_factory=dict)  # threshold by variable
+    max_minutes: float = Field(10, gt=0)
+    seed: int = Field(0, ge=0, lt=2**32)
+    validation_share: float = Field(0.2, gt=0, le=0.5)
+    refit: bool = True
+    example: bool = True
+    model: Json = Field(default_factory=dict)  # the family's settings

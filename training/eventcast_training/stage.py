@@ -1,0 +1,42 @@
+"""One network to be trained, with its data and its schedule."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+from torch import Tensor, nn
+
+from eventcast.history.spec import Record
+
+
+class Schedule(Record):
+    rounds: int = Field(40, ge=1, description="The most rounds; validation follows each.")
+    batches: int = Field(50, ge=1, description="Batches a round.")
+    patience: int = Field(5, ge=1, description="Rounds without a better validation score before stopping.")
+    learning_rate: float = Field(2e-3, gt=0)
+    weight_decay: float = Field(0.01, ge=0)
+    averaging: float = Field(0.99, ge=0, lt=1, description="Decay of the moving average of the weights; 0 for none.")
+
+
+@dataclass(frozen=True)
+class Stage:
+    """Batches are named tuples of NumPy arrays; `loss` and `score` get them as tensors on the network's device.
+
+    With no validation batches, every round runs and the last weights are kept.
+    """
+
+    name: str
+    network: nn.Module
+    draw: Callable[[np.random.Generator], Any]
+    loss: Callable[[Any, Any], Tensor]  # of (network, batch)
+    schedule: Schedule
+    validation: Sequence[Any] = ()
+    score: Callable[[Any, Any], Tensor] | None = None  # lower is better; by default the loss
+
+
+@dataclass(frozen=True)
+class Outcome:
+    best_round: int  # counted from 1
+    score: float | None
