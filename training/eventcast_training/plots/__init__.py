@@ -1,0 +1,1 @@
+"""Pictures of replies. They need matplotlib alone, and no display."""
