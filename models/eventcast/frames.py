@@ -1,0 +1,90 @@
+"""Replies as tidy frames: one row for each name and time, one column for each statistic."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+import pandas as pd
+
+from eventcast.arrays import Json
+
+Reply = Mapping[str, Any]
+PARTS = ("series", "exceedance", "exceedance_any", "path", "intensity", "count", "event")
+_TIME_COLUMNS = ("time", "earliest", "latest")
+_KEY_COLUMNS = ("id", "part", "name", "time")
+_WINDOW_COLUMNS = ("probability", "earliest", "latest")
+
+
+def forecast_frame(replies: Iterable[Reply], part: str | None = None) -> pd.DataFrame:
+    """Every number in some /forecast replies, or those of one part, with times as they were written."""
+    blocks = [
+        pd.DataFrame(block if reply.get("id") is None else {"id": reply["id"]} | block)
+        for reply in replies
+        for block in _blocks(reply)
+        if part in (None, block["part"])
+    ]
+    if blocks:
+        frame = pd.concat(blocks, ignore_index=True)
+    else:
+        frame = pd.DataFrame(columns=["part", "name", "time", *(_WINDOW_COLUMNS if part == "event" else ())])
+    keys = [column for column in _KEY_COLUMNS if column in frame]
+    frame = frame[[*keys, *(column for column in frame if column not in keys)]]
+    return frame if part is None else frame.drop(columns="part")
+
+
+def next_event_frame(reply: Reply) -> pd.DataFrame:
+    blocks = [pd.DataFrame({"name": name, "time": reply["times"], **curves}) for name, curves in reply["types"].items()]
+    return pd.concat(blocks, ignore_index=True)
+
+
+def anomalies_frame(reply: Reply) -> pd.DataFrame:
+    columns = None if reply["events"] else ["time", "type", "probability", "score", "anomalous"]
+    return pd.DataFrame(reply["events"], columns=columns).rename(columns={"type": "name"})
+
+
+def with_datetimes(frame: pd.DataFrame, timezone: str | None = None) -> pd.DataFrame:
+    """Written times as pandas datetimes; step numbers stay numbers.
+
+    A column holds one zone, so times with offsets go to `timezone`, or else to the offset of the first of them.
+    """
+    written = [column for column in _TIME_COLUMNS if column in frame]
+    if frame.empty or not isinstance(first := frame["time"].iloc[0], str):
+        return frame
+    offset = pd.Timestamp(first).tzinfo
+
+    def parsed(column: str) -> pd.Series:
+        times = pd.to_datetime(frame[column], format="ISO8601", utc=offset is not None)
+        return times if offset is None else times.dt.tz_convert(timezone or offset)
+
+    return frame.assign(**{column: parsed(column) for column in written})
+
+
+def _blocks(reply: Reply) -> Iterator[Json]:
+    if series := reply.get("series"):
+        for name, variable in series["values"].items():
+            yield from _variable_blocks(name, series["times"], variable)
+    if intensity := reply.get("intensity"):
+        for name, rate in intensity["types"].items():
+            yield {"part": "intensity", "name": name, "time": intensity["times"]} | _bands(rate)
+        for name, count in reply["counts"].items():
+            keys = {"part": "count", "name": name, "time": intensity["times"][-1:]}
+            yield keys | _bands(count) | {"probability": count["at_least_one"]}
+    if events := reply.get("events"):
+        columns = {key: [event[key] for event in events] for key in ("time", "type", *_WINDOW_COLUMNS)}
+        known = {key: values for key, values in columns.items() if values[0] is not None}
+        yield {"part": "event", "name": known.pop("type")} | known
+
+
+def _variable_blocks(name: str, times: list[Any], variable: Json) -> Iterator[Json]:
+    yield {"part": "series", "name": name, "time": times} | _bands(variable)
+    for chance in variable.get("thresholds", ()):
+        keys = {"name": name, "threshold": chance["value"]}
+        yield keys | {"part": "exceedance", "time": times, "probability": chance["by_step"]}
+        yield keys | {"part": "exceedance_any", "time": times[-1:], "probability": chance["any_step"]}
+    if paths := variable.get("paths"):
+        numbers = [number for number in range(len(paths)) for _ in times]
+        values = [value for path in paths for value in path]
+        yield {"part": "path", "name": name, "time": times * len(paths), "path": numbers, "value": values}
+
+
+def _bands(part: Json) -> Json:
+    return {"mean": part["mean"], **part["quantiles"]}

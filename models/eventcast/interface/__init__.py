@@ -1,0 +1,1 @@
+"""The Python interface: the same calls on a local model and on a service."""

@@ -1,0 +1,124 @@
+"""The calls that a Model and a Client share. They differ only in where a body is sent."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import islice
+from typing import Any
+
+from eventcast.arrays import Json
+from eventcast.errors import EventcastError, InputError, quoted
+from eventcast.interface.plain import plain
+from eventcast.interface.results import Anomalies, Forecast, Forecasts, NextEvent
+from eventcast.interface.tables import Table, Tables, has_tables
+
+Body = Mapping[str, Any]
+Events = Table | Sequence[Body]
+Outcome = Json | EventcastError
+# Few enough that a batch does not hold up a service's other callers, or fill a laptop's memory.
+BATCH = 32
+
+
+class Calls(ABC):
+    @abstractmethod
+    def _card(self, route: str, model: str | None) -> Json:
+        """The /models entry of the model that will answer."""
+
+    @abstractmethod
+    def _ask(self, route: str, body: Json) -> Json: ...
+
+    @abstractmethod
+    def _forecast_batch(self, bodies: list[Json]) -> list[Outcome]: ...
+
+    def forecast(
+        self,
+        series: Table | Body | None = None,
+        events: Events | None = None,
+        *,
+        read: Body | None = None,
+        **fields: Any,
+    ) -> Forecast:
+        """Forecast one history.
+
+        `series` and `events` are frames, paths, or the JSON of POST /forecast; a whole body may be the first
+        argument. `fields` are the route's others, such as `origin`, `horizon` and `quantiles`. `read` has options
+        for the reader, such as `{"time_column": "when"}`.
+        """
+        first = series if isinstance(series, Mapping) and "values" not in series else {"series": series}
+        return Forecast(*self._call("/forecast", _merged(first, {"events": events}, fields), read))
+
+    def next_event(self, events: Events | Body = (), *, read: Body | None = None, **fields: Any) -> NextEvent:
+        """The next event's type, for each time at which it might come. Arguments are as for `forecast`."""
+        return NextEvent(*self._call("/next-event", _log_arguments(events, fields), read))
+
+    def anomalies(self, events: Events | Body = (), *, read: Body | None = None, **fields: Any) -> Anomalies:
+        """How strange each event is, given those before it. Arguments are as for `forecast`."""
+        return Anomalies(*self._call("/anomalies", _log_arguments(events, fields), read))
+
+    def forecast_many(
+        self,
+        series: Table | Sequence[Body] | None = None,
+        events: Table | None = None,
+        *,
+        read: Body | None = None,
+        skip_errors: bool = False,
+        **fields: Any,
+    ) -> Forecasts:
+        """Forecast every id in the tables, or every body in a list. `fields` apply to them all.
+
+        The first one that fails is raised, unless `skip_errors` sends failures to the result's `errors`.
+        """
+        jobs: Iterator[tuple[object, Outcome]]
+        arguments = _merged({"series": series, "events": events}, fields)
+        if isinstance(series, list | tuple) and events is None and all(isinstance(body, Mapping) for body in series):
+            jobs, warnings, timezone = ((body.get("id"), plain(_merged(body, fields))) for body in series), [], None
+        elif all(has_tables({name: arguments[name]}) for name in ("series", "events") if name in arguments):
+            tables = Tables.read(self._card("/forecast", fields.get("model")), arguments, read)
+            jobs, warnings, timezone = _jobs(tables), tables.warnings, tables.dataset.clock.timezone
+        else:
+            raise InputError("forecast_many takes frames or paths, or else one list of request bodies")
+        forecasts = Forecasts()
+        for position, (key, outcome) in enumerate(self._answered(jobs)):
+            if not isinstance(outcome, EventcastError):
+                forecasts.append(Forecast(_warned(outcome, warnings), timezone))
+                continue
+            outcome.args = (f"{f'request {position}' if key is None else f'id {quoted(str(key))}'}: {outcome}",)
+            if not skip_errors:
+                raise outcome
+            forecasts.errors[position] = outcome
+        return forecasts
+
+    def _call(self, route: str, arguments: Json, read: Body | None) -> tuple[Json, str | None]:
+        """The reply, and the zone of its frames."""
+        if not has_tables(arguments):
+            return self._ask(route, plain(arguments)), None
+        tables = Tables.read(self._card(route, arguments.get("model")), arguments, read)
+        reply = self._ask(route, tables.body(route, tables.chosen()))
+        return _warned(reply, tables.warnings), tables.dataset.clock.timezone
+
+    def _answered(self, jobs: Iterator[tuple[object, Outcome]]) -> Iterator[tuple[object, Outcome]]:
+        while batch := list(islice(jobs, BATCH)):
+            bodies = [body for _, body in batch if not isinstance(body, EventcastError)]
+            replies = iter(self._forecast_batch(bodies) if bodies else ())
+            yield from ((key, body if isinstance(body, EventcastError) else next(replies)) for key, body in batch)
+
+
+def _jobs(tables: Tables) -> Iterator[tuple[object, Outcome]]:
+    """Each id with its body, or with the reason why it has none."""
+    for history in [tables.chosen()] if "id" in tables.fields else tables.dataset.histories:
+        try:
+            yield history.id, tables.body("/forecast", history)
+        except InputError as error:
+            yield history.id, error
+
+
+def _merged(*parts: Body) -> Json:
+    """Later parts win. None means that a field was not given."""
+    return {name: value for part in parts for name, value in part.items() if value is not None}
+
+
+def _log_arguments(events: Events | Body, fields: Body) -> Json:
+    return _merged(events if isinstance(events, Mapping) else {"events": events}, fields)
+
+
+def _warned(reply: Json, warnings: list[Json]) -> Json:
+    return reply | {"warnings": [*warnings, *reply["warnings"]]}

@@ -1,0 +1,77 @@
+"""Request bodies from calls that give frames or files."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from eventcast.answers.bodies import event_list, forecast_body
+from eventcast.arrays import Json
+from eventcast.errors import InputError, listed, quoted
+from eventcast.files import Source, read_dataset, read_time
+from eventcast.history.dataset import Dataset, History
+from eventcast.interface.plain import plain
+from eventcast.interface.read_options import read_options
+
+Table = pd.DataFrame | str | os.PathLike[str]
+
+
+def has_tables(arguments: Mapping[str, object]) -> bool:
+    return any(_source(arguments.get(name)) is not None for name in ("series", "events"))
+
+
+@dataclass(frozen=True)
+class Tables:
+    """A call's tables as read for one model, and the fields that it gave as JSON."""
+
+    card: Json
+    dataset: Dataset
+    fields: Json
+    day_first: bool | None
+
+    @classmethod
+    def read(cls, card: Json, arguments: Mapping[str, object], read: Mapping[str, object] | None) -> "Tables":
+        options = read_options(card, read or {})
+        sources = {name: _source(arguments.get(name)) for name in ("series", "events")}
+        if sources["series"] is not None and not card["variables"]:
+            raise InputError("this model was trained with no series; give only `events=`", "/series")
+        fields = plain({name: value for name, value in arguments.items() if sources.get(name) is None})
+        return cls(card, read_dataset(sources["series"], sources["events"], options), fields, options.day_first)
+
+    @property
+    def warnings(self) -> list[Json]:
+        return [asdict(notice) for notice in self.dataset.notices]
+
+    def chosen(self) -> History:
+        """The one history that the call is about. Tables with no ids belong to whatever id the call gives."""
+        histories, wanted = self.dataset.histories, self.fields.get("id")
+        if len(histories) == 1 and (wanted is None or histories[0].id is None):
+            return histories[0]
+        ids = listed([history.id or "" for history in histories])
+        if wanted is None:
+            raise InputError(f"the data has several ids ({ids}); choose one with `id=`, or use forecast_many", "/id")
+        if found := [history for history in histories if history.id == str(wanted)]:
+            return found[0]
+        raise InputError(f"the data has no id {quoted(str(wanted))}; it has {ids}", "/id")
+
+    def body(self, route: str, history: History) -> Json:
+        fields = dict(self.fields)
+        if (named := fields.get("id", history.id)) is not None:
+            fields["id"] = str(named)
+        # A series given as JSON sets the window, so the log goes whole and the engine cuts it.
+        if route != "/forecast" or "series" in fields:
+            return {"events": event_list(history.events, self.dataset.clock)} | fields
+        origin = self._instant(fields.pop("origin", None))
+        return forecast_body(self.card, self.dataset.clock, history, origin) | fields
+
+    def _instant(self, time: Any) -> int | None:
+        return None if time is None else read_time(str(time), self.dataset.clock, "origin", self.day_first)
+
+
+def _source(value: object) -> Source | None:
+    if isinstance(value, str | os.PathLike):
+        return Path(value)
+    return value if isinstance(value, pd.DataFrame) else None
