@@ -1,0 +1,95 @@
+groups:
+  - name: eventcast
+    rules:
+      # Probes and scrapes are left out: they would dilute every share, and /readyz says 503 at each clean stop.
+      - record: status:eventcast_requests:rate5m
+        expr: sum by (status) (rate(eventcast_requests_total{job="eventcast", route!~"/healthz|/readyz|/metrics"}[5m]))
+
+      - alert: EventcastDown
+        expr: absent(up{job="eventcast"} == 1)
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: No replica answers. The last lines of its log say why it stopped.
+
+      - alert: EventcastReplicaDown
+        expr: up{job="eventcast"} == 0 and on () count(up{job="eventcast"} == 1)
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} does not answer; the others carry its load."
+
+      - alert: EventcastErrors
+        expr: |
+          sum(status:eventcast_requests:rate5m{status=~"5..", status!="503"})
+            / sum(status:eventcast_requests:rate5m) > 0.01
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $value | humanizePercentage }} of requests fail in the service. The log has each one's id."
+
+      - alert: EventcastOverloaded
+        expr: sum(status:eventcast_requests:rate5m{status="503"}) / sum(status:eventcast_requests:rate5m) > 0.01
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $value | humanizePercentage }} of requests are turned away. Add replicas or workers."
+
+      - alert: EventcastQueueFilling
+        expr: avg_over_time(eventcast_queue_depth{job="eventcast"}[5m]) / eventcast_queue_capacity > 0.5
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "The queue of {{ $labels.instance }} is {{ $value | humanizePercentage }} full. Add replicas or workers."
+
+      - alert: EventcastSlow
+        expr: |
+          histogram_quantile(0.95, sum by (route, le) (
+            rate(eventcast_request_duration_seconds_bucket{job="eventcast", route=~"/forecast|/next-event|/anomalies"}[5m])
+          )) > 1
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: One {{ $labels.route }} request in twenty takes over a second. The dashboard shows in which stage.
+
+      - alert: EventcastMemoryHigh
+        # The CUDA libraries alone take more than this.
+        expr: |
+          eventcast_memory_bytes{job="eventcast"} > 1.5 * 2^30
+            unless on (instance) eventcast_model_info{device="cuda"}
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: A worker of {{ $labels.instance }} holds {{ $value | humanize1024 }}B of memory.
+
+      - alert: EventcastRedisDown
+        expr: eventcast_redis_up{job="eventcast"} == 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} cannot use Redis. Requests still succeed, but cost more."
+
+      - alert: EventcastBundleFailing
+        expr: eventcast_bundles_failing{job="eventcast"} > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} cannot load a bundle. GET /models names it, and the log says why."
+
+      - alert: EventcastVersionsDiffer
+        expr: count by (model) (count by (model, version) (eventcast_model_info{job="eventcast"} == 1)) > 1
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $value }} versions of {{ $labels.model }} are being served, so equal requests get different replies."
+
+      - alert: EventcastInputDrift
+        expr: |
+          1 - sum by (model, variable) (rate(eventcast_input_drift_bucket{job="eventcast", le="1.0"}[1h]))
+            / (sum by (model, variable) (rate(eventcast_input_drift_count{job="eventcast"}[1h])) > 20 / 3600) > 0.2
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: >-
+            {{ $value | humanizePercentage }} of requests to {{ $labels.model }} have {{ $labels.variable }}
+            far outside the training range. Check its units, or train again.

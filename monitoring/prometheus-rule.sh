@@ -1,0 +1,11 @@
+#!/bin/sh
+# Prints alerts.yml as a PrometheusRule, for `| kubectl apply -f -`. Kustomize cannot embed a file in a resource.
+set -eu
+cat <<HEADER
+apiVersion: monitoring.coreos.com/v1
+kind: PrometheusRule
+metadata:
+  name: eventcast
+spec:
+HEADER
+sed 's/^/  /' "$(dirname "$0")/alerts.yml"
