@@ -1,0 +1,1 @@
+"""The scores. docs/backtests.md defines each one."""

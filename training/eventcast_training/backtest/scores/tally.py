@@ -1,0 +1,79 @@
+"""Scores kept in a form that can be resampled."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from eventcast.arrays import Floats
+
+# From [R, W], how often each of R resamples holds each window, to the [R] scores; NaN where there is none.
+Statistic = Callable[[Floats], Floats]
+Line = tuple[Floats, Floats]
+
+
+@dataclass(frozen=True)
+class Score:
+    """`best` is a direction or a target. A model that trails a baseline on a `headline` score is said to lose."""
+
+    title: str
+    best: Literal["lower", "higher"] | float
+    headline: bool = False
+
+    def merit(self, values: Floats) -> Floats:
+        if isinstance(self.best, float):
+            return -np.abs(values - self.best)
+        return values if self.best == "higher" else -values
+
+
+NEXT_EVENTS = (1, 2, 3)
+SCORES = {
+    "crps": Score("CRPS", "lower", headline=True),
+    "rmse": Score("RMSE", "lower"),
+    "cover80": Score("80% coverage", 0.8),
+    "calibration_r2": Score("calibration R²", "higher"),
+    "log_likelihood": Score("log-likelihood", "higher", headline=True),
+    "event_ap": Score("average precision", "higher", headline=True),
+    **{f"timing_error_{count}": Score(f"timing error, next {count}", "lower") for count in NEXT_EVENTS},
+    **{f"type_accuracy_{count}": Score(f"type accuracy, next {count}", "higher") for count in NEXT_EVENTS},
+    "wasserstein": Score("Wasserstein distance", "lower", headline=True),
+    "count_mae": Score("count error", "lower", headline=True),
+    "bleu": Score("BLEU", "higher"),
+    "accuracy": Score("accuracy", "higher", headline=True),
+    "log_loss": Score("log loss", "lower", headline=True),
+    "time_error": Score("Time-Error", "lower"),
+    "auroc_categorical": Score("AUROC, categorical", "higher"),
+    "aupr_categorical": Score("AUPR, categorical", "higher"),
+    "auroc_distributional": Score("AUROC, distributional", "higher"),
+    "aupr_distributional": Score("AUPR, distributional", "higher"),
+}
+
+
+def score_and_variable(key: str) -> tuple[Score, str]:
+    """Keys are written `event_ap`, or `crps/load`."""
+    name, _, variable = key.partition("/")
+    return SCORES[name], variable
+
+
+class Sums:
+    """Named rows of numbers, one of each name for every window."""
+
+    def __init__(self) -> None:
+        self._rows: dict[str, list[ArrayLike]] = defaultdict(list)
+
+    def add(self, name: str, row: ArrayLike) -> None:
+        self._rows[name].append(row)
+
+    def table(self, name: str) -> Floats:
+        return np.array(self._rows[name], float)
+
+    def statistic(self, name: str, of_totals: Callable[[Floats], Floats]) -> Statistic:
+        table = self.table(name)
+        return lambda weights: of_totals(weights @ table)
+
+    def ratio(self, name: str) -> Statistic:
+        """For rows of a total and a count."""
+        return self.statistic(name, lambda totals: totals[:, 0] / totals[:, 1])
