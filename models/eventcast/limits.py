@@ -15,6 +15,14 @@ WORK = 20_000_000
 # Values beyond this overflow when they are squared.
 MAGNITUDE = 1e100
 
+# The service's own.
+REPLY_NUMBERS = 2_000_000
+BATCH_WORK = 10 * WORK  # of one /forecast/batch
+WORK_AT_ONCE = WORK // 4  # of requests that are computed together
+CONTAINERS = 500_000  # lists and objects in a body
+KEYS = 2_000  # in one object
+CACHED_REPLY_BYTES = 2**20
+
 CONTEXT = 10_000
 HORIZON = 1_000
 VARIABLES = 256

@@ -1,14 +1,29 @@
 """ONNX Runtime sessions and the device they run on."""
 
+import ctypes
+import io
+import logging
+import sys
 from collections.abc import Mapping
+from contextlib import redirect_stdout
 from dataclasses import dataclass
+from functools import cache, cached_property
+from pathlib import Path
 from typing import Literal
 
+import numpy as np
 import onnxruntime
+import onnxruntime.datasets
 
 from eventcast.arrays import Array
+from eventcast.errors import EventcastError
 
 Device = Literal["auto", "cpu", "cuda"]
+CPU, CUDA = "CPUExecutionProvider", "CUDAExecutionProvider"
+# TF32 keeps ten bits of a float32, which would make a reply depend on the device and on its batch-mates.
+CUDA_OPTIONS = {"use_tf32": "0", "arena_extend_strategy": "kSameAsRequested"}
+_ERRORS, _FATAL = 3, 4  # ONNX Runtime's log levels
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -16,20 +31,26 @@ class Runtime:
     device: Device = "cpu"
     threads: int = 1
 
-    def open(self, model: bytes) -> "Graph":
-        options = onnxruntime.SessionOptions()
-        options.intra_op_num_threads = self.threads
-        options.inter_op_num_threads = 1
-        # Idle threads would otherwise spin, whatever the container's CPU quota.
-        options.add_session_config_entry("session.intra_op.allow_spinning", "0")
-        return Graph(onnxruntime.InferenceSession(model, options, providers=["CPUExecutionProvider"]))
-
-    @property
+    @cached_property
     def device_in_use(self) -> Literal["cpu", "cuda"]:
+        """Raises if CUDA was demanded and does not work."""
+        if self.device == "cpu":
+            return "cpu"
+        if (obstacle := cuda_obstacle()) is None:
+            log.info("running on CUDA")
+            return "cuda"
+        if self.device == "cuda":
+            raise EventcastError(f"the device is set to cuda, but {obstacle}; set it to auto or cpu to use the CPU")
+        log.info("running on the CPU: %s", obstacle)
         return "cpu"
+
+    def open(self, model: bytes) -> "Graph":
+        return Graph(_session(model, self.threads, on_cuda=self.device_in_use == "cuda"))
 
 
 class Graph:
+    """A run copies its inputs to the device once and its outputs back once, so a roll-out belongs in one graph."""
+
     def __init__(self, session: onnxruntime.InferenceSession) -> None:
         self._session = session
         self._inputs = [entry.name for entry in session.get_inputs()]
@@ -39,3 +60,46 @@ class Graph:
         """Inputs that the graph does not use are passed over: export drops them."""
         results = self._session.run(self._outputs, {name: inputs[name] for name in self._inputs})
         return dict(zip(self._outputs, results, strict=True))
+
+
+@cache
+def cuda_obstacle() -> str | None:
+    """Why CUDA cannot be used, or None. The provider is listed even where it cannot run, so only a run tells."""
+    if CUDA not in onnxruntime.get_available_providers():
+        return "this build of ONNX Runtime has no CUDA support"
+    if not _has_driver():
+        return "there is no NVIDIA driver"
+    onnxruntime.set_default_logger_severity(_FATAL)
+    try:
+        with redirect_stdout(io.StringIO()):  # it prints its own advice
+            onnxruntime.preload_dlls()
+            probe = _session(Path(onnxruntime.datasets.get_example("sigmoid.onnx")).read_bytes(), 1, on_cuda=True)
+        (halves,) = probe.run(None, {entry.name: np.zeros(entry.shape, np.float32) for entry in probe.get_inputs()})
+    except Exception:  # ONNX Runtime's errors share no base class
+        return 'CUDA does not start (it needs a visible GPU and `pip install "eventcast[cuda]"`)'
+    finally:
+        onnxruntime.set_default_logger_severity(_ERRORS)
+    return None if np.allclose(halves, 0.5) else "the GPU gave a wrong result in a test"
+
+
+def _has_driver() -> bool:
+    try:
+        ctypes.CDLL("nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1")
+    except OSError:
+        return False
+    return True
+
+
+def _session(model: bytes, threads: int, on_cuda: bool) -> onnxruntime.InferenceSession:
+    options = onnxruntime.SessionOptions()
+    options.intra_op_num_threads = threads
+    options.inter_op_num_threads = 1
+    # Idle threads would otherwise spin, whatever the container's CPU quota.
+    options.add_session_config_entry("session.intra_op.allow_spinning", "0")
+    options.use_deterministic_compute = on_cuda
+    options.log_severity_level = _FATAL  # a failure is raised, so it need not be printed as well
+    providers = [(CUDA, CUDA_OPTIONS), CPU] if on_cuda else [CPU]
+    session = onnxruntime.InferenceSession(model, options, providers=providers, enable_fallback=0)
+    if on_cuda and CUDA not in session.get_providers():
+        raise EventcastError("ONNX Runtime could not put a graph on the GPU")
+    return session

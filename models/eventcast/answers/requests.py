@@ -89,7 +89,16 @@ class NextEventRequest(Request):
 
 
 class AnomaliesRequest(Request):
-    pass
+    false_alarm_rate: float | None = Field(
+        None, gt=0, le=0.5, description="The share of ordinary events to flag; by default the model's."
+    )
+
+
+class BatchRequest(Body):
+    """Several forecasts in one call."""
+
+    # Each is validated on its own, so that a bad one fails alone.
+    requests: list[Any] = Field(max_length=limits.BATCH, description="Bodies as for /forecast, for any models.")
 
 
 def field_errors(error: ValidationError, most: int = 20) -> list[dict[str, Any]]:

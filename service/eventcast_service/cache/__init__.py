@@ -1,0 +1,1 @@
+"""Replies kept as bytes, in this process or in Redis."""

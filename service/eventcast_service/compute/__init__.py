@@ -1,0 +1,1 @@
+"""Everything that runs off the event loop, and the queue in front of it."""

@@ -1,0 +1,129 @@
+"""From a body to a reply: parse, prepare, infer, serialize. Blocking, so it runs in a lane."""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import ParamSpec, TypeVar
+
+import orjson
+
+from eventcast import limits
+from eventcast.answers.query import Query
+from eventcast.answers.requests import BatchRequest
+from eventcast.engine import ROUTES, Engine
+from eventcast.errors import InputError
+from eventcast_service.compute.cost import check_reply_size, reply_numbers, work_of
+from eventcast_service.decoding import decode
+from eventcast_service.metrics import Metrics
+from eventcast_service.models.catalog import Catalog
+
+BATCH_ROUTE = "/forecast/batch"
+# Up to this much work, some tens of milliseconds, a request is computed as soon as it is parsed.
+LIGHT_WORK = 500_000
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True)
+class Call:
+    """A request as it arrived."""
+
+    route: str
+    body: bytes
+    models: Catalog
+
+
+@dataclass(frozen=True)
+class Task:
+    """A request that is ready for its model."""
+
+    route: str
+    engine: Engine
+    query: Query
+    work: int
+    numbers: int
+
+
+@dataclass(frozen=True)
+class Reply:
+    body: bytes
+    model: str = ""
+    cacheable: bool = True
+
+
+class Stages:
+    def __init__(self, metrics: Metrics) -> None:
+        self._metrics = metrics
+
+    def answer_light(self, calls: Sequence[Call]) -> list[Reply | Task | Exception]:
+        """A heavy request comes back as a task, for the other lane."""
+        results: list[Reply | Task | Exception] = [attempt(self._read, call) for call in calls]
+        light = {i: task for i, task in enumerate(results) if isinstance(task, Task) and task.work <= LIGHT_WORK}
+        for index, reply in zip(light, self.answer(list(light.values())), strict=True):
+            results[index] = reply
+        return results
+
+    def answer_whole(self, call: Call) -> Reply:
+        return self._infer([self._read(call)])[0]
+
+    def answer(self, tasks: Sequence[Task]) -> list[Reply | Exception]:
+        groups: dict[tuple[Engine, str], dict[int, Task]] = defaultdict(dict)
+        for index, task in enumerate(tasks):
+            groups[task.engine, task.route][index] = task
+        results: dict[int, Reply | Exception] = {}
+        for group in groups.values():
+            results.update(zip(group, self._isolating_failures(list(group.values())), strict=True))
+        return [results[index] for index in range(len(tasks))]
+
+    def read_batch(self, call: Call) -> list[Task | Exception]:
+        with self._metrics.stages["parse"].time():
+            bodies = BatchRequest.model_validate(decode(call.body)).requests
+        entries = [attempt(self._prepare, "/forecast", body, call.models) for body in bodies]
+        tasks = [entry for entry in entries if isinstance(entry, Task)]
+        check_reply_size(sum(task.numbers for task in tasks), "split the batch", "/requests")
+        if (work := sum(task.work for task in tasks)) > limits.BATCH_WORK:
+            cost = f"samples x horizon x curves sums to {work:,}, and the limit for a batch is {limits.BATCH_WORK:,}"
+            raise InputError(f"{cost}; split the batch", "/requests")
+        return entries
+
+    def _read(self, call: Call) -> Task:
+        with self._metrics.stages["parse"].time():
+            body = decode(call.body)
+        return self._prepare(call.route, body, call.models)
+
+    def _prepare(self, route: str, body: object, models: Catalog) -> Task:
+        with self._metrics.stages["prepare"].time():
+            request = ROUTES[route][0].model_validate(body)
+            engine = models.choose(route, request.model)
+            query = engine.prepare(route, request)
+            numbers = reply_numbers(engine.spec, request)
+            check_reply_size(numbers, "ask for fewer paths or quantiles, or a lower resolution", "")
+            return Task(route, engine, query, work_of(engine.spec, request), numbers)
+
+    def _isolating_failures(self, tasks: list[Task]) -> Sequence[Reply | Exception]:
+        """If a batch fails, each of its tasks is tried alone, so that only the one at fault fails."""
+        replies = attempt(self._infer, tasks)
+        if not isinstance(replies, Exception):
+            return replies
+        return [replies] if len(tasks) == 1 else [self._isolating_failures([task])[0] for task in tasks]
+
+    def _infer(self, tasks: list[Task]) -> list[Reply]:
+        engine, metrics = tasks[0].engine, self._metrics
+        with metrics.stages["inference"].time():
+            bodies = engine.answer(tasks[0].route, [task.query for task in tasks])
+        with metrics.stages["serialize"].time():
+            # orjson's buffer is several times the size of its content; a copy is what the cache takes it for.
+            texts = [bytes(memoryview(orjson.dumps(body))) for body in bodies]
+        metrics.batch_size.observe(len(tasks))
+        for task in tasks:
+            metrics.observe_query(engine.name, task.query)
+        return [Reply(text, engine.name) for text in texts]
+
+
+def attempt(
+    action: Callable[Arguments, Result], *args: Arguments.args, **kwargs: Arguments.kwargs
+) -> Result | Exception:
+    try:
+        return action(*args, **kwargs)
+    except Exception as error:
+        return error

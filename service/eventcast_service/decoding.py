@@ -1,0 +1,56 @@
+"""Request bodies from bytes to JSON values, with nothing silently lost."""
+
+import json
+import re
+from collections import Counter
+
+from eventcast import limits
+from eventcast.errors import quoted
+from eventcast_service.problems import Problem
+
+_MODEL = re.compile(rb'"model"\s*+:\s*+("(?:[^"\\]++|\\.)*+")')
+
+
+def decode(body: bytes) -> object:
+    """UTF-8, UTF-16 or UTF-32, with or without a byte-order mark.
+
+    The standard parser lets NaN and lone surrogates through, so that validation can name the field that holds them.
+    """
+    if len(body) > limits.CONTAINERS and body.count(b"[") + body.count(b"{") > limits.CONTAINERS:
+        raise Problem(413, f"the body holds more than {limits.CONTAINERS:,} lists and objects")
+    try:
+        return _DECODER.decode(body.decode(json.detect_encoding(body)))
+    except UnicodeDecodeError as error:
+        raise Problem(400, f"the body is not valid {error.encoding.upper()} at byte {error.start}") from None
+    except json.JSONDecodeError as error:
+        raise Problem(400, f"the body is not JSON: {error}") from None
+    except RecursionError:
+        raise Problem(422, "the body is nested deeper than any request", "") from None
+    except ValueError:
+        raise Problem(422, "the body holds a number with thousands of digits", "") from None
+
+
+def peek_model(body: bytes) -> str | None:
+    """The `model` field of a valid request, found without parsing. Raises ValueError where only parsing could tell.
+
+    In a valid request no other key named `model` has a string for its value, and a quote within a string is escaped.
+    """
+    if b"\0" in body[:4]:
+        raise ValueError("not UTF-8")
+    if match := _MODEL.search(body):
+        return str(json.loads(match[1]))
+    if b"\\u006" in body:
+        raise ValueError("a letter of the key may be escaped")
+    return None
+
+
+def _object(pairs: list[tuple[str, object]]) -> dict[str, object]:
+    if len(pairs) > limits.KEYS:
+        raise Problem(422, f"an object has more than {limits.KEYS:,} keys", "")
+    if len(members := dict(pairs)) < len(pairs):
+        repeated = Counter(key for key, _ in pairs).most_common(1)[0][0]
+        raise Problem(422, f"the key {quoted(repeated)} appears twice in one object", "")
+    return members
+
+
+_DECODER = json.JSONDecoder(object_pairs_hook=_object)

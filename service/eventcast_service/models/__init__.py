@@ -1,0 +1,1 @@
+"""The models being served, and the bundles on disk that they come from."""

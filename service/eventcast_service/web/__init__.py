@@ -1,0 +1,1 @@
+"""HTTP itself: the middleware, the routes and their description."""

@@ -1,0 +1,86 @@
+"""The routes. Each parses, calls and returns; web/openapi.py describes them."""
+
+import asyncio
+from functools import partial
+
+import orjson
+from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
+from starlette.requests import Request
+from starlette.responses import Response
+from starlette.routing import Route
+
+from eventcast.engine import ROUTES
+from eventcast.errors import quoted
+from eventcast_service.compute.stages import BATCH_ROUTE
+from eventcast_service.models.examples import example_for
+from eventcast_service.problems import Problem, overloaded
+from eventcast_service.service import service_of
+
+POST_ROUTES = (*ROUTES, BATCH_ROUTE)
+
+
+def json_response(content: object) -> Response:
+    return Response(orjson.dumps(content), media_type="application/json")
+
+
+async def answer(route: str, request: Request) -> Response:
+    service, state = service_of(request), request.scope["state"]
+    directives = request.headers.get("cache-control", "").lower()
+    bypass = "no-store" in directives or "no-cache" in directives or not service.caching
+    state["cache"] = "bypass" if bypass else "miss"
+    try:
+        reply, reused = await service.answer(request, route, bypass)
+        state["model"] = reply.model
+        if reused:
+            state["cache"] = "hit"
+    finally:
+        service.metrics.cache[state["cache"]].inc()
+    return Response(reply.body, media_type="application/json")
+
+
+async def list_models(request: Request) -> Response:
+    registry = service_of(request).registry
+    cards = [engine.card for engine in registry.models.engines.values()]
+    return json_response({"models": cards, "default": registry.models.default, "failing": registry.failing})
+
+
+async def describe_model(request: Request) -> Response:
+    engine = service_of(request).registry.models.named(request.path_params["name"])
+    return json_response(engine.card | {"validation": engine.manifest.validation})
+
+
+async def model_example(request: Request) -> Response:
+    engine = service_of(request).registry.models.named(request.path_params["name"])
+    route = request.query_params.get("route", engine.routes[0])
+    if route not in engine.routes:
+        raise Problem(422, f"this model answers {' and '.join(engine.routes)}, not {quoted(route)}")
+    return json_response(example_for(engine, route))
+
+
+async def liveness(_: Request) -> Response:
+    return json_response({"status": "ok"})
+
+
+async def readiness(request: Request) -> Response:
+    service = service_of(request)
+    if service.draining:
+        raise overloaded("this replica is shutting down")
+    if not service.registry.models.engines:
+        raise overloaded("no model is loaded")
+    return json_response({"status": "ok"})
+
+
+async def metrics(request: Request) -> Response:
+    text = await asyncio.to_thread(service_of(request).metrics.render)
+    return Response(text, media_type=CONTENT_TYPE_PLAIN_0_0_4)
+
+
+API_ROUTES = (
+    *(Route(path, partial(answer, path), methods=["POST"]) for path in POST_ROUTES),
+    Route("/models", list_models),
+    Route("/models/{name}", describe_model),
+    Route("/models/{name}/example", model_example),
+    Route("/healthz", liveness),
+    Route("/readyz", readiness),
+    Route("/metrics", metrics),
+)
