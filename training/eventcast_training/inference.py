@@ -112,7 +112,9 @@ def _usable(dataset: Dataset, options: TrainOptions, name: str) -> Dataset:
 
 
 def _window(dataset: Dataset, options: TrainOptions, family: str, step: Step) -> tuple[int, int]:
-    context, horizon = pkgutil.resolve_name(family_named(family).recipe).window or _natural_window(dataset, step)
+    if own := pkgutil.resolve_name(family_named(family).recipe).window:
+        return options.context or own[0], options.horizon or own[1]
+    context, horizon = _natural_window(dataset, step)
     rows = _spans(dataset) / step.length
     # Short data gets a short window. Many short histories can each spare more than one long one.
     room = min(np.median(rows), rows.sum() / 3)

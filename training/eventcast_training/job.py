@@ -55,7 +55,10 @@ class Job:
 
 
 class Recipe(Protocol):
-    """Made from a `Job`. The pipeline scores the result of `fit` on the held-out data, then stores that of `refit`."""
+    """Made from a `Job`. The pipeline scores the result of `fit` on the held-out data, then stores that of `refit`.
+
+    To choose what is held out, give the class a static `cuts`, with the signature of `split.validation_cuts`.
+    """
 
     # The context and horizon to use when the user names none; None leaves them to the step's natural cycles.
     window: ClassVar[tuple[int, int] | None]

@@ -23,6 +23,7 @@ from eventcast.families import family_named
 from eventcast.history.dataset import Dataset
 from eventcast.history.spec import Spec
 from eventcast.history.track import Track, track_of
+from eventcast_training.backtest.validation import validation_summary
 from eventcast_training.fitting import Fitter, is_leader
 from eventcast_training.inference import infer
 from eventcast_training.job import Job, Recipe
@@ -51,18 +52,19 @@ def train(dataset: Dataset, out: Path, options: TrainOptions, observer: Observer
     check_destination(out)
     family, spec, dataset = infer(dataset, options)
     tracks = [track_of(history, spec) for history in dataset.histories]
-    cuts = validation_cuts(tracks, spec, options.validation_share)
+    recipe_class = pkgutil.resolve_name(family_named(family).recipe)
+    cuts = getattr(recipe_class, "cuts", validation_cuts)(tracks, spec, options.validation_share)
     with _checkpoints(out, _fingerprint(spec, tracks, options), observer) as folder:
         fitter = Fitter(folder, options.seed, deadline, observer.progressed)
         job = Job(family, spec, tracks, cuts, options.model, options.seed, fitter)
         torch.manual_seed(options.seed)
-        recipe: Recipe = pkgutil.resolve_name(family_named(family).recipe)(job)
+        recipe: Recipe = recipe_class(job)
         observer.planned(job)
         for notice in dataset.notices:
             observer.noticed(notice)
         bundle = recipe.fit()
         engine = Engine(out.name, bundle)
-        validation = _validation_scores(engine, dataset, job)
+        validation = validation_summary(engine, dataset, cuts)
         bundle = (recipe.refit() if options.refit else None) or bundle
         if fitter.ran_out_of_time:
             observer.noticed(Notice("out_of_time", "stopped at the time limit; a larger --max-minutes may do better"))
@@ -72,10 +74,6 @@ def train(dataset: Dataset, out: Path, options: TrainOptions, observer: Observer
         if is_leader():
             write_bundle(bundle, out)
     return bundle
-
-
-def _validation_scores(engine: Engine, dataset: Dataset, job: Job) -> Json:
-    return {}
 
 
 def _end(track: Track) -> int:

@@ -1,0 +1,1 @@
+"""The `eventcast` command, one module a subcommand."""

@@ -1,0 +1,70 @@
+"""The graph's outputs for one window, blended and calibrated into distributions."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from eventcast.answers.prediction import ExpectedEvents
+from eventcast.arrays import Floats, Ints
+from eventcast.families.cvae.design import Design
+from eventcast.families.cvae.settings import CELLS, LEVELS, MEDIAN, Calibration
+from eventcast.summary.clustering import Clusters, clusters
+from eventcast.summary.counts import chance_of_any
+from eventcast.summary.quantiles import Marginals, sorted_quantiles
+
+Outputs = Mapping[str, Floats]
+
+
+@dataclass(frozen=True)
+class Outlook:
+    design: Design
+    calibration: Calibration
+
+    @cached_property
+    def _widening(self) -> Floats:
+        below = np.array(self.calibration.widening)
+        return np.concatenate([below, np.ones_like(below[:1]), below[::-1]])
+
+    def knots(self, outputs: Outputs) -> Floats:
+        """[Q, V, H] scaled quantiles at `LEVELS`."""
+        knots = sorted_quantiles(np.sort(outputs["paths"], -1), np.array(LEVELS))
+        if self.calibration.series_blend:
+            knots += np.array(self.calibration.series_blend)[:, None] * (outputs["guide_quantiles"] - knots)
+        if self.calibration.widening:
+            knots = knots[MEDIAN] + self._widening * (knots - knots[MEDIAN])
+        return np.sort(knots, 0)
+
+    def marginals(self, outputs: Outputs, centre: Floats, scale: Floats, horizon: int) -> Marginals:
+        knots = centre + scale * self.knots(outputs)[..., :horizon]
+        return Marginals(LEVELS, knots, *self.design.bounds, self.design.whole)
+
+    def cells(self, outputs: Outputs) -> Floats:
+        """[S, C, M] draws of the expected events in each cell. They vary with the latent and the guide's members."""
+        factors = outputs["factors"]
+        if "guide_cells" not in outputs:
+            return factors * (self.design.rates[: factors.shape[1], None] / CELLS)
+        members = outputs["guide_cells"]
+        draws = factors * members[np.arange(len(factors)) % len(members)]
+        mean = members.mean(0) * factors.mean(0) ** (1 - self.calibration.event_blend)
+        return draws * (mean / draws.mean(0))
+
+    def chance_of_any(self, totals: Floats) -> Floats:
+        odds = self.calibration.horizon_odds
+        return chance_of_any(totals, np.array(odds) if odds else None)
+
+    def events(self, cells: Floats) -> ExpectedEvents:
+        found, odds = clusters(cells.mean(0), CELLS), self.calibration.window_odds
+        chance = chance_of_any(_expected_within(cells, found), np.array(odds)[found.codes] if odds else None)
+        return ExpectedEvents(found.centres, found.codes, chance, found.earliest, found.latest)
+
+
+def _expected_within(cells: Floats, found: Clusters) -> Floats:
+    """[S, clusters]."""
+    starts: Ints = np.arange(cells.shape[2])
+    overlap = (found.latest[:, None] * CELLS - starts).clip(0, 1) - (found.earliest[:, None] * CELLS - starts).clip(
+        0, 1
+    )
+    expected: Floats = np.einsum("snm,nm->sn", cells[:, found.codes], overlap)
+    return expected

@@ -1,0 +1,111 @@
+"""Expected events from intensity curves: RNN-ODE Algorithm 3, in the limit of many draws.
+
+The algorithm pools sequences drawn by thinning and fits a Gaussian mixture, sized by BIC. That pool tends to the
+curve itself, so the mixture is fitted to the curve directly, for all types and all sizes at once.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from eventcast.arrays import Floats, Ints
+
+SEQUENCES = 1000  # N in the algorithm: the size of the pool that BIC believes in
+LEAST_WEIGHT = 0.01  # ε
+LEAST_SPREAD = 0.5  # steps; events on the grid would otherwise make a cluster of every step
+REACH = 2.0  # the furthest a window extends on either side, in steps
+MOST_CLUSTERS = 24
+ITERATIONS = 6
+
+
+@dataclass(frozen=True)
+class Clusters:
+    """In steps after the origin. Windows of one type do not overlap."""
+
+    codes: Ints
+    centres: Floats
+    earliest: Floats
+    latest: Floats
+
+
+def clusters(cells: Floats, cells_per_step: int) -> Clusters:
+    """From [C, M] expected events by cell."""
+    horizon = cells.shape[1] // cells_per_step
+    edges = np.arange(cells.shape[1] + 1) / cells_per_step
+    cumulative = np.concatenate([np.zeros((len(cells), 1)), np.cumsum(cells, 1, dtype=float)], 1)
+    # A long horizon has more events than clusters, so its windows grow with it.
+    reach = max(REACH, horizon / (3 * MOST_CLUSTERS))
+    found = []
+    for code, centres in enumerate(mixture_centres(cells, cells_per_step)):
+        found.append(_windows(code, centres, edges, cumulative[code], reach))
+    return Clusters(*map(np.concatenate, zip(*found, strict=True)))
+
+
+def mixture_centres(cells: Floats, cells_per_step: int) -> list[Floats]:
+    """For each type, the means of the mixture with the least BIC, heaviest first."""
+    horizon = cells.shape[1] // cells_per_step
+    by_step = cells.reshape(len(cells), horizon, cells_per_step).astype(float) + 1e-30
+    mass = by_step.sum(2)
+    # One weighted point a step, at the step's centre of mass.
+    points = np.arange(horizon) + by_step @ ((np.arange(cells_per_step) + 0.5) / cells_per_step) / mass
+    total = mass.sum(1, keepdims=True)
+    mass, most = mass / total, min(math.ceil(horizon / 3), MOST_CLUSTERS)
+    size, rank, first = _components(most)
+
+    means = _peaks(points, mass, most)[:, rank, None]
+    variances = np.ones_like(means) * np.maximum(horizon / size / 4, LEAST_SPREAD)[:, None] ** 2
+    weights = np.ones_like(means) / size[:, None]
+    points, mass = points[:, None], mass[:, None]
+    for _ in range(ITERATIONS):
+        # Each point stands for a small Gaussian, whose variance is the least that a cluster can have.
+        squares = (points - means) ** 2 + LEAST_SPREAD**2
+        density = np.exp(np.maximum(squares / (-2 * variances), -200)) * (weights / np.sqrt(variances))
+        mixture = np.add.reduceat(density, first, 1)
+        shares = density * (mass / mixture)[:, size - 1]
+        weights = shares.sum(2, keepdims=True) + 1e-100
+        means = (shares * points).sum(2, keepdims=True) / weights
+        variances = np.maximum((shares * points**2).sum(2, keepdims=True) / weights - means**2, 0) + LEAST_SPREAD**2
+
+    pool = np.maximum(SEQUENCES * total, 2)
+    bic = (3 * np.arange(1, most + 1) - 1) * np.log(pool) - 2 * pool * (np.log(mixture) * mass).sum(2)
+    centres = []
+    for code, best in enumerate(bic.argmin(1)):
+        chosen = slice(first[best], first[best] + best + 1)
+        weight, height = weights[code, chosen, 0], (weights / np.sqrt(variances + 1))[code, chosen, 0]
+        order = np.argsort(-height)
+        centres.append(means[code, chosen, 0][order][weight[order] >= LEAST_WEIGHT])
+    return centres
+
+
+@lru_cache(maxsize=MOST_CLUSTERS)
+def _components(most: int) -> tuple[Ints, Ints, Ints]:
+    """The components of every size, in a row: each one's mixture size and rank in it, and where each size starts."""
+    sizes = np.arange(1, most + 1)
+    first = np.cumsum(sizes) - sizes
+    return np.repeat(sizes, sizes), np.arange(sizes.sum()) - np.repeat(first, sizes), first
+
+
+def _peaks(points: Floats, mass: Floats, count: int) -> Floats:
+    """[C, count] starting means: the heaviest point, then the heaviest that is not near an earlier one, and so on."""
+    left, peaks, types = mass.copy(), [], np.arange(len(mass))
+    apart = mass.shape[1] / count / 1.5
+    for _ in range(count):
+        peaks.append(points[types, left.argmax(1)])
+        left *= np.minimum(((points - peaks[-1][:, None]) / apart) ** 4, 1)
+    return np.stack(peaks, 1)
+
+
+def _windows(code: int, centres: Floats, edges: Floats, cumulative: Floats, reach: float) -> tuple[np.ndarray, ...]:
+    kept: list[float] = []
+    for centre in centres.tolist():
+        if all(abs(centre - other) >= reach for other in kept):
+            kept.append(centre)
+    middles = np.sort(kept)
+    borders = np.concatenate([[0], (middles[1:] + middles[:-1]) / 2, edges[-1:]])
+    ends = np.stack([np.maximum(middles - reach, borders[:-1]), np.minimum(middles + reach, borders[1:])])
+    # Trimmed to where the mass is, so that a sharp peak gets a narrow window.
+    before, after = np.interp(ends, edges, cumulative)
+    low, high = np.interp(before + (after - before) * np.array([[0.01], [0.99]]), cumulative, edges).clip(*ends)
+    return np.full(len(middles), code), middles.clip(low, high), low, high

@@ -1,0 +1,82 @@
+"""Quantiles of draws, and distributions that are held as a few of their quantiles."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from eventcast.arrays import Bools, Floats
+
+_DENSE = tuple(((np.arange(200) + 0.5) / 200).tolist())
+_FAR = 15.0  # log-odds beyond which a probability is as good as 0 or 1
+
+
+def sorted_quantiles(ordered: Floats, levels: Floats) -> Floats:
+    """[Q, ...] from draws sorted along the last axis, with draw i standing at the level (i + 0.5) / S."""
+    count = ordered.shape[-1]
+    place = np.clip(levels * count - 0.5, 0, count - 1)
+    below = place.astype(np.int64)
+    low, high = ordered[..., below], ordered[..., np.minimum(below + 1, count - 1)]
+    return np.moveaxis(np.minimum(low + (high - low) * (place - below), high), -1, 0)
+
+
+def log_odds(probabilities: Floats) -> Floats:
+    return np.log(probabilities) - np.log1p(-probabilities)
+
+
+def from_log_odds(odds: Floats) -> Floats:
+    return 0.5 + 0.5 * np.tanh(odds / 2)
+
+
+@dataclass(frozen=True)
+class Marginals:
+    """The distribution of each variable at each step: linear in the log-odds of the level, tails included."""
+
+    levels: tuple[float, ...]
+    knots: Floats  # [Q, V, H], rising along Q
+    lowest: Floats  # [V]
+    highest: Floats  # [V]
+    whole: Bools  # [V]
+
+    def quantiles(self, levels: tuple[float, ...]) -> Floats:
+        segment, share = _segments(self.levels, levels)
+        low, high = self.knots[segment], self.knots[segment + 1]
+        values = low + (high - low) * share[:, None, None]
+        # Rounding must not carry a value past the knot that ends its segment.
+        values = np.where(share[:, None, None] <= 1, np.minimum(values, high), values)
+        if self.whole.any():
+            values = np.where(self.whole[:, None], np.rint(values), values)
+        return values.clip(self.lowest[:, None], self.highest[:, None])
+
+    def mean(self) -> Floats:
+        mean: Floats = self.quantiles(_DENSE).mean(0)
+        return mean
+
+    def paths(self, draws: Floats) -> Floats:
+        """[V, S, H] paths that rise and fall as the [V, H, S] `draws` do, and have exactly these marginals."""
+        count = draws.shape[2]
+        values = self.quantiles(tuple(((np.arange(count) + 0.5) / count).tolist())).transpose(1, 2, 0)
+        paths = np.empty(values.shape)
+        np.put_along_axis(paths, draws.argsort(2, kind="stable"), values, 2)
+        return paths.swapaxes(1, 2)
+
+    def exceedance(self, variable: int, thresholds: Floats) -> Floats:
+        """[thresholds, H]: the chance of a value above each threshold."""
+        edges = np.floor(thresholds) + 0.5 if self.whole[variable] else thresholds
+        knots, odds = self.knots[:, variable], log_odds(np.array(self.levels))
+        segment = np.clip((knots[:, None] <= edges[:, None]).sum(0) - 1, 0, len(odds) - 2)
+        low, high = (np.take_along_axis(knots, segment + side, 0) for side in (0, 1))
+        gap = edges[:, None] - low
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            share = np.where(high > low, gap / (high - low), np.where(gap >= 0, np.inf, -np.inf))
+        chance = from_log_odds(-(odds[segment] + np.diff(odds)[segment] * share.clip(-_FAR, _FAR)))
+        chance[thresholds < self.lowest[variable]] = 1
+        chance[thresholds >= self.highest[variable]] = 0
+        return chance
+
+
+@lru_cache(maxsize=16)
+def _segments(known: tuple[float, ...], wanted: tuple[float, ...]) -> tuple[np.ndarray, Floats]:
+    knots, odds = log_odds(np.array(known)), log_odds(np.array(wanted)).clip(-_FAR, _FAR)
+    segment = np.clip(np.searchsorted(knots, odds, side="right") - 1, 0, len(knots) - 2)
+    return segment, (odds - knots[segment]) / np.diff(knots)[segment]

@@ -1,0 +1,42 @@
+"""Made-up data sets whose right answers are known, and quick ways to train on them."""
+
+import numpy as np
+import pandas as pd
+
+from eventcast.engine import Engine
+from eventcast.files import ReadOptions, read_dataset
+from eventcast_training.options import TrainOptions
+from eventcast_training.pipeline import train
+
+START = pd.Timestamp("2024-01-01")
+TINY = {"width": 8, "embedding": 4, "latent": 2, "guide_width": 16, "members": 2, "ode_steps": 1, "samples": 32}
+QUICK = TINY | {"rounds": 6, "batches": 25, "batch_size": 32, "learning_rate": 0.01}
+TOKEN = TINY | {"rounds": 1, "batches": 2, "batch_size": 8}
+
+
+def at(hours):
+    return START + pd.to_timedelta(np.round(np.asarray(hours, float) * 3600), unit="s")
+
+
+def outage_rate(hours):
+    """Outages an hour."""
+    return 0.12 * (1 + 0.9 * np.sin(2 * np.pi * hours / 24))
+
+
+def plant(days=60, seed=0):
+    """Hourly load with a daily cycle. An outage takes 30 off it from two to six hours later; repairs do nothing."""
+    rng, hours = np.random.default_rng(seed), np.arange(days * 24)
+    candidates = np.sort(rng.uniform(0, hours[-1], rng.poisson(0.24 * hours[-1])))
+    outages = candidates[rng.uniform(0, 0.24, len(candidates)) < outage_rate(candidates)]
+    repairs = rng.uniform(0, hours[-1], days)
+    since = hours[:, None] - outages
+    load = 200 + 20 * np.sin(2 * np.pi * hours / 24) - 30 * ((since > 2) & (since <= 6)).sum(1)
+    series = pd.DataFrame({"time": at(hours), "load": (load + rng.normal(0, 2, len(hours))).round(1)})
+    types = ["outage"] * len(outages) + ["repair"] * len(repairs)
+    return series, pd.DataFrame({"time": at(np.append(outages, repairs)), "type": types}).sort_values("time")
+
+
+def trained(out, series=None, events=None, model=QUICK, **options):
+    dataset = read_dataset(series, events, ReadOptions(step=options.get("step")))
+    train(dataset, out, TrainOptions(model=model, max_minutes=600, **options))
+    return Engine.open(out)
