@@ -9,18 +9,17 @@ from eventcast.arrays import Floats, Json
 from eventcast.errors import Notice
 from eventcast.history.dataset import Dataset
 from eventcast.history.spec import Spec
-from eventcast.history.track import Track
 from eventcast_training.backtest.asking import Asker, batches
 from eventcast_training.backtest.baselines.profile import RateProfile
 from eventcast_training.backtest.baselines.seasonal import seasonal_naive, seasons_of
 from eventcast_training.backtest.comparison import Comparison, blocks_of
 from eventcast_training.backtest.outlook import LEVELS, event_outlook, series_outlook
-from eventcast_training.backtest.plan import MODEL, Chart, Outcome, Plan
+from eventcast_training.backtest.plan import MODEL, WITHHELD, Chart, Outcome, Plan
 from eventcast_training.backtest.scores.events import EventTally
 from eventcast_training.backtest.scores.series import SeriesTally
 from eventcast_training.backtest.windows import Window, windows_of
 
-WITHHELD, NAIVE, PROFILE = "events withheld", "seasonal-naive", "rate profile"
+NAIVE, PROFILE = "seasonal-naive", "rate profile"
 EXAMPLES = 4
 
 
@@ -87,7 +86,7 @@ def backtest_forecasts(asker: Asker, dataset: Dataset, plan: Plan) -> tuple[Outc
 
     parts: list[_SeriesPart | _EventPart] = []
     scored: list[Window] = []
-    examples: list[tuple[Track, Json]] = []
+    examples: list[tuple[int, Json]] = []
     for batch in batches(windows, plan.progress):
         for window, replies in _answered(asker, dataset, batch, askings):
             parts = parts or [kind(spec, windows, askings) for field, kind in kinds.items() if replies[MODEL][field]]
@@ -95,7 +94,7 @@ def backtest_forecasts(asker: Asker, dataset: Dataset, plan: Plan) -> tuple[Outc
                 part.add(window, replies)
             scored.append(window)
             if len(scored) * EXAMPLES > (len(examples) + 0.5) * len(windows):
-                examples.append((window.track, replies[MODEL]))
+                examples.append((window.owner, replies[MODEL]))
     if not scored:
         raise asker.all_refused()
 

@@ -5,11 +5,10 @@ from dataclasses import dataclass, field
 
 from eventcast.arrays import Json
 from eventcast.errors import InputError
-from eventcast.history.track import Track
 from eventcast_training.backtest.scores.tally import Line
 
 Progress = Callable[[int, int], None]  # done, of how many
-MODEL = "model"
+MODEL, WITHHELD = "model", "events withheld"
 
 
 class NothingToScoreError(InputError):
@@ -45,4 +44,4 @@ class Outcome:
     horizon: int | None  # None where a window is one event
     stride: int | None
     charts: list[Chart]
-    examples: list[tuple[Track, Json]] = field(default_factory=list)  # with their replies
+    examples: list[tuple[int, Json]] = field(default_factory=list)  # some histories, with a reply each

@@ -1,0 +1,55 @@
+"""`eventcast backtest`"""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from eventcast_cli.outputs import check_output, write_text
+from eventcast_cli.reading import Data, reads_data_for_model
+
+
+@reads_data_for_model
+def command(
+    bundle: Annotated[Path, typer.Argument(metavar="BUNDLE", help="The model's folder.")],
+    data: Data,
+    start: Annotated[
+        str | None, typer.Option("--from", metavar="TIME", help="The first origin; by default where training ended.")
+    ] = None,
+    until: Annotated[str | None, typer.Option(metavar="TIME", help="Score nothing after this.")] = None,
+    stride: Annotated[
+        int | None,
+        typer.Option(metavar="N", min=1, help="Steps between origins; by default up to 1,000 are spread evenly."),
+    ] = None,
+    report: Annotated[Path | None, typer.Option(metavar="FILE", help="Write an .html page with plots.")] = None,
+    summary: Annotated[Path | None, typer.Option("--json", metavar="FILE", help="Write the scores as .json.")] = None,
+) -> None:
+    """Roll through past data, and score the model beside simple baselines."""
+    from rich.console import Console
+    from rich.progress import Progress
+
+    from eventcast.engine import Engine
+    from eventcast.files import read_time
+    from eventcast_training.backtest.run import backtest
+    from eventcast_training.backtest.terminal import print_summary
+
+    check_output(report, "--report", (".html", ".htm"), data)
+    check_output(summary, "--json", (".json",), data)
+    engine = Engine.open(bundle)
+    dataset = data.read(engine.card)
+    first, last = (
+        None if text is None else read_time(text, dataset.clock, flag, data.day_first)
+        for text, flag in ((start, "--from"), (until, "--until"))
+    )
+    errors = Console(stderr=True)
+    with Progress(console=errors, transient=True, disable=not errors.is_terminal) as bar:
+        task = bar.add_task("Backtesting", total=None)
+        result = backtest(engine, dataset, first, last, stride, lambda n, of: bar.update(task, completed=n, total=of))
+    print_summary(result.summary, Console(), "Backtest")
+    if summary is not None:
+        write_text(summary, json.dumps(result.summary, indent=1) + "\n")
+    if report is not None:
+        from eventcast_training.backtest.report import report_page
+
+        write_text(report, report_page(engine, dataset, result))
