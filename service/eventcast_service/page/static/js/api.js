@@ -1,0 +1,52 @@
+// Calls to the service. Addresses are relative, so the page also works under a proxy's prefix.
+
+const KEY = "eventcast-api-key";
+let key = remembered();
+
+export class Refusal extends Error {
+  constructor(message, status) {
+    super(message);
+    this.status = status;
+  }
+}
+
+export const hasKey = () => key !== "";
+export const addressOf = (route) => new URL(`.${route}`, document.baseURI).href;
+
+export function useKey(text) {
+  key = text.trim();
+  try {
+    sessionStorage.setItem(KEY, key);
+  } catch {
+    // Storage can be switched off; the key then lasts until the page is reloaded.
+  }
+}
+
+/** GET a route, or POST `body` to it. Resolves to the response, or throws a Refusal in plain words. */
+export async function send(route, body, signal) {
+  const headers = { "Content-Type": "application/json", ...(hasKey() && { Authorization: `Bearer ${key}` }) };
+  const request = { headers, signal, ...(body && { method: "POST", body: JSON.stringify(body) }) };
+  const response = await fetch(addressOf(route), request).catch(() => {
+    throw new Refusal("The service cannot be reached. Is it still running?");
+  });
+  if (!response.ok) throw new Refusal(await explain(response), response.status);
+  return response;
+}
+
+export const ask = async (route, body, signal) => (await send(route, body, signal)).json();
+
+async function explain(response) {
+  if (response.status === 401) {
+    return hasKey() ? "That API key was not accepted." : "This service needs an API key. Enter it above.";
+  }
+  const { detail = `the service answered with status ${response.status}` } = await response.json().catch(() => ({}));
+  return response.status === 413 ? `${detail}. The command line reads larger files.` : detail;
+}
+
+function remembered() {
+  try {
+    return sessionStorage.getItem(KEY) ?? "";
+  } catch {
+    return "";
+  }
+}

@@ -1,0 +1,60 @@
+// Times as the service writes them. The browser's own zone is never consulted: every Date here is read as UTC.
+//
+// An instant is seconds since 1970, or a step number. A wall time is the same count, read off the data's clock.
+
+const WRITTEN = /^(.+T\d\d:\d\d(?::\d\d)?)(\.\d+)?(([+-])(\d\d):(\d\d))?$/;
+
+function parse(time) {
+  if (typeof time === "number") return { wall: time, offset: 0, suffix: "" };
+  const [, whole, fraction = 0, suffix = "", sign, hours = 0, minutes = 0] = time.match(WRITTEN);
+  const offset = (sign === "-" ? -60 : 60) * (60 * hours + Number(minutes));
+  return { wall: Date.parse(`${whole}Z`) / 1000 + Number(fraction), offset, suffix };
+}
+
+export function instant(time) {
+  const { wall, offset } = parse(time);
+  return wall - offset;
+}
+
+const dateOf = (wall) => new Date(Math.round(wall * 1000));
+export const isoOf = (wall) => dateOf(wall).toISOString().replace(/(\.000)?Z$/, "");
+export const dayOf = (wall, parts) => dateOf(wall).toLocaleDateString("en-GB", { timeZone: "UTC", ...parts });
+
+/** A history's clock. It learns the offsets, and where they change, from the history's own times. */
+export class Clock {
+  constructor(times) {
+    this.numbered = typeof times[0] === "number";
+    const parsed = times.map(parse);
+    this.periods = parsed.filter(({ offset }, index) => index === 0 || offset !== parsed[index - 1].offset);
+    // Times are said no more finely than the data's spacing deserves: 10, 16, 19 or all characters of ISO 8601.
+    const spacing = (parsed.at(-1).wall - parsed[0].wall) / Math.max(parsed.length - 1, 1);
+    const daily = spacing > 0 && parsed.every(({ wall }) => wall % 86400 === 0);
+    this.digits = daily ? 10 : spacing >= 600 ? 16 : spacing >= 10 ? 19 : undefined;
+  }
+
+  wall(at) {
+    return at + this.#period(({ wall, offset }) => wall - offset <= at).offset;
+  }
+
+  instantOfWall(reading) {
+    return reading - this.#period(({ wall }) => wall <= reading).offset;
+  }
+
+  /** An instant as a request would hold it. */
+  write(at) {
+    return this.numbered ? at : isoOf(this.wall(at)) + this.#period(({ wall, offset }) => wall - offset <= at).suffix;
+  }
+
+  /** A written time for people: "Tue 3 Dec, 14:00", with the year if asked. */
+  say(time, withYear = false) {
+    if (this.numbered) return `step ${Number(time.toFixed(3))}`;
+    const { wall } = parse(time);
+    const year = withYear || this.digits === 10 ? "numeric" : undefined;
+    const day = dayOf(wall, { weekday: "short", day: "numeric", month: "short", year }).replace(",", "");
+    return [day, isoOf(wall).slice(11, this.digits)].filter(Boolean).join(", ");
+  }
+
+  #period(begun) {
+    return this.periods.findLast(begun) ?? this.periods[0];
+  }
+}

@@ -1,0 +1,77 @@
+// Adding and removing events, by form or by a click on a chart.
+
+import { instant, isoOf } from "../clock.js";
+import { byId, element, listRow, offer } from "../dom.js";
+
+const LISTED = 30;
+
+export function connectEditor(changed) {
+  const [type, time, value] = ["event-type", "event-time", "event-value"].map(byId);
+  let scenario = null;
+  let shownOrigin = null;
+
+  function show(shown) {
+    if (shown !== scenario) shownOrigin = null;
+    scenario = shown;
+    byId("editor").hidden = !scenario?.card.event_types.length;
+    if (scenario === null) return;
+    offer(type, scenario.card.event_types);
+    if (shownOrigin !== scenario.origin) resetTime();
+    time.setCustomValidity("");
+    byId("undo").hidden = !scenario.edited;
+    const recent = scenario.seen().slice(-LISTED).reverse().map(row);
+    byId("recent-events").replaceChildren(...(recent.length ? recent : [element("li", {}, "There is none.")]));
+  }
+
+  function resetTime() {
+    const { clock, origin } = scenario;
+    shownOrigin = origin;
+    Object.assign(time, { type: clock.numbered ? "number" : "datetime-local", step: "any" });
+    time.value = clock.numbered ? origin : isoOf(Math.floor(clock.wall(origin)));
+  }
+
+  function row(event) {
+    const when = scenario.clock.say(event.written.time);
+    const remove = element("button", { className: "quiet", ariaLabel: `Remove ${event.written.type}, ${when}` }, "Remove");
+    remove.onclick = () => {
+      // The button is about to vanish.
+      byId("recent").firstElementChild.focus();
+      scenario.remove(event);
+      changed();
+    };
+    return listRow(scenario.colour(event.kind), event.written.type, event.added ? `${when} · added` : when, remove);
+  }
+
+  /** Why the model would not see an event of this type at this instant, or "" if it would. */
+  function objection(kind, at) {
+    const [from, until] = scenario.reach(kind);
+    const said = (bound) => scenario.clock.say(scenario.clock.write(bound));
+    if (at > until) return `Choose a time up to ${said(until)}: the model is told nothing later.`;
+    return at <= from ? `Choose a time after ${said(from)}: the model looks no further back.` : "";
+  }
+
+  /** Remove `near`, the event under a click, or with none add one there. */
+  function toggle(kind, at, near) {
+    if (near) scenario.remove(near);
+    else if (objection(kind, at)) return;
+    else scenario.add(at, kind);
+    changed();
+  }
+
+  byId("event-form").oninput = () => time.setCustomValidity("");
+  byId("event-form").onsubmit = (event) => {
+    event.preventDefault();
+    const { clock } = scenario;
+    const at = clock.numbered ? time.valueAsNumber : clock.instantOfWall(instant(time.value));
+    time.setCustomValidity(objection(type.value, at));
+    if (!time.reportValidity()) return;
+    scenario.add(at, type.value, value.value === "" ? undefined : value.valueAsNumber);
+    changed();
+  };
+  byId("undo").onclick = () => {
+    type.focus();
+    scenario.undo();
+    changed();
+  };
+  return { show, toggle };
+}

@@ -1,0 +1,38 @@
+// The slider and buttons that move the origin.
+
+import { byId } from "../dom.js";
+
+// While the slider is dragged, ask only when it rests.
+const REST_MS = 80;
+
+/** Returns the function that shows a scenario's origin. */
+export function connectOrigin(changed) {
+  const slider = byId("origin");
+  let scenario = null;
+  let timer;
+
+  function show(shown) {
+    scenario = shown;
+    clearTimeout(timer);
+    byId("origin-field").hidden = byId("back").parentElement.hidden = scenario === null;
+    if (scenario === null) return;
+    const { first, last, times } = scenario.timeline;
+    Object.assign(slider, { min: first, max: last, value: scenario.row });
+    slider.ariaValueText = byId("origin-text").textContent = scenario.clock.say(times[scenario.row], true);
+    // Not `disabled`, which would drop the keyboard's focus.
+    byId("back").ariaDisabled = String(scenario.row === first);
+    byId("latest").ariaDisabled = String(scenario.row === last);
+  }
+
+  function move(row) {
+    scenario.row = Math.max(row, scenario.timeline.first);
+    show(scenario);
+    byId("app").ariaBusy = "true";
+    timer = setTimeout(changed, REST_MS);
+  }
+
+  slider.oninput = () => move(slider.valueAsNumber);
+  byId("back").onclick = () => move(scenario.row - (scenario.stepped ? scenario.card.horizon : 1));
+  byId("latest").onclick = () => move(scenario.timeline.last);
+  return show;
+}

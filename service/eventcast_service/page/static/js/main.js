@@ -1,0 +1,96 @@
+// Wires the controls to the service: a choice of model or files loads a history, and any change asks again.
+
+import { ask, Refusal } from "./api.js";
+import { connectEditor } from "./controls/editor.js";
+import { connectExport } from "./controls/export.js";
+import { connectFiles } from "./controls/files.js";
+import { askForKey, connectKey } from "./controls/key.js";
+import { showError, showWarnings } from "./controls/messages.js";
+import { connectOrigin } from "./controls/origin.js";
+import { byId, offer } from "./dom.js";
+import { Scenario } from "./scenario.js";
+import { showFigure } from "./views/figure.js";
+import { forecastView } from "./views/forecast.js";
+import { nextEventView } from "./views/next-event.js";
+
+let cards = [];
+let scenario = null;
+let running = new AbortController();
+
+const files = connectFiles(() => run(loadHistory));
+const showOrigin = connectOrigin(() => run(answer));
+const editor = connectEditor(() => run(answer));
+const showExport = connectExport();
+connectKey(() => run(loadModels));
+byId("model").onchange = () => {
+  files.forget();
+  run(loadHistory);
+};
+byId("id").onchange = () => run((signal) => loadHistory(signal, byId("id").value));
+byId("whole").onchange = () => run(answer);
+run(loadModels);
+
+/** Run one task in place of the last, so that a slow reply can never overwrite a newer one. */
+async function run(task) {
+  running.abort();
+  const { signal } = (running = new AbortController());
+  byId("app").ariaBusy = "true";
+  try {
+    await task(signal);
+    showError(null);
+  } catch (error) {
+    if (signal.aborted) return;
+    // What is on screen no longer answers what the controls say.
+    for (const id of ["figure", "outlook", "export"]) byId(id).hidden = true;
+    showWarnings([]);
+    showError(error.message);
+    if (error.status === 401) askForKey();
+    if (!(error instanceof Refusal)) throw error;
+  } finally {
+    if (!signal.aborted) byId("app").ariaBusy = "false";
+  }
+}
+
+async function loadModels(signal) {
+  const listing = await ask("/models", null, signal);
+  cards = listing.models;
+  if (!cards.length) throw new Refusal("The service has no model loaded.");
+  offer(byId("model"), cards.map(({ name }) => name), byId("model").value || listing.default);
+  byId("toolbar").hidden = byId("side").hidden = false;
+  await loadHistory(signal);
+}
+
+async function loadHistory(signal, id) {
+  const card = cards.find(({ name }) => name === byId("model").value);
+  scenario = null;
+  files.show(card);
+  try {
+    const timeline = await ask("/page/history", { model: card.name, id, ...(await files.chosen()) }, signal);
+    scenario = new Scenario(card, timeline);
+    offer(byId("id"), timeline.ids, timeline.id);
+    byId("id-field").hidden = timeline.ids.length < 2;
+  } finally {
+    showOrigin(scenario);
+    editor.show(scenario);
+  }
+  await answer(signal);
+}
+
+async function answer(signal) {
+  if (scenario === null) return loadHistory(signal);
+  const { routes } = scenario.card;
+  editor.show(scenario);
+  const request = scenario.request();
+  const [unedited, ...replies] = await Promise.all([
+    scenario.edited ? ask(routes[0], scenario.request(scenario.logged), signal) : null,
+    ...routes.map((route) => ask(route, request, signal)),
+  ]);
+  // A canvas does not redraw its labels when their font arrives.
+  await document.fonts.ready;
+  signal.throwIfAborted();
+  const answers = Object.fromEntries(routes.map((route, index) => [route, replies[index]]));
+  const view = scenario.stepped ? forecastView : nextEventView;
+  showFigure(view(scenario, answers, { unedited, whole: byId("whole").checked, onClick: editor.toggle }));
+  showWarnings([scenario.timeline, ...replies].flatMap(({ warnings }) => warnings));
+  showExport(request, answers);
+}

@@ -1,0 +1,110 @@
+// A history, with the origin and the edits that the user chose, and the request that follows from them.
+
+import { Clock, instant } from "./clock.js";
+
+// For models that count events and not steps: how many recent ones are scored and shown.
+export const RECENT_EVENTS = 60;
+const COLOURS = 8;
+
+export class Scenario {
+  constructor(card, timeline) {
+    this.card = card;
+    this.timeline = timeline;
+    this.stepped = card.routes.includes("/forecast");
+    this.clock = new Clock(timeline.times);
+    this.instants = timeline.times.map(instant);
+    this.row = timeline.last;
+    this.kinds = new Map([...card.event_types.map((name) => [name, name]), ...timeline.kinds]);
+    this.logged = timeline.events.map((event) => this.#placed(event));
+    // The model derives these from jumps in the series, so they are shown but neither sent nor edited.
+    const logged = new Set(this.logged.map(({ at, kind }) => `${at} ${kind}`));
+    this.derived = timeline.derived.map((event) => this.#placed(event)).filter(({ at, kind }) => !logged.has(`${at} ${kind}`));
+    this.undo();
+  }
+
+  get origin() {
+    return this.instants[this.row];
+  }
+
+  /** Whether the origin has been moved back, so that some of what followed is known. */
+  get looksBack() {
+    return this.row < this.timeline.last;
+  }
+
+  /** The log with the edits made, in time order. */
+  get events() {
+    return [...this.logged.filter((event) => !this.removed.has(event)), ...this.added].sort((a, b) => a.at - b.at);
+  }
+
+  colour(kind) {
+    const index = this.card.event_types.indexOf(kind);
+    return index < 0 ? "muted" : `type-${index % COLOURS}`;
+  }
+
+  isPlanned(kind) {
+    return this.card.planned_types.includes(kind);
+  }
+
+  /** The first and last instants at which an event of this type is part of the request. */
+  reach(kind) {
+    if (!this.stepped) return [-Infinity, this.origin];
+    const { context, horizon } = this.card;
+    return [this.instants[this.row - context], this.instants[this.row + (this.isPlanned(kind) ? horizon : 0)]];
+  }
+
+  /** Those of `events` that the model is given. */
+  seen(events = this.events) {
+    const inside = events.filter(({ at, kind }) => this.reach(kind)[0] < at && at <= this.reach(kind)[1]);
+    return this.stepped ? inside : inside.slice(-this.card.context - RECENT_EVENTS);
+  }
+
+  /** What really happened to one type in (from, until], whatever the edits. */
+  happened(kind, from, until) {
+    return [...this.logged, ...this.derived].filter((event) => event.kind === kind && from < event.at && event.at <= until);
+  }
+
+  get edited() {
+    return this.added.length + this.removed.size > 0;
+  }
+
+  add(at, type, value) {
+    const event = { time: this.clock.write(at), type, ...(value !== undefined && { value }) };
+    this.added.push({ ...this.#placed(event), added: true });
+  }
+
+  remove(event) {
+    if (event.added) this.added = this.added.filter((other) => other !== event);
+    else this.removed.add(event);
+  }
+
+  undo() {
+    this.added = [];
+    this.removed = new Set();
+  }
+
+  request(events = this.events) {
+    const { card, timeline, row } = this;
+    const sent = (keep) => this.seen(events).filter(keep).map(({ written }) => written);
+    const body = { model: card.name, ...(timeline.id !== null && { id: timeline.id }) };
+    body.events = sent(({ at }) => at <= this.origin);
+    if (!this.stepped) return body;
+    body.origin = timeline.times[row];
+    if (card.variables.length) body.series = this.#table(timeline.series, row);
+    if (card.covariates.length) body.covariates = this.#table(timeline.covariates, row + card.horizon);
+    if (card.planned_types.length) body.planned_events = sent(({ at }) => at > this.origin);
+    return body;
+  }
+
+  #table(columns, last) {
+    const first = this.row - this.card.context + 1;
+    const cut = (column) => column.slice(first, last + 1);
+    const values = Object.fromEntries(Object.entries(columns).map(([name, column]) => [name, cut(column)]));
+    const times = cut(this.timeline.times);
+    // One date cannot tell the 30th of each month from its end.
+    return /(mo|q|y)$/.test(this.card.step) ? { times, values } : { start: times[0], values };
+  }
+
+  #placed(written) {
+    return { written, at: instant(written.time), kind: this.kinds.get(written.type) };
+  }
+}

@@ -1,0 +1,38 @@
+// A forecast's events in words: how many to expect, and when.
+
+import { element, list, listRow } from "../dom.js";
+import { number, percent } from "../words.js";
+
+const LISTED = 50;
+
+export function forecastOutlook(frame) {
+  const { scenario, reply } = frame;
+  if (reply.counts === null) return [];
+  const names = scenario.card.event_types.filter((name) => Object.hasOwn(reply.counts, name));
+  const counts = [element("h2", {}, "How many to expect"), list(names.map((name) => countRow(frame, name)))];
+  if (!reply.events.length) return [...counts, element("p", { className: "hint" }, "No one time stands out as likely.")];
+  const cut = reply.events.length > LISTED ? ` (first ${LISTED} of ${number(reply.events.length)})` : "";
+  const events = list(reply.events.slice(0, LISTED).map((event) => eventRow(scenario, event)));
+  events.classList.add("short");
+  return [...counts, element("h2", {}, `When${cut}`), events];
+}
+
+function countRow({ scenario, reply, unedited, last, known }, name) {
+  const { mean, quantiles, at_least_one: any } = reply.counts[name];
+  const said = (count) => number(count, Math.max(count, 0.1) * 10);
+  const remarks = [
+    `${number(quantiles["0.05"])} to ${number(quantiles["0.95"])}`,
+    any <= 0.99 && `${percent(any)} chance of any`,
+    unedited && `was ${said(unedited.counts[name].mean)}`,
+    known === last && `happened: ${scenario.happened(name, scenario.origin, scenario.instants[last]).length}`,
+  ];
+  return listRow(scenario.colour(name), name, remarks.filter(Boolean).join(" · "), said(mean));
+}
+
+function eventRow(scenario, { type, time, earliest, latest, probability }) {
+  const { clock } = scenario;
+  if (probability === null) return listRow(scenario.colour(type), type, clock.say(time), null);
+  const [from, until] = [earliest, latest].map((bound) => clock.say(bound));
+  const [day] = from.split(", ");
+  return listRow(scenario.colour(type), type, `${from} to ${until.replace(`${day}, `, "")}`, percent(probability));
+}
