@@ -24,7 +24,7 @@ from eventcast_training.backtest.wording import (
 )
 from eventcast_training.plots.charts import chart_figure
 from eventcast_training.plots.forecast import forecast_figure
-from eventcast_training.plots.style import styled
+from eventcast_training.plots.style import label, styled
 
 MOST_CHARTS = 26
 
@@ -57,7 +57,7 @@ def _table(other: str, rows: list[Row]) -> str:
 def _charts(result: Backtest) -> str:
     charts = result.outcome.charts
     shown = charts if len(charts) <= MOST_CHARTS else charts[: MOST_CHARTS - 2] + charts[-2:]
-    images = "\n".join(_image(chart_figure(c), f"{c.title}: {c.y_label} against {c.x_label}") for c in shown)
+    images = "\n".join(_image(chart_figure(c), f"{label(c.title)}: {c.y_label} against {c.x_label}") for c in shown)
     cut = _note(f"{len(shown)} of {len(charts)} charts are shown.") if len(shown) < len(charts) else ""
     return f'<div class="charts">{images}</div>{cut}'
 

@@ -22,10 +22,10 @@ def print_summary(summary: Json, console: Console, title: str = "Validation") ->
     if summary["windows"]:
         console.print(Text.assemble((f"{title}: ", "bold"), coverage_of(summary)))
     for name, rows in baseline_tables(summary).items():
-        console.print("", _table(name, rows))
+        console.print("", _table(f"against {name}", "baseline", rows))
     if rows := withheld_table(summary):
-        console.print("", _table("no events", rows))
-        console.print(Text(f"No events: t{WITHHELD_MEANING[1:]}", "dim"))
+        console.print("", _table("events withheld", "without", rows))
+        console.print(Text(WITHHELD_MEANING, "dim"))
     console.print()
     for finding in findings(summary):
         console.print(Text(finding.text, "bold red" if finding.bad else ""))
@@ -33,9 +33,9 @@ def print_summary(summary: Json, console: Console, title: str = "Validation") ->
         console.print(Text(f"warning: {warning['message']}", "yellow"))
 
 
-def _table(other: str, rows: list[Row]) -> Table:
+def _table(title: str, other: str, rows: list[Row]) -> Table:
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    table.add_column("", overflow="fold")
+    table.add_column(title, overflow="fold")
     for heading in ("model", other, "difference", "95% interval"):
         table.add_column(heading, justify="right", overflow="fold")
     table.add_column("")

@@ -81,7 +81,7 @@ def findings(summary: Json) -> list[Finding]:
 
 def _miscoverage(summary: Json) -> list[Finding]:
     off = [
-        f"{entry['model']:.0%} of {quoted(score_and_variable(key)[1])}"
+        f"{entry['model']:.0%} of {_name(score_and_variable(key)[1])}"
         for key, entry in summary["scores"].items()
         if key.startswith("cover80/") and abs(entry["model"] - 0.8) > COVERAGE_SLACK
     ]
@@ -104,7 +104,11 @@ def _headlines(summary: Json) -> list[tuple[str, Json]]:
 
 def _title(key: str) -> str:
     score, variable = score_and_variable(key)
-    return f"{score.title} of {quoted(variable, 40)}" if variable else score.title
+    return f"{score.title} of {_name(variable)}" if variable else score.title
+
+
+def _name(variable: str) -> str:
+    return variable if variable.isidentifier() and len(variable) <= 40 else quoted(variable, 40)
 
 
 def _row(key: str, entry: Json, side: str) -> Row:

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from matplotlib.dates import date2num
 
-from eventcast.arrays import Array, Floats, Ints, Json
+from eventcast.arrays import Floats, Ints, Json
 from eventcast.history.clock import Clock
 from eventcast.history.dataset import History
 from eventcast.history.spec import Spec
@@ -49,10 +50,12 @@ class Scene:
         events = self.track.events.between(self.edges[0], self.edges[-1])
         return events.times[np.isin(events.codes, codes)]
 
-    def x(self, instants: Ints) -> Array:
-        return moments(instants, self.clock)
+    def x(self, instants: Ints) -> Floats:
+        """As plain numbers, which unlike dates can be mixed with shares of a panel's height."""
+        places = moments(instants, self.clock)
+        return np.asarray(places if self.clock.numbered else date2num(places))  # type: ignore[no-untyped-call]
 
-    def written(self, times: list[JsonTime]) -> Array:
+    def written(self, times: list[JsonTime]) -> Floats:
         """The places of a reply's times."""
         return self.x(parse_times(times, self.clock.numbered, "").on(self.clock))
 

@@ -1,0 +1,100 @@
+"""An engine whose forecasts are written by the test, so that the right scores are known."""
+
+from statistics import NormalDist
+from unittest import mock
+
+import numpy as np
+import pandas as pd
+
+from eventcast.answers.prediction import Bands, EventPrediction, ExpectedEvents, Prediction, SeriesPrediction
+from eventcast.bundle.manifest import Bundle, Manifest
+from eventcast.engine import Engine
+from eventcast.families import FAMILIES, Family
+from eventcast.history.clock import HOUR, Clock
+from eventcast.history.dataset import Dataset, EventLog, History, Series
+from eventcast.history.grid import Grid
+from eventcast.history.spec import EventType, Spec, Variable
+from eventcast.history.step import Step
+
+START = int(pd.Timestamp("2024-01-01").timestamp()) * 1_000_000
+PLAIN = Clock()
+
+
+class Scripted:
+    def __init__(self, _bundle, _runtime):
+        self.script, self.queries = None, []
+
+    def check(self, query):
+        pass
+
+    def forecast(self, queries):
+        self.queries += queries
+        return [self.script(query) for query in queries]
+
+
+def scripted(script, variables=("y",), types=(), planned=(), covariates=(), trained_until=None, name="m", **spec):
+    """`script` turns a query into a Prediction."""
+
+    def columns(names):
+        return tuple(Variable(name=each, mean=0, spread=1, lowest=-1e9, highest=1e9) for each in names)
+
+    kinds = tuple(EventType(name=kind, count=1, planned=kind in planned) for kind in (*types, *planned))
+    spec = {"step": "1h", "context": 24, "horizon": 4, "event_types": kinds} | spec
+    spec = Spec(variables=columns(variables), covariates=columns(covariates), **spec)
+    family = Family("optional", "optional", ("/forecast",), f"{__name__}:Scripted", "")
+    manifest = Manifest(family="scripted", spec=spec, trained_until=trained_until or {})
+    with mock.patch.dict(FAMILIES, scripted=family):
+        engine = Engine(name, Bundle.of(manifest, {}))
+    engine.predictor.script = script
+    return engine
+
+
+def normal(query, mean=0.0, spread=1.0):
+    """`mean` is broadcast to [V, H]."""
+    mean = np.broadcast_to(mean, (query.track.values.shape[1], query.horizon)).astype(float)
+    z = np.array([NormalDist().inv_cdf(level) for level in query.request.quantiles])
+    return SeriesPrediction(Bands(mean, mean + spread * z[:, None, None]), np.empty(0), {})
+
+
+def noise(query):
+    return Prediction(normal(query))
+
+
+def steady(query, per_step, positions=(), codes=(), probability=None):
+    """`per_step` events of each type in each step. With no `probability`, the events are a whole sequence."""
+    resolution, levels = query.request.resolution, len(query.request.quantiles)
+    cells = np.outer(per_step, np.ones(query.horizon * resolution)) / resolution
+    positions, codes = np.array(positions, float), np.array(codes, np.int64)
+    window = () if probability is None else (np.array(probability, float), np.maximum(positions - 1, 0), positions + 1)
+    return EventPrediction(
+        Bands(cells, np.stack([cells] * levels)),
+        np.zeros((levels, len(per_step))),
+        -np.expm1(-cells.sum(1)),
+        ExpectedEvents(positions, codes, *window),
+    )
+
+
+def history(values=None, events=(), names=("y",), types=(), id=None, step="1h", clock=PLAIN, start=START):
+    """`events` are pairs of a position in steps and a type."""
+    grid = Grid.through(clock, Step.parse(step), start)
+    series = None if values is None else Series(grid, names, np.array(values, float).reshape(len(values), -1))
+    positions = np.array([position for position, _ in events], float)
+    codes = np.array([types.index(kind) for _, kind in events], np.int64)
+    return History(id, series, EventLog.sorted(grid.instants(positions), codes, np.full(len(codes), np.nan), types))
+
+
+def dataset(*histories, clock=PLAIN):
+    series = histories[0].series
+    return Dataset(clock, series.grid.step if series else None, list(histories))
+
+
+def hour(number):
+    return START + round(number * HOUR)
+
+
+def values_of(summary, side="model"):
+    return {key: e[side] if side == "model" else e[side]["value"] for key, e in summary["scores"].items()}
+
+
+def codes_of(summary):
+    return [warning["code"] for warning in summary["warnings"]]
