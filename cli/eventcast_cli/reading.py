@@ -11,10 +11,11 @@ import typer
 
 if TYPE_CHECKING:
     from eventcast.arrays import Json
+    from eventcast.files import ReadOptions
     from eventcast.history.dataset import Dataset
 
 Command = Callable[..., None]
-_LISTS = ("time_column", "columns", "series_header", "events_header", "missing", "sheet")
+_FILES = ("series", "events")
 
 
 def _option(panel: str, metavar: str | None, text: str, *flags: str) -> Any:
@@ -53,13 +54,15 @@ class Data:
 
     def read(self, card: "Json | None" = None) -> "Dataset":
         """With a model's card, on that model's clock and step."""
-        from eventcast.files import ReadOptions, read_dataset
+        from eventcast.files import read_dataset
 
-        given = {name: value for name, value in vars(self).items() if value is not None}
-        series, events = given.pop("series", None), given.pop("events", None)
-        given |= {name: tuple(part.strip() for part in given[name].split(",")) for name in _LISTS if name in given}
-        options = ReadOptions(**given) if card is None else ReadOptions.for_model(card, **given)
-        return read_dataset(series, events, options)
+        return read_dataset(self.series, self.events, self.options(card))
+
+    def options(self, card: "Json | None" = None) -> "ReadOptions":
+        from eventcast.files import ReadOptions
+
+        given = {name: value for name, value in vars(self).items() if value is not None and name not in _FILES}
+        return ReadOptions(**given) if card is None else ReadOptions.for_model(card, **given)
 
 
 def reads_data(*, without: tuple[str, ...] = ()) -> Callable[[Command], Command]:

@@ -15,21 +15,24 @@ from eventcast.history.times import format_time, format_times
 
 def forecast_body(card: Json, clock: Clock, history: History, origin: int | None = None) -> Json:
     """What the model described by `card` uses of `history` at `origin`: by default, the end of what is known."""
-    if origin is None:
+    if origin is None or (card["variables"] and history.series is None):
         origin = last_known(card, history)
     series, context, horizon = history.series if card["variables"] else None, card["context"], card["horizon"]
     grid = Grid.through(clock, Step.parse(card["step"]), origin) if series is None else series.grid
     row = int(np.floor(grid.positions(np.array([origin]))[0]))
-    start, end = grid.time(row - context), grid.time(row + horizon)
+    start, known, end = grid.times(np.array([row - context, row, row + horizon])).tolist()
     body: Json = {} if history.id is None else {"id": history.id}
     body["origin"] = format_time(origin, clock, clock.timezone is not None)
     if series is not None:
+        if not 0 <= row < len(series.values) + context - 1:
+            first, last = format_times(grid.times(np.array([0, len(series.values) - 1])), clock)
+            raise InputError(f"the series runs from {first} to {last}, which is no history for {body['origin']}")
         body["series"] = _table(series, card["variables"], row - context + 1, row + 1)
         if card["covariates"]:
             body["covariates"] = _table(series, card["covariates"], row - context + 1, row + horizon + 1)
-    body["events"] = event_list(history.events.between(start, origin), clock)
+    body["events"] = event_list(history.events.between(start, known), clock)
     if card["planned_types"]:
-        future = history.events.between(origin, end)
+        future = history.events.between(known, end)
         body["planned_events"] = event_list(future[_of_types(future, card["planned_types"])], clock)
     return body
 
@@ -71,7 +74,9 @@ def _table(series: Series, names: Sequence[str], start: int, stop: int) -> Json:
     start, clock = max(start, 0), series.grid.clock
     values = _columns(series, names, slice(start, max(stop, 0)))
     columns = dict(zip(names, np.where(np.isnan(values), None, values).T.tolist(), strict=True))
-    # One date cannot tell the 30th of each month from its end.
-    rows = np.arange(start, start + (len(values) if series.grid.step.unit == "month" else 1))
-    times = format_times(series.grid.times(rows), clock, clock.timezone is not None)
+    # One date cannot tell the 30th of each month from its end, and one offset cannot tell when the clocks change.
+    instants = series.grid.times(np.arange(start, start + len(values)))
+    one_offset = len(np.unique(clock.wall(instants) - instants)) == 1
+    one_will_do = one_offset and series.grid.step.unit != "month"
+    times = format_times(instants[:1] if one_will_do else instants, clock, clock.timezone is not None)
     return ({"times": times} if len(times) != 1 else {"start": times[0]}) | {"values": columns}

@@ -7,11 +7,12 @@ import numpy as np
 from eventcast.answers.query import Query, RequestClock, event_log, event_times
 from eventcast.answers.requests import ForecastRequest, Table
 from eventcast.answers.tables import table_grid, table_rows, table_times
-from eventcast.arrays import Floats
+from eventcast.arrays import Floats, Ints
 from eventcast.errors import InputError, Notice, listed, pointer_to, quoted
 from eventcast.history.clock import FIRST_INSTANT, LAST_INSTANT
-from eventcast.history.dataset import EventLog
+from eventcast.history.dataset import ONLY_TYPE, EventLog, tidy
 from eventcast.history.grid import Grid
+from eventcast.history.local import instants_in_sequence
 from eventcast.history.spec import Spec
 from eventcast.history.times import WrittenTimes, parse_times
 from eventcast.history.track import Track, with_jumps
@@ -43,9 +44,13 @@ def forecast_query(spec: Spec, request: ForecastRequest) -> ForecastQuery:
     clock = RequestClock.of(spec, series_times, covariate_times, past_times, planned_times, origin_times)
 
     notices: list[Notice] = []
-    grid = _window_grid(spec, request, clock, series_times, origin_times, notices)
-    values = _window(request.series, series_times, grid, spec.variable_names, spec, "series", notices)
-    covariates = _window(request.covariates, covariate_times, grid, spec.covariate_names, spec, "covariates", notices)
+    series_instants = instants_in_sequence(series_times, clock.clock, notices)
+    covariate_instants = instants_in_sequence(covariate_times, clock.clock, notices)
+    grid = _window_grid(spec, request, clock, series_instants, origin_times, notices)
+    values = _window(request.series, series_instants, grid, spec.variable_names, spec, "series", notices)
+    covariates = _window(
+        request.covariates, covariate_instants, grid, spec.covariate_names, spec, "covariates", notices
+    )
     _check_history(spec, values, covariates[spec.context : spec.context + horizon], notices)
 
     past = event_log(request.events, past_times.on(clock.clock), spec, notices)
@@ -75,7 +80,7 @@ def _check_fields(spec: Spec, request: ForecastRequest, horizon: int) -> None:
             message = f"no variable {quoted(name)}; the model has {listed(spec.variable_names)}"
             raise InputError(message, pointer_to("thresholds", name))
     for index, event in enumerate(request.planned_events):
-        if (kind := event.get("type")) in spec.type_codes and kind not in spec.planned_types:
+        if (kind := tidy(event.get("type", ONLY_TYPE))) in spec.type_codes and kind not in spec.planned_types:
             message = f"{quoted(kind)} was not trained as planned; the planned types are {listed(spec.planned_types)}"
             raise InputError(message, f"/planned_events/{index}/type")
 
@@ -84,15 +89,18 @@ def _window_grid(
     spec: Spec,
     request: ForecastRequest,
     clock: RequestClock,
-    series_times: WrittenTimes,
+    series_instants: Ints,
     origin_times: WrittenTimes,
     notices: list[Notice],
 ) -> Grid:
     """The grid whose row `context - 1` is the origin."""
     origin = origin_times.on(clock.clock)
     if request.series is not None:
-        grid, row = table_grid(request.series, series_times, clock.clock, spec.spacing)
-        if origin.size:
+        grid, row = table_grid(request.series, series_instants, clock.clock, spec.spacing)
+        # An origin that repeats the last time means that row, whatever its jitter or its pass of a repeated hour.
+        if origin.size and (
+            request.series.times is None or request.origin != request.series.times[series_instants.argmax()]
+        ):
             position = float(grid.positions(origin)[0])
             row = int(np.floor(position))
             if position != row:
@@ -102,16 +110,22 @@ def _window_grid(
         grid, row = Grid.through(clock.clock, spec.spacing, int(origin[0])), 0
     else:
         raise InputError("with no series, `origin` must say until when the log is complete", "/origin")
-    reach = np.array([row - spec.context - 4, row + spec.horizon + 4]) * spec.spacing.length + grid.anchor
-    if reach[0] < FIRST_INSTANT or reach[1] > LAST_INSTANT:
-        message = "the context and the horizon must lie within the years 1 to 9999"
-        raise InputError(message, "/origin" if origin.size else "/series")
+    if not _representable(grid, row - spec.context, row + spec.horizon):
+        within = "the range of step numbers" if spec.numbered else "the years 1 to 9999"
+        raise InputError(
+            f"the context and the horizon must lie within {within}", "/origin" if origin.size else "/series"
+        )
     return grid.moved(row - spec.context + 1)
+
+
+def _representable(grid: Grid, *rows: int) -> bool:
+    """Roughly first, since the exact times of rows that are far out would overflow."""
+    return all(abs(row) * grid.step.length < 2**60 and FIRST_INSTANT <= grid.time(row) <= LAST_INSTANT for row in rows)
 
 
 def _window(
     table: Table | None,
-    times: WrittenTimes,
+    instants: Ints,
     grid: Grid,
     names: tuple[str, ...],
     spec: Spec,
@@ -120,12 +134,14 @@ def _window(
 ) -> Floats:
     window = np.full((spec.context + spec.horizon, len(names)), np.nan)
     if table is not None:
-        rows, values = table_rows(table, times, grid, names, field, notices)
+        rows, values = table_rows(table, instants, grid, names, field, notices)
         end = spec.context if field == "series" else len(window)
         if field == "series" and (late := np.count_nonzero(rows >= end)):
             notices.append(Notice("after_origin", f"ignored {late} series rows after the origin"))
         kept = (rows >= 0) & (rows < end)
         window[rows[kept]] = values[kept]
+        if field == "series" and (absent := end - max(int(rows[0]), 0) - np.count_nonzero(kept)) > 0:
+            notices.append(Notice("missing_rows", f"{absent} steps up to the origin have no row, and count as missing"))
     return window
 
 

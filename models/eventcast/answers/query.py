@@ -9,9 +9,9 @@ from eventcast.answers.requests import Event
 from eventcast.arrays import Ints
 from eventcast.errors import InputError, Notice, listed
 from eventcast.history.clock import Clock
-from eventcast.history.dataset import ONLY_TYPE, EventLog
+from eventcast.history.dataset import ONLY_TYPE, EventLog, tidy
 from eventcast.history.spec import Spec
-from eventcast.history.times import JsonTime, WrittenTimes, format_offset, format_times, parse_times
+from eventcast.history.times import JsonTime, WrittenTimes, format_times, parse_times, zone_of
 
 
 @dataclass(frozen=True)
@@ -23,11 +23,11 @@ class RequestClock:
 
     @classmethod
     def of(cls, spec: Spec, *fields: WrittenTimes) -> "RequestClock":
-        """A model with no zone takes its local time from the request's latest offset."""
-        offsets = [(times.microseconds[index], offset) for times in fields for index, offset in times.offsets.items()]
-        if offsets and spec.timezone is None:
-            return cls(Clock(format_offset(max(offsets)[1])), True)
-        return cls(spec.clock, bool(offsets))
+        """A model with no zone takes its local time from the offsets: from a zone that matches them, if they change."""
+        marked = [times for times in fields if len(times.offsets)]
+        if not marked or spec.timezone is not None:
+            return cls(spec.clock, bool(marked))
+        return cls(Clock(zone_of(marked)), True)
 
     def write(self, instants: Ints) -> list[JsonTime]:
         return format_times(instants, self.clock, self.with_offsets)
@@ -51,7 +51,10 @@ def event_log(
     events: Sequence[Event], times: Ints, spec: Spec, notices: list[Notice], name: str = "events"
 ) -> EventLog:
     """The events in the spec's codes. Those of unknown types are left out, with a notice."""
+    if not events:
+        return EventLog.empty(spec.type_names)
     names = [event.get("type", ONLY_TYPE) for event in events]
+    names = [kind if kind in spec.type_codes else tidy(kind) for kind in names]
     codes = np.array([spec.type_codes.get(kind, -1) for kind in names], np.int64)
     known = codes >= 0
     if not known.all():

@@ -3,7 +3,7 @@
 from eventcast.files.options import FileLimits, ReadOptions
 from eventcast.files.reader import read_dataset
 from eventcast.files.sources import Source, Upload
-from eventcast.files.typed_time import read_time
+from eventcast.files.times import read_time
 from eventcast.files.writing import csv_text, write_frame
 
 __all__ = ["FileLimits", "ReadOptions", "Source", "Upload", "csv_text", "read_dataset", "read_time", "write_frame"]

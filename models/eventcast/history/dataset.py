@@ -1,5 +1,6 @@
 """Users' data as it was read, before any model is involved."""
 
+import unicodedata
 from dataclasses import dataclass, field
 from typing import Self
 
@@ -12,6 +13,11 @@ from eventcast.history.grid import Grid
 from eventcast.history.step import Step
 
 ONLY_TYPE = "event"  # the type of every event in a log that names none
+
+
+def tidy(name: str) -> str:
+    """A name without what cannot be seen: padding, and the choice between two encodings of an accent."""
+    return unicodedata.normalize("NFC", name).strip().strip("\0\ufeff\u200b").strip()
 
 
 @dataclass(frozen=True)

@@ -2,10 +2,11 @@
 
 import re
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Literal, Self
 
 from eventcast.errors import InputError, quoted
-from eventcast.history.clock import DAY, HOUR, SECOND
+from eventcast.history.clock import DAY, HOUR, SECOND, Clock
 
 Unit = Literal["microsecond", "day", "business_day", "month"]
 
@@ -24,7 +25,10 @@ _MEASURES: dict[str, tuple[int, Unit]] = {
     "mo": (1, "month"),
 }
 _SPELLINGS = {"hour": "h", "minute": "min", "second": "s", "sec": "s", "week": "w", "day": "d", "b": "bd"}
-_SPELLINGS |= {"year": "y", "quarter": "q", "month": "mo"}
+_SPELLINGS |= {"year": "y", "quarter": "q", "month": "mo", "hr": "h", "min": "min"}
+_SPELLINGS |= {"hourly": "h", "daily": "d", "weekly": "w", "monthly": "mo", "quarterly": "q", "yearly": "y"}
+# Where letter case matters: to pandas, MS is the start of a month.
+_PANDAS = {"MS": "mo", "ME": "mo", "QS": "q", "QE": "q", "YS": "y", "YE": "y"}
 _MEAN_LENGTH = {"microsecond": 1, "day": DAY, "business_day": DAY * 7 / 5, "month": DAY * 365.2425 / 12}
 
 
@@ -38,20 +42,24 @@ class Step:
     @classmethod
     def parse(cls, text: str) -> Self:
         """A bare number is in seconds, which is also how step numbers are held."""
-        if match := re.fullmatch(r"\s*(\d{0,12})\s*([A-Za-z]*)\s*", text):
+        if match := re.fullmatch(r"\s*(\d{1,12}(?:\.\d{1,6})?)?\s*([A-Za-z]*)\s*", text):
             name = match[2].lower() or ("s" if match[1] else "")
-            # To pandas, MS is the start of a month.
-            name = "mo" if match[2] in ("MS", "ME") else _SPELLINGS.get(name.removesuffix("s"), name)
-            if name in _MEASURES and (number := int(match[1] or 1)):
-                size, unit = _MEASURES[name]
-                if (step := cls(number * size, unit)).length <= 36_600 * DAY:
-                    return step
+            name = _PANDAS.get(match[2]) or _SPELLINGS.get(name.removesuffix("s"), name)
+            if name == "m":
+                raise InputError(f"the step {quoted(text)} could be minutes or months; write min or mo")
+            size, unit = _MEASURES.get(name, (0, "microsecond"))
+            count = Fraction(match[1] or 1) * size
+            if count and count.denominator == 1 and (step := cls(int(count), unit)).length <= 36_600 * DAY:
+                return step
         raise InputError(f"cannot read the step {quoted(text)}; write it like 30s, 15min, 1h, 1d, 1bd, 1w, 1mo or 1y")
 
     @property
     def length(self) -> float:
         """Mean length in microseconds."""
         return self.count * _MEAN_LENGTH[self.unit]
+
+    def describe(self, clock: Clock) -> str:
+        return f"{self.length / SECOND:.12g}" if clock.numbered else str(self)
 
     def __str__(self) -> str:
         return next(
