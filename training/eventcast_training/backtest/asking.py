@@ -40,9 +40,9 @@ class Asker:
         """One for each kind, with the first of its messages."""
         notices = []
         for code, count in self._counts.items():
-            what = "the model refused, and the scores leave out," if code == "refused" else "the model warned of"
-            requests = "one request:" if count == 1 else f"{count:,} requests; the first:"
-            notices.append(Notice(code, f"{what} {requests} {self._first[code]}"))
+            what = "left out" if code == "refused" else "in"
+            requests = "one request" if count == 1 else f"{count:,} requests, such as"
+            notices.append(Notice(code, f"{what} {requests}: {self._first[code]}"))
         return notices
 
     def _prepared(self, route: str, body: Json) -> Query | None:

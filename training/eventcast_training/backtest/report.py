@@ -31,7 +31,7 @@ MOST_CHARTS = 26
 
 def report_page(engine: Engine, dataset: Dataset, result: Backtest) -> str:
     summary = result.summary
-    points = [("bad", f"Warning: {warning['message']}") for warning in summary["warnings"]]
+    points = [("warning", f"Warning: {warning['message']}") for warning in summary["warnings"]]
     points += [("bad" if finding.bad else "", finding.text) for finding in findings(summary)]
     tables = [_table(name, rows) for name, rows in baseline_tables(summary).items()]
     if rows := withheld_table(summary):

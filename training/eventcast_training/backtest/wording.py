@@ -12,8 +12,8 @@ from eventcast_training.backtest.scores.tally import score_and_variable
 COVERAGE_SLACK = 0.1
 MOST_NAMED = 6
 WITHHELD_MEANING = (
-    "The same model on the same windows, sent no past or planned events. It shows how much this model relies on the "
-    "log, not how well one trained without it would do. Events that a jump rule derives from the series stay."
+    "The same model and windows with an empty log, which reads as a quiet time. This shows how much the model relies "
+    "on events, not how one trained without them would do. Events that a jump rule derives from the series stay."
 )
 
 
@@ -91,11 +91,11 @@ def _miscoverage(summary: Json) -> list[Finding]:
 def _contribution(summary: Json) -> list[Finding]:
     verdicts = {key: e["without_events"]["verdict"] for key, e in _headlines(summary) if e["without_events"]}
     found = [
-        Finding(f"Sending the events {verb} {_joined(titles)}.")
-        for verdict, verb in (("better", "improves"), ("worse", "worsens"))
+        Finding(f"Withholding the events {verb} {_joined(titles)}.")
+        for verdict, verb in (("better", "worsens"), ("worse", "improves"))
         if (titles := [_title(key) for key in verdicts if verdicts[key] == verdict])
     ]
-    return found or ([Finding("Sending the events makes no clear difference.")] if verdicts else [])
+    return found or ([Finding("Withholding the events makes no clear difference.")] if verdicts else [])
 
 
 def _headlines(summary: Json) -> list[tuple[str, Json]]:

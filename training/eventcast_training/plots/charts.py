@@ -12,7 +12,7 @@ _BASELINE = "#9aa5b1"
 
 @styled()
 def chart_figure(chart: Chart) -> Figure:
-    figure = Figure(figsize=(3.6, 3.1))
+    figure = Figure(figsize=(3.1, 2.8))
     axes = figure.subplots()
     for name, (x, y) in chart.lines.items():
         axes.plot(
@@ -34,5 +34,5 @@ def chart_figure(chart: Chart) -> Figure:
         axes.set_ylim(bottom=0)
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
     axes.set(title=label(chart.title, 32), xlabel=chart.x_label, ylabel=chart.y_label)
-    axes.legend(fontsize=8, handlelength=1.4, loc="best" if chart.joined else "upper left")
+    axes.legend(fontsize=8, handlelength=1.4, loc="best")
     return figure

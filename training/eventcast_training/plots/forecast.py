@@ -1,5 +1,7 @@
 """A /forecast reply on its history: a fan for each variable, and under them a lane for each event type."""
 
+import re
+
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -17,6 +19,7 @@ from eventcast_training.plots.style import BLUE, INK, MUTED, RED, colour, label,
 
 MOST_VARIABLES, MOST_LANES, MOST_PATHS = 8, 6, 20
 BAND_ALPHA = 0.17
+_NOTE: Json = {"loc": "right", "fontsize": 8.5, "fontweight": "normal"}
 
 
 @styled()
@@ -27,8 +30,8 @@ def forecast_figure(spec: Spec, clock: Clock, history: History, reply: Json) -> 
     lanes = _lanes(reply)
     given = [name for name in spec.type_names if name not in (reply["counts"] or ())]
     given = [name for name in given if len(scene.events([spec.type_codes[name]]))][:MOST_LANES]
-    height = float(np.clip(5 / (len(variables) + len(lanes)), 1.3, 3.0))
-    heights = [height] * len(variables) + [0.3 + 0.15 * len(given)] * bool(given) + [0.85 * height] * len(lanes)
+    height = float(np.clip(5 / (len(variables) + len(lanes)), 1.35, 3.0))
+    heights = [height] * len(variables) + [0.3 + 0.15 * len(given)] * bool(given) + [height] * len(lanes)
     figure, all_axes = panels(heights)
     remaining = iter(all_axes)
     for column, name in enumerate(variables):
@@ -45,9 +48,10 @@ def forecast_figure(spec: Spec, clock: Clock, history: History, reply: Json) -> 
         axes.axvline(origin, color=MUTED, linewidth=0.8)
     all_axes[-1].set_xlim(start, end)
     time_axis(all_axes[-1], clock)
+    figure.align_ylabels()
     figure.suptitle(_title(spec, reply, len(variables)), x=0.008, ha="left", fontsize=12, fontweight="bold")
     key = _key(scene, reply)
-    figure.legend(key.values(), key, loc="outside lower center", ncols=len(key), handlelength=1.6, columnspacing=1.5)
+    figure.legend(key.values(), key, loc="outside lower center", ncols=len(key), handlelength=1.5, columnspacing=1.3)
     return figure
 
 
@@ -72,11 +76,12 @@ def _draw_fan(axes: Axes, scene: Scene, series: Json, name: str, column: int) ->
     seen = np.pad(~np.isnan(values[: now + 1]), 1)
     alone = (seen[1:-1] & ~seen[:-2] & ~seen[2:]).tolist()  # a line would not show these
     axes.plot(x[: now + 1], values[: now + 1], color=INK, linewidth=1.2, marker=".", markevery=alone)
-    axes.plot(x[now + 1 :], values[now + 1 :], color=INK, linestyle="none", marker="o", markersize=2.6)
+    axes.plot(x[now + 1 :], values[now + 1 :], color=INK, linestyle="none", marker="o", markersize=2.6, clip_on=False)
     for level in part.get("thresholds", ()):
         axes.axhline(level["value"], color=RED, linewidth=0.8, linestyle=(0, (4, 3)))
-        text = f" {chance(level['any_step'])} chance of going above {level['value']:g}"
-        axes.text(x[0], level["value"], text, color=RED, va="bottom", fontsize=8)
+    chances = [f"{chance(level['any_step'])} above {level['value']:g}" for level in part.get("thresholds", ())[:4]]
+    if chances:
+        axes.set_title(f"chance at any step: {', '.join(chances)}", **_NOTE, color=RED)
     axes.set_title(label(name))
     axes.locator_params(axis="y", nbins=4)
 
@@ -98,12 +103,12 @@ def _title_lane(axes: Axes, names: list[str], counts: Json) -> None:
     if len(names) == 1 and expected < 3:
         note += f", {chance(counts[names[0]]['at_least_one'])} chance of any"
     axes.set_title(label(names[0]) if len(names) == 1 else f"{len(names)} other types")
-    axes.set_title(note, loc="right", fontsize=8.5, fontweight="normal", color=MUTED)
+    axes.set_title(note, **_NOTE, color=MUTED)
 
 
 def _title(spec: Spec, reply: Json, shown: int) -> str:
     subject = label(reply["model"]["name"]) + ("" if reply["id"] is None else f", {label(reply['id'])}")
-    origin = str(reply["origin"]).replace("T", " ")
+    origin = re.sub(r"T(\d\d:\d\d)(?::00|(:[\d.]+))(?=[+-]|$)", r" \1\2 ", str(reply["origin"])).strip()
     more = f" ({shown} of {len(spec.variables)} variables)" if 0 < shown < len(spec.variables) else ""
     return f"{subject}: forecast from {'step ' * spec.numbered}{origin}{more}"
 
@@ -124,5 +129,5 @@ def _key(scene: Scene, reply: Json) -> dict[str, Artist]:
     if reply["events"] and reply["events"][0]["probability"] is None:
         key["predicted events"] = Line2D([], [], color=colour(0), linestyle="none", marker="|", markersize=9)
     elif reply["events"]:
-        key["predicted event, window and chance"] = Line2D([], [], color=colour(0), marker="D", markersize=4)
+        key["predicted event"] = Line2D([], [], color=colour(0), marker="D", markersize=4)
     return key

@@ -9,10 +9,11 @@ from eventcast.history.clock import HOUR
 from eventcast_training.plots.scene import Scene, bands_of
 from eventcast_training.plots.style import INK, MUTED
 
-MOST_TICKS = 150  # with more events in view than this, they are drawn as a rate in each step
+DENSE = 2  # events a step, from which they are also drawn as a rate
+MOST_TICKS = 400
 MOST_PREDICTED = 8
-# Heights, as shares of a lane.
-CURVE, ROWS = 0.66, (0.72, 0.80)
+# Heights, as shares of a lane: events that happened lie below zero, and predicted ones above the curve.
+ZERO, CURVE, ROWS = 0.15, 0.74, (0.79, 0.86)
 
 
 def draw_lane(axes: Axes, scene: Scene, reply: Json, names: list[str], codes: list[int], colour: str) -> None:
@@ -32,17 +33,21 @@ def draw_lane(axes: Axes, scene: Scene, reply: Json, names: list[str], codes: li
     _draw_likely(axes, scene, [event for event in predicted if event["probability"] is not None], colour)
     sequence = scene.written([event["time"] for event in predicted if event["probability"] is None])
     axes.vlines(sequence, 0.86, 0.97, colour, linewidth=0.5, transform=axes.get_xaxis_transform())
-    axes.set_ylim(0, top / (0.8 if len(sequence) else CURVE if predicted else 0.9))
-    axes.set_yticks([tick for tick in MaxNLocator(3).tick_values(0, top) if tick <= top * 1.05])
+    height = top / ((CURVE if predicted else 0.95) - ZERO)
+    axes.set_ylim(-ZERO * height, (1 - ZERO) * height)
+    axes.set_yticks([tick for tick in MaxNLocator(3, steps=[1, 2, 5, 10]).tick_values(0, top) if tick <= top * 1.05])
     axes.set_ylabel(reply["intensity"]["unit"].replace("1/h", "per hour").replace("1/", "per "))
 
 
 def _draw_happened(axes: Axes, scene: Scene, codes: list[int]) -> float:
     """Gives the highest rate drawn."""
     times = scene.events(codes)
+    dense = len(times) >= DENSE * len(scene.edges)
     if len(times) <= MOST_TICKS:
-        axes.vlines(scene.x(times), 0, 0.24, INK, linewidth=1.4, transform=axes.get_xaxis_transform(), zorder=4)
-        return 0.0
+        width = 0.6 if dense else 1.1
+        axes.vlines(scene.x(times), 0.02, ZERO - 0.03, INK, linewidth=width, transform=axes.get_xaxis_transform())
+        if not dense:
+            return 0.0
     unit = scene.track.grid.step.length if scene.clock.numbered else HOUR
     rates = np.diff(np.searchsorted(times, scene.edges, side="right")) / (np.diff(scene.edges) / unit)
     steps = max(scene.past, np.count_nonzero(scene.edges[1:] <= scene.track.events.times[-1]))

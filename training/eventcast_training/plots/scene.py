@@ -33,7 +33,7 @@ class Scene:
         # With no series the origin is free, and the steps are counted from it.
         grid = track.grid if spec.variables else track.grid.through(clock, spec.spacing, origin)
         row, last = np.rint(grid.positions(np.array([origin, end]))).astype(int).tolist()
-        past = min(spec.context, max(round(1.5 * (last - row)), 8))
+        past = min(spec.context, max(last - row, 8))
         return cls(clock, track, row - past, past, grid.times(np.arange(row - past, last + 1)))
 
     @property

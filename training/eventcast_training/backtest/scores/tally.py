@@ -33,8 +33,8 @@ NEXT_EVENTS = (1, 2, 3)
 SCORES = {
     "crps": Score("CRPS", "lower", headline=True),
     "rmse": Score("RMSE", "lower"),
-    "cover80": Score("80% coverage", 0.8),
-    "calibration_r2": Score("calibration R²", "higher"),
+    "cover80": Score("80% cover", 0.8),
+    "calibration_r2": Score("calib. R²", "higher"),
     "log_likelihood": Score("log-likelihood", "higher", headline=True),
     "event_ap": Score("average precision", "higher", headline=True),
     **{f"timing_error_{count}": Score(f"timing error, next {count}", "lower") for count in NEXT_EVENTS},
