@@ -44,7 +44,8 @@ HEALTHCHECK --interval=10s --timeout=5s --start-period=60s CMD ["python", "-c", 
 CMD ["serve"]
 
 FROM runtime AS train
-ENV NVIDIA_DRIVER_CAPABILITIES=compute,utility
+# PyTorch asks for the user's name, and one given with `--user` has none.
+ENV USER=eventcast NVIDIA_DRIVER_CAPABILITIES=compute,utility
 COPY --from=train-libraries /opt/eventcast /opt/eventcast
 COPY --from=package /package/opt/eventcast /opt/eventcast
 WORKDIR /data

@@ -1,0 +1,184 @@
+import json
+import os
+import subprocess
+from pathlib import Path
+from urllib.parse import urlsplit
+
+import pytest
+import yaml
+
+from tests.support.deploy import (
+    KUSTOMIZATIONS,
+    ROOT,
+    container_of,
+    dashboard,
+    expand,
+    image_environment,
+    parse_command,
+    pod_of,
+    read_yaml,
+    rendered,
+    run,
+    settings_from,
+)
+
+OLDEST_KUBERNETES = "1.30"
+SERVICE, REDIS, JOB = ("Deployment", "eventcast"), ("Deployment", "eventcast-redis"), ("Job", "eventcast-train")
+SERVING = ["base", "overlays/gpu", "overlays/models", "overlays/servicemonitor"]
+SECRET = {"redis-password": "password", "api-keys": "one,two"}
+
+
+def of_kind(folder, *kinds):
+    return [resource for (kind, _), resource in rendered(folder).items() if kind in kinds]
+
+
+def workloads(folder):
+    return of_kind(folder, "Deployment", "Job", "Pod")
+
+
+def selected(folder, labels):
+    [workload] = [w for w in workloads(folder) if labels.items() <= pod_of(w)["metadata"].get("labels", {}).items()]
+    return workload
+
+
+def ports_of(workload):
+    return {port["name"]: port["containerPort"] for port in container_of(workload)["ports"]}
+
+
+def mounted_claim(workload, path):
+    [mount] = [
+        mount for mount in container_of(workload)["volumeMounts"] if Path(path).is_relative_to(mount["mountPath"])
+    ]
+    [volume] = [volume for volume in pod_of(workload)["spec"]["volumes"] if volume["name"] == mount["name"]]
+    name = volume["persistentVolumeClaim"]["claimName"]
+    assert rendered("storage")["PersistentVolumeClaim", name]["spec"]["accessModes"] == ["ReadWriteMany"]
+    return name, "read" if mount.get("readOnly") else "write"
+
+
+def settings_of(folder):
+    container = container_of(rendered(folder)[SERVICE])
+    variables = image_environment(container["image"])
+    for source in container["envFrom"]:
+        variables |= rendered(folder)["ConfigMap", source["configMapRef"]["name"]]["data"]
+    for entry in container["env"]:
+        secret = entry.get("valueFrom", {}).get("secretKeyRef")
+        variables[entry["name"]] = SECRET[secret["key"]] if secret else expand(entry["value"], variables)
+    return settings_from(variables)
+
+
+def test_every_resource_fits_the_oldest_and_newest_schemas(tmp_path):
+    resources = {json.dumps(resource) for folder in KUSTOMIZATIONS for resource in rendered(folder).values()}
+    (tmp_path / "all.yaml").write_text("\n---\n".join(sorted(resources)))
+    for version in (["-k", OLDEST_KUBERNETES], []):
+        lines = run("kubernetes-validate", "--strict", *version, tmp_path / "all.yaml").splitlines()
+        # A kind with no schema is only a warning, and a misspelt kind has none.
+        [unchecked] = [line for line in lines if not line.startswith("INFO")]
+        assert "kind ServiceMonitor" in unchecked
+        assert len(lines) == len(resources)
+
+
+@pytest.mark.parametrize("folder", KUSTOMIZATIONS)
+def test_every_pod_is_locked_down(folder):
+    assert workloads(folder)
+    for workload in workloads(folder):
+        pod, container = pod_of(workload)["spec"], container_of(workload)
+        assert pod["securityContext"]["runAsNonRoot"]
+        assert pod["securityContext"]["seccompProfile"] == {"type": "RuntimeDefault"}
+        assert (pod["automountServiceAccountToken"], pod["enableServiceLinks"]) == (False, False)
+        assert container["securityContext"] == {
+            "allowPrivilegeEscalation": False,
+            "readOnlyRootFilesystem": True,
+            "capabilities": {"drop": ["ALL"]},
+        }
+        assert container["resources"]["requests"].keys() == {"cpu", "memory"}
+        assert "memory" in container["resources"]["limits"]
+
+
+@pytest.mark.parametrize("folder", [*SERVING, "training"])
+def test_every_service_reaches_a_port_of_its_own_pods(folder):
+    for service in of_kind(folder, "Service"):
+        workload, [port] = selected(folder, service["spec"]["selector"]), service["spec"]["ports"]
+        assert workload["metadata"]["name"] == service["metadata"]["name"]
+        assert port["port"] == ports_of(workload)[port["targetPort"]]
+
+
+@pytest.mark.parametrize("folder", SERVING)
+def test_the_pod_agrees_with_the_settings_it_gives(folder):
+    deployment, settings = rendered(folder)[SERVICE], settings_of(folder)
+    container, redis = container_of(deployment), urlsplit(settings.redis_url.get_secret_value())
+    for probe in ("startupProbe", "readinessProbe", "livenessProbe"):
+        assert ports_of(deployment)[container[probe]["httpGet"]["port"]] == settings.port
+    grace = pod_of(deployment)["spec"]["terminationGracePeriodSeconds"]
+    assert grace > settings.drain_seconds + settings.shutdown_seconds
+    assert redis.port == rendered(folder)["Service", redis.hostname]["spec"]["ports"][0]["port"]
+    assert redis.password == SECRET["redis-password"]
+    assert len(settings.api_keys) == 2
+    assert (settings.device == "cuda") == ("nvidia.com/gpu" in container["resources"]["limits"]) == ("gpu" in folder)
+
+
+def test_scaling_and_disruptions_leave_a_replica_serving():
+    [scaler], [budget] = of_kind("base", "HorizontalPodAutoscaler"), of_kind("base", "PodDisruptionBudget")
+    target = scaler["spec"]["scaleTargetRef"]
+    assert (target["kind"], target["name"]) == SERVICE
+    assert selected("base", budget["spec"]["selector"]["matchLabels"]) == rendered("base")[SERVICE]
+    assert scaler["spec"]["minReplicas"] > budget["spec"]["maxUnavailable"]
+
+
+@pytest.mark.parametrize(("folder", "guarded", "caller"), [("base", REDIS, SERVICE), ("training", JOB, JOB)])
+def test_a_network_policy_lets_in_one_caller(folder, guarded, caller):
+    [policy] = of_kind(folder, "NetworkPolicy")
+    [rule] = policy["spec"]["ingress"]
+    assert selected(folder, policy["spec"]["podSelector"]["matchLabels"]) == rendered(folder)[guarded]
+    assert [selected(folder, peer["podSelector"]["matchLabels"]) for peer in rule["from"]] == [rendered(folder)[caller]]
+    assert all(port["port"] in ports_of(rendered(folder)[guarded]) for port in rule.get("ports", []))
+
+
+def test_the_job_writes_where_the_service_reads():
+    job, deployment = rendered("training")[JOB], rendered("overlays/models")[SERVICE]
+    training, [served] = (
+        parse_command(container_of(job)["args"]),
+        parse_command(container_of(deployment)["args"])["paths"],
+    )
+    assert (
+        mounted_claim(job, training["series"]) == mounted_claim(job, training["events"]) == ("eventcast-data", "read")
+    )
+    assert mounted_claim(job, training["out"]) == ("eventcast-models", "write")
+    assert mounted_claim(deployment, served) == ("eventcast-models", "read")
+
+
+def test_the_nodes_of_the_job_can_find_the_first():
+    job = rendered("training")[JOB]
+    domain = pod_of(job)["spec"]["subdomain"]
+    assert rendered("training")["Service", domain]["spec"]["clusterIP"] == "None"
+    assert job["spec"]["completionMode"] == "Indexed"
+    assert f"--master-addr={job['metadata']['name']}-0.{domain}" in container_of(job)["command"]
+
+
+def test_one_number_sets_the_nodes_of_the_job(tmp_path):
+    for path in (ROOT / "k8s/training").iterdir():
+        (tmp_path / path.name).write_text(path.read_text().replace("completions: 2", "completions: 5"))
+    job = rendered(tmp_path)[JOB]
+    assert job["spec"]["parallelism"] == 5
+    assert {"name": "NODES", "value": "5"} in container_of(job)["env"]
+
+
+def test_the_operator_gets_the_same_job_rules_and_dashboard_as_compose():
+    resources = rendered("overlays/servicemonitor")
+    monitor, [job] = resources["ServiceMonitor", "eventcast"], read_yaml("monitoring/prometheus.yml")["scrape_configs"]
+    service = resources["Service", job["job_name"]]
+    assert monitor["spec"]["selector"]["matchLabels"] == service["metadata"]["labels"]
+    assert monitor["spec"]["endpoints"][0]["port"] == service["spec"]["ports"][0]["name"]
+    assert json.loads(resources["ConfigMap", "eventcast-dashboard"]["data"]["eventcast.json"]) == dashboard()
+    rule = yaml.safe_load(subprocess.check_output(["sh", ROOT / "monitoring/prometheus-rule.sh"]))
+    assert (rule["kind"], rule["spec"]) == ("PrometheusRule", read_yaml("monitoring/alerts.yml"))
+
+
+def test_the_components_combine(tmp_path):
+    k8s = Path(os.path.relpath(ROOT / "k8s", tmp_path))  # kustomize refuses absolute paths
+    components = [str(k8s / "components" / path.name) for path in (ROOT / "k8s/components").iterdir()]
+    images = [{"name": "eventcast", "newName": "mine/eventcast"}]
+    own = {"resources": [str(k8s / "base")], "components": components, "images": images}
+    (tmp_path / "kustomization.yaml").write_text(json.dumps(own))
+    container = container_of(rendered(tmp_path)[SERVICE])
+    assert (container["image"], container["args"]) == ("mine/eventcast:gpu", ["serve", "/models"])
+    assert {mount["mountPath"] for mount in container["volumeMounts"]} == {"/tmp", "/models"}

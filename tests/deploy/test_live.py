@@ -1,0 +1,135 @@
+"""A real Prometheus scrapes a real service, which has a dead Redis, a damaged bundle and drifting inputs."""
+
+import json
+import math
+import re
+import shutil
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+
+import httpx
+import pytest
+import yaml
+
+from tests.support.deploy import ROOT, container_of, dashboard, free_port, read_yaml, rules, stage, tool
+from tests.support.service import BUNDLES, PATIENCE, RedisServer, environment, listening, serving, wait_until
+
+PANELS = {
+    f"{panel['title']} {target['refId']}": target
+    for panel in dashboard()["panels"]
+    for target in panel.get("targets", [])
+}
+RULES = {rule.get("alert") or rule["record"]: rule["expr"] for rule in rules()}
+SELECTOR = re.compile(r"([\w:]+)\{([^}]*)\}")
+# Matchers for what this service does not do: fail, shed load or use a GPU. The promtool tests have those.
+NOT_STAGED = re.compile(r'(status=~"5\.\."|status="503"|device="cuda")')
+REQUESTS = 30
+
+
+@contextmanager
+def prometheus(target, folder):
+    """The shipped configuration, with this target and a quicker pace."""
+    config, port = read_yaml("monitoring/prometheus.yml"), free_port()
+    config["global"] = {"scrape_interval": "1s", "evaluation_interval": "1s"}
+    config["scrape_configs"][0]["static_configs"] = [{"targets": [target]}]
+    (folder / "prometheus.yml").write_text(yaml.safe_dump(config))
+    shutil.copy(ROOT / "monitoring/alerts.yml", folder)
+    command = [tool("prometheus"), "--config.file=prometheus.yml", "--storage.tsdb.path=data", "--log.level=error"]
+    with (
+        subprocess.Popen([*command, f"--web.listen-address=127.0.0.1:{port}"], cwd=folder) as process,
+        httpx.Client(base_url=f"http://127.0.0.1:{port}", timeout=PATIENCE, trust_env=False) as client,
+    ):
+        try:
+            wait_until(lambda: listening(port) and client.get("/-/ready").is_success)
+            yield client
+        finally:
+            process.kill()
+
+
+def send_traffic(url, first_seed):
+    with httpx.Client(
+        base_url=url, headers={"Authorization": "Bearer key"}, timeout=PATIENCE, trust_env=False
+    ) as client:
+        body = client.get("/models/plant/example").json()
+        body["series"]["values"] = {name: [1e6] * len(values) for name, values in body["series"]["values"].items()}
+        for seed in range(first_seed, first_seed + REQUESTS):
+            client.post("/forecast", json=body | {"seed": seed}).raise_for_status()
+
+
+@pytest.fixture(scope="module")
+def server(tmp_path_factory):
+    models = tmp_path_factory.mktemp("models")
+    shutil.copytree(BUNDLES / "rnn-ode", models / "plant")
+    (models / "damaged").mkdir()
+    (models / "damaged/manifest.json").write_text("{")
+    with RedisServer() as redis, serving(models, redis_url=redis.url, api_keys="key", workers=2) as server:
+        redis.kill()
+        yield server
+
+
+@pytest.fixture(scope="module")
+def query(server, tmp_path_factory):
+    with prometheus(f"127.0.0.1:{server.port}", tmp_path_factory.mktemp("prometheus")) as client:
+
+        def query(expression):
+            expression = expression.replace("$__rate_interval", "10m").replace("$instance", ".*")
+            reply = client.post("/api/v1/query", data={"query": expression}).json()
+            assert reply["status"] == "success", reply
+            return [(series["metric"], float(series["value"][1])) for series in reply["data"]["result"]]
+
+        # A rate needs a series to be scraped once before it grows.
+        for round_number in range(2):
+            send_traffic(server.url, round_number * REQUESTS)
+            scraped = f"timestamp(status:eventcast_requests:rate5m) > {time.time() + 2}"
+            wait_until(lambda: query(scraped))  # noqa: B023
+        yield query
+
+
+@pytest.mark.parametrize("target", PANELS.values(), ids=PANELS)
+def test_every_panel_shows_numbers_and_fills_its_legend(query, target):
+    shown = [labels for labels, value in query(target["expr"]) if math.isfinite(value)]
+    assert shown
+    assert all(set(re.findall(r"{{(\w+)}}", target.get("legendFormat", ""))) <= labels.keys() for labels in shown)
+
+
+def test_every_selector_matches_a_series(query):
+    expressions = [*RULES.values(), *(target["expr"] for target in PANELS.values())]
+    for name, matchers in {found for expression in expressions for found in SELECTOR.findall(expression)}:
+        staged = NOT_STAGED.sub(lambda match: match[0].split("=")[0] + '!=""', matchers)
+        assert query(f"{name}{{{staged}}}"), f"{name}{{{matchers}}}"
+
+
+def test_the_alerts_see_the_three_faults_and_no_other(query):
+    holding = {name for name, expression in RULES.items() if query(expression)} - {"EventcastSlow"}  # a busy machine
+    assert holding == {
+        "status:eventcast_requests:rate5m",
+        "EventcastRedisDown",
+        "EventcastBundleFailing",
+        "EventcastInputDrift",
+    }
+    assert {labels["alertname"] for labels, _ in query("ALERTS")} >= {
+        name for name in holding if name.startswith("Eventcast")
+    }
+
+
+@pytest.mark.parametrize(
+    "name", ["EventcastQueueFilling", "EventcastSlow", "EventcastMemoryHigh", "EventcastVersionsDiffer"]
+)
+def test_a_quiet_alert_is_held_back_by_its_threshold_alone(query, name):
+    assert query(re.sub(r"> [\d.]+", "> -1", RULES[name]))
+
+
+def test_the_probes_answer_without_a_key(server):
+    container = container_of(read_yaml("k8s/base/deployment.yaml"))
+    paths = [container[probe]["httpGet"]["path"] for probe in ("startupProbe", "readinessProbe", "livenessProbe")]
+    paths.append(read_yaml("k8s/components/servicemonitor/servicemonitor.yaml")["spec"]["endpoints"][0]["path"])
+    assert [httpx.get(server.url + path, timeout=PATIENCE, trust_env=False).status_code for path in paths] == [200] * 4
+
+
+def test_the_health_check_of_the_image_tells_up_from_down(server):
+    _, *arguments = json.loads(dict(stage("cpu"))["HEALTHCHECK"].partition(" CMD ")[2])
+    for port, status in ((server.port, 0), (free_port(), 1)):
+        done = subprocess.run([sys.executable, *arguments], env=environment(port=port), capture_output=True)
+        assert done.returncode == status

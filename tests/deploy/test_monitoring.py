@@ -1,0 +1,47 @@
+import re
+
+from eventcast_service.metrics import Metrics
+from eventcast_service.settings import PREFIX, Settings
+from tests.support.deploy import ROOT, dashboard, read_yaml, rules, run
+
+MANUAL = ROOT / "docs/deployment.md"
+FILES = [MANUAL, ROOT / "Dockerfile", *ROOT.glob("docker-compose*.yml")]
+FILES += [path for folder in ("k8s", "monitoring") for path in (ROOT / folder).rglob("*") if path.is_file()]
+ALERTS = {rule["alert"] for rule in rules() if "alert" in rule}
+
+
+def named_in_files(pattern):
+    return {name for path in FILES for name in re.findall(pattern, path.read_text())}
+
+
+def test_promtool_accepts_the_configuration_and_the_rules_pass_their_tests():
+    run("promtool", "check", "config", "monitoring/prometheus.yml")
+    run("promtool", "test", "rules", "monitoring/alerts.test.yml")
+
+
+def test_every_alert_is_shown_firing_and_is_in_the_manual():
+    cases = [case for test in read_yaml("monitoring/alerts.test.yml")["tests"] for case in test["alert_rule_test"]]
+    assert {case["alertname"] for case in cases if case.get("exp_alerts")} == ALERTS
+    assert set(re.findall(r"`(Eventcast[A-Z]\w+)`", MANUAL.read_text())) == ALERTS
+
+
+def test_every_setting_named_exists():
+    assert named_in_files(rf"{PREFIX}[A-Z_]+") <= {PREFIX + name.upper() for name in Settings.model_fields}
+
+
+def test_every_metric_named_exists_and_every_metric_is_on_the_dashboard():
+    metrics = Metrics()
+    metrics.redis_up()
+    pattern = r"(?<![:\w])(eventcast_\w+?)(?:_total|_bucket|_sum|_count)?\b"
+    families = {family.name for family in metrics.collect()}
+    assert named_in_files(pattern) == families
+    assert set(re.findall(pattern, str(dashboard()))) == families
+
+
+def test_panels_have_their_own_ids_and_places():
+    panels = dashboard()["panels"]
+    assert len({panel["id"] for panel in panels}) == len(panels)
+    places = [panel["gridPos"] for panel in panels]
+    cells = [(at["x"] + x, at["y"] + y) for at in places for x in range(at["w"]) for y in range(at["h"])]
+    assert len(set(cells)) == len(cells)
+    assert max(cells)[0] < 24
