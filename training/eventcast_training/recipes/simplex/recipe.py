@@ -1,0 +1,115 @@
+"""Fit, stop on the held-out events, set the anomaly thresholds on them, then fit again on everything."""
+
+import copy
+import math
+from typing import ClassVar
+
+import numpy as np
+from pydantic import Field
+from torch import Tensor
+
+from eventcast.arrays import Ints
+from eventcast.bundle.manifest import WEIGHTS, Bundle
+from eventcast.errors import InputError
+from eventcast.families.simplex.gaps import GapScale
+from eventcast.families.simplex.inputs import Encoder, Inputs
+from eventcast.families.simplex.losses import Terms, terms
+from eventcast.families.simplex.network import Network, Points
+from eventcast.families.simplex.predictor import Predictor
+from eventcast.families.simplex.settings import GRAPH, VARIANTS, Fitted, ModelSettings
+from eventcast.families.simplex.thresholds import Tail
+from eventcast.history.calendar import calendar_width, cycles_for
+from eventcast.runtime import Runtime
+from eventcast_training.export import export_graph, weights_of
+from eventcast_training.job import Job
+from eventcast_training.recipes.simplex.examples import Batch, Examples, event_cuts
+from eventcast_training.stage import Schedule, Stage
+
+_FEWEST_EXAMPLES = 10
+_FEWEST_BATCHES = 10
+_STOPPING_EXAMPLES, _CALIBRATION_EXAMPLES = 10_000, 50_000
+
+
+class Settings(ModelSettings, Schedule):
+    batch_size: int = Field(128, ge=1, le=8192)
+    batches: int = Field(160, ge=1, description="The most batches a round; a short log gets one pass over its events.")
+    rounds: int = Field(30, ge=1)
+    learning_rate: float = Field(4e-3, gt=0)
+
+
+class Recipe:
+    window: ClassVar[tuple[int, int] | None] = (64, 1)  # the context counts events, and there is no horizon
+    cuts = staticmethod(event_cuts)
+
+    def __init__(self, job: Job) -> None:
+        self.job, self.settings = job, job.settings(Settings)
+        self.examples = examples = Examples(job.tracks, job.cuts)
+        if len(examples.training) < _FEWEST_EXAMPLES or not len(examples.held_out):
+            raise InputError(
+                f"{job.family} learns from events that follow another of the same id, and needs {_FEWEST_EXAMPLES} "
+                f"to train on and a later one to validate on; found {len(examples.training)} and "
+                f"{len(examples.held_out)}. Give it a longer log"
+            )
+        gaps, spec = examples.gaps(examples.training), job.spec
+        cycles = cycles_for(spec.clock, float(np.median(gaps)), float(np.ptp(examples.log.times[examples.training])))
+        self.fitted = Fitted(scale=GapScale.fit(gaps, self.settings.rank_share), cycles=cycles)
+        self.encode = Encoder(spec, self.fitted.scale, cycles, self.settings.recent)
+        self.untrained = Network(self.settings, VARIANTS[job.family], len(spec.event_types), calendar_width(cycles))
+        self.best_round = 0
+
+    def fit(self) -> Bundle:
+        examples = self.examples
+        watched = _thinned(examples.held_out, _STOPPING_EXAMPLES)
+        validation = [examples.batch(self.encode, rows) for rows in np.array_split(watched, len(watched) // 512 + 1)]
+        stage = self._stage("fit", examples.training, self.settings.rounds, validation)
+        self.best_round = self.job.fitter.fit(stage).best_round
+        files, rows = self._files(stage), _thinned(examples.held_out, _CALIBRATION_EXAMPLES)
+        predictor = Predictor(self.job.bundle(self.settings, self.fitted, files), Runtime())
+        scores = predictor.score(examples.log, self.job.spec.clock, rows, examples.lengths[rows])
+        tails = {"categorical": Tail.of(scores.categorical), "distributional": Tail.of(scores.distributional)}
+        self.fitted = self.fitted.model_copy(update=tails)
+        return self.job.bundle(self.settings, self.fitted, files)
+
+    def refit(self) -> Bundle | None:
+        """Start again and stop at the same round. Carrying on would overfit, and leave the thresholds behind."""
+        fitter = self.job.fitter
+        if fitter.ran_out_of_time:
+            return None
+        stage = self._stage("refit", self.examples.all, self.best_round, [])
+        if fitter.fit(stage).best_round < self.best_round or fitter.ran_out_of_time:
+            return None
+        return self.job.bundle(self.settings, self.fitted, self._files(stage))
+
+    def _stage(self, name: str, rows: Ints, rounds: int, validation: list[Batch]) -> Stage:
+        settings = self.settings
+
+        def draw(rng: np.random.Generator) -> Batch:
+            return self.examples.batch(self.encode, rng.choice(rows, settings.batch_size), rng)
+
+        batches = min(max(math.ceil(len(rows) / settings.batch_size), _FEWEST_BATCHES), settings.batches)
+        schedule = settings.model_copy(update={"batches": batches, "rounds": rounds})
+        return Stage(name, copy.deepcopy(self.untrained), draw, _loss, schedule, validation, _score)
+
+    def _files(self, stage: Stage) -> dict[str, bytes]:
+        samples = [self.examples.batch(self.encode, self.examples.all[-size:]).inputs._asdict() for size in (2, 1, 9)]
+        free_axes = {name: {0: "histories"} for name in (*Inputs._fields, *Points._fields)}
+        graph = export_graph(stage.network, samples, Points._fields, free_axes)
+        return {GRAPH: graph, WEIGHTS: weights_of(stage.network)}
+
+
+def _terms(network: Network, batch: Batch) -> Terms:
+    return terms(network, network(*batch.inputs), batch.places, batch.codes)
+
+
+def _loss(network: Network, batch: Batch) -> Tensor:
+    parts = _terms(network, batch)
+    return parts.uncertainty_cross_entropy + parts.time + parts.penalty
+
+
+def _score(network: Network, batch: Batch) -> Tensor:
+    parts = _terms(network, batch)
+    return parts.cross_entropy + parts.time + parts.penalty
+
+
+def _thinned(rows: Ints, most: int) -> Ints:
+    return rows if len(rows) <= most else np.sort(np.random.default_rng(0).choice(rows, most, replace=False))
