@@ -19,7 +19,7 @@ from eventcast_training.backtest.baselines.seasonal import seasons_of
 from eventcast_training.backtest.outlook import LEVELS, Marks
 from eventcast_training.backtest.plan import NothingToScoreError, Plan
 
-USUAL_WINDOWS, FEWEST_WINDOWS = 1000, 10
+USUAL_WINDOWS, FEWEST_WINDOWS = 1000, 20
 USUAL_WORK = 10_000_000  # numbers in all requests and replies together
 WORK_OF_AN_EVENT = 20
 

@@ -50,7 +50,7 @@ def _draw_happened(axes: Axes, scene: Scene, codes: list[int]) -> float:
             return 0.0
     unit = scene.track.grid.step.length if scene.clock.numbered else HOUR
     rates = np.diff(np.searchsorted(times, scene.edges, side="right")) / (np.diff(scene.edges) / unit)
-    steps = max(scene.past, np.count_nonzero(scene.edges[1:] <= scene.track.events.times[-1]))
+    steps = max(scene.past, int(np.sum(scene.edges[1:] <= scene.track.events.times[-1])))
     x, shown = scene.x(scene.edges[: steps + 1]), _from_origin(rates[:steps])
     axes.step(x[: scene.past + 1], shown[: scene.past + 1], where="pre", color=INK, linewidth=1.1)
     axes.step(x[scene.past :], shown[scene.past :], where="pre", color=INK, linewidth=1.1, linestyle=(0, (2, 1.5)))
@@ -59,7 +59,7 @@ def _draw_happened(axes: Axes, scene: Scene, codes: list[int]) -> float:
 
 def _draw_likely(axes: Axes, scene: Scene, events: list[Json], colour: str) -> None:
     likeliest = np.argsort([-event["probability"] for event in events], kind="stable")[:MOST_PREDICTED]
-    style = {"color": colour, "transform": axes.get_xaxis_transform(), "clip_on": False}
+    style: Json = {"color": colour, "transform": axes.get_xaxis_transform(), "clip_on": False}
     for turn, index in enumerate(sorted(likeliest)):
         event, y = events[index], ROWS[turn % 2 * (len(likeliest) > 3)]
         earliest, time, latest = scene.written([event[field] for field in ("earliest", "time", "latest")])

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import matplotlib as mpl
 import numpy as np
@@ -22,7 +23,7 @@ _PALETTE = ("#d9690f", "#14907a", "#8a54c4", "#c93d7b", "#8f7d0c", "#2b9fc9", "#
 WIDTH = 11.0  # inches
 # Tried in turn for characters that the default font lacks.
 _WIDE_FONTS = ("Noto Sans CJK JP", "PingFang SC", "Hiragino Sans", "Microsoft YaHei", "Arial Unicode MS")
-_SETTINGS = {
+_SETTINGS: dict[Any, Any] = {
     "text.parse_math": False,  # a name with dollar signs is not a formula
     "text.usetex": False,
     "text.color": INK,

@@ -51,12 +51,12 @@ class RateProfile:
         weekday, hour = _slots(window.grid, window.edges[1:])
         own = window.track.events.between(window.track.grid.anchor, window.origin).codes
         level = _leaning(np.bincount(own, minlength=self._types)[: self._types, None, None], window.row, overall)
-        return (_leaning(events, steps, by_kind_of_day) * level / overall)[:, weekday, hour]
+        return np.asarray(_leaning(events, steps, by_kind_of_day) * level / overall)[:, weekday, hour]
 
 
 def _leaning(events: Floats | Ints, steps: Floats | int, coarser: Floats) -> Floats:
     """The posterior mean of a Poisson rate, under a gamma prior around the coarser rate."""
-    return (events + PRIOR_EVENTS) / (steps + PRIOR_EVENTS / coarser)
+    return np.asarray((events + PRIOR_EVENTS) / (steps + PRIOR_EVENTS / coarser))
 
 
 def _slots(grid: Grid, ends: Ints) -> tuple[Ints, Ints]:

@@ -62,7 +62,7 @@ def _error_quantiles(errors: Floats) -> Floats:
     counts = np.count_nonzero(~np.isnan(errors), axis=0)
     ranks = (np.array(LEVELS)[:, None] * counts).astype(np.int64)
     quantiles = np.take_along_axis(np.sort(errors, axis=0), ranks, axis=0)
-    return np.nan_to_num(quantiles[:, np.minimum(np.arange(len(counts)), max(np.count_nonzero(counts) - 1, 0))])
+    return np.nan_to_num(quantiles[:, np.minimum(np.arange(len(counts)), max(int(np.count_nonzero(counts)) - 1, 0))])
 
 
 def _strongest_lag(past: Floats) -> list[int]:

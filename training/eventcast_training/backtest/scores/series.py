@@ -35,7 +35,8 @@ class SeriesTally:
         self._seen_by_step += seen
 
     def statistics(self) -> dict[str, Statistic]:
-        sums, statistics = self._sums, {}
+        sums = self._sums
+        statistics: dict[str, Statistic] = {}
         for name in self._names:
             statistics |= {
                 f"crps/{name}": sums.ratio(f"crps/{name}"),

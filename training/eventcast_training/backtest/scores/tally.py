@@ -25,7 +25,7 @@ class Score:
 
     def merit(self, values: Floats) -> Floats:
         if isinstance(self.best, float):
-            return -np.abs(values - self.best)
+            return np.asarray(-np.abs(values - self.best))
         return values if self.best == "higher" else -values
 
 
