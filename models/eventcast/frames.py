@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from eventcast.arrays import Json
@@ -11,7 +12,7 @@ Reply = Mapping[str, Any]
 PARTS = ("series", "exceedance", "exceedance_any", "path", "intensity", "count", "event")
 _TIME_COLUMNS = ("time", "earliest", "latest")
 _KEY_COLUMNS = ("id", "part", "name", "time")
-_WINDOW_COLUMNS = ("probability", "earliest", "latest")
+_EVENT_COLUMNS = ("time", "type", "probability", "earliest", "latest")
 
 
 def forecast_frame(replies: Iterable[Reply], part: str | None = None) -> pd.DataFrame:
@@ -22,10 +23,9 @@ def forecast_frame(replies: Iterable[Reply], part: str | None = None) -> pd.Data
         for block in _blocks(reply)
         if part in (None, block["part"])
     ]
-    if blocks:
-        frame = pd.concat(blocks, ignore_index=True)
-    else:
-        frame = pd.DataFrame(columns=["part", "name", "time", *(_WINDOW_COLUMNS if part == "event" else ())])
+    # Empty blocks would turn every column into objects, but alone they still name the columns.
+    blocks = [block for block in blocks if len(block)] or blocks or [pd.DataFrame(columns=["part", "name", "time"])]
+    frame = pd.concat(blocks, ignore_index=True)
     keys = [column for column in _KEY_COLUMNS if column in frame]
     frame = frame[[*keys, *(column for column in frame if column not in keys)]]
     return frame if part is None else frame.drop(columns="part")
@@ -38,7 +38,7 @@ def next_event_frame(reply: Reply) -> pd.DataFrame:
 
 def anomalies_frame(reply: Reply) -> pd.DataFrame:
     columns = None if reply["events"] else ["time", "type", "probability", "score", "anomalous"]
-    return pd.DataFrame(reply["events"], columns=columns).rename(columns={"type": "name"})
+    return pd.DataFrame(reply["events"], columns=columns).astype({"anomalous": bool}).rename(columns={"type": "name"})
 
 
 def with_datetimes(frame: pd.DataFrame, timezone: str | None = None) -> pd.DataFrame:
@@ -68,10 +68,10 @@ def _blocks(reply: Reply) -> Iterator[Json]:
         for name, count in reply["counts"].items():
             keys = {"part": "count", "name": name, "time": intensity["times"][-1:]}
             yield keys | _bands(count) | {"probability": count["at_least_one"]}
-    if events := reply.get("events"):
-        columns = {key: [event[key] for event in events] for key in ("time", "type", *_WINDOW_COLUMNS)}
-        known = {key: values for key, values in columns.items() if values[0] is not None}
-        yield {"part": "event", "name": known.pop("type")} | known
+    if (events := reply.get("events")) is not None:
+        columns: Json = {key: [event[key] for event in events] for key in _EVENT_COLUMNS}
+        columns["probability"] = np.array(columns["probability"], float)  # nulls as NaN, to stay numeric
+        yield {"part": "event", "name": columns.pop("type")} | columns
 
 
 def _variable_blocks(name: str, times: list[Any], variable: Json) -> Iterator[Json]:

@@ -72,7 +72,7 @@ class Calls(ABC):
         if isinstance(series, list | tuple) and events is None and all(isinstance(body, Mapping) for body in series):
             jobs, warnings, timezone = ((body.get("id"), plain(_merged(body, fields))) for body in series), [], None
         elif all(has_tables({name: arguments[name]}) for name in ("series", "events") if name in arguments):
-            tables = Tables.read(self._card("/forecast", fields.get("model")), arguments, read)
+            tables = self._read("/forecast", arguments, read)
             jobs, warnings, timezone = _jobs(tables), tables.warnings, tables.dataset.clock.timezone
         else:
             raise InputError("forecast_many takes frames or paths, or else one list of request bodies")
@@ -91,9 +91,15 @@ class Calls(ABC):
         """The reply, and the zone of its frames."""
         if not has_tables(arguments):
             return self._ask(route, plain(arguments)), None
-        tables = Tables.read(self._card(route, arguments.get("model")), arguments, read)
+        tables = self._read(route, arguments, read)
         reply = self._ask(route, tables.body(route, tables.chosen()))
         return _warned(reply, tables.warnings), tables.dataset.clock.timezone
+
+    def _read(self, route: str, arguments: Json, read: Body | None) -> Tables:
+        card = self._card(route, arguments.get("model"))
+        if route not in card["routes"]:
+            raise InputError(f"{quoted(card['name'])} answers {' and '.join(card['routes'])}, not {route}", "/model")
+        return Tables.read(card, arguments, read)
 
     def _answered(self, jobs: Iterator[tuple[object, Outcome]]) -> Iterator[tuple[object, Outcome]]:
         while batch := list(islice(jobs, BATCH)):

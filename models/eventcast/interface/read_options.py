@@ -1,29 +1,24 @@
-"""The reader's options, given by name."""
+"""The reader's options, given by name by a caller whose types nothing has checked."""
 
 from collections.abc import Mapping
 from dataclasses import fields
 
-from pydantic import TypeAdapter, ValidationError
-
-from eventcast.answers.requests import field_errors
 from eventcast.arrays import Json
-from eventcast.errors import InputError, listed, pointer_to
+from eventcast.errors import InputError, listed, pointer_to, quoted
 from eventcast.files import ReadOptions
 
-_FROM_MODEL = ("step", "timezone", "columns", "limits", "card")
-_DEFAULTS = {field.name: field.default for field in fields(ReadOptions) if field.name not in _FROM_MODEL}
-_CHECKED = TypeAdapter(ReadOptions)
+_NOT_FOR_CALLERS = ("step", "timezone", "columns", "limits", "card")
+_DEFAULTS = {field.name: field.default for field in fields(ReadOptions) if field.name not in _NOT_FOR_CALLERS}
 
 
 def read_options(card: Json, given: Mapping[str, object]) -> ReadOptions:
-    """`given` has the command line's options, such as `{"day_first": True}`. One name may stand for a list of one."""
-    if unknown := [name for name in given if name not in _DEFAULTS]:
-        message = f"no reading option {listed(unknown)}; there are {listed(list(_DEFAULTS))}"
-        raise InputError(message, pointer_to("read", unknown[0]))
-    lists = {name: [value] for name, value in given.items() if _DEFAULTS[name] == () and isinstance(value, str)}
-    try:
-        options = _CHECKED.validate_python({**given, **lists})
-    except ValidationError as error:
-        first = field_errors(error)[0]
-        raise InputError(f"/read{first['pointer']}: {first['detail']}", f"/read{first['pointer']}") from None
-    return ReadOptions.for_model(card, **{name: getattr(options, name) for name in given})
+    """`given` has the command line's options, such as `{"day_first": True}`."""
+    for name, value in given.items():
+        pointer = pointer_to("read", name)
+        if name not in _DEFAULTS:
+            raise InputError(f"no reading option {quoted(name)}; there are {listed(list(_DEFAULTS))}", pointer)
+        kind, words = (bool, "a boolean") if name == "day_first" else (str, "text")
+        is_list = _DEFAULTS[name] == () and isinstance(value, list | tuple)
+        if not (value is None or is_list or isinstance(value, kind)):
+            raise InputError(f"the reading option {name} must be {words}", pointer)
+    return ReadOptions.for_model(card, **given)

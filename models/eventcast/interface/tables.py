@@ -4,10 +4,11 @@ import os
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import pandas as pd
 
+from eventcast import limits
 from eventcast.answers.bodies import event_list, forecast_body
 from eventcast.arrays import Json
 from eventcast.errors import InputError, listed, quoted
@@ -33,11 +34,11 @@ class Tables:
     day_first: bool | None
 
     @classmethod
-    def read(cls, card: Json, arguments: Mapping[str, object], read: Mapping[str, object] | None) -> "Tables":
+    def read(cls, card: Json, arguments: Mapping[str, object], read: Mapping[str, object] | None) -> Self:
         options = read_options(card, read or {})
         sources = {name: _source(arguments.get(name)) for name in ("series", "events")}
-        if sources["series"] is not None and not card["variables"]:
-            raise InputError("this model was trained with no series; give only `events=`", "/series")
+        if sources["events"] is None and not card["variables"]:
+            raise InputError("this model was trained on events alone; give them as `events=`", "/events")
         fields = plain({name: value for name, value in arguments.items() if sources.get(name) is None})
         return cls(card, read_dataset(sources["series"], sources["events"], options), fields, options.day_first)
 
@@ -63,7 +64,8 @@ class Tables:
             fields["id"] = str(named)
         # A series given as JSON sets the window, so the log goes whole and the engine cuts it.
         if route != "/forecast" or "series" in fields:
-            return {"events": event_list(history.events, self.dataset.clock)} | fields
+            events = history.events[-limits.EVENTS :] if route == "/next-event" else history.events
+            return {"events": event_list(events, self.dataset.clock)} | fields
         origin = self._instant(fields.pop("origin", None))
         return forecast_body(self.card, self.dataset.clock, history, origin) | fields
 

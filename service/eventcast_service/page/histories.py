@@ -10,12 +10,13 @@ from eventcast.answers.bodies import last_known
 from eventcast.answers.query import RequestClock, event_log, event_times
 from eventcast.answers.requests import ForecastRequest, Table
 from eventcast.answers.tables import table_grid, table_rows, table_times
-from eventcast.arrays import Json
+from eventcast.arrays import Ints, Json
 from eventcast.engine import Engine, parse_request
-from eventcast.errors import InputError, quoted
+from eventcast.errors import InputError, Notice, quoted
 from eventcast.files import FileLimits, Upload, read_dataset
 from eventcast.history.clock import Clock
 from eventcast.history.dataset import History, Series
+from eventcast.history.local import instants_in_sequence
 from eventcast.history.spec import Spec
 from eventcast.history.times import parse_times
 from eventcast.interface.read_options import read_options
@@ -33,8 +34,6 @@ def uploaded_timeline(
 ) -> Json:
     """The history of the id `wanted`, or else of the first."""
     spec = engine.spec
-    if "series" in uploads and not spec.variables:
-        raise InputError("this model was trained with no series; give it only an events file", "/series")
     most = FileLimits(most_bytes, UNPACKED_TIMES_BODY * most_bytes, rows=ROWS, cells=CELLS, ids=IDS)
     options = replace(read_options(engine.card, read), limits=most)
     dataset = read_dataset(uploads.get("series"), uploads.get("events"), options)
@@ -46,7 +45,11 @@ def uploaded_timeline(
     else:
         timeline = event_timeline(spec, dataset.clock, history)
     ids = [history.id for history in dataset.histories if history.id is not None]
-    return timeline | {"id": history.id, "ids": ids, "warnings": [asdict(notice) for notice in dataset.notices]}
+    notices = list(dataset.notices)
+    if "events" not in uploads and len(spec.event_types) > 2 * len(spec.jumps):
+        notices.append(Notice("no_events_file", "with no events file, the model takes it that nothing happened"))
+    warnings = [asdict(notice) for notice in notices]
+    return timeline | {"card": engine.card, "id": history.id, "ids": ids, "warnings": warnings}
 
 
 def example_timeline(engine: Engine, example: Json) -> Json:
@@ -63,14 +66,14 @@ def example_timeline(engine: Engine, example: Json) -> Json:
         history = History(None, series, event_log(events, written.on(clock), spec, []))
         end = last_known(engine.card, history) if request.origin is None else int(origin.on(clock)[0])
         timeline = stepped_timeline(spec, clock, history, end)
-    return timeline | {"id": request.id, "ids": [], "warnings": []}
+    return timeline | {"card": engine.card, "id": request.id, "ids": [], "warnings": []}
 
 
 def _series(spec: Spec, clock: Clock, series: Table, covariates: Table | None) -> Series:
     """A request's two tables side by side, as a file would hold them."""
-    grid, _ = table_grid(series, table_times(series, spec, "series"), clock, spec.spacing)
+    grid, _ = table_grid(series, _instants(series, spec, clock), clock, spec.spacing)
     tables = [
-        table_rows(table, table_times(table, spec, field), grid, names, field, [])
+        table_rows(table, _instants(table, spec, clock), grid, names, field, [])
         for field, table, names in (
             ("series", series, spec.variable_names),
             ("covariates", covariates, spec.covariate_names),
@@ -83,3 +86,7 @@ def _series(spec: Spec, clock: Clock, series: Table, covariates: Table | None) -
         columns.append(np.full((last - first + 1, values.shape[1]), np.nan))
         columns[-1][rows[rows >= first] - first] = values[rows >= first]
     return Series(grid.moved(first), spec.variable_names + spec.covariate_names, np.hstack(columns))
+
+
+def _instants(table: Table, spec: Spec, clock: Clock) -> Ints:
+    return instants_in_sequence(table_times(table, spec, "example"), clock, [])

@@ -8,8 +8,10 @@ from fastapi import APIRouter, Request, Response
 from pydantic import Field
 
 from eventcast.answers.requests import Body, Name
+from eventcast.engine import parse_request
 from eventcast.errors import InputError
 from eventcast.frames import anomalies_frame, forecast_frame, next_event_frame
+from eventcast_service.compute.cost import check_reply_size, reply_numbers
 from eventcast_service.decoding import decode
 from eventcast_service.models.examples import example_for
 from eventcast_service.service import service_of
@@ -29,7 +31,7 @@ class HistoryRequest(Body):
     model: Name
     files: dict[Literal["series", "events"], File] = Field({})
     id: Name | None = None
-    read: dict[Name, Name | bool | list[Name]] = Field({})
+    read: dict[Name, Name | bool] = Field({})
 
 
 class TableRequest(Body):
@@ -66,7 +68,9 @@ async def table(request: Request) -> Response:
         from eventcast.files import csv_text
 
         asked = TableRequest.model_validate(decode(content))
-        reply = service.registry.models.named(asked.model).ask(asked.route, asked.request)
+        engine, body = service.registry.models.named(asked.model), parse_request(asked.route, asked.request)
+        check_reply_size(reply_numbers(engine.spec, body), "ask for less", "/request")
+        reply = engine.answer(asked.route, [engine.prepare(asked.route, body)])[0]
         if asked.route == "/forecast":
             return csv_text(forecast_frame([reply]))
         return csv_text(next_event_frame(reply) if asked.route == "/next-event" else anomalies_frame(reply))

@@ -10,7 +10,9 @@ export class Refusal extends Error {
   }
 }
 
+export const currentKey = () => key;
 export const hasKey = () => key !== "";
+export const keyHeader = () => (hasKey() ? { Authorization: `Bearer ${key}` } : {});
 export const addressOf = (route) => new URL(`.${route}`, document.baseURI).href;
 
 export function useKey(text) {
@@ -24,7 +26,7 @@ export function useKey(text) {
 
 /** GET a route, or POST `body` to it. Resolves to the response, or throws a Refusal in plain words. */
 export async function send(route, body, signal) {
-  const headers = { "Content-Type": "application/json", ...(hasKey() && { Authorization: `Bearer ${key}` }) };
+  const headers = { "Content-Type": "application/json", ...keyHeader() };
   const request = { headers, signal, ...(body && { method: "POST", body: JSON.stringify(body) }) };
   const response = await fetch(addressOf(route), request).catch(() => {
     throw new Refusal("The service cannot be reached. Is it still running?");

@@ -66,7 +66,7 @@ async function loadHistory(signal, id) {
   files.show(card);
   try {
     const timeline = await ask("/page/history", { model: card.name, id, ...(await files.chosen()) }, signal);
-    scenario = new Scenario(card, timeline);
+    scenario = new Scenario(timeline);
     offer(byId("id"), timeline.ids, timeline.id);
     byId("id-field").hidden = timeline.ids.length < 2;
   } finally {

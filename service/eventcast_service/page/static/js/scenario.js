@@ -7,8 +7,8 @@ export const RECENT_EVENTS = 60;
 const COLOURS = 8;
 
 export class Scenario {
-  constructor(card, timeline) {
-    this.card = card;
+  constructor(timeline) {
+    const card = (this.card = timeline.card);
     this.timeline = timeline;
     this.stepped = card.routes.includes("/forecast");
     this.clock = new Clock(timeline.times);
@@ -100,8 +100,8 @@ export class Scenario {
     const cut = (column) => column.slice(first, last + 1);
     const values = Object.fromEntries(Object.entries(columns).map(([name, column]) => [name, cut(column)]));
     const times = cut(this.timeline.times);
-    // One date cannot tell the 30th of each month from its end.
-    return /(mo|q|y)$/.test(this.card.step) ? { times, values } : { start: times[0], values };
+    // One date cannot tell the 30th of each month from its end, and one offset cannot tell when the clocks change.
+    return /(mo|q|y)$/.test(this.card.step) || this.clock.periods.length > 1 ? { times, values } : { start: times[0], values };
   }
 
   #placed(written) {

@@ -7,8 +7,10 @@ const ROLES = ["series", "events"];
 // No service takes this much in one request, and encoding it would freeze the tab.
 const HOPELESS_BYTES = 200e6;
 // The reader's messages name the command line's options, so the fields carry the same names.
-const LISTS = ["time_column", "series_header", "events_header", "missing", "sheet"];
-const OPTIONS = [...LISTS, "id_column", "type_column", "value_column", "time_format", "decimal", "aggregate", "encoding", "separator"];
+const OPTIONS = [
+  "time_column", "time_format", "id_column", "type_column", "value_column", "series_header", "events_header",
+  "missing", "aggregate", "decimal", "separator", "encoding", "sheet",
+];
 
 export function connectFiles(changed) {
   const form = optionsForm();
@@ -103,10 +105,6 @@ function optionsForm() {
 }
 
 function readOptions(form) {
-  const typed = (name, text) => {
-    if (name === "day_first") return text === "true";
-    return LISTS.includes(name) ? text.split(",").map((part) => part.trim()) : text;
-  };
   const given = [...new FormData(form)].filter(([, text]) => text !== "");
-  return Object.fromEntries(given.map(([name, text]) => [name, typed(name, text)]));
+  return Object.fromEntries(given.map(([name, text]) => [name, name === "day_first" ? text === "true" : text]));
 }

@@ -5,8 +5,8 @@ import { instant } from "../clock.js";
 import { counted, number, percent } from "../words.js";
 
 // Pixels for the lane of past events below the curve, and that of predicted ones above it.
-const [LOG_LANE, PREDICTION_LANE] = [16, 24];
-const LABEL_WIDTH = 34;
+const [LOG_LANE, PREDICTION_LANE] = [20, 24];
+const LABEL_WIDTH = 27;
 
 export function eventPanel(frame, name) {
   const { scenario, reply, unedited } = frame;
@@ -37,8 +37,8 @@ export function eventPanel(frame, name) {
   }
 
   const range = extent([[0], observed.map(({ rate }) => rate), ...valuesOf(curves)]);
-  const height = scenario.card.variables.length ? 100 : 170;
-  return { ...log, curves, range, read, over, height, bare: false, top: PREDICTION_LANE, bottom: LOG_LANE };
+  const height = scenario.card.variables.length ? 112 : 190;
+  return { ...log, curves, range, read, over, height, bare: false, hasBars: observed.length > 0, top: PREDICTION_LANE, bottom: LOG_LANE };
 }
 
 /** A type that the model is given and does not forecast. */
@@ -49,10 +49,10 @@ export function logPanel(frame, name) {
   const colour = scenario.colour(name);
 
   function over(pen) {
-    const lane = [pen.height - LOG_LANE + 4, pen.height - 1];
-    const faint = marked.length > pen.width / 4 ? { width: 1, opacity: 0.4 } : {};
-    pen.strokes(marked.map(({ at }) => at), ...lane, "ink", faint);
-    for (const { at } of given.filter(({ added }) => added)) pen.disc(at, pen.height - 6, 4, colour);
+    const crowded = marked.length > pen.width / 4;
+    const head = pen.height - LOG_LANE + 4;
+    pen.strokes(marked.map(({ at }) => at), head, pen.height, colour, crowded ? { width: 1, opacity: 0.4 } : {});
+    for (const { at, added } of marked) if (added || !crowded) pen.disc(at, head, added ? 4 : 2, colour, added);
   }
 
   function read(at) {
@@ -96,13 +96,15 @@ function observedRates(frame, name) {
 function drawPredicted(pen, events, colour, y) {
   const sequence = events.filter(({ probability }) => probability === null).map(({ time }) => instant(time));
   pen.strokes(sequence, y - 14, y - 4, colour, sequence.length > pen.width / 12 ? { width: 1, opacity: 0.5 } : {});
-  let labelled = -Infinity;
-  for (const { time, earliest, latest, probability } of events.filter((event) => event.probability !== null)) {
+  // Where labels would collide, the likeliest event keeps its own.
+  const windows = events.filter(({ probability }) => probability !== null).sort((a, b) => b.probability - a.probability);
+  const labelled = [];
+  for (const { time, earliest, latest, probability } of windows) {
     const at = instant(time);
     pen.box(instant(earliest), instant(latest), y - 8, y - 4, colour, 0.5);
     pen.disc(at, y - 6, 2.5, colour);
-    if (pen.x(at) - labelled < LABEL_WIDTH) continue;
+    if (labelled.some((x) => Math.abs(pen.x(at) - x) < LABEL_WIDTH)) continue;
     pen.label(percent(probability), at, y - 17, colour);
-    labelled = pen.x(at);
+    labelled.push(pen.x(at));
   }
 }

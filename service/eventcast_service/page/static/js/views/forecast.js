@@ -12,6 +12,7 @@ import { seriesPanel } from "./series-panel.js";
 const HORIZONS_OF_HISTORY = 2;
 const FEWEST_STEPS = 24;
 const PANELS_AT_FIRST = 8;
+const shownWhole = new WeakSet();
 
 export function forecastView(scenario, answers, { unedited, whole, onClick }) {
   const { card, row, instants, timeline } = scenario;
@@ -29,14 +30,15 @@ export function forecastView(scenario, answers, { unedited, whole, onClick }) {
   return {
     title: `The next ${steps(card.horizon, card)}`,
     about: about(card, events.length),
-    legend: legend(frame),
-    stack: stack(scenario, groups, PANELS_AT_FIRST),
+    legend: legend(frame, events),
+    stack: stack(scenario, groups),
     outlook: forecastOutlook(frame),
     canWiden: recent < card.context,
   };
 }
 
-function stack(scenario, groups, most) {
+function stack(scenario, groups) {
+  const most = shownWhole.has(scenario) ? Infinity : PANELS_AT_FIRST;
   const items = groups.flatMap(([heading, all]) => {
     const panels = all.slice(0, most);
     return [heading, ...panels.map((panel) => ({ ...panel, labelled: panel === panels.at(-1), under: future(scenario) }))];
@@ -49,7 +51,11 @@ function stack(scenario, groups, most) {
     pen.label("forecast →", scenario.origin, 8, "accent", 1);
   };
   if (groups.every(([, panels]) => panels.length <= most)) return items;
-  return [...items, element("button", { onclick: () => showStack(stack(scenario, groups, Infinity)) }, "Show the rest")];
+  const onclick = () => {
+    shownWhole.add(scenario);
+    showStack(stack(scenario, groups));
+  };
+  return [...items, element("button", { onclick }, "Show the rest")];
 }
 
 const future = ({ origin }) => (pen) => {
@@ -57,12 +63,14 @@ const future = ({ origin }) => (pen) => {
   pen.strokes([origin], 0, pen.height, "muted", { width: 1 });
 };
 
-function legend({ scenario: { card, looksBack }, reply, unedited }) {
+function legend({ scenario: { card, looksBack }, reply, unedited }, events) {
   return [
     reply.series && ["history", "measured"],
     card.event_types.length > 0 && ["tick", "event"],
+    events.some(({ hasBars }) => hasBars) && ["bars", "count"],
     ["line", "forecast", reply.series ? "accent" : "type-0"],
-    ["bands", "50% and 90% bands"],
+    ["bands", "50% and 90% bands", reply.series ? "accent" : "type-0"],
+    reply.events?.some(({ probability }) => probability === null) && ["sequence", "predicted sequence"],
     reply.events?.some(({ probability }) => probability !== null) && ["window", "likely window"],
     looksBack && reply.series && ["actual", "what happened"],
     unedited && ["unedited", "before your changes"],

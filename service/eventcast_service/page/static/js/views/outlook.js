@@ -4,6 +4,7 @@ import { element, list, listRow } from "../dom.js";
 import { number, percent } from "../words.js";
 
 const LISTED = 50;
+const unbroken = (text) => text.replaceAll(" ", "\u00a0");
 
 export function forecastOutlook(frame) {
   const { scenario, reply } = frame;
@@ -11,10 +12,10 @@ export function forecastOutlook(frame) {
   const names = scenario.card.event_types.filter((name) => Object.hasOwn(reply.counts, name));
   const counts = [element("h2", {}, "How many to expect"), list(names.map((name) => countRow(frame, name)))];
   if (!reply.events.length) return [...counts, element("p", { className: "hint" }, "No one time stands out as likely.")];
-  const cut = reply.events.length > LISTED ? ` (first ${LISTED} of ${number(reply.events.length)})` : "";
+  const cut = reply.events.length > LISTED ? `first ${LISTED} of ` : "";
   const events = list(reply.events.slice(0, LISTED).map((event) => eventRow(scenario, event)));
   events.classList.add("short");
-  return [...counts, element("h2", {}, `When${cut}`), events];
+  return [...counts, element("h2", {}, `When (${cut}${number(reply.events.length)})`), events];
 }
 
 function countRow({ scenario, reply, unedited, last, known }, name) {
@@ -26,7 +27,7 @@ function countRow({ scenario, reply, unedited, last, known }, name) {
     unedited && `was ${said(unedited.counts[name].mean)}`,
     known === last && `happened: ${scenario.happened(name, scenario.origin, scenario.instants[last]).length}`,
   ];
-  return listRow(scenario.colour(name), name, remarks.filter(Boolean).join(" · "), said(mean));
+  return listRow(scenario.colour(name), name, remarks.filter(Boolean).map(unbroken).join(" · "), said(mean));
 }
 
 function eventRow(scenario, { type, time, earliest, latest, probability }) {

@@ -1,0 +1,275 @@
+"""The page in a real browser, checked against the Python interface on the same bundles."""
+
+import io
+import json
+import os
+import re
+import shutil
+import subprocess
+
+import pandas as pd
+import pytest
+
+import eventcast
+from tests.support.browser import settle
+from tests.support.service import BUNDLES, serving
+from tests.support.variants import by_id, plant_frames, variant
+
+KEY = "open-sesame"
+ODD = {"load": "<img src=x onerror=alert(1)>", "outage": "__proto__", "repair": "=1+1 '$(echo x)' <b>雨</b>"}
+SERIES, EVENTS = plant_frames()
+PLANT = eventcast.load(BUNDLES / "rnn-ode")
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("bundles")
+    variant(folder / "odd &amp; names", ODD)
+    variant(folder / "paris", timezone="Europe/Paris")
+    variant(folder / "monthly", step="1mo")
+    variant(folder / "numbered", numbered=True, step="1s")
+    return folder
+
+
+@pytest.fixture(scope="module")
+def url(browser, folder):
+    with serving(BUNDLES, folder, default_model="rnn-ode", max_body_mb=1) as server:
+        yield server.url
+
+
+def act(page, action, *arguments):
+    getattr(page, action)(*arguments)
+    settle(page)
+
+
+def upload(page, **files):
+    for role, content in files.items():
+        content = content.to_csv(index=False).encode() if isinstance(content, pd.DataFrame) else content
+        act(page, "set_input_files", f"#{role}-file", {"name": f"{role}.csv", "mimeType": "", "buffer": content})
+
+
+def download(page, kind="json"):
+    with page.expect_download() as started:
+        page.click(f"#download-{kind}")
+    text = started.value.path().read_text(encoding="utf-8-sig")
+    return json.loads(text) if kind == "json" else pd.read_csv(io.StringIO(text))
+
+
+def run_curl(page, **variables):
+    page.click("#copy-curl")
+    page.wait_for_selector("#copied:not(:empty)")
+    script = page.input_value("#curl").encode()
+    return json.loads(subprocess.check_output(["sh"], input=script, env=os.environ | variables))
+
+
+def painted(page, panel):
+    """How many pixels of a panel have a colour that is not a grey."""
+    count = """canvas => canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height).data
+        .filter((red, at, all) => at % 4 === 0 && all[at + 3] > 200 && Math.abs(red - all[at + 2]) > 60).length"""
+    return page.locator(".panel canvas").nth(panel).evaluate(count)
+
+
+def test_it_opens_on_the_examples_forecast_and_exports_it(visit, url):
+    page = visit(url, permissions=["clipboard-read", "clipboard-write"])
+    expected = PLANT.forecast(PLANT.example())
+    assert page.locator(".panel b").all_inner_texts() == ["load", "outage", "repair"]
+    assert min(painted(page, panel) for panel in range(3)) > 100
+    assert page.inner_text("#origin-text") == f"{pd.Timestamp(expected['origin']):%a %-d %b %Y, %H:%M}"
+    assert download(page) == expected
+    assert download(page, "csv")["mean"].equals(expected.to_frame()["mean"])
+    if shutil.which("curl"):
+        assert run_curl(page) == expected
+        assert page.evaluate("navigator.clipboard.readText()") == page.input_value("#curl")
+
+
+def test_moving_the_origin_back_compares_with_what_happened(visit, url):
+    page = visit(url)
+    upload(page, series=SERIES.to_csv(index=False, sep=";", decimal=",").encode("utf-16"), events=EVENTS)
+    assert download(page) == PLANT.forecast(SERIES, EVENTS)
+    act(page, "click", "#back")
+    earlier = PLANT.forecast(SERIES, EVENTS, origin=SERIES["time"][93])
+    assert download(page) == earlier
+    bands = earlier.to_frame("series").merge(SERIES)
+    inside = bands["load"].between(bands["0.05"], bands["0.95"]).sum()
+    assert page.locator(".reading").first.inner_text() == f"{inside} of 6 fell inside the 90% band"
+    assert re.findall(r"happened:\s(\d+)", page.inner_text("#outlook")) == ["0", "1"]
+    act(page, "click", "#use-example")
+    assert download(page) == PLANT.forecast(PLANT.example())
+
+
+def test_events_are_added_and_removed(visit, url):
+    page = visit(url)
+    upload(page, series=SERIES, events=EVENTS)
+    unedited = download(page)
+    page.fill("#event-time", "2024-03-05T02:30")
+    act(page, "click", "#event-form .primary")
+    more = pd.concat([EVENTS, pd.DataFrame({"time": [pd.Timestamp("2024-03-05T02:30")], "type": "outage"})])
+    assert download(page) == PLANT.forecast(SERIES, more) != unedited
+    assert "before your changes" in page.inner_text("#legend")
+
+    act(page, "click", "#undo")
+    page.click("#recent summary")
+    act(page, "click", "#recent-events button >> nth=0")
+    assert download(page) == PLANT.forecast(SERIES, EVENTS[:-1]) != unedited
+
+    act(page, "click", "#undo")
+    for changed in (True, False):  # the second click removes what the first added
+        page.locator(".u-over").nth(1).click(position={"x": 560, "y": 30})
+        settle(page)
+        assert (download(page) != unedited) == changed
+
+    page.fill("#event-time", "2024-03-05T03:01")
+    page.click("#event-form .primary")
+    assert "up to Tue 5 Mar, 03:00" in page.eval_on_selector("#event-time", "input => input.validationMessage")
+
+
+@pytest.mark.parametrize(
+    ("model", "frames", "origin"),
+    [
+        ("paris", plant_frames(58, "2024-10-25", zone="Europe/Paris"), "Sun 27 Oct 2024, 02:00"),
+        ("monthly", plant_frames(60, "2019-01-31", "ME"), "Fri 30 Jun 2023"),
+        ("numbered", (SERIES.assign(time=range(100)), EVENTS.assign(time=EVENTS.index * 7.5 - 5)), "step 93"),
+    ],
+)
+def test_other_clocks_are_shown_as_written(visit, url, folder, model, frames, origin):
+    page, (series, events) = visit(url), frames
+    act(page, "select_option", "#model", model)
+    upload(page, series=series, events=events)
+    act(page, "click", "#back")
+    assert page.inner_text("#origin-text") == origin
+    expected = eventcast.load(folder / model).forecast(series, events, origin=series["time"].iloc[-7])
+    assert download(page)["series"] == expected["series"]
+
+
+def test_names_from_data_stay_text(visit, url):
+    page = visit(url)
+    act(page, "select_option", "#model", "odd &amp; names")
+    series, events = by_id(**{"<i>a</i>": (SERIES, EVENTS), "<script>": plant_frames(seed=1)})
+    upload(page, series=series.rename(columns=ODD), events=events.replace(ODD))
+    act(page, "select_option", "#id", "<script>")
+    assert page.locator(".panel b").all_inner_texts() == list(ODD.values())
+    assert page.locator("main :is(img, i, script), #outlook bdi *").count() == 0
+    assert download(page)["id"] == "<script>"
+    assert not download(page, "csv")["name"].str.startswith("=").any()
+    if shutil.which("curl"):
+        assert run_curl(page) == download(page)
+
+
+def test_problems_are_said_in_words_and_can_be_mended(visit, url):
+    page = visit(url)
+    upload(page, series=b"x" * 1_100_000)
+    assert "command line" in page.inner_text("#error")
+    upload(page, series=SERIES[:20].assign(time=[f"04/03/2024 {hour:02}:00" for hour in range(20)]))
+    assert "--day-first" in page.inner_text("#error")
+    assert page.is_hidden("#figure")
+    page.click("text=Reading options")
+    act(page, "select_option", "[name=day_first]", "true")
+    assert page.inner_text("#error") == ""
+    assert page.inner_text("#origin-text") == "Mon 4 Mar 2024, 19:00"
+    assert "20 of 48 steps" in page.inner_text("#warnings")
+
+
+def test_two_files_can_be_dropped_anywhere(visit, url):
+    page = visit(url)
+    drop = """files => {
+        const dataTransfer = new DataTransfer();
+        for (const [name, text] of files) dataTransfer.items.add(new File([text], name));
+        document.body.dispatchEvent(new DragEvent("drop", { dataTransfer, bubbles: true, cancelable: true }));
+    }"""
+    act(page, "evaluate", drop, [["log.csv", EVENTS.to_csv(index=False)], ["load.csv", SERIES.to_csv(index=False)]])
+    assert download(page) == PLANT.forecast(SERIES, EVENTS)
+
+
+@pytest.mark.parametrize("family", ["vsmhn", "dualtpp", "wgp-ln", "fd-dir-pp"])
+def test_every_family_has_its_view(visit, url, family):
+    page, model = visit(url), eventcast.load(BUNDLES / family)
+    act(page, "select_option", "#model", family)
+    assert painted(page, 0) > 100
+    if "/forecast" in model.describe()["routes"]:
+        assert download(page) == model.forecast(model.example())
+    else:
+        assert download(page) == model.next_event(model.example())
+        page.select_option("#route", "/anomalies")
+        assert download(page)["events"][-1] == model.anomalies(model.example())["events"][-1]
+    latest = page.inner_text("#origin-text")
+    act(page, "click", "#back")
+    act(page, "click", "#event-form .primary")
+    assert page.inner_text("#origin-text") != latest
+    assert "before your changes" in page.inner_text("#legend")
+
+
+def test_the_keyboard_is_enough(visit, url):
+    page = visit(url)
+    upload(page, series=SERIES, events=EVENTS)
+    page.focus("#model")
+
+    def tab_to(selector):
+        for _ in range(40):
+            page.keyboard.press("Tab")
+            if page.evaluate("selector => document.activeElement.matches(selector)", selector):
+                return
+        pytest.fail(f"Tab never reaches {selector}")
+
+    tab_to("#origin")
+    act(page, "press", ":focus", "ArrowLeft")
+    tab_to("#charts")
+    page.keyboard.press("ArrowLeft")
+    assert page.inner_text("#spoken").startswith(f"load: Tue 5 Mar, 01:00 · {SERIES['load'][97]:g}.")
+    tab_to("#event-form .primary")
+    act(page, "press", ":focus", "Enter")
+    assert page.is_visible("#undo")
+    tab_to("#series-file")
+    tab_to("#copy-curl")
+
+
+def test_it_fits_a_phone_and_follows_dark_mode(visit, url):
+    page = visit(url, viewport={"width": 360, "height": 700}, has_touch=True, color_scheme="dark")
+    act(page, "select_option", "#model", "odd &amp; names")
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+    background = page.evaluate("getComputedStyle(document.body).backgroundColor.match(/\\d+/g).map(Number)")
+    assert max(background) < 40
+
+
+@pytest.fixture(scope="module")
+def locked(browser):
+    with serving(BUNDLES / "rnn-ode", api_keys=KEY) as server:
+        yield server.url
+
+
+def test_an_api_key_is_asked_for_kept_and_left_out_of_curl(visit, locked):
+    page = visit(locked)
+    for key, before in (("wrong", "needs an API key"), (KEY, "not accepted")):
+        assert before in page.inner_text("#error")
+        page.keyboard.type(key)
+        act(page, "press", "#key", "Enter")
+    act(page, "reload")
+    assert download(page) == PLANT.forecast(PLANT.example())
+    if shutil.which("curl"):
+        assert run_curl(page, EVENTCAST_API_KEY=KEY) == download(page)
+        assert KEY not in page.input_value("#curl")
+    page.click("text=API docs")
+    assert try_the_example(page).status == 200
+
+
+def try_the_example(page):
+    page.click('.opblock-summary-path[data-path="/forecast"]')
+    page.wait_for_function("() => document.querySelector('.opblock textarea')?.value.includes('series')")
+    with page.expect_response("**/forecast") as answered:
+        page.click("button.execute")
+    return answered.value
+
+
+def test_the_example_in_docs_works_offline(visit, url):
+    page = visit(url, "/docs")
+    assert try_the_example(page).status == 200
+    assert "quantiles" in page.inner_text(".live-responses-table")
+
+
+def test_docs_fetch_their_examples_once_given_a_key(visit, locked):
+    page = visit(locked, "/docs")
+    page.click("button.authorize")
+    page.fill(".auth-container input", KEY)
+    with page.expect_response("**/openapi.json"):
+        page.click(".auth-container button.authorize")
+    page.click(".auth-container .btn-done")
+    assert try_the_example(page).status == 200
