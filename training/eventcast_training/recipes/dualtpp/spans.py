@@ -1,0 +1,45 @@
+"""The stretches of a log that are trained on, and those held out."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from eventcast.arrays import Floats
+from eventcast.history.dataset import EventLog
+from eventcast.history.track import Track
+from eventcast_training.job import Job
+
+
+@dataclass(frozen=True)
+class Span:
+    """The events of a track in (start, end] are targets. Earlier ones may be read as history."""
+
+    track: Track
+    start: int
+    end: int
+
+    @cached_property
+    def events(self) -> EventLog:
+        return self.track.events.between(self.start, self.end)
+
+    @cached_property
+    def positions(self) -> Floats:
+        """Of its start and its end, on the track's grid."""
+        return self.track.grid.positions(np.array([self.start, self.end]))
+
+    @property
+    def steps(self) -> float:
+        return float(self.positions[1] - self.positions[0])
+
+
+def spans_of(job: Job) -> tuple[list[Span], list[Span], list[Span]]:
+    """Training, held-out and whole spans. A log is known to be complete only from its first event to its last."""
+    parts: tuple[list[Span], list[Span], list[Span]] = [], [], []
+    for track, cut in zip(job.tracks, job.cuts.tolist(), strict=True):
+        first, last = track.events.times[[0, -1]].tolist()
+        cut = min(max(cut, first), last)
+        for spans, start, end in zip(parts, (first, cut, first), (cut, last, last), strict=True):
+            if end > start:
+                spans.append(Span(track, start, end))
+    return parts
