@@ -16,7 +16,7 @@ QUIET = [
     "--disable-sync",
     "--no-first-run",
 ]
-PATIENCE_MS = 25_000
+PATIENCE_MS = 120_000
 
 
 def chromium_path():

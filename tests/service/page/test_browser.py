@@ -198,6 +198,16 @@ def test_every_family_has_its_view(visit, url, family):
     assert "before your changes" in page.inner_text("#legend")
 
 
+def test_a_next_event_model_can_be_asked_about_an_event_after_the_last(visit, url):
+    page = visit(url)
+    act(page, "select_option", "#model", "fd-dir")
+    page.fill("#event-time", "2031-01-02T03:04")
+    act(page, "click", "#event-form .primary")
+    assert download(page)["origin"] == "2031-01-02T03:04:00"
+    act(page, "click", "#back")
+    assert download(page)["origin"] < "2031"
+
+
 def test_the_keyboard_is_enough(visit, url):
     page = visit(url)
     upload(page, series=SERIES, events=EVENTS)

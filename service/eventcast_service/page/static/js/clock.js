@@ -17,7 +17,10 @@ export function instant(time) {
 }
 
 const dateOf = (wall) => new Date(Math.round(wall * 1000));
-export const isoOf = (wall) => dateOf(wall).toISOString().replace(/(\.000)?Z$/, "");
+export const isoOf = (wall) =>
+  dateOf(wall)
+    .toISOString()
+    .replace(/(\.000)?Z$/, "");
 export const dayOf = (wall, parts) => dateOf(wall).toLocaleDateString("en-GB", { timeZone: "UTC", ...parts });
 
 /** A history's clock. It learns the offsets, and where they change, from the history's own times. */

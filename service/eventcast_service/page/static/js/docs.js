@@ -22,6 +22,7 @@ const swagger = window.SwaggerUIBundle({
   // By default it sends the description's address to an online validator.
   validatorUrl: null,
   plugins: [() => ({ statePlugins: { auth: { wrapActions: { authorize, logout } } } })],
-  requestInterceptor: (request) => (request.loadSpec ? { ...request, headers: { ...request.headers, ...keyHeader() } } : request),
+  requestInterceptor: (request) =>
+    request.loadSpec ? { ...request, headers: { ...request.headers, ...keyHeader() } } : request,
   onComplete: () => hasKey() && swagger.preauthorizeApiKey("key", currentKey()),
 });

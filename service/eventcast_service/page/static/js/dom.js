@@ -24,7 +24,13 @@ export const dot = (colour) => coloured(element("span", { className: "dot" }), c
 /** One line of a list: a coloured dot, a name over a remark, and something at the end. */
 export function listRow(colour, name, remark, end) {
   const text = element("div", {}, element("bdi", {}, name), element("p", { className: "hint" }, remark));
-  return element("li", {}, dot(colour), text, typeof end === "string" ? element("b", { className: "figure" }, end) : end);
+  return element(
+    "li",
+    {},
+    dot(colour),
+    text,
+    typeof end === "string" ? element("b", { className: "figure" }, end) : end,
+  );
 }
 
 /** Focusable, so that the keyboard can scroll it. */

@@ -55,7 +55,11 @@ async function loadModels(signal) {
   const listing = await ask("/models", null, signal);
   cards = listing.models;
   if (!cards.length) throw new Refusal("The service has no model loaded.");
-  offer(byId("model"), cards.map(({ name }) => name), byId("model").value || listing.default);
+  offer(
+    byId("model"),
+    cards.map(({ name }) => name),
+    byId("model").value || listing.default,
+  );
   byId("toolbar").hidden = byId("side").hidden = false;
   await loadHistory(signal);
 }

@@ -18,7 +18,9 @@ export class Scenario {
     this.logged = timeline.events.map((event) => this.#placed(event));
     // The model derives these from jumps in the series, so they are shown but neither sent nor edited.
     const logged = new Set(this.logged.map(({ at, kind }) => `${at} ${kind}`));
-    this.derived = timeline.derived.map((event) => this.#placed(event)).filter(({ at, kind }) => !logged.has(`${at} ${kind}`));
+    this.derived = timeline.derived
+      .map((event) => this.#placed(event))
+      .filter(({ at, kind }) => !logged.has(`${at} ${kind}`));
     this.undo();
   }
 
@@ -45,22 +47,26 @@ export class Scenario {
     return this.card.planned_types.includes(kind);
   }
 
-  /** The first and last instants at which an event of this type is part of the request. */
+  /** The instants between which an event of this type can be part of the request. */
   reach(kind) {
-    if (!this.stepped) return [-Infinity, this.origin];
+    if (!this.stepped) return [-Infinity, Infinity];
     const { context, horizon } = this.card;
     return [this.instants[this.row - context], this.instants[this.row + (this.isPlanned(kind) ? horizon : 0)]];
   }
 
   /** Those of `events` that the model is given. */
   seen(events = this.events) {
-    const inside = events.filter(({ at, kind }) => this.reach(kind)[0] < at && at <= this.reach(kind)[1]);
-    return this.stepped ? inside : inside.slice(-this.card.context - RECENT_EVENTS);
+    if (this.stepped) return events.filter(({ at, kind }) => this.reach(kind)[0] < at && at <= this.reach(kind)[1]);
+    // With no steps the last event is the origin, so one added here may come later and take its place.
+    const known = events.filter(({ at, addedAtRow }) => at <= this.origin || addedAtRow === this.row);
+    return known.slice(-this.card.context - RECENT_EVENTS);
   }
 
   /** What really happened to one type in (from, until], whatever the edits. */
   happened(kind, from, until) {
-    return [...this.logged, ...this.derived].filter((event) => event.kind === kind && from < event.at && event.at <= until);
+    return [...this.logged, ...this.derived].filter(
+      (event) => event.kind === kind && from < event.at && event.at <= until,
+    );
   }
 
   get edited() {
@@ -69,7 +75,7 @@ export class Scenario {
 
   add(at, type, value) {
     const event = { time: this.clock.write(at), type, ...(value !== undefined && { value }) };
-    this.added.push({ ...this.#placed(event), added: true });
+    this.added.push({ ...this.#placed(event), added: true, addedAtRow: this.row });
   }
 
   remove(event) {
@@ -84,9 +90,12 @@ export class Scenario {
 
   request(events = this.events) {
     const { card, timeline, row } = this;
-    const sent = (keep) => this.seen(events).filter(keep).map(({ written }) => written);
+    const sent = (keep) =>
+      this.seen(events)
+        .filter(keep)
+        .map(({ written }) => written);
     const body = { model: card.name, ...(timeline.id !== null && { id: timeline.id }) };
-    body.events = sent(({ at }) => at <= this.origin);
+    body.events = sent(({ at }) => !this.stepped || at <= this.origin);
     if (!this.stepped) return body;
     body.origin = timeline.times[row];
     if (card.variables.length) body.series = this.#table(timeline.series, row);
@@ -101,7 +110,9 @@ export class Scenario {
     const values = Object.fromEntries(Object.entries(columns).map(([name, column]) => [name, cut(column)]));
     const times = cut(this.timeline.times);
     // One date cannot tell the 30th of each month from its end, and one offset cannot tell when the clocks change.
-    return /(mo|q|y)$/.test(this.card.step) || this.clock.periods.length > 1 ? { times, values } : { start: times[0], values };
+    return /(mo|q|y)$/.test(this.card.step) || this.clock.periods.length > 1
+      ? { times, values }
+      : { start: times[0], values };
   }
 
   #placed(written) {

@@ -16,7 +16,14 @@ export function percent(share) {
 
 export const counted = (count, noun) => `${number(count)} ${noun}${number(count) === "1" ? "" : "s"}`;
 
-const UNITS = [[31557600, "year"], [86400, "day"], [3600, "hour"], [60, "minute"], [1, "second"], [0.001, "millisecond"]];
+const UNITS = [
+  [31557600, "year"],
+  [86400, "day"],
+  [3600, "hour"],
+  [60, "minute"],
+  [1, "second"],
+  [0.001, "millisecond"],
+];
 
 export function duration(seconds, numbered) {
   const [size, unit] = numbered ? [1, "step"] : (UNITS.find(([size]) => seconds >= size) ?? UNITS.at(-1));
@@ -24,8 +31,17 @@ export function duration(seconds, numbered) {
 }
 
 const STEPS = {
-  us: "microsecond", ms: "millisecond", s: "second", min: "minute", h: "hour",
-  d: "day", bd: "business day", w: "week", mo: "month", q: "quarter", y: "year",
+  us: "microsecond",
+  ms: "millisecond",
+  s: "second",
+  min: "minute",
+  h: "hour",
+  d: "day",
+  bd: "business day",
+  w: "week",
+  mo: "month",
+  q: "quarter",
+  y: "year",
 };
 
 /** `count` of a model's steps, such as "24 hours". */

@@ -12,7 +12,22 @@ const SPACINGS = [
   ...[1, 2, 7, 14].map((count) => count * DAY),
   ...[1, 3, 6, 12, 24, 60, 120, 600, 1200, 12000].map((count) => count * MONTH),
 ];
-const GAPS = [0.001, 0.01, 0.1, 1, 10, MINUTE, 5 * MINUTE, 15 * MINUTE, HOUR, 6 * HOUR, DAY, 7 * DAY, 30 * DAY, 365.25 * DAY];
+const GAPS = [
+  0.001,
+  0.01,
+  0.1,
+  1,
+  10,
+  MINUTE,
+  5 * MINUTE,
+  15 * MINUTE,
+  HOUR,
+  6 * HOUR,
+  DAY,
+  7 * DAY,
+  30 * DAY,
+  365.25 * DAY,
+];
 const LABEL_WIDTH = 62;
 
 /** Ticks fall on round readings of the data's own clock. */
@@ -51,7 +66,9 @@ function multiples(from, until, spacing) {
 }
 
 function monthStarts(from, until, spacing) {
-  const starts = multiples(from / MONTH - 1, until / MONTH + 1, spacing / MONTH).map((month) => Date.UTC(1970, month) / 1000);
+  const starts = multiples(from / MONTH - 1, until / MONTH + 1, spacing / MONTH).map(
+    (month) => Date.UTC(1970, month) / 1000,
+  );
   return starts.filter((wall) => from <= wall && wall <= until);
 }
 

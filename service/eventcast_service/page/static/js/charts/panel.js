@@ -2,6 +2,7 @@
 //
 // A panel is described by:
 //   name, colour, note     its caption; `note` gives way to `read(at)` under the cursor
+//   height, bare, sayLevel its plot's pixels, whether it has no vertical axis, and how that axis is labelled
 //   axis, labelled         the horizontal axis that it shares, and whether it shows the labels
 //   curves                 each {x, y, colour, width?, dash?, dots?}, or {x, y, low, colour, opacity} for a band
 //   range, top, bottom     the values on its vertical axis, and the pixels kept free above and below them
@@ -20,7 +21,13 @@ export class Panel {
   constructor(description, parent, gutter) {
     const { name, colour, note = "", click } = (this.description = description);
     this.reading = element("span", { className: "reading" }, note);
-    const caption = element("figcaption", {}, colour ? dot(colour) : null, element("b", { title: name }, name), this.reading);
+    const caption = element(
+      "figcaption",
+      {},
+      colour ? dot(colour) : null,
+      element("b", { title: name }, name),
+      this.reading,
+    );
     this.node = element("figure", { className: click ? "panel editable" : "panel" }, caption);
     parent.append(this.node);
     const lines = description.curves.flatMap((curve) => (curve.low ? [curve, { ...curve, y: curve.low }] : [curve]));
@@ -43,7 +50,12 @@ export class Panel {
 
   #options(lines, gutter) {
     const { axis, labelled, height, range, top = 6, bottom = 4, under, over } = this.description;
-    const style = { font: font(), stroke: paint("muted"), ticks: { show: false }, grid: { stroke: paint("line"), width: 1 } };
+    const style = {
+      font: font(),
+      stroke: paint("muted"),
+      ticks: { show: false },
+      grid: { stroke: paint("line"), width: 1 },
+    };
     const ticks = (plot) => axis.ticks(plot.bbox.width / window.uPlot.pxRatio);
     const perPixel = (range[1] - range[0]) / (height - top - bottom);
     const marks = (draw) => (draw ? [(plot) => new Pen(plot).use(draw)] : []);

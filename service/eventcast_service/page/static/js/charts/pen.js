@@ -41,7 +41,11 @@ export class Pen {
   }
 
   disc(at, y, radius, colour, hollow = false) {
-    Object.assign(this.context, { fillStyle: paint(hollow ? "card" : colour), strokeStyle: paint(colour), lineWidth: 1.5 });
+    Object.assign(this.context, {
+      fillStyle: paint(hollow ? "card" : colour),
+      strokeStyle: paint(colour),
+      lineWidth: 1.5,
+    });
     this.context.beginPath();
     this.context.arc(this.x(at), y, radius, 0, 2 * Math.PI);
     this.context.fill();
@@ -50,7 +54,12 @@ export class Pen {
 
   /** Text beside a position (`side` -1 or 1) or centred on it (0), kept inside the plot. */
   label(text, at, y, colour, side = 0) {
-    Object.assign(this.context, { font: font(1, 600), fillStyle: paint(colour), textAlign: "left", textBaseline: "middle" });
+    Object.assign(this.context, {
+      font: font(600),
+      fillStyle: paint(colour),
+      textAlign: "left",
+      textBaseline: "middle",
+    });
     const { width } = this.context.measureText(text);
     const left = this.x(at) + side * 6 + ((side - 1) * width) / 2;
     this.context.fillText(text, Math.min(Math.max(left, 0), this.width - width), y);

@@ -46,7 +46,9 @@ container.onkeydown = (event) => {
   stop = Math.min(Math.max((stop ?? axis.home) + MOVES[event.key], 0), axis.stops.length - 1);
   point(axis, axis.stops[stop]);
   const read = panels.filter(({ description }) => description.axis === axis);
-  byId("spoken").textContent = read.map((panel) => `${panel.description.name}: ${panel.reading.textContent}`).join(". ");
+  byId("spoken").textContent = read
+    .map((panel) => `${panel.description.name}: ${panel.reading.textContent}`)
+    .join(". ");
 };
 container.onblur = () => point(null, null);
 

@@ -24,15 +24,27 @@ export function connectEditor(changed) {
   }
 
   function resetTime() {
-    const { clock, origin } = scenario;
+    const { clock, origin, instants, stepped } = scenario;
     shownOrigin = origin;
+    // With no steps the origin is an event, and a tie with it would be unusual: suggest a typical wait after it.
+    const gaps = stepped
+      ? []
+      : instants
+          .slice(1)
+          .map((at, index) => at - instants[index])
+          .sort((a, b) => a - b);
+    const at = origin + (gaps[gaps.length >> 1] ?? 0);
     Object.assign(time, { type: clock.numbered ? "number" : "datetime-local", step: "any" });
-    time.value = clock.numbered ? origin : isoOf(Math.floor(clock.wall(origin)));
+    time.value = clock.numbered ? at : isoOf(Math.floor(clock.wall(at)));
   }
 
   function row(event) {
     const when = scenario.clock.say(event.written.time);
-    const remove = element("button", { className: "quiet", ariaLabel: `Remove ${event.written.type}, ${when}` }, "Remove");
+    const remove = element(
+      "button",
+      { className: "quiet", ariaLabel: `Remove ${event.written.type}, ${when}` },
+      "Remove",
+    );
     remove.onclick = () => {
       // The button is about to vanish.
       byId("recent").firstElementChild.focus();

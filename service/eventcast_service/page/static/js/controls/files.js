@@ -1,16 +1,12 @@
 // The user's own files. They are sent as they are: the service's reader is the only one.
 
 import { Refusal } from "../api.js";
-import { byId, element } from "../dom.js";
+import { byId } from "../dom.js";
+import { optionsForm, readOptions } from "./read-options.js";
 
 const ROLES = ["series", "events"];
 // No service takes this much in one request, and encoding it would freeze the tab.
 const HOPELESS_BYTES = 200e6;
-// The reader's messages name the command line's options, so the fields carry the same names.
-const OPTIONS = [
-  "time_column", "time_format", "id_column", "type_column", "value_column", "series_header", "events_header",
-  "missing", "aggregate", "decimal", "separator", "encoding", "sheet",
-];
 
 export function connectFiles(changed) {
   const form = optionsForm();
@@ -19,7 +15,10 @@ export function connectFiles(changed) {
 
   function show(shown) {
     card = shown;
-    const columns = { series: [...card.variables, ...card.covariates], events: card.event_types.length ? ["type"] : [] };
+    const columns = {
+      series: [...card.variables, ...card.covariates],
+      events: card.event_types.length ? ["type"] : [],
+    };
     for (const role of ROLES) {
       byId(`${role}-drop`).hidden = !columns[role].length;
       byId(`${role}-name`).textContent = picked[role]?.name ?? ["time", ...columns[role].slice(0, 12)].join(", ");
@@ -80,7 +79,10 @@ function acceptDrops(take) {
   document.ondrop = (event) => {
     event.preventDefault();
     hover(false);
-    take([...event.dataTransfer.files].slice(0, ROLES.length), ROLES.find((role) => byId(`${role}-drop`).contains(event.target)));
+    take(
+      [...event.dataTransfer.files].slice(0, ROLES.length),
+      ROLES.find((role) => byId(`${role}-drop`).contains(event.target)),
+    );
   };
 }
 
@@ -92,19 +94,4 @@ function encoded(file) {
     reader.onerror = () => reject(new Refusal(`${file.name} cannot be read. If it has changed, choose it again.`));
     reader.readAsDataURL(file);
   });
-}
-
-function optionsForm() {
-  const field = (label, control) => element("label", {}, label, control);
-  const orders = [new Option("inferred", ""), new Option("--day-first", "true"), new Option("--month-first", "false")];
-  byId("read-form").append(
-    field("03/04/2024", element("select", { name: "day_first" }, ...orders)),
-    ...OPTIONS.map((name) => field(`--${name.replace("_", "-")}`, element("input", { name }))),
-  );
-  return byId("read-form");
-}
-
-function readOptions(form) {
-  const given = [...new FormData(form)].filter(([, text]) => text !== "");
-  return Object.fromEntries(given.map(([name, text]) => [name, name === "day_first" ? text === "true" : text]));
 }

@@ -24,7 +24,6 @@ export function anomalyPanel(scenario, reply) {
   const range = extent([[threshold], events.map(({ score }) => score)]);
 
   function over(pen) {
-    pen.label("anomalous above this line", axis.range[0], pen.y(threshold) - 8, "error", 1);
     events.forEach((event, index) => {
       const y = pen.y(event.score ?? range[event.anomalous ? 1 : 0]);
       pen.strokes([x[index]], y, pen.height, colourOf(scenario, event), { width: 1, opacity: 0.35 });
@@ -39,7 +38,8 @@ export function anomalyPanel(scenario, reply) {
   }
 
   const curves = [{ x: axis.range, y: [threshold, threshold], colour: "error", width: 1, dash: [5, 4] }];
-  return { name: "How strange each recent event was", axis, curves, range, over, read, height: 170, top: 20, bottom: 10, labelled: true };
+  const caption = { name: "How strange each recent event was", note: "anomalous above the dashed line" };
+  return { ...caption, axis, curves, range, over, read, height: 170, top: 12, bottom: 10, labelled: true };
 }
 
 export function strangeEvents(scenario, reply) {
@@ -47,7 +47,7 @@ export function strangeEvents(scenario, reply) {
   const strange = events.filter(({ anomalous }) => anomalous).reverse();
   const rate = `About ${number(100 * reply.false_alarm_rate)}% of ordinary events are flagged too.`;
   const rows = strange.map((event) =>
-    listRow(colourOf(scenario, event), event.type, `${scenario.clock.say(event.time)} · ${verdict(event)}`, null),
+    listRow(colourOf(scenario, event), event.type, scenario.clock.say(event.time), null),
   );
   return [
     element("h2", {}, "Anomalies"),

@@ -38,7 +38,18 @@ export function eventPanel(frame, name) {
 
   const range = extent([[0], observed.map(({ rate }) => rate), ...valuesOf(curves)]);
   const height = scenario.card.variables.length ? 112 : 190;
-  return { ...log, curves, range, read, over, height, bare: false, hasBars: observed.length > 0, top: PREDICTION_LANE, bottom: LOG_LANE };
+  return {
+    ...log,
+    curves,
+    range,
+    read,
+    over,
+    height,
+    bare: false,
+    hasBars: observed.length > 0,
+    top: PREDICTION_LANE,
+    bottom: LOG_LANE,
+  };
 }
 
 /** A type that the model is given and does not forecast. */
@@ -51,18 +62,35 @@ export function logPanel(frame, name) {
   function over(pen) {
     const crowded = marked.length > pen.width / 4;
     const head = pen.height - LOG_LANE + 4;
-    pen.strokes(marked.map(({ at }) => at), head, pen.height, colour, crowded ? { width: 1, opacity: 0.4 } : {});
+    pen.strokes(
+      marked.map(({ at }) => at),
+      head,
+      pen.height,
+      colour,
+      crowded ? { width: 1, opacity: 0.4 } : {},
+    );
     for (const { at, added } of marked) if (added || !crowded) pen.disc(at, head, added ? 4 : 2, colour, added);
   }
 
   function read(at) {
-    const row = first + Math.max(axis.stops.findIndex((stop) => stop >= at - 1e-6), 1);
+    const row =
+      first +
+      Math.max(
+        axis.stops.findIndex((stop) => stop >= at - 1e-6),
+        1,
+      );
     const count = marked.filter((event) => instants[row - 1] < event.at && event.at <= instants[row]).length;
     return `${counted(count, "event")} in the step to ${clock.say(timeline.times[row])}`;
   }
 
   function click(at, tolerance) {
-    const closest = given[nearest(given.map((event) => event.at), at)];
+    const closest =
+      given[
+        nearest(
+          given.map((event) => event.at),
+          at,
+        )
+      ];
     const grain = [60, 1, 0.001].find((size) => size <= tolerance) ?? 0.001;
     onClick(name, Math.round(at / grain) * grain, closest && Math.abs(closest.at - at) <= tolerance ? closest : null);
   }
@@ -97,7 +125,9 @@ function drawPredicted(pen, events, colour, y) {
   const sequence = events.filter(({ probability }) => probability === null).map(({ time }) => instant(time));
   pen.strokes(sequence, y - 14, y - 4, colour, sequence.length > pen.width / 12 ? { width: 1, opacity: 0.5 } : {});
   // Where labels would collide, the likeliest event keeps its own.
-  const windows = events.filter(({ probability }) => probability !== null).sort((a, b) => b.probability - a.probability);
+  const windows = events
+    .filter(({ probability }) => probability !== null)
+    .sort((a, b) => b.probability - a.probability);
   const labelled = [];
   for (const { time, earliest, latest, probability } of windows) {
     const at = instant(time);

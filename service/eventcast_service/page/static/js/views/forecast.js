@@ -19,14 +19,21 @@ export function forecastView(scenario, answers, { unedited, whole, onClick }) {
   const reply = answers["/forecast"];
   const recent = Math.min(card.context, Math.max(HORIZONS_OF_HISTORY * card.horizon, FEWEST_STEPS));
   const [first, last] = [row - (whole ? card.context : recent), row + card.horizon];
-  const axis = { ...timeAxis(scenario.clock, instants[first], instants[last]), stops: instants.slice(first, last + 1), home: row - first };
+  const axis = {
+    ...timeAxis(scenario.clock, instants[first], instants[last]),
+    stops: instants.slice(first, last + 1),
+    home: row - first,
+  };
   // `known` is the last row up to which the outcome can be shown.
   const frame = { scenario, reply, unedited, onClick, axis, first, last, known: Math.min(last, timeline.last) };
   const series = card.variables.map((name) => seriesPanel(frame, name));
   const isForecast = (name) => reply.intensity !== null && Object.hasOwn(reply.intensity.types, name);
   const events = card.event_types.map((name) => (isForecast(name) ? eventPanel : logPanel)(frame, name));
   const unit = reply.intensity && `: how many ${reply.intensity.unit === "1/h" ? "an hour" : "a step"}`;
-  const groups = [["Measurements", series], [`Events${unit ?? ""}`, events]].filter(([, panels]) => panels.length);
+  const groups = [
+    ["Measurements", series],
+    [`Events${unit ?? ""}`, events],
+  ].filter(([, panels]) => panels.length);
   return {
     title: `The next ${steps(card.horizon, card)}`,
     about: about(card, events.length),
@@ -41,7 +48,10 @@ function stack(scenario, groups) {
   const most = shownWhole.has(scenario) ? Infinity : PANELS_AT_FIRST;
   const items = groups.flatMap(([heading, all]) => {
     const panels = all.slice(0, most);
-    return [heading, ...panels.map((panel) => ({ ...panel, labelled: panel === panels.at(-1), under: future(scenario) }))];
+    return [
+      heading,
+      ...panels.map((panel) => ({ ...panel, labelled: panel === panels.at(-1), under: future(scenario) })),
+    ];
   });
   const { over } = items[1];
   items[1].top = (items[1].top ?? 0) + 16;
@@ -58,16 +68,18 @@ function stack(scenario, groups) {
   return [...items, element("button", { onclick }, "Show the rest")];
 }
 
-const future = ({ origin }) => (pen) => {
-  pen.box(origin, Infinity, 0, pen.height, "future");
-  pen.strokes([origin], 0, pen.height, "muted", { width: 1 });
-};
+const future =
+  ({ origin }) =>
+  (pen) => {
+    pen.box(origin, Infinity, 0, pen.height, "future");
+    pen.strokes([origin], 0, pen.height, "muted", { width: 1 });
+  };
 
 function legend({ scenario: { card, looksBack }, reply, unedited }, events) {
   return [
     reply.series && ["history", "measured"],
     card.event_types.length > 0 && ["tick", "event"],
-    events.some(({ hasBars }) => hasBars) && ["bars", "count"],
+    events.some(({ hasBars }) => hasBars) && ["bars", "observed rate"],
     ["line", "forecast", reply.series ? "accent" : "type-0"],
     ["bands", "50% and 90% bands", reply.series ? "accent" : "type-0"],
     reply.events?.some(({ probability }) => probability === null) && ["sequence", "predicted sequence"],

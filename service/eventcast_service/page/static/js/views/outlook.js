@@ -11,7 +11,8 @@ export function forecastOutlook(frame) {
   if (reply.counts === null) return [];
   const names = scenario.card.event_types.filter((name) => Object.hasOwn(reply.counts, name));
   const counts = [element("h2", {}, "How many to expect"), list(names.map((name) => countRow(frame, name)))];
-  if (!reply.events.length) return [...counts, element("p", { className: "hint" }, "No one time stands out as likely.")];
+  if (!reply.events.length)
+    return [...counts, element("p", { className: "hint" }, "No one time stands out as likely.")];
   const cut = reply.events.length > LISTED ? `first ${LISTED} of ` : "";
   const events = list(reply.events.slice(0, LISTED).map((event) => eventRow(scenario, event)));
   events.classList.add("short");

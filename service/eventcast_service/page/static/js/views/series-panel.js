@@ -10,7 +10,8 @@ export function seriesPanel({ scenario, reply, unedited, axis, first, last, know
   const between = (from, until) => ({ x: instants.slice(from, until + 1), y: measured.slice(from, until + 1) });
   // The fan opens from the last value, where there is one.
   const x = instants.slice(row, last + 1);
-  const joined = (levels) => Object.fromEntries(Object.entries(levels).map(([level, y]) => [level, [measured[row], ...y]]));
+  const joined = (levels) =>
+    Object.fromEntries(Object.entries(levels).map(([level, y]) => [level, [measured[row], ...y]]));
   const curves = [
     ...fan(x, joined(quantiles), "accent"),
     ...(unedited ? [uneditedCurve(x, joined(unedited.series.values[name].quantiles)["0.5"])] : []),
@@ -36,6 +37,8 @@ export function seriesPanel({ scenario, reply, unedited, axis, first, last, know
 
 function coverage(outcomes, quantiles) {
   const seen = outcomes.filter((value) => value !== null);
-  const inside = outcomes.filter((value, step) => value !== null && quantiles["0.05"][step] <= value && value <= quantiles["0.95"][step]);
+  const inside = outcomes.filter(
+    (value, step) => value !== null && quantiles["0.05"][step] <= value && value <= quantiles["0.95"][step],
+  );
   return seen.length ? `${inside.length} of ${seen.length} fell inside the 90% band` : "";
 }

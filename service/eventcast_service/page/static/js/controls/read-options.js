@@ -1,0 +1,35 @@
+// The form for the reader's options.
+
+import { byId, element } from "../dom.js";
+
+// The reader's messages name the command line's options, so the fields carry the same names.
+const OPTIONS = [
+  "time_column",
+  "time_format",
+  "id_column",
+  "type_column",
+  "value_column",
+  "series_header",
+  "events_header",
+  "missing",
+  "aggregate",
+  "decimal",
+  "separator",
+  "encoding",
+  "sheet",
+];
+
+export function optionsForm() {
+  const field = (label, control) => element("label", {}, label, control);
+  const orders = [new Option("inferred", ""), new Option("--day-first", "true"), new Option("--month-first", "false")];
+  byId("read-form").append(
+    field("03/04/2024", element("select", { name: "day_first" }, ...orders)),
+    ...OPTIONS.map((name) => field(`--${name.replace("_", "-")}`, element("input", { name }))),
+  );
+  return byId("read-form");
+}
+
+export function readOptions(form) {
+  const given = [...new FormData(form)].filter(([, text]) => text !== "");
+  return Object.fromEntries(given.map(([name, text]) => [name, name === "day_first" ? text === "true" : text]));
+}
