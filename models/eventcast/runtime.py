@@ -8,12 +8,11 @@ from collections.abc import Mapping
 from contextlib import redirect_stdout
 from dataclasses import dataclass
 from functools import cache, cached_property
-from pathlib import Path
+from importlib.resources import files
 from typing import Literal
 
 import numpy as np
 import onnxruntime
-import onnxruntime.datasets
 
 from eventcast.arrays import Array
 from eventcast.errors import EventcastError
@@ -69,17 +68,18 @@ def cuda_obstacle() -> str | None:
         return "this build of ONNX Runtime has no CUDA support"
     if not _has_driver():
         return "there is no NVIDIA driver"
+    probe, inputs = files("eventcast").joinpath("probe.onnx").read_bytes(), {"x": np.ones((2, 1, 1), np.float32)}
     onnxruntime.set_default_logger_severity(_FATAL)
     try:
         with redirect_stdout(io.StringIO()):  # it prints its own advice
             onnxruntime.preload_dlls()
-            probe = _session(Path(onnxruntime.datasets.get_example("sigmoid.onnx")).read_bytes(), 1, on_cuda=True)
-        (halves,) = probe.run(None, {entry.name: np.zeros(entry.shape, np.float32) for entry in probe.get_inputs()})
-    except Exception:  # ONNX Runtime's errors share no base class
+            found, expected = (_session(probe, 1, on_cuda).run(None, inputs) for on_cuda in (True, False))
+    except Exception as error:  # ONNX Runtime's errors share no base class
+        log.debug("CUDA failed: %s", error)
         return 'CUDA does not start (it needs a visible GPU and `pip install "eventcast[cuda]"`)'
     finally:
         onnxruntime.set_default_logger_severity(_ERRORS)
-    return None if np.allclose(halves, 0.5) else "the GPU gave a wrong result in a test"
+    return None if np.allclose(found, expected, rtol=1e-4) else "the GPU gave a wrong result in a test"
 
 
 def _has_driver() -> bool:

@@ -1,8 +1,6 @@
 """The ASGI application."""
 
 from collections.abc import Sequence
-from importlib import import_module
-from importlib.util import find_spec
 from pathlib import Path
 
 from fastapi import FastAPI
@@ -12,6 +10,7 @@ from starlette.requests import Request
 from starlette.responses import Response
 
 from eventcast.errors import pointer_to
+from eventcast_service import page
 from eventcast_service.problems import Problem, invalid_fields
 from eventcast_service.service import Service
 from eventcast_service.settings import Settings
@@ -30,8 +29,7 @@ def create_app(settings: Settings, paths: Sequence[Path] = ()) -> FastAPI:
         redirect_slashes=False,
     )
     app.state.service = service
-    if find_spec("eventcast_service.page"):
-        app.include_router(import_module("eventcast_service.page").router)
+    app.include_router(page.router)
     app.add_middleware(Gateway, service=service)
     return app
 

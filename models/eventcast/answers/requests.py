@@ -16,6 +16,12 @@ _TIME_SCHEMA = core_schema.union_schema(
     custom_error_type="time",
     custom_error_message="Input should be an ISO 8601 time or Unix seconds",
 )
+_PLAINER = {
+    "model_type": "Input should be a JSON object",
+    "dict_type": "Input should be a JSON object",
+    "extra_forbidden": "Unknown field",
+    "string_unicode": "Input should be valid Unicode, with no lone surrogate",
+}
 
 Time = Annotated[str | float, GetPydanticSchema(lambda _type, _handler: _TIME_SCHEMA)]
 Name = Annotated[str, Field(max_length=limits.NAME_LENGTH)]
@@ -104,4 +110,6 @@ class BatchRequest(Body):
 def field_errors(error: ValidationError, most: int = 20) -> list[dict[str, Any]]:
     """`{pointer, detail}` for each bad field. The offending input is not repeated: it may be huge, or NaN."""
     entries = error.errors(include_url=False, include_context=False, include_input=False)[:most]
-    return [{"pointer": pointer_to(*entry["loc"]), "detail": entry["msg"]} for entry in entries]
+    return [
+        {"pointer": pointer_to(*entry["loc"]), "detail": _PLAINER.get(entry["type"], entry["msg"])} for entry in entries
+    ]

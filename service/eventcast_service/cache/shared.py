@@ -17,6 +17,7 @@ from eventcast_service.metrics import Metrics
 
 FAILURES_TO_OPEN = 3
 PROBE_SECONDS = 1.0
+CONNECT_SECONDS = 1.0
 CONNECTIONS = 16
 _PREFIX = "eventcast:"
 _SEAL_LENGTH = 32
@@ -29,10 +30,12 @@ class RedisCache:
     def __init__(self, url: str, ttl: float, timeout: float, metrics: Metrics) -> None:
         try:
             # One retry, for the pooled connection that a restarted Redis has closed. RESP2 suits every server.
+            # Time-outs are ours: the client's use asyncio.wait_for, which in Python 3.11 can swallow a cancellation.
             pool = BlockingConnectionPool.from_url(
-                url, max_connections=CONNECTIONS, retry=Retry(NoBackoff(), 1), protocol=2
+                url, max_connections=CONNECTIONS, retry=Retry(NoBackoff(), 1), protocol=2, socket_timeout=None
             )
-        except ValueError:
+            pool.make_connection()  # not connected yet, but it checks the URL's options
+        except (ValueError, TypeError):
             raise InputError("EVENTCAST_REDIS_URL must look like redis://:PASSWORD@HOST:6379/0 or rediss://") from None
         self._redis = Redis.from_pool(pool)
         self._ttl_ms, self._timeout = int(ttl * 1000), timeout
@@ -56,8 +59,10 @@ class RedisCache:
 
     async def probe(self) -> None:
         try:
-            async with asyncio.timeout(max(self._timeout, PROBE_SECONDS)):
-                await self._redis.set(_PREFIX + "probe", b"1", px=1000)
+            # The first write may have to connect; the second must be as quick as a request needs.
+            for allowed in (max(self._timeout, CONNECT_SECONDS), *([] if self.up else [self._timeout])):
+                async with asyncio.timeout(allowed):
+                    await self._redis.set(_PREFIX + "probe", b"1", px=1000)
         except Exception as error:
             self._errors.inc()
             self._mark(error)
@@ -66,7 +71,8 @@ class RedisCache:
             self._mark(None)
 
     async def watch(self) -> None:
-        while True:
+        task = asyncio.current_task()
+        while task and not task.cancelling():  # even if the client swallowed the cancellation
             await asyncio.sleep(PROBE_SECONDS)
             await self.probe()
 

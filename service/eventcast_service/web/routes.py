@@ -1,4 +1,4 @@
-"""The routes. Each parses, calls and returns; web/openapi.py describes them."""
+"""The routes. Each parses, calls and returns; openapi/ describes them."""
 
 import asyncio
 from functools import partial
@@ -12,6 +12,7 @@ from starlette.routing import Route
 from eventcast.engine import ROUTES
 from eventcast.errors import quoted
 from eventcast_service.compute.stages import BATCH_ROUTE
+from eventcast_service.models.catalog import Catalog
 from eventcast_service.models.examples import example_for
 from eventcast_service.problems import Problem, overloaded
 from eventcast_service.service import service_of
@@ -57,6 +58,14 @@ async def model_example(request: Request) -> Response:
     return json_response(example_for(engine, route))
 
 
+async def description(request: Request) -> Response:
+    from eventcast_service.openapi.document import openapi_document  # building its schemas would slow every start
+
+    service = service_of(request)
+    models = service.registry.models if request.state.authorized else Catalog()
+    return json_response(openapi_document(models, keyed=bool(service.settings.api_keys)))
+
+
 async def liveness(_: Request) -> Response:
     return json_response({"status": "ok"})
 
@@ -80,6 +89,7 @@ API_ROUTES = (
     Route("/models", list_models),
     Route("/models/{name}", describe_model),
     Route("/models/{name}/example", model_example),
+    Route("/openapi.json", description),
     Route("/healthz", liveness),
     Route("/readyz", readiness),
     Route("/metrics", metrics),

@@ -1,0 +1,105 @@
+"""What every reply shares, and the replies that are about the service itself."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+Time = str | int | float
+Probability = Annotated[float, Field(ge=0, le=1)]
+
+
+class Shape(BaseModel):
+    """A field's docstring is its description."""
+
+    model_config = ConfigDict(use_attribute_docstrings=True, strict=True, allow_inf_nan=False)
+
+
+class ModelName(Shape):
+    name: str
+    """The name of the bundle's folder."""
+    version: str
+    """A hash of the bundle's content."""
+    family: str
+    """The kind of model, such as `rnn-ode`."""
+
+
+class Notice(Shape):
+    code: str
+    """A constant to act on, such as `short_history`."""
+    message: str
+    """The same for a person."""
+
+
+class Answer(Shape):
+    model: ModelName
+    """Which model answered."""
+    id: str | None
+    """The request's `id`."""
+    warnings: list[Notice]
+    """What was ignored or looks wrong in the request."""
+
+
+class FieldError(Shape):
+    pointer: str
+    """The JSON pointer of the field at fault. Empty for the body as a whole."""
+    detail: str
+    """What is wrong with it."""
+
+
+class Problem(Shape):
+    """An error, as in RFC 9457."""
+
+    type: str
+    """Always `about:blank`: the status tells the kind."""
+    title: str
+    """The name of the status."""
+    status: int
+    """The HTTP status."""
+    detail: str
+    """What went wrong, and what to do."""
+    errors: list[FieldError] = Field([])
+    """The fields at fault, up to 20."""
+
+
+class ModelCard(ModelName):
+    device: Literal["cpu", "cuda"]
+    """Where it runs."""
+    step: str
+    """The time between two rows, such as `1h`."""
+    context: int
+    """How much history it reads: steps, or events for a model that answers /next-event."""
+    horizon: int
+    """The most steps ahead that it forecasts."""
+    timezone: str | None
+    """The zone of times that have no offset. `null` is a plain clock with no daylight saving."""
+    numbered: bool
+    """Whether its times are step numbers and not dates."""
+    variables: list[str]
+    """The columns that `series` must have."""
+    covariates: list[str]
+    """The columns that `covariates` must have."""
+    event_types: list[str]
+    """The event types that it knows."""
+    planned_types: list[str]
+    """The types that may be in `planned_events`."""
+    routes: list[str]
+    """The routes that it answers."""
+
+
+class ModelDetails(ModelCard):
+    validation: dict[str, Any]
+    """Scores on the data held out in training. They differ by family."""
+
+
+class ModelList(Shape):
+    models: list[ModelCard]
+    """The loaded models."""
+    default: str | None
+    """The model that answers when a request names none and several could."""
+    failing: list[str]
+    """Bundles on disk that cannot be loaded. One that is also in `models` is serving its previous version."""
+
+
+class Health(Shape):
+    status: Literal["ok"]
+    """Always `ok`."""

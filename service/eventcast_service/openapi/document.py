@@ -1,0 +1,118 @@
+"""The OpenAPI document, with examples from the loaded models."""
+
+from functools import cache
+from typing import Any
+
+from pydantic import BaseModel
+from pydantic.json_schema import models_json_schema
+
+from eventcast import __version__
+from eventcast.answers.requests import BatchRequest
+from eventcast.arrays import Json
+from eventcast.engine import ROUTES
+from eventcast_service.compute.stages import BATCH_ROUTE
+from eventcast_service.models.catalog import Catalog
+from eventcast_service.models.examples import example_for
+from eventcast_service.openapi.common import Health, ModelDetails, ModelList, Problem
+from eventcast_service.openapi.forecasts import BatchResults, Forecast
+from eventcast_service.openapi.next_events import Anomalies, NextEvent
+from eventcast_service.problems import MEDIA_TYPE
+
+REPLIES: dict[str, tuple[type[BaseModel], str]] = {
+    "/forecast": (Forecast, "Forecast a series and its events"),
+    BATCH_ROUTE: (BatchResults, "Several forecasts in one call"),
+    "/next-event": (NextEvent, "The type of the next event, by when it comes"),
+    "/anomalies": (Anomalies, "Score each event by how strange it is"),
+}
+_REQUESTS = {route: request for route, (request, _) in ROUTES.items()} | {BATCH_ROUTE: BatchRequest}
+_PROBLEMS = {
+    400: "The body is not JSON.",
+    401: "The service has API keys, and the request has none of them.",
+    404: "There is no such model.",
+    408: "The body came too slowly.",
+    413: "The body is too large.",
+    415: "The body is compressed.",
+    422: "The request is not valid, or is beyond a limit.",
+    503: "The service cannot take requests now. Wait for `Retry-After` seconds.",
+}
+_HEADERS = {
+    "X-Request-ID": {"description": "The request's id in the logs.", "schema": {"type": "string"}},
+    "X-Cache": {"description": "Whether the reply was reused.", "schema": {"enum": ["hit", "miss", "bypass"]}},
+}
+_INTRODUCTION = (
+    "Probabilistic forecasts from measurements and an event log. `GET /models/{name}/example` gives a valid body for "
+    "any loaded model. Times are ISO 8601 or Unix seconds. An unknown field is an error."
+)
+
+
+def openapi_document(models: Catalog, keyed: bool) -> Json:
+    """Examples hold users' data: for a caller who may not see them, pass an empty catalog."""
+    name = _parameter("name", "path", "A model's name, from /models.", list(models.engines))
+    route = _parameter("route", "query", "The route that the body is for; by default the model's first.", list(ROUTES))
+    text = {"text/plain": {"schema": {"type": "string"}}}
+    paths = {path: {"post": _post(path, models)} for path in REPLIES} | {
+        "/models": _get("list_models", "The loaded models", _json(ModelList), [401]),
+        "/models/{name}": _get("get_model", "One model, with its scores", _json(ModelDetails), [401, 404], name),
+        "/models/{name}/example": _get("get_example", "A valid request body", _json(), [401, 404, 422], name, route),
+        "/healthz": _get("liveness", "Whether the process is alive", _json(Health), []),
+        "/readyz": _get("readiness", "Whether it should be sent requests", _json(Health), [503]),
+        "/metrics": _get("metrics", "Prometheus metrics", text, []),
+    }
+    info = {"title": "Eventcast", "version": __version__, "description": _INTRODUCTION}
+    document: Json = {"openapi": "3.1.0", "info": info, "paths": paths, "components": {"schemas": _schemas()}}
+    if keyed:
+        key = {"type": "http", "scheme": "bearer", "description": "One of the keys in EVENTCAST_API_KEYS."}
+        document["components"]["securitySchemes"] = {"key": key}
+        for operation in (operation for methods in paths.values() for operation in methods.values()):
+            operation["security"] = [{"key": []}] if "401" in operation["responses"] else []
+    return document
+
+
+@cache
+def _schemas() -> Json:
+    shapes = [*_REQUESTS.values(), *(reply for reply, _ in REPLIES.values()), ModelList, ModelDetails, Health]
+    _, found = models_json_schema([(shape, "validation") for shape in shapes], ref_template=_reference("{model}"))
+    schemas: Json = found["$defs"]
+    schemas[BatchRequest.__name__]["properties"]["requests"]["items"] = {"$ref": _reference("ForecastRequest")}
+    return schemas
+
+
+def _post(path: str, models: Catalog) -> Json:
+    reply, summary = REPLIES[path]
+    content = _json(_REQUESTS[path])
+    if examples := _examples(path, models):
+        content["application/json"]["examples"] = examples
+    operation = _operation(path[1:].replace("/", "_").replace("-", "_"), summary, _json(reply), list(_PROBLEMS))
+    return operation | {"tags": ["answers"], "requestBody": {"required": True, "content": content}}
+
+
+def _examples(path: str, models: Catalog) -> Json:
+    route = "/forecast" if path == BATCH_ROUTE else path
+    able = [engine for engine in models.engines.values() if route in engine.routes]
+    bodies = {each.name: example_for(each, route) for each in sorted(able, key=lambda e: e.name != models.default)}
+    return {name: {"value": {"requests": [body]} if path == BATCH_ROUTE else body} for name, body in bodies.items()}
+
+
+def _get(name: str, summary: str, content: Json, problems: list[int], *parameters: Json) -> Json:
+    tag = "models" if 401 in problems else "operations"
+    return {"get": _operation(name, summary, content, problems) | {"tags": [tag], "parameters": parameters}}
+
+
+def _operation(name: str, summary: str, content: Json, problems: list[int]) -> Json:
+    failure = {MEDIA_TYPE: {"schema": {"$ref": _reference(Problem.__name__)}}}
+    responses: Json = {"200": {"description": "Success.", "headers": _HEADERS, "content": content}}
+    responses |= {str(status): {"description": _PROBLEMS[status], "content": failure} for status in problems}
+    return {"operationId": name, "summary": summary, "responses": responses}
+
+
+def _parameter(name: str, place: str, description: str, choices: list[str]) -> Json:
+    schema: dict[str, Any] = {"type": "string"} | ({"enum": choices} if choices else {})
+    return {"name": name, "in": place, "required": place == "path", "description": description, "schema": schema}
+
+
+def _json(shape: type[BaseModel] | None = None) -> Json:
+    return {"application/json": {"schema": {"$ref": _reference(shape.__name__)} if shape else {"type": "object"}}}
+
+
+def _reference(name: str) -> str:
+    return f"#/components/schemas/{name}"

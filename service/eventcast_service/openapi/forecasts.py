@@ -1,0 +1,88 @@
+"""Replies of /forecast and /forecast/batch."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from eventcast_service.openapi.common import Answer, Probability, Problem, Shape, Time
+
+
+class Curve(Shape):
+    mean: list[float]
+    """The mean at each time."""
+    quantiles: dict[str, list[float]]
+    """By level, the quantile at each time. They never cross."""
+
+
+class Threshold(Shape):
+    value: float
+    """The level asked about."""
+    by_step: list[Probability]
+    """The chance of exceeding it at each step."""
+    any_step: Probability
+    """The chance of exceeding it at least once in the horizon."""
+
+
+class VariableForecast(Curve):
+    paths: list[list[float]] = Field([])
+    """Sample paths, when `paths` was set. Path i of every variable is from the same draw."""
+    thresholds: list[Threshold] = Field([])
+    """One entry for each of the request's thresholds on this variable."""
+
+
+class SeriesForecast(Shape):
+    times: list[Time]
+    """The steps after the origin."""
+    values: dict[str, VariableForecast]
+    """By variable."""
+
+
+class Intensity(Shape):
+    times: list[Time]
+    """The end of each cell. A cell includes its end and not its start."""
+    unit: Literal["1/h", "1/step"]
+    """Events an hour, or events a step for a model on step numbers."""
+    types: dict[str, Curve]
+    """By event type, the mean rate in each cell. Rate times width sums to the mean count."""
+
+
+class Count(Shape):
+    mean: float
+    """The expected number of events in the horizon."""
+    at_least_one: Probability
+    """The chance of one or more."""
+    quantiles: dict[str, int]
+    """By level, the quantile of the number."""
+
+
+class PredictedEvent(Shape):
+    time: Time
+    """When it is expected."""
+    type: str
+    """Its type."""
+    probability: Probability | None
+    """The chance of at least one event of this type between `earliest` and `latest`. `dualtpp` may give `null`."""
+    earliest: Time | None
+    """The start of its window."""
+    latest: Time | None
+    """The end of its window."""
+
+
+class Forecast(Answer):
+    """A part that the model's family does not give is `null`."""
+
+    origin: Time
+    """The end of what was known."""
+    series: SeriesForecast | None
+    """The forecast of each variable."""
+    intensity: Intensity | None
+    """The rate of each event type over the horizon."""
+    counts: dict[str, Count] | None
+    """By event type, how many events the horizon will hold."""
+    events: list[PredictedEvent] | None
+    """The predicted events, in time order."""
+
+
+class BatchResults(Shape):
+    results: list[Forecast | Problem]
+    """A forecast or a problem for each request, in order. Only a problem has `status`."""
