@@ -152,6 +152,12 @@ def test_origins_run_from_the_start_by_the_stride_while_the_horizon_fits():
     assert (result.summary["from"], result.summary["until"]) == ("2024-01-03T02:00:00", "2024-01-04T02:00:00")
 
 
+def test_blank_rows_at_the_end_are_only_scored_when_asked_for():
+    data = dataset(history([*white(50), *[np.nan] * 10]))
+    assert origins(backtest(scripted(noise), data, hour(40), stride=5)) == [40, 45]
+    assert origins(backtest(scripted(noise), data, hour(40), hour(900), stride=5)) == [40, 45, 50, 55]
+
+
 def test_the_default_start_is_where_training_ended_for_each_id_that_was_trained_on():
     engine = scripted(noise, trained_until={id_digest("old"): hour(80), id_digest("done"): hour(99)})
     data = dataset(*(history(white(100), id=name) for name in ("done", "new", "old")))

@@ -51,6 +51,12 @@ def test_a_dense_log_is_drawn_as_a_rate_from_any_origin():
     assert [set(line.get_ydata()) for line in lane.lines[:3]] == [{30}, {40}, {40}]
 
 
+def test_a_negligible_intensity_looks_negligible():
+    engine = scripted(lambda query: Prediction(events=steady(query, [1e-4])), variables=(), types=("a",))
+    (lane,) = drawn(engine, history(events=[(1, "a")], types=("a",))).axes
+    assert lane.get_ylim()[1] > 1 / 4
+
+
 def test_many_variables_and_types_are_cut_down_and_it_says_so():
     names, types = tuple(f"v{index}" for index in range(12)), tuple("abcdefghij")
     engine = scripted(lambda q: Prediction(normal(q), steady(q, np.arange(10))), variables=names, types=types)

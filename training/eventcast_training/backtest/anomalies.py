@@ -23,7 +23,7 @@ from eventcast_training.backtest.scores.tally import Statistic
 
 MOVED_SHARE = 0.1
 USUAL_EVENTS = 5000
-RUN = 50  # events scored by one request
+RUN = 20  # events scored by one request
 KINDS = ("categorical", "distributional")
 
 

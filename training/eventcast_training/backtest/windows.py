@@ -109,7 +109,8 @@ def _stretch(
         end = last_known(card, history)
     except InputError:  # this id has no values, or no events
         return []
-    bounds = [track.grid.anchor if start is None else start, end if until is None else min(end, until)]
+    # Blank rows at the end may be the future, where the log is not complete. Only `until` can vouch for them.
+    bounds = [track.grid.anchor if start is None else start, end if until is None else until]
     first, last = track.grid.positions(np.array(bounds))
     begins_inside = start is not None and first >= 0
     return [_Stretch(owner, track, math.ceil(first) if begins_inside else None, min(math.floor(last), len(track) - 1))]

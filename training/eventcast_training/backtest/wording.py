@@ -115,7 +115,9 @@ def _row(key: str, entry: Json, side: str) -> Row:
     other = entry[side]
     size = max(abs(entry["model"]), abs(other["value"])) or 1.0
     form = f".{min(max(3 - math.floor(math.log10(size)), 0), 3 if size >= 0.1 else 6)}f" if 1e-4 < size < 1e7 else ".2e"
-    interval = " to ".join(format(end, "+" + form) for end in other["interval"]) if other["interval"] else "too few"
+    interval = (
+        " to ".join(format(end, "+" + form) for end in other["interval"]) if other["interval"] else "too little data"
+    )
     numbers = format(entry["model"], form), format(other["value"], form), format(other["difference"], "+" + form)
     return Row(_title(key), *numbers, interval, "" if other["verdict"] == "unclear" else other["verdict"])
 

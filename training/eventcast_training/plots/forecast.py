@@ -28,6 +28,7 @@ def forecast_figure(spec: Spec, clock: Clock, history: History, reply: Json) -> 
     scene = Scene.of(spec, clock, history, reply)
     variables = spec.variable_names[:MOST_VARIABLES] if reply["series"] else ()
     lanes = _lanes(reply)
+    codes = [[spec.type_codes[name] for name in names] for names in lanes]
     given = [name for name in spec.type_names if name not in (reply["counts"] or ())]
     given = [name for name in given if len(scene.events([spec.type_codes[name]]))][:MOST_LANES]
     height = float(np.clip(5 / (len(variables) + len(lanes)), 1.35, 3.0))
@@ -39,8 +40,7 @@ def forecast_figure(spec: Spec, clock: Clock, history: History, reply: Json) -> 
     if given:
         _draw_given(next(remaining), scene, spec, given)
     for index, (names, axes) in enumerate(zip(lanes, remaining, strict=True)):
-        codes = [spec.type_codes[name] for name in names]
-        draw_lane(axes, scene, reply, names, codes, colour(index) if len(names) == 1 else MUTED)
+        draw_lane(axes, scene, reply, names, codes[index], colour(index) if len(names) == 1 else MUTED)
         _title_lane(axes, names, reply["counts"])
     start, origin, end = scene.x(scene.edges[[0, scene.past, -1]])
     for axes in all_axes:
@@ -50,7 +50,7 @@ def forecast_figure(spec: Spec, clock: Clock, history: History, reply: Json) -> 
     time_axis(all_axes[-1], clock)
     figure.align_ylabels()
     figure.suptitle(_title(spec, reply, len(variables)), x=0.008, ha="left", fontsize=12, fontweight="bold")
-    key = _key(scene, reply)
+    key = _key(scene, reply, any(scene.is_dense(scene.events(each)) for each in codes))
     figure.legend(key.values(), key, loc="outside lower center", ncols=len(key), handlelength=1.5, columnspacing=1.3)
     return figure
 
@@ -113,13 +113,13 @@ def _title(spec: Spec, reply: Json, shown: int) -> str:
     return f"{subject}: forecast from {'step ' * spec.numbered}{origin}{more}"
 
 
-def _key(scene: Scene, reply: Json) -> dict[str, Artist]:
+def _key(scene: Scene, reply: Json, dense: bool) -> dict[str, Artist]:
     key: dict[str, Artist] = {}
     tint, parts = (BLUE, reply["series"]["values"]) if reply["series"] else (colour(0), reply["intensity"]["types"])
-    if reply["series"]:
-        key["measured"] = Line2D([], [], color=INK, linewidth=1.2)
-        if not np.isnan(scene.values(0)[scene.past + 1 :]).all():
-            key["what happened"] = Line2D([], [], color=INK, linestyle="none", marker="o", markersize=2.6)
+    if reply["series"] or dense:
+        key["measured" if reply["series"] else "rate seen"] = Line2D([], [], color=INK, linewidth=1.2)
+    if reply["series"] and not np.isnan(scene.values(0)[scene.past + 1 :]).all():
+        key["what happened"] = Line2D([], [], color=INK, linestyle="none", marker="o", markersize=2.6)
     key["mean" if reply["series"] else "intensity"] = Line2D([], [], color=tint, linewidth=1.8)
     for depth, (share, _, _) in enumerate(bands_of(next(iter(parts.values()))["quantiles"]), 1):
         key[f"{100 * share:.3g}% band"] = Patch(color=tint, alpha=1 - (1 - BAND_ALPHA) ** depth, linewidth=0)

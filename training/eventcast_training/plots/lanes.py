@@ -5,11 +5,9 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from eventcast.arrays import Floats, Json
-from eventcast.history.clock import HOUR
 from eventcast_training.plots.scene import Scene, bands_of
 from eventcast_training.plots.style import INK, MUTED
 
-DENSE = 2  # events a step, from which they are also drawn as a rate
 MOST_TICKS = 400
 MOST_PREDICTED = 8
 # Heights, as shares of a lane: events that happened lie below zero, and predicted ones above the curve.
@@ -27,7 +25,8 @@ def draw_lane(axes: Axes, scene: Scene, reply: Json, names: list[str], codes: li
     axes.step(x, _from_origin(mean), where="pre", color=colour)
     # A wide band must not flatten the curve.
     top = min(max([mean.max(), *(high.max() for *_, high in bands)]), 3 * mean.max())
-    top = max(top, _draw_happened(axes, scene, codes)) or 1.0
+    # Nor may a negligible rate fill the lane: the scale reaches at least one event in the whole horizon.
+    top = max(top, _draw_happened(axes, scene, codes), 1 / scene.widths[scene.past :].sum())
 
     predicted = [event for event in reply["events"] if event["type"] in names and len(names) == 1]
     _draw_likely(axes, scene, [event for event in predicted if event["probability"] is not None], colour)
@@ -42,14 +41,13 @@ def draw_lane(axes: Axes, scene: Scene, reply: Json, names: list[str], codes: li
 def _draw_happened(axes: Axes, scene: Scene, codes: list[int]) -> float:
     """Gives the highest rate drawn."""
     times = scene.events(codes)
-    dense = len(times) >= DENSE * len(scene.edges)
+    dense = scene.is_dense(times)
     if len(times) <= MOST_TICKS:
         width = 0.6 if dense else 1.1
         axes.vlines(scene.x(times), 0.02, ZERO - 0.03, INK, linewidth=width, transform=axes.get_xaxis_transform())
         if not dense:
             return 0.0
-    unit = scene.track.grid.step.length if scene.clock.numbered else HOUR
-    rates = np.diff(np.searchsorted(times, scene.edges, side="right")) / (np.diff(scene.edges) / unit)
+    rates = np.diff(np.searchsorted(times, scene.edges, side="right")) / scene.widths
     steps = max(scene.past, int(np.sum(scene.edges[1:] <= scene.track.events.times[-1])))
     x, shown = scene.x(scene.edges[: steps + 1]), _from_origin(rates[:steps])
     axes.step(x[: scene.past + 1], shown[: scene.past + 1], where="pre", color=INK, linewidth=1.1)

@@ -7,12 +7,14 @@ import numpy as np
 from matplotlib.dates import date2num
 
 from eventcast.arrays import Floats, Ints, Json
-from eventcast.history.clock import Clock
+from eventcast.history.clock import HOUR, Clock
 from eventcast.history.dataset import History
 from eventcast.history.spec import Spec
 from eventcast.history.times import JsonTime, parse_times
 from eventcast.history.track import Track, track_of
 from eventcast_training.plots.style import moments
+
+DENSE = 2  # events a step, from which they are also drawn as a rate
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,14 @@ class Scene:
     @property
     def origin(self) -> int:
         return int(self.edges[self.past])
+
+    @property
+    def widths(self) -> Floats:
+        """Each step's length in the unit of a reply's intensity."""
+        return np.diff(self.edges) / (self.track.grid.step.length if self.clock.numbered else HOUR)
+
+    def is_dense(self, times: Ints) -> bool:
+        return len(times) >= DENSE * len(self.edges)
 
     def values(self, column: int) -> Floats:
         """At the edges; NaN beyond the history."""

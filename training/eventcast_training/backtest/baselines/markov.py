@@ -7,7 +7,7 @@ from eventcast.history.dataset import EventLog
 from eventcast_training.backtest.baselines.counting import RunningCounts
 from eventcast_training.backtest.gaps import GapScale
 
-CHAIN, TIMED_CHAIN = "Markov chain", "Markov chain by gap"
+CHAIN, TIMED_CHAIN = "Markov chain", "chain by gap"
 GAP_BINS = 20
 
 
