@@ -6,13 +6,14 @@ from typing import Annotated
 
 import typer
 
+from eventcast_cli.answering import BundleArgument
 from eventcast_cli.outputs import check_output, write_text
 from eventcast_cli.reading import Data, reads_data_for_model
 
 
 @reads_data_for_model
 def command(
-    bundle: Annotated[Path, typer.Argument(metavar="BUNDLE", help="The model's folder.")],
+    bundle: BundleArgument,
     data: Data,
     start: Annotated[
         str | None, typer.Option("--from", metavar="TIME", help="The first origin; by default where training ended.")
