@@ -73,7 +73,7 @@ def _columns(series: Series, names: Sequence[str], rows: slice = slice(None)) ->
 def _table(series: Series, names: Sequence[str], start: int, stop: int) -> Json:
     start, clock = max(start, 0), series.grid.clock
     values = _columns(series, names, slice(start, max(stop, 0)))
-    columns = dict(zip(names, np.where(np.isnan(values), None, values).T.tolist(), strict=True))
+    columns = dict(zip(names, np.where(np.isnan(values), np.array(None), values).T.tolist(), strict=True))
     # One date cannot tell the 30th of each month from its end, and one offset cannot tell when the clocks change.
     instants = series.grid.times(np.arange(start, start + len(values)))
     one_offset = len(np.unique(clock.wall(instants) - instants)) == 1

@@ -160,7 +160,7 @@ def _check_history(spec: Spec, values: Floats, future_covariates: Floats, notice
         raise InputError(f"the series has no value in the {spec.context} steps up to the origin", "/series/values")
     if (given := spec.context - rows[0]) < spec.context:
         notices.append(Notice("short_history", f"{given} of {spec.context} steps given; the bands are wider for it"))
-    if silent := [name for name, any_seen in zip(spec.variable_names, seen.any(0), strict=True) if not any_seen]:
+    if silent := [name for name, count in zip(spec.variable_names, seen.sum(0), strict=True) if not count]:
         notices.append(Notice("no_values", f"no recent value of {listed(silent)}; its bands are wider for it"))
 
 

@@ -58,7 +58,7 @@ def event_log(
     codes = np.array([spec.type_codes.get(kind, -1) for kind in names], np.int64)
     known = codes >= 0
     if not known.all():
-        if (untyped := next((i for i in np.flatnonzero(~known) if "type" not in events[i]), None)) is not None:
+        if (untyped := next((i for i in np.flatnonzero(~known).tolist() if "type" not in events[i]), None)) is not None:
             raise InputError(f"an event needs a type, one of {listed(spec.type_names)}", f"/{name}/{untyped}/type")
         unknown = listed(sorted({kind for kind in names if kind not in spec.type_codes}))
         message = f"ignored {np.count_nonzero(~known)} events of unknown type {unknown}"

@@ -23,7 +23,11 @@ _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ":
 
 
 def read_delimited(stream: IO[str], name: str, role: str, options: ReadOptions) -> Table:
-    head = list(itertools.islice(lines_of(stream, name), ROWS_SEARCHED))
+    head, size = [], 0
+    for line in itertools.islice(lines_of(stream, name), ROWS_SEARCHED):
+        head.append(line)
+        if (size := size + len(line)) > LONGEST_LINE:
+            break
     separator, header = _dialect(head, role, options)
     header.require(name, role)
     reader = _reader(head, separator)
@@ -56,7 +60,7 @@ def _dialect(head: list[str], role: str, options: ReadOptions) -> tuple[str, Hea
     declared = re.fullmatch(r'"?sep=(.)"?\s*', head[0]) if head else None
     present = [separator for separator in _SEPARATORS if separator == "," or any(separator in line for line in head)]
     given = options.separator or (declared[1] if declared else None)
-    ranked = []
+    ranked: list[tuple[tuple[int, ...], str, Header]] = []
     for place, separator in enumerate([given] if given else present):
         rows = list(_reader(head, separator))
         header = find_header(rows, role, options)

@@ -72,7 +72,8 @@ def _known(name: str) -> str:
 
 def _code_page(words: list[bytes], where: str) -> str:
     """A few words are little evidence, so a guess counts only if it is Western European or has no rival."""
-    if all(_WESTERN.fullmatch(word.decode("cp1252", "replace")) for word in words):
+    cells = b"|".join(words).decode("cp1252", "replace").split("|")  # not sooner: a bar can be half of a character
+    if all(cell.isascii() or _WESTERN.fullmatch(cell) for cell in cells):
         return "cp1252"
     matches = [match for match in from_bytes(b" ".join(words), cp_isolation=_CODE_PAGES) if match.chaos < _CLEAN]
     enough = sum(byte > 127 for word in words for byte in word) >= _ENOUGH_BYTES

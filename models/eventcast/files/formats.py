@@ -26,7 +26,7 @@ _OTHER_FORMATS = {
     rb"ARROW1|\x89HDF|\x93NUMPY|SQLite format|\x80[\x02-\x05]|%PDF|\x89PNG|\xff\xd8\xff": "not a format that is read",
     rb"(?i)\s*<(\?xml|!doctype|html)": "a web page or XML",
 }
-_DAMAGE = (EOFError, zlib.error, zipfile.BadZipFile, pa.ArrowException, csv.Error, NotImplementedError, UnicodeError)
+_DAMAGE = (EOFError, zlib.error, zipfile.BadZipFile, pa.ArrowException, csv.Error, NotImplementedError, ValueError)
 
 
 def read_table(source: Source, role: str, options: ReadOptions) -> Table:
@@ -41,6 +41,8 @@ def read_table(source: Source, role: str, options: ReadOptions) -> Table:
             return read_frame(source, name, options.limits)
         blob = blob_of(source, options.limits)
         table = _read_blob(blob, role, options)
+    except InputError:
+        raise
     except (OSError, *_DAMAGE) as error:
         if reason := getattr(error, "strerror", None):
             raise InputError(f"cannot read {name}: {reason.lower()}") from None
@@ -73,7 +75,7 @@ def _read_text(blob: Blob, role: str, options: ReadOptions) -> Table:
     try:
         with io.TextIOWrapper(blob.open(), encoding) as stream:
             stream.read(start.startswith("\ufeff"))
-            if opening := re.match(r"(?:```\w*\s+|//.*\s+)*(\{|\[\s*[\[{\]])", text):
+            if opening := re.match(r"(?:(?:```|//).*+\s+)*+(\{|\[\s*[\[{\]])", text):
                 table = read_records(stream, blob.name, options.limits, as_list=opening[1] != "{")
             else:
                 table = read_delimited(stream, blob.name, role, options)

@@ -56,7 +56,7 @@ def find_header(rows: Rows, role: str, options: ReadOptions) -> Header:
         row, below = rows[index], filled[place + 1 : place + 3]
         if index in dated or all(is_number(cell) for cell in row if cell.strip()):
             continue
-        named = [column for column, cell in enumerate(row) if folded(cell) in time_names]
+        named = [column for column, cell in enumerate(row[: options.limits.columns + 1]) if folded(cell) in time_names]
         under = [rows[other][column] for other in below for column in named if column < len(rows[other])]
         if named and (not below or any(is_number(cell) or re.search(r"\d\D+\d", cell) for cell in under)):
             evidence = 2

@@ -117,7 +117,7 @@ class NumberReader:
         ):
             if bad.any():
                 raise CellError(np.argmax(codes == bad.argmax()), f"{quoted(written[bad.argmax()].as_py())} {problem}")
-        self._remark(name, written, mark == "," and cells.having(r"\.").any())
+        self._remark(name, written, mark == "," and bool(cells.having(r"\.").any()))
         text = pc.replace_substring_regex(cells.text, f"[{_SPACES}{'.' if mark == ',' else ','}]", "")
         parsed = pc.if_else(numbers, pc.replace_substring(text, ",", "."), None).cast(pa.float64())
         return np.asarray(np.append(parsed.to_numpy(zero_copy_only=False), np.nan)[codes])

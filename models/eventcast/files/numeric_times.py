@@ -20,7 +20,7 @@ DESCRIPTIONS = {
     "digits": "dates with no separators",
 }
 _MICROSECONDS = {"unix": SECOND, "unix-ms": 1000, "unix-us": 1, "unix-ns": 1e-3, "excel": DAY, "steps": SECOND}
-_EXCEL_1970, _EXCEL_2064 = 25_569, 60_000
+_EXCEL_1910, _EXCEL_1970, _EXCEL_2064 = 3_654, 25_569, 60_000
 _NAMES_OF_STEPS = ("step", "timestep", "t")
 
 
@@ -36,7 +36,7 @@ def numeric_times(numbers: Array, name: str, options: ReadOptions) -> tuple[Writ
     elif (wall := _digit_dates(numbers, folded(name))) is not None:
         return WrittenTimes.plain(wall), "digits"
     else:
-        kind = _kind(numbers, known_to_be_dates=numbered is False)
+        kind = _kind(numbers, folded(name), known_to_be_dates=numbered is False)
     if numbers.dtype == np.float32 and np.abs(numbers).max() > 2**24:
         message = (
             "32-bit floats cannot hold times this large (Unix times fall 128 s apart); keep them as 64-bit numbers"
@@ -45,7 +45,7 @@ def numeric_times(numbers: Array, name: str, options: ReadOptions) -> tuple[Writ
     return WrittenTimes.plain(_scaled(numbers, kind), absolute=kind != "excel"), kind
 
 
-def _kind(numbers: Array, known_to_be_dates: bool) -> str:
+def _kind(numbers: Array, name: str, known_to_be_dates: bool) -> str:
     size = np.median(np.abs(numbers))
     if size >= UNIX_FROM:
         as_seconds, as_milliseconds = numbers < 4e9, numbers > 1e12
@@ -53,7 +53,8 @@ def _kind(numbers: Array, known_to_be_dates: bool) -> str:
             odd = min(as_seconds, as_milliseconds, key=np.count_nonzero)
             raise CellError(int(odd.argmax()), "Unix seconds are mixed with a smaller unit; write all times in one")
         return NUMERIC_TIMES[sum(size >= UNIX_MILLISECONDS_FROM * 1000**power for power in range(3))]
-    if numbers.min() < _EXCEL_1970 or numbers.max() > _EXCEL_2064:
+    earliest = _EXCEL_1910 if name in ("date", "datetime") else _EXCEL_1970
+    if numbers.min() < earliest or numbers.max() > _EXCEL_2064:
         return "steps"
     if known_to_be_dates:
         return "excel"
@@ -90,7 +91,8 @@ def _digit_dates(numbers: Array, name: str) -> Ints | None:
 
 def wall_from_parts(parts: list[Ints]) -> tuple[Ints | None, int]:
     """From year, month, day, hour, minute and second, as far as they go; or None and the first invalid row."""
-    year, month, day, hour, minute, second = *parts, *(np.int64(start) for start in (1, 1, 1, 0, 0, 0)[len(parts) :])
+    starts = [np.array([start]) for start in (1, 1, 1, 0, 0, 0)]
+    year, month, day, hour, minute, second = parts + starts[len(parts) :]
     months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
     dates = months.astype("datetime64[D]") + (day - 1)
     seconds = hour * 3600 + minute * 60 + second

@@ -1,6 +1,6 @@
 """What the user can say about files. Whatever is left unsaid is inferred, or asked for."""
 
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 from eventcast.arrays import Json
@@ -73,9 +73,4 @@ class ReadOptions:
     @classmethod
     def for_model(cls, card: Json, **options: Any) -> Self:
         """Read on the model's clock and step, and under its names for columns and event types."""
-        known = [option.name for option in fields(cls) if option.name not in ("step", "timezone", "columns", "card")]
-        if unknown := sorted(set(options) - set(known)):
-            raise InputError(
-                f"{listed(unknown)} is not an option for reading a model's data; there are {listed(known)}"
-            )
         return replace(cls(**options), step=card["step"], timezone=card["timezone"], card=card)

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import date, datetime, time, timedelta
-from typing import Any, Self
+from typing import Any, Self, SupportsInt
 
 import numpy as np
 import pyarrow as pa
@@ -25,7 +25,7 @@ _BATCH_CELLS = 200_000
 class CellError(InputError):
     """For `Table.blaming` to give a file, a row and a column."""
 
-    def __init__(self, index: int, message: str) -> None:
+    def __init__(self, index: SupportsInt, message: str) -> None:
         super().__init__(message)
         self.index = int(index)
 

@@ -14,6 +14,8 @@ from eventcast.files.sources import Blob
 from eventcast.files.table import Column, Table, cell_text, trimmed
 from eventcast.history.zones import clock_named
 
+_BATCH_ROWS = 16_384
+
 
 def read_parquet(blob: Blob, limits: FileLimits) -> Table:
     """The footer gives the size, so a file over the limits is refused unread."""
@@ -25,14 +27,27 @@ def read_parquet(blob: Blob, limits: FileLimits) -> Table:
     limits.check(blob.name, columns=width, rows=rows, cells=rows * width, unpacked_bytes=size)
     nested = [field.name for field in footer.schema_arrow if pa.types.is_nested(field.type)]
     flat = [name for name in footer.schema_arrow.names if name not in nested]
-    # Text stays a dictionary until its full size is known to be within the limit.
-    read = pyarrow.parquet.ParquetFile(content, read_dictionary=flat).read(flat, use_threads=False)
-    limits.check(blob.name, unpacked_bytes=sum(map(_text_bytes, read.columns)))
+    read = _read_within(content, flat, blob.name, limits)
     columns = [_simplified(column) for column in read.columns]
     table = Table.of(blob.name, "Parquet", read.column_names, columns, np.arange(1, rows + 1, dtype=np.int32))
     if nested:
         table.note("columns_left_out", f"left out {listed(nested)}, whose cells hold lists or objects")
     return table
+
+
+def _read_within(content: Any, names: list[str], name: str, limits: FileLimits) -> Any:
+    """Text stays a dictionary until its full size is known to be within the limit. Arrow cannot do so for deltas."""
+    footer = pyarrow.parquet.read_metadata(content)
+    groups = map(footer.row_group, range(footer.num_row_groups))
+    chunks = (group.column(place) for group in groups for place in range(group.num_columns))
+    deltas = {chunk.path_in_schema for chunk in chunks if any("DELTA" in encoding for encoding in chunk.encodings)}
+    file = pyarrow.parquet.ParquetFile(content, read_dictionary=[name for name in names if name not in deltas])
+    batches, size = [], 0
+    for batch in file.iter_batches(_BATCH_ROWS, columns=names, use_threads=False):
+        size += sum(map(_full_size, batch.columns))
+        limits.check(name, unpacked_bytes=size)
+        batches.append(batch)
+    return pa.Table.from_batches(batches) if batches else file.read(names)
 
 
 def read_frame(frame: "pd.DataFrame | pd.Series[Any]", name: str, limits: FileLimits) -> Table:
@@ -68,10 +83,10 @@ def _arrow(column: "pd.Series[Any]") -> Column:
     return pa.chunked_array([["" if absent else cell_text(cell) for cell, absent in cells]], pa.string())
 
 
-def _text_bytes(column: Column) -> int:
-    if not pa.types.is_dictionary(column.type) or pa.types.is_primitive(column.type.value_type):
-        return 0
-    return sum(pc.sum(pc.binary_length(chunk.dictionary).take(chunk.indices)).as_py() or 0 for chunk in column.chunks)
+def _full_size(array: Any) -> int:
+    if not pa.types.is_dictionary(array.type) or pa.types.is_primitive(array.type.value_type):
+        return int(array.nbytes)
+    return pc.sum(pc.binary_length(array.dictionary).take(array.indices)).as_py() or 0
 
 
 def _simplified(column: Column) -> Column:

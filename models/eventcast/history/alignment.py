@@ -26,6 +26,9 @@ class OffGridError(InputError):
 class RepeatError(InputError):
     def __init__(self, grid: Grid, times: Ints, first: int, second: int) -> None:
         message = f"the time {format_time(int(times[0]), grid.clock)} appears more than once, with different values"
+        hour_before, now = grid.clock.wall(times[0] - np.array([HOUR, 0]))
+        if now - hour_before > HOUR:
+            message += f" (the hour before it does not exist in {grid.clock.timezone}; is the zone a fixed offset?)"
         super().__init__(message)
         self.first, self.second = first, second
         # Every zone turns its clocks back between 22:00 and 04:00.
