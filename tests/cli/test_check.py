@@ -49,12 +49,19 @@ def test_it_shows_columns_step_span_gaps_ids_types_and_rates():
 
 def test_it_says_what_to_fix():
     series = pd.DataFrame(
-        {"time": range(0, 100, 5), "flat": 3, "coded": [-999, *range(19)], "thin": [1, 2] + [None] * 18}
+        {
+            "time": range(0, 100, 5),
+            "flat": 3,
+            "No": range(20),
+            "coded": [-999, *range(19)],
+            "thin": [1, 2] + [None] * 18,
+        }
     )
     shown = check(series=series, events=pd.DataFrame({"time": [5, 5], "type": "kick"}))
     for advice in ("step 5, 20 in all", "only 20 steps", "'flat' is always 3", "--missing=-999", "missing at 90%"):
         assert advice in shown
     assert "'kick' happened fewer than 10 times" in shown
+    assert "'No' only counts the rows" in shown
     assert "1 events equal another" in shown
     assert "Nothing to fix" not in shown
 

@@ -40,6 +40,8 @@ def _on_series(dataset: Dataset) -> Iterator[str]:
             yield f"{quoted(name)} is missing at {share:.0%} of steps; consider a longer --step with --aggregate mean"
         if given.size and given.min() == given.max():
             yield f"{quoted(name)} is always {given[0]:g}; leave it out with --columns, unless that is expected"
+        elif len(given) > RARE and (np.diff(given) == 1).all():
+            yield f"{quoted(name)} only counts the rows; leave it out with --columns"
         elif given.size:
             yield from _on_sentinels(name, given)
 

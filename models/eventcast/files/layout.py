@@ -17,6 +17,7 @@ from eventcast.files.table import Column, Table, is_text
 
 _TOTAL = re.compile(r"(grand |sub)?totals?\b|(sum|summe|gesamt|average|mean|count)\b", re.IGNORECASE)
 _TIME_OF_DAY = re.compile(r"\d{1,2}:\d\d|\d{1,2} ?[ap]m$", re.IGNORECASE)
+_TIMELY = re.compile(r"time|date|_at$", re.IGNORECASE)
 _FOOTER_ROWS = 20
 _SAMPLE = 20
 
@@ -43,13 +44,7 @@ def time_columns(table: Table, options: ReadOptions) -> list[str]:
         return [dated[0], named[0]] if clock_only and len(dated) == 1 else named[:1]
     if len(named) > 1 or len(dated) > 1:
         raise table.error(f"{listed(named or dated)} could each be the time; name one, or two, with --time-column")
-    if dated:
-        clocks = [name for name in present if _share(table.columns[name], _TIME_OF_DAY.match) > 0.5]
-        chosen = dated + clocks if len(clocks) == 1 and _has_no_clock(table.columns[dated[0]]) else dated
-    else:
-        parts = [names.find([part], present) for part in names.TIME_PARTS]
-        chosen = [part for part in parts[: [*parts, None].index(None)] if part]
-        chosen = chosen or [name for name in [names.find(names.PERHAPS_TIME, present)] if name]
+    chosen = _by_content(table, dated)
     if not chosen:
         raise table.error(
             f"no column is called time or holds dates; there are {listed(present)}. Name one with --time-column, "
@@ -60,12 +55,26 @@ def time_columns(table: Table, options: ReadOptions) -> list[str]:
     return chosen
 
 
+def _by_content(table: Table, dated: list[str]) -> list[str]:
+    """The time, where no column has one of the usual names."""
+    present = list(table.columns)
+    if dated:
+        clocks = [name for name in present if _share(table.columns[name], _TIME_OF_DAY.match) > 0.5]
+        return dated + clocks if len(clocks) == 1 and _has_no_clock(table.columns[dated[0]]) else dated
+    unix = [name for name in present if _TIMELY.search(name) and _holds_unix_times(table.columns[name])]
+    if len(unix) == 1:
+        return unix
+    parts = [names.find([part], present) for part in names.TIME_PARTS]
+    leading = parts[: [*parts, None].index(None)] or [names.find(names.PERHAPS_TIME, present)]
+    return [name for name in leading if name]
+
+
 def drop_margins(table: Table, time: str) -> None:
     """Units below the header, the header again where files were joined, and totals or remarks at the end."""
     column = table.columns[time]
     if not is_text(column):
         return
-    keep = ~pc.equal(column, time).fill_null(False).to_numpy()
+    keep = ~pc.is_in(column, pa.array([time, f"\ufeff{time}"])).to_numpy()
     if not keep.all():
         table.note(
             "rows_skipped", f"skipped {(~keep).sum()} repeats of the header, from row {table.rows[keep.argmin()]}"

@@ -76,7 +76,9 @@ def series_rows(source: Source, options: ReadOptions) -> Rows:
     rows.leave_out(empty, "no values")
     if not rows.numbers:
         advice = f"{listed(text)} is text. If this is a log of events, give it as --events" if text else "add one"
-        raise table.error(f"there is no column of numbers; {advice}")
+        if table.unnamed and not text:
+            advice = f"give {listed(table.unnamed)} a name in the header, or name them all with --series-header"
+        raise table.error(f"there is no named column of numbers; {advice}")
     return rows
 
 

@@ -102,6 +102,9 @@ SAVINGS = {
     "blank rows": lambda f: text(f).replace("\n", "\n\n,,\n  \n"),
     "totals": lambda f: text(f) + "Total,,1001234.25\nSource: our meters\n",
     "joined files": lambda f: text(f[:2]) + text(f[2:]),
+    "joined files with marks": lambda f: "".join(
+        "\ufeff" + text(part.iloc[:, [1, 0, *range(2, f.shape[1])]]) for part in (f[:2], f[2:])
+    ),
     "index column": lambda f: f.to_csv(),
     "index saved twice": lambda f: pd.read_csv(io.StringIO(f.to_csv()), dtype=str, keep_default_na=False).to_csv(),
     "times as a nameless index": lambda f: f.set_index("time").rename_axis(None).to_csv(),

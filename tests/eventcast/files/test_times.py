@@ -73,6 +73,10 @@ def test_the_time_is_found_in_one_column_or_several(header, row):
     assert times(log(row, header=header)) == ["2024-03-14T15:00:00"]
 
 
+def test_unix_times_are_found_under_a_name_that_suggests_them():
+    assert times(log("1710428645,1710000000", header="created_at,bytes")) == ["2024-03-14T15:04:05+00:00"]
+
+
 def test_options_settle_what_the_cells_cannot():
     assert times(log("2024-03-14,930", header="d,t", time_column="d,t")) == ["2024-03-14T09:30:00"]
     assert times(log("14|03|2024 15h", time_format="%d|%m|%Y %Hh")) == ["2024-03-14T15:00:00"]
