@@ -58,7 +58,7 @@ class Terms(NamedTuple):
     """Means over a batch."""
 
     uncertainty_cross_entropy: Tensor
-    cross_entropy: Tensor  # of the mean probabilities
+    cross_entropy: Tensor  # of the Dirichlet's mean, or of the mean logits
     time: Tensor  # zero without the point process
     penalty: Tensor  # equation 7
 

@@ -66,6 +66,10 @@ class Network(nn.Module):
             return Points(centres, heights, self._widths(self.length_scale.expand_as(centres)), torch.sigmoid(shapes))
         return Points(centres, heights / 2 + 1, self._widths(_SHAPE_PACE * shapes), torch.ones_like(centres))
 
+    def squared_weights(self) -> Tensor:
+        """Of the two layers that can learn a short log by heart."""
+        return self.history.weight.square().sum() + self.head.weight.square().sum()
+
     def _state(self, recent: Tensor, summary: Tensor, calendar: Tensor) -> Tensor:
         history = self.gru(recent)[0][:, -1]
         if self.settings.summaries:

@@ -13,7 +13,7 @@ from eventcast.bundle.manifest import WEIGHTS, Bundle
 from eventcast.errors import InputError
 from eventcast.families.simplex.gaps import GapScale
 from eventcast.families.simplex.inputs import Encoder, Inputs
-from eventcast.families.simplex.losses import Terms, terms
+from eventcast.families.simplex.losses import terms
 from eventcast.families.simplex.network import Network, Points
 from eventcast.families.simplex.predictor import Predictor
 from eventcast.families.simplex.settings import GRAPH, VARIANTS, Fitted, ModelSettings
@@ -31,6 +31,7 @@ _STOPPING_EXAMPLES, _CALIBRATION_EXAMPLES = 10_000, 50_000
 
 
 class Settings(ModelSettings, Schedule):
+    weight_prior: float = Field(25, ge=0, description="Penalty on squared weights, against the loss of the whole log.")
     batch_size: int = Field(128, ge=1, le=8192)
     batches: int = Field(160, ge=1, description="The most batches a round; a short log gets one pass over its events.")
     rounds: int = Field(30, ge=1)
@@ -86,9 +87,15 @@ class Recipe:
         def draw(rng: np.random.Generator) -> Batch:
             return self.examples.batch(self.encode, rng.choice(rows, settings.batch_size), rng)
 
+        def loss(network: Network, batch: Batch) -> Tensor:
+            parts = terms(network, network(*batch.inputs), batch.places, batch.codes)
+            # A prior counts once for the whole log, so it holds a short log back and leaves a long one free.
+            prior = settings.weight_prior * network.squared_weights() / len(rows)
+            return parts.uncertainty_cross_entropy + parts.time + parts.penalty + prior
+
         batches = min(max(math.ceil(len(rows) / settings.batch_size), _FEWEST_BATCHES), settings.batches)
         schedule = settings.model_copy(update={"batches": batches, "rounds": rounds})
-        return Stage(name, copy.deepcopy(self.untrained), draw, _loss, schedule, validation, _score)
+        return Stage(name, copy.deepcopy(self.untrained), draw, loss, schedule, validation, _score)
 
     def _files(self, stage: Stage) -> dict[str, bytes]:
         samples = [self.examples.batch(self.encode, self.examples.all[-size:]).inputs._asdict() for size in (2, 1, 9)]
@@ -97,17 +104,8 @@ class Recipe:
         return {GRAPH: graph, WEIGHTS: weights_of(stage.network)}
 
 
-def _terms(network: Network, batch: Batch) -> Terms:
-    return terms(network, network(*batch.inputs), batch.places, batch.codes)
-
-
-def _loss(network: Network, batch: Batch) -> Tensor:
-    parts = _terms(network, batch)
-    return parts.uncertainty_cross_entropy + parts.time + parts.penalty
-
-
 def _score(network: Network, batch: Batch) -> Tensor:
-    parts = _terms(network, batch)
+    parts = terms(network, network(*batch.inputs), batch.places, batch.codes)
     return parts.cross_entropy + parts.time + parts.penalty
 
 

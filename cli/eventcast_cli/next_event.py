@@ -1,0 +1,51 @@
+"""`eventcast next-event`"""
+
+from typing import TYPE_CHECKING, Annotated
+
+from eventcast_cli.answering import Answering, BundleArgument, Out, Plot, request_option, stacked
+from eventcast_cli.reading import Data, reads_events_for_model
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from eventcast.arrays import Json
+    from eventcast.history.dataset import History
+
+
+@reads_events_for_model
+def command(
+    bundle: BundleArgument,
+    data: Data,
+    out: Out = None,
+    plot: Plot = None,
+    at: Annotated[
+        list[str] | None, request_option("TIME", "When it might come. Repeatable; by default a spread.")
+    ] = None,
+    only: Annotated[str | None, request_option("ID", "Answer for this id alone.", "--id")] = None,
+) -> None:
+    """Which event comes next, as time passes. Prints what POST /next-event would return, one line for each id."""
+    import numpy as np
+
+    from eventcast.answers.bodies import event_list
+    from eventcast.files import read_time
+    from eventcast.frames import next_event_frame
+    from eventcast.history.times import format_times
+
+    run = Answering.start("/next-event", bundle, data, out, plot, {})
+    spec, clock = run.engine.spec, run.dataset.clock
+    instants = np.array([read_time(text, clock, "--at", data.day_first) for text in at or ()], np.int64)
+    times = format_times(instants, clock, clock.timezone is not None) or None
+    known = np.array([name in spec.type_codes for name in run.dataset.event_types], bool)
+
+    def ask(history: "History") -> "Json":
+        usable = np.flatnonzero(known[history.events.codes])
+        start = usable[-spec.context] if len(usable) > spec.context else 0
+        body = {"id": history.id, "events": event_list(history.events[start:], clock), "times": times}
+        return run.engine.ask("/next-event", body)
+
+    def draw(_: "History", reply: "Json") -> "Figure":
+        from eventcast_training.plots.next_event import next_event_figure
+
+        return next_event_figure(clock, reply)
+
+    run.finish(only, ask, lambda replies: stacked(replies, next_event_frame), draw)
