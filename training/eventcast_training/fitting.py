@@ -5,6 +5,7 @@ import json
 import logging
 import math
 import os
+import signal
 import time
 import warnings
 from collections.abc import Callable, Iterator
@@ -17,10 +18,9 @@ import lightning
 import numpy as np
 import safetensors.torch
 import torch
-from lightning.pytorch.callbacks import ModelCheckpoint
+from lightning.pytorch.callbacks import ModelCheckpoint, Timer
 from lightning.pytorch.plugins.environments import LightningEnvironment, TorchElasticEnvironment
 from lightning.pytorch.strategies import DDPStrategy
-from lightning.pytorch.utilities.exceptions import SIGTERMException
 from torch.utils.data import default_convert
 
 from eventcast.errors import EventcastError
@@ -66,24 +66,32 @@ class Fitter:
         self.folder.mkdir(parents=True, exist_ok=True)
         module = _Module(stage, self.seed, self.report)
         seconds = min(max(self.deadline - time.monotonic(), 0) * time_share, 1e8)
-        began, checkpoint = time.monotonic(), self.folder / f"{stage.name}.ckpt"
+        timer, checkpoint = _FreshTimer(timedelta(seconds=seconds), verbose=False), self.folder / f"{stage.name}.ckpt"
         for name in ("lightning.pytorch", "lightning.fabric"):
             logging.getLogger(name).setLevel(logging.ERROR)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="lightning")
-            trainer = _trainer(stage, seconds, checkpoint)
+            trainer = _trainer(stage, timer, checkpoint)
             try:
                 trainer.fit(module, _Rounds(module), ckpt_path=checkpoint if checkpoint.exists() else None)
-            except SystemExit as stop:  # Lightning's answer to Ctrl-C and SIGTERM
-                raise KeyboardInterrupt from (stop if isinstance(stop, SIGTERMException) else None)
-        self.ran_out_of_time |= time.monotonic() - began >= seconds
+            except SystemExit:  # Lightning's answer to Ctrl-C and SIGTERM
+                raise KeyboardInterrupt from None
+        # Every process must agree, or they would go on to different stages.
+        self.ran_out_of_time |= trainer.strategy.broadcast((timer.time_remaining() or 0) <= 0)
         if not module.best_round:
             raise EventcastError(f"training diverged in stage {stage.name}; lower its learning_rate in --config")
         stage.network.load_state_dict(module.best.state_dict())
         return Outcome(int(module.best_round), float(module.best_score) if stage.validation else None)
 
 
-def _trainer(stage: Stage, seconds: float, checkpoint: Path) -> lightning.Trainer:
+class _FreshTimer(Timer):
+    """A resumed run has a time limit of its own."""
+
+    def load_state_dict(self, state_dict: dict[str, Any]) -> None:
+        pass
+
+
+def _trainer(stage: Stage, timer: Timer, checkpoint: Path) -> lightning.Trainer:
     processes, local = int(os.environ.get("WORLD_SIZE", 1)), int(os.environ.get("LOCAL_WORLD_SIZE", 1))
     keep_last = ModelCheckpoint(
         checkpoint.parent, checkpoint.stem, enable_version_counter=False, save_on_train_epoch_end=True
@@ -95,10 +103,9 @@ def _trainer(stage: Stage, seconds: float, checkpoint: Path) -> lightning.Traine
         strategy=DDPStrategy(find_unused_parameters=True) if processes > 1 else "auto",
         plugins=[TorchElasticEnvironment() if processes > 1 else LightningEnvironment()],
         max_epochs=stage.schedule.rounds,
-        max_time=timedelta(seconds=seconds),
         min_steps=1,
         gradient_clip_val=1.0,
-        callbacks=[keep_last],
+        callbacks=[keep_last, timer],
         logger=False,
         enable_progress_bar=False,
         enable_model_summary=False,
@@ -125,6 +132,8 @@ class _Module(lightning.LightningModule):
 
     def on_train_start(self) -> None:
         self.trainer.should_stop = self._out_of_patience(self.current_epoch)
+        if self.trainer.world_size > 1:  # Lightning's own handler waits for the other processes, which never answer
+            signal.signal(signal.SIGTERM, signal.default_int_handler)
 
     def training_step(self, batch: Any) -> torch.Tensor:
         return self.stage.loss(self.network, batch)

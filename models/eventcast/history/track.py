@@ -71,8 +71,7 @@ def _columns(series: Series, names: tuple[str, ...]) -> Floats:
 
 def _grid_over(events: EventLog, spec: Spec) -> tuple[Grid, int]:
     """A grid on round local times, from before the first event to the last whole step before the last."""
-    new_year_monday = spec.clock.instants(np.array(["2001-01-01"], "datetime64[us]").astype(np.int64))
-    grid = Grid.through(spec.clock, spec.spacing, int(new_year_monday[0]))
+    grid = Grid.round(spec.clock, spec.spacing)
     if not len(events):
         return grid, 0
     first, last = grid.positions(events.times[[0, -1]])
