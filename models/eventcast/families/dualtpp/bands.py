@@ -41,31 +41,29 @@ def type_variances(totals: Floats, variance: float, dispersion: Floats) -> Float
 
 
 def count_summary(mean: float, variance: float, levels: list[float]) -> tuple[Ints, float]:
-    """Quantiles, and the chance of at least one, in Katz's family of distributions.
+    """Quantiles, and the chance of at least one.
 
-    That is binomial, Poisson or negative binomial as the variance is below, at or above the mean. Unlike the paper's
-    Gaussian, it holds for rare types too.
+    The count is binomial, Poisson or negative binomial as the variance is below, at or above the mean. Unlike the
+    paper's Gaussian, that holds for rare types too.
     """
     if mean < TINY:
         return np.zeros(len(levels), np.int64), mean
-    # No count with this mean varies less than the lower limit; the upper one bounds the work.
-    variance = min(max(variance, mean % 1 * (1 - mean % 1), 1e-6 * mean), 4 * mean**2 + 100 * mean)
+    variance = min(max(variance, 1e-6 * mean), 4 * mean**2 + 100 * mean)  # the upper limit bounds the work
     counts = np.arange(int(mean + 10 * variance**0.5 + 20 * variance / mean) + 10)
-    ratios = (mean**2 + (variance - mean) * counts) / (variance * (counts + 1))
-    logs = np.append(0.0, np.log(ratios[ratios > 0]).cumsum())
-    chances = _with_mean(logs, mean)
+    if variance < mean * (1 - 1e-9):
+        # The trials come out fractional; the fraction becomes one more trial, with a lower chance.
+        chance = 1 - variance / mean
+        trials, fraction = divmod(mean / chance, 1)
+        whole = _from_ratios((trials - counts) / (counts + 1) * chance / (1 - chance))
+        chances = np.convolve(whole, [1 - fraction * chance, fraction * chance])
+    else:
+        chances = _from_ratios((mean**2 + (variance - mean) * counts) / (variance * (counts + 1)))
     below = chances.cumsum()
     return np.searchsorted(below, np.array(levels) * below[-1]), min(float(chances[1:].sum()), 1.0)
 
 
-def _with_mean(logs: Floats, mean: float) -> Floats:
-    """Chances of 0, 1, 2..., tilted by Newton's method: a binomial with a fractional number of trials is off its mean."""
-    counts = np.arange(len(logs))
-    for _ in range(40):
-        chances: Floats = np.exp(logs - logs.max())
-        chances /= chances.sum()
-        found = counts @ chances
-        if abs(found - mean) < 1e-7 * mean:
-            break
-        logs = logs + counts * np.clip((mean - found) / ((counts - found) ** 2 @ chances + TINY), -1, 1)
-    return chances
+def _from_ratios(ratios: Floats) -> Floats:
+    """The chances of 0, 1, 2..., from each over the one before."""
+    logs = np.append(0.0, np.log(ratios[ratios > 0]).cumsum())
+    weights: Floats = np.exp(logs - logs.max())
+    return weights / float(weights.sum())

@@ -18,9 +18,16 @@ def lengths(edges: Ints, profile: Profile, clock: Clock, warped: bool) -> Floats
     return profile.expected(clock, edges) if warped else np.diff(edges) * profile.rate
 
 
-def mean_gap(span: Floats, gaps: Ints) -> Floats:
-    """Of `gaps` gaps that cover `span`; the usual one where that says nothing."""
-    return np.where(span > 0, span / np.maximum(gaps, 1), 1.0)
+def mean_gap(before: Floats, starts: Ints, stops: Ints) -> Floats:
+    """Among the events from each start to before each stop, given the gap `before` each; one if they say nothing.
+
+    It compares the mean times of their two halves. First and last would depend on where a burst is cut.
+    """
+    sums = np.append(0.0, before.cumsum().cumsum())
+    half = (stops - starts) // 2
+    apart = sums[stops] - sums[stops - half] - (sums[starts + half] - sums[starts])
+    mean = apart / np.maximum(half * (stops - starts - half), 1)
+    return np.where(mean > 1 / LONGEST_GAP**2, mean, 1.0)
 
 
 def scaled(gaps: Floats, unit: Floats | float) -> Floats:

@@ -1,4 +1,4 @@
-"""The event model and the count model, with their losses and the forms in which they are exported."""
+"""The event model, with its loss and the two forms in which it is exported."""
 
 import math
 from typing import NamedTuple
@@ -7,10 +7,9 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from eventcast.families.dualtpp.windows import LEVELS, RECENT_STEPS
-
 EMBEDDING = 8
 LEAST_SPREAD = 0.01  # of a gap, in mean gaps: a strictly periodic log would otherwise have no best model
+JITTER = 0.02
 ROLLOUT_EVENTS = 16  # events a call of the exported roll-out
 _SOFTPLUS_OF_ONE = math.log(math.e - 1)
 
@@ -23,7 +22,7 @@ class EventBatch(NamedTuple):
 
 
 class EventNetwork(nn.Module):
-    """Equations 4 to 10. It starts out as a Poisson process with the types' overall shares."""
+    """Equations 4 to 10. It starts out with the mean gap and the types' overall shares."""
 
     pace: Tensor
 
@@ -31,8 +30,8 @@ class EventNetwork(nn.Module):
         super().__init__()
         self.embedding = nn.Embedding(len(type_counts), EMBEDDING)
         self.gru = nn.GRU(EMBEDDING + 1 + calendar_width, width, batch_first=True)
-        self.mean, self.spread = _constant(width, [_SOFTPLUS_OF_ONE]), _constant(width, [_SOFTPLUS_OF_ONE])
-        self.marks = _constant(width, (type_counts / type_counts.sum()).log().tolist())
+        self.mean, self.spread = constant_layer(width, [_SOFTPLUS_OF_ONE]), constant_layer(width, [_SOFTPLUS_OF_ONE])
+        self.marks = constant_layer(width, (type_counts / type_counts.sum()).log().tolist())
         self.register_buffer("pace", torch.ones(1))
 
     def inputs(self, gaps: Tensor, codes: Tensor, calendar: Tensor) -> Tensor:
@@ -45,19 +44,39 @@ class EventNetwork(nn.Module):
     def spreads(self, states: Tensor) -> Tensor:
         return functional.softplus(self.spread(states)) + LEAST_SPREAD
 
-    def loss(self, batch: EventBatch) -> Tensor:
+    def score(self, batch: EventBatch) -> Tensor:
         """Equation 12, for an event."""
-        states = self._states(batch)
-        means, spreads = self.means(states)[..., 0], self.spreads(states)[..., 0]
-        timing = ((batch.gaps[:, 1:] - means) / spreads) ** 2 / 2 + spreads.log()
-        marks = functional.cross_entropy(self.marks(states).transpose(1, 2), batch.codes[:, 1:], reduction="none")
-        return _mean(timing + marks, batch.targets[:, 1:])
+        timing, marks, _ = self._surprises(self._states(batch), batch)
+        return masked_mean(timing + marks, batch.targets[:, 1:])
+
+    def loss(self, batch: EventBatch) -> Tensor:
+        """The score, with two changes that matter where gaps are predictable.
+
+        The gaps read are jittered, since a roll-out reads its own inexact ones. And a sure gap counts for less, or
+        its steep gradient would drown all the others.
+        """
+        jittered = (batch.gaps + JITTER * (1 + batch.gaps) * torch.randn_like(batch.gaps)).relu()
+        timing, marks, spreads = self._surprises(self._states(batch._replace(gaps=jittered)), batch)
+        return masked_mean(timing * spreads.detach().clamp(max=1) + marks, batch.targets[:, 1:])
+
+    @torch.no_grad()
+    def start_from(self, batch: EventBatch) -> None:
+        """Begin with the gaps' overall spread, which for a regular log is many gradient steps away."""
+        spread = (batch.gaps[batch.targets] - 1).square().mean().sqrt()
+        self.spread.bias.fill_(float(spread.clamp(LEAST_SPREAD / 10, 10).expm1().log()))
 
     @torch.no_grad()
     def keep_pace(self, batch: EventBatch) -> None:
         """Make the mean gaps add up to the true ones. Gradient descent leaves a bias, which a roll-out accumulates."""
         wanted, predicted = batch.targets[:, 1:], self.means(self._states(batch))[..., 0]
         self.pace *= ((batch.gaps[:, 1:][wanted].sum() + 1) / (predicted[wanted].sum() + 1)).clamp(0.5, 2)
+
+    def _surprises(self, states: Tensor, batch: EventBatch) -> tuple[Tensor, Tensor, Tensor]:
+        """Negative log-likelihoods of each gap and of each type, and the gaps' spreads."""
+        means, spreads = self.means(states)[..., 0], self.spreads(states)[..., 0]
+        timing = ((batch.gaps[:, 1:] - means) / spreads) ** 2 / 2 + spreads.log()
+        marks = functional.cross_entropy(self.marks(states).transpose(1, 2), batch.codes[:, 1:], reduction="none")
+        return timing, marks, spreads
 
     def _states(self, batch: EventBatch) -> Tensor:
         """Before each event but the first."""
@@ -117,71 +136,11 @@ class Rollout(nn.Module):
         return candidate + keep * (state - candidate)  # type: ignore[no-any-return]
 
 
-class CountBatch(NamedTuple):
-    """The fields of `CountInputs`, then what happened."""
-
-    usual: Tensor
-    levels: Tensor
-    recent: Tensor
-    ahead: Tensor
-    counts: Tensor  # [B, H]
-    targets: Tensor  # [B, H] whether the count is to be predicted
-
-
-class CountNetwork(nn.Module):
-    """Equation 11. The mean is the profile's, times a linear function of recent levels and the paper's network."""
-
-    def __init__(self, calendar_width: int, width: int) -> None:
-        super().__init__()
-        self.linear = _constant(2 * LEVELS, [0.0])
-        sizes = [LEVELS + 2 + calendar_width, width, width, width]
-        self.past = nn.Linear(RECENT_STEPS + 1, width, bias=False)
-        self.layers = nn.ModuleList(map(nn.Linear, sizes, sizes[1:]))
-        self.corrections = _constant(width, [0.0, 0.0, 0.0])
-        self.dispersion = nn.Parameter(torch.tensor([0.0, -0.4]))
-
-    def forward(self, usual: Tensor, levels: Tensor, recent: Tensor, ahead: Tensor) -> tuple[Tensor, Tensor]:
-        return self._moments(usual, levels, recent, ahead)[:2]
-
-    def score(self, batch: CountBatch) -> Tensor:
-        """Equation 13, for a step."""
-        means, variances, _ = self._moments(*batch[:4])
-        return _mean(_surprise(batch.counts, means, variances), batch.targets)
-
-    def loss(self, batch: CountBatch, shrinkage: float) -> Tensor:
-        """The score with Gaussian priors on both corrections. `shrinkage` falls as the data grows."""
-        means, variances, corrections = self._moments(*batch[:4])
-        penalty = (self.linear.weight / 0.15).square().sum() + (corrections / 0.02).square().sum(-1).mean()
-        return _mean(_surprise(batch.counts, means, variances), batch.targets) + shrinkage * penalty / 2
-
-    def _moments(self, usual: Tensor, levels: Tensor, recent: Tensor, ahead: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        first, *others = self.layers
-        hidden = first(torch.cat([levels, ahead, torch.log(1 + usual[..., None]) / 4], -1)) + self.past(recent)[:, None]
-        for layer in others:
-            hidden = layer(hidden.relu())
-        corrections = self.corrections(hidden.relu())
-        # Before any evidence, half of the context's typical level is taken to last.
-        lasting = levels[..., :2].sum(-1) / 2
-        linear = self.linear(torch.cat([levels, levels * ahead[..., :1]], -1))[..., 0]
-        means = usual * (lasting + linear + corrections[..., 0] / 4).clamp(-15, 15).exp()
-        # A part of the variance for chance and a part for doubt about the rate. Scaled, so as to be learned quickly.
-        factors, fixed = (10 * self.dispersion + 2 * corrections[..., 1:]).clamp(-15, 6).exp(), means.detach()
-        return means, fixed * factors[..., 0] + fixed**2 * factors[..., 1], corrections
-
-
-def _surprise(counts: Tensor, means: Tensor, variances: Tensor) -> Tensor:
-    """The Gaussian negative log-likelihood, but linear far out (Huber): one snowstorm must not move every forecast."""
-    spreads = (variances + 0.05).sqrt()
-    scores, kink = (counts - means).abs() / spreads, 1.5 + 2 / spreads.detach()
-    inner = torch.minimum(scores, kink)
-    return inner * (scores - inner / 2) + spreads.log()
-
-
-def _mean(values: Tensor, wanted: Tensor) -> Tensor:
+def masked_mean(values: Tensor, wanted: Tensor) -> Tensor:
     return (values * wanted).sum() / wanted.sum().clamp(min=1)
 
 
-def _constant(inputs: int, outputs: list[float]) -> nn.Linear:
+def constant_layer(inputs: int, outputs: list[float]) -> nn.Linear:
     """A layer that gives `outputs` until it has learned better."""
     layer = nn.Linear(inputs, len(outputs))
     layer.load_state_dict({"weight": torch.zeros_like(layer.weight), "bias": torch.tensor(outputs)})

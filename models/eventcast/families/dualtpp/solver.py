@@ -36,7 +36,7 @@ def best_placement(means: Floats, variances: Floats, length: float, count_costs:
     """The outer search, over the counts from 0 to `len(count_costs) - 1`. There is a gap for each of them.
 
     The paper's binary search can miss, since unequal variances give the cost several minima. Here the count with the
-    lowest bound on its cost is solved, which tightens the others' bounds, until none can win. One solution usually does.
+    lowest bound on its cost is solved, which tightens the others' bounds, until none can win. One usually does it.
     """
     surplus, give = means.cumsum() - length, variances.cumsum()
     # Exact, but for letting a gap be squeezed below zero.

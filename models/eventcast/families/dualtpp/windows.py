@@ -51,8 +51,13 @@ class Windows:
         return level
 
     def excess(self, layout: Layout) -> Floats:
-        """[B] how far the level is outside those of training. It scales the forecast, unseen by the network."""
-        return self.level - np.clip(self.level, *layout.level_range)
+        """[B] the part of the level that scales the forecast unseen by the network.
+
+        It is none within the levels of training and all far outside them, where nothing suggests a return to normal.
+        """
+        beyond = self.level - np.clip(self.level, *layout.level_range)
+        excess: Floats = beyond + np.sign(beyond) * np.minimum(np.abs(beyond), np.abs(self.level - beyond))
+        return excess
 
     def inputs(self, spec: Spec, clock: Clock, layout: Layout) -> CountInputs:
         context, excess = spec.context, self.excess(layout)

@@ -7,7 +7,8 @@ import numpy as np
 
 from eventcast.arrays import Bools, Floats, Ints
 from eventcast.families.dualtpp import gaps
-from eventcast.families.dualtpp.network import CountBatch, EventBatch
+from eventcast.families.dualtpp.count_network import CountBatch
+from eventcast.families.dualtpp.network import EventBatch
 from eventcast.families.dualtpp.profile import Profile
 from eventcast.families.dualtpp.settings import Layout
 from eventcast.families.dualtpp.windows import Windows, counts_between
@@ -67,7 +68,7 @@ class EventExamples:
             times, index = events.times, np.arange(len(events))
             before = np.append(0.0, gaps.lengths(times, profile, spec.clock, layout.warped))
             first = np.searchsorted(times, times - spec.context * spec.spacing.length, side="right").clip(max=index)
-            units = gaps.mean_gap(before.cumsum() - before.cumsum()[first], index - first)
+            units = gaps.mean_gap(before, first, index + 1)
             is_origin = np.append(times[1:] > span.start, False)
             ends = np.full(len(times), offset + len(times))
             columns.append((times, events.codes, before, units, offset + first, ends, is_origin))

@@ -1,9 +1,13 @@
 """The three graphs of a DualTPP bundle."""
 
+from functools import partial
+
 import numpy as np
+import torch
 
 from eventcast.arrays import Array
-from eventcast.families.dualtpp.network import CountBatch, CountNetwork, Encoder, EventNetwork, Rollout
+from eventcast.families.dualtpp.count_network import CountBatch, CountNetwork
+from eventcast.families.dualtpp.network import Encoder, EventNetwork, Rollout
 from eventcast.families.dualtpp.sequence import Proposal
 from eventcast.families.dualtpp.settings import COUNTS, ENCODER, ROLLOUT
 from eventcast.families.dualtpp.windows import CountInputs
@@ -28,6 +32,9 @@ def export_graphs(counts: CountNetwork, events: EventNetwork, windows: CountBatc
     def window(size: int) -> dict[str, Array]:
         return {name: getattr(windows, name)[:size] for name in CountInputs._fields}
 
+    rollout = Rollout(events)
+    # A sharp model can be chaotic from some states, where rounding alone would fail the check of the export.
+    steady = [min((outset(cells) for _ in range(16)), key=partial(_sensitivity, rollout)) for cells in (12, 5)]
     return {
         COUNTS: export_graph(
             counts, [window(2), window(1)], ["means", "variances"], {name: {0: "B"} for name in CountInputs._fields}
@@ -39,9 +46,17 @@ def export_graphs(counts: CountNetwork, events: EventNetwork, windows: CountBatc
             {name: {0: "N"} for name in ("gaps", "codes", "calendar")},
         ),
         ROLLOUT: export_graph(
-            Rollout(events),
-            [outset(12), outset(5)],
+            rollout,
+            steady,
             [*Proposal._fields, "next_state", "next_time"],
             {"calendar": {0: "cells"}},
         ),
     }
+
+
+@torch.no_grad()
+def _sensitivity(rollout: Rollout, outset: dict[str, Array]) -> float:
+    """How far a nudge to the start moves any output."""
+    state, debt, time, *rest = map(torch.from_numpy, outset.values())
+    plain, nudged = (rollout(state + nudge, debt, time + nudge, *rest) for nudge in (0, 1e-4))
+    return max(float((one - other).abs().max()) for one, other in zip(plain, nudged, strict=True))

@@ -9,7 +9,8 @@ from torch import nn
 
 from eventcast.bundle.manifest import WEIGHTS, Bundle
 from eventcast.errors import InputError
-from eventcast.families.dualtpp.network import CountBatch, CountNetwork, EventBatch, EventNetwork
+from eventcast.families.dualtpp.count_network import CountBatch, CountNetwork
+from eventcast.families.dualtpp.network import EventBatch, EventNetwork
 from eventcast.families.dualtpp.predictor import MOST_EVENTS
 from eventcast.families.dualtpp.profile import Profile
 from eventcast.families.dualtpp.settings import PROFILE, Calibration, Fitted, Layout, Settings
@@ -113,10 +114,13 @@ class Recipe:
         return self.job.fitter.fit(stage, time_share=0.3).best_round
 
     def _fit_events(self, name: str, spans: list[Span], rounds: int, validation: list[Any]) -> int:
-        draw = self._sequences(spans).draw
-        stage = Stage(name, self.events, draw, EventNetwork.loss, self._schedule(rounds), validation)
+        draw, schedule = self._sequences(spans).draw, self._schedule(rounds)
+        sample = EventBatch(*map(torch.from_numpy, draw(self.rng, 512)))
+        if not self.event_rounds:
+            self.events.start_from(sample)
+        stage = Stage(name, self.events, draw, EventNetwork.loss, schedule, validation, EventNetwork.score)
         outcome = self.job.fitter.fit(stage, time_share=0.7)
-        self.events.keep_pace(EventBatch(*map(torch.from_numpy, draw(self.rng, 512))))
+        self.events.keep_pace(sample)
         return outcome.best_round
 
     def _sequences(self, spans: list[Span]) -> EventExamples:

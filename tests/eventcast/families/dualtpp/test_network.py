@@ -1,0 +1,53 @@
+import pytest
+import torch
+from torch.distributions import Categorical, Normal
+
+from eventcast.families.dualtpp.network import ROLLOUT_EVENTS, Encoder, EventBatch, EventNetwork, Rollout
+
+
+@pytest.fixture
+def network():
+    torch.manual_seed(0)
+    network = EventNetwork(torch.tensor([6.0, 3, 1]), 2, 5).requires_grad_(False)
+    for weights in network.parameters():
+        weights.add_(0.3 * torch.randn_like(weights))
+    return network
+
+
+def batch(size=9):
+    return EventBatch(torch.rand(1, size), torch.randint(3, (1, size)), torch.rand(1, size, 2), torch.ones(1, size) > 0)
+
+
+def test_the_score_is_equation_12(network):
+    events, state, likelihoods = batch(), torch.zeros(1, 5), []
+    for index in range(8):
+        state = Encoder(network)(state, *(part[0, index : index + 1] for part in events[:3]))
+        gap = Normal(network.means(state), network.spreads(state)).log_prob(events.gaps[0, index + 1])
+        likelihoods.append(gap + Categorical(logits=network.marks(state)).log_prob(events.codes[0, index + 1]))
+    assert float(network.score(events)) + 0.918939 == pytest.approx(-float(torch.cat(likelihoods).mean()), abs=1e-5)
+
+
+def test_padding_changes_nothing(network):
+    events, padding = batch(), batch(20)._replace(targets=torch.zeros(1, 20) > 0)
+    padded = EventBatch(*(torch.cat(pair, 1) for pair in zip(events, padding, strict=True)))
+    assert float(network.score(padded)) == pytest.approx(float(network.score(events)))
+
+
+def test_the_rollout_is_the_gru_fed_its_own_events(network):
+    start, calendar = torch.rand(1, 5), torch.rand(7, 2)
+    gaps, spreads, codes, _, end, time = Rollout(network)(
+        start, torch.zeros(3), -torch.ones(1), torch.ones(1), calendar
+    )
+    features = calendar[(gaps.cumsum(0) - 1).clamp(0, 6).long()]
+    before_last = Encoder(network)(start, gaps[:-1], codes[:-1], features[:-1])
+    torch.testing.assert_close(end, Encoder(network)(start, gaps, codes, features))
+    torch.testing.assert_close(gaps[-1], network.means(before_last)[0, 0])
+    torch.testing.assert_close(spreads[-1], network.spreads(before_last)[0, 0])
+    torch.testing.assert_close(time[0], gaps.sum() - 1)
+
+
+@torch.no_grad()
+def test_types_come_in_proportion_to_their_chances():
+    rollout = Rollout(EventNetwork(torch.tensor([5.0, 2, 1]), 0, 4))
+    codes = rollout(torch.zeros(1, 4), torch.zeros(3), torch.zeros(1), torch.ones(1), torch.zeros(1, 0))[2]
+    assert (codes.bincount() * 8 / ROLLOUT_EVENTS).tolist() == [5, 2, 1]
