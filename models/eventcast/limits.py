@@ -21,6 +21,7 @@ BATCH_WORK = 10 * WORK  # of one /forecast/batch
 WORK_AT_ONCE = WORK // 4  # of requests that are computed together
 CONTAINERS = 500_000  # lists and objects in a body
 KEYS = 2_000  # in one object
+HEADER_BYTES = 2**16
 CACHED_REPLY_BYTES = 2**20
 
 CONTEXT = 10_000

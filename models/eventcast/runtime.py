@@ -21,6 +21,8 @@ Device = Literal["auto", "cpu", "cuda"]
 CPU, CUDA = "CPUExecutionProvider", "CUDAExecutionProvider"
 # TF32 keeps ten bits of a float32, which would make a reply depend on the device and on its batch-mates.
 CUDA_OPTIONS = {"use_tf32": "0", "arena_extend_strategy": "kSameAsRequested"}
+# A session keeps the memory of its largest run, so after an unusually large one it is told to give that back.
+LARGE_INPUT_BYTES = 2**20
 _ERRORS, _FATAL = 3, 4  # ONNX Runtime's log levels
 log = logging.getLogger(__name__)
 
@@ -54,10 +56,15 @@ class Graph:
         self._session = session
         self._inputs = [entry.name for entry in session.get_inputs()]
         self._outputs = [entry.name for entry in session.get_outputs()]
+        self._releasing = onnxruntime.RunOptions()
+        arenas = "cpu:0;gpu:0" if CUDA in session.get_providers() else "cpu:0"
+        self._releasing.add_run_config_entry("memory.enable_memory_arena_shrinkage", arenas)
 
     def run(self, inputs: Mapping[str, Array]) -> dict[str, Array]:
         """Inputs that the graph does not use are passed over: export drops them."""
-        results = self._session.run(self._outputs, {name: inputs[name] for name in self._inputs})
+        feed = {name: inputs[name] for name in self._inputs}
+        large = sum(array.nbytes for array in feed.values()) > LARGE_INPUT_BYTES
+        results = self._session.run(self._outputs, feed, self._releasing if large else None)
         return dict(zip(self._outputs, results, strict=True))
 
 

@@ -57,6 +57,14 @@ def invalid_fields(errors: Sequence[Json]) -> Problem:
 
 def problem_from(error: BaseException) -> Problem:
     """What to tell the caller. Anything unforeseen is logged, and none of it is told."""
+    try:
+        return _translate(error)
+    finally:
+        # Its frames hold the parsed body in a cycle, which the collector could leave alone for hours.
+        error.__traceback__ = error.__context__ = error.__cause__ = None
+
+
+def _translate(error: BaseException) -> Problem:
     if isinstance(error, Problem):
         return error
     if isinstance(error, InputError):

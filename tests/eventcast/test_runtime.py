@@ -17,7 +17,7 @@ from eventcast_service.models.examples import example_for
 from tests.support import cuda
 from tests.support.service import BUNDLES, numbers_in
 
-FOLDERS = [*sorted(BUNDLES.parent.glob("v*/*/")), *demo.BUNDLES.values()]
+FOLDERS = [*sorted(path.parent for path in BUNDLES.parent.glob("v*/*/manifest.json")), *demo.BUNDLES.values()]
 HAS_GPU = cuda_obstacle() is None
 # Det has no CUDA kernel.
 UNFIT = """
@@ -52,6 +52,16 @@ def test_every_graph_has_cuda_kernels_and_stays_on_the_device(idle_libraries, tm
     found = json.loads(python_with(idle_libraries, cuda.__file__, unfit, *graphs).stdout)
     assert found.pop(str(unfit)) == {"on_cpu": ["Det"], "to_host": ["Tanh"], "loops": []}
     assert {path: faults for path, faults in found.items() if any(faults.values())} == {}
+
+
+def test_the_cuda_provider_accepts_our_options_for_a_large_run(idle_libraries):
+    program = """
+import importlib.resources, numpy, eventcast.runtime as r
+session = r._session(importlib.resources.files("eventcast").joinpath("probe.onnx").read_bytes(), 1, on_cuda=True)
+r.LARGE_INPUT_BYTES = 0
+r.Graph(session).run({"x": numpy.ones((2, 1, 1), "float32")})
+print(session.get_provider_options()[r.CUDA]["use_tf32"])"""
+    assert python_with(idle_libraries, "-c", program).stdout == "0\n"
 
 
 @pytest.mark.skipif(HAS_GPU, reason="the real libraries would be found")

@@ -1,6 +1,7 @@
 """The queue, batching, single flight and body limits. A gate holds the model, so nothing depends on speed."""
 
 import json
+import socket
 import threading
 
 import pytest
@@ -63,6 +64,10 @@ def test_the_work_computed_at_once_is_bounded(api, monkeypatch):
         gate.open.set()
         api.post("/forecast/batch", json={"requests": [api.example(samples=100)] * 12})
     assert max(map(len, gate.batches)) == 2
+    with Gate(api) as gate:
+        waiting = queued(api, gate, *"wxyz", samples=100)
+    assert {finish(connection).status_code for connection in waiting} == {200}
+    assert gate.batches == [["w"], ["x", "y"], ["z"]]
 
 
 def test_ordinary_requests_do_not_wait_behind_a_heavy_one(api, monkeypatch):
@@ -138,6 +143,14 @@ def test_large_bodies_share_a_budget_that_small_ones_ignore(api):
         assert api.post("/forecast", content=b"{").status_code == 400
     assert {finish(connection).status_code for connection in held} == {200}
     assert api.post("/forecast", content=large).status_code == 200
+
+
+def test_headers_that_never_end_are_cut_off(api):
+    assert api.get("/healthz", headers={"Cookie": "x" * (limits.HEADER_BYTES - 500)}).status_code == 200
+    with socket.create_connection(("127.0.0.1", api.port)) as connection:
+        connection.sendall(b"GET /healthz HTTP/1.1\r\nCookie: ")
+        with pytest.raises(ConnectionError):
+            connection.sendall(b"x" * 50_000_000)
 
 
 def test_a_body_that_never_ends_is_timed_out():

@@ -1,12 +1,14 @@
+import gc
 import json
 
 import pytest
 
 from eventcast import limits
 from eventcast.engine import Engine
-from tests.support.service import BUNDLES, in_thread, numbers_in, write_variant
+from eventcast.families import FAMILIES
+from tests.support.service import BUNDLES, in_thread, numbers_in, wait_until, write_variant
 
-NAMES = sorted(folder.name for folder in BUNDLES.iterdir())
+NAMES = sorted(FAMILIES)
 
 
 @pytest.fixture(scope="module")
@@ -87,6 +89,26 @@ def test_bodies_are_read_in_any_unicode_encoding(api, encoding):
     assert reply.json()["id"] == "雨é"
 
 
+def test_a_whole_number_may_be_written_with_a_point(api):
+    assert api.forecast(horizon=2.0, seed=3.0).json() == api.forecast(horizon=2, seed=3).json()
+
+
+def test_a_refused_body_is_freed_without_waiting_for_the_collector(api):
+    gc.collect()
+    gc.disable()
+    try:
+        for path in ("/forecast", "/forecast/batch"):
+            assert api.post(path, content=b'{"marked": ["unique marker"]}').status_code == 422
+        wait_until(
+            lambda: (
+                not any(type(each) is dict and each.get("marked") == ["unique marker"] for each in gc.get_objects())
+            ),
+            10,
+        )
+    finally:
+        gc.enable()
+
+
 BAD_BODIES = {
     "empty": (b"", 400, "not JSON"),
     "cut short": (b'{"events": [', 400, "column 13"),
@@ -96,6 +118,7 @@ BAD_BODIES = {
     "repeated key": (b'{"seed": 1, "seed": 2}', 422, "'seed' appears twice"),
     "NaN": (b'{"series": {"values": {"a/b": [1, NaN]}}}', 422, "/series/values/a~1b/1"),
     "overflow": (b'{"min_probability": 1e999}', 422, "/min_probability"),
+    "fraction": (b'{"horizon": 1.5}', 422, "/horizon"),
     "boolean": (b'{"horizon": true}', 422, "/horizon"),
     "long number": (b'{"seed": ' + b"9" * 5000 + b"}", 422, "digits"),
     "integer beyond a float": (b'{"origin": ' + b"9" * 400 + b"}", 422, "/origin"),

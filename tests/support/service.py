@@ -24,10 +24,11 @@ from eventcast.bundle.manifest import Bundle
 from eventcast.bundle.store import read_bundle, write_bundle
 from eventcast_service.app import create_app
 from eventcast_service.models.examples import example_for
+from eventcast_service.process.connection import Connection
 from eventcast_service.settings import Settings
 
 BUNDLES = Path(__file__).parents[1] / "bundles" / "v1"
-PATIENCE = 20
+PATIENCE = 120
 SERVE = [sys.executable, "-c", "from eventcast_cli.main import main; main()", "serve"]
 
 
@@ -102,7 +103,7 @@ class Api(httpx.Client):
 def in_thread(*paths, **settings):
     """The service in this process, over a real socket. By default it has the tiny rnn-ode model."""
     app = create_app(Settings(**{"reload_seconds": 0, "device": "cpu"} | settings), paths or [BUNDLES / "rnn-ode"])
-    server = uvicorn.Server(uvicorn.Config(app, ws="none", log_config=None, access_log=False))
+    server = uvicorn.Server(uvicorn.Config(app, http=Connection, ws="none", log_config=None, access_log=False))
     with socket.create_server(("127.0.0.1", 0)) as listener, Api(app.state.service, listener.getsockname()[1]) as api:
         thread = threading.Thread(target=server.run, args=([listener],))
         thread.start()

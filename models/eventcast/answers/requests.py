@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, NotRequired
 
-from pydantic import BaseModel, ConfigDict, Field, GetPydanticSchema, ValidationError, with_config
+from pydantic import BaseModel, ConfigDict, Field, GetPydanticSchema, ValidationError, field_validator, with_config
 from pydantic_core import core_schema
 from typing_extensions import TypedDict
 
@@ -86,6 +86,12 @@ class ForecastRequest(Request):
     thresholds: dict[Name, Annotated[list[Number], Field(max_length=limits.THRESHOLDS)]] = Field(
         {}, max_length=limits.VARIABLES, description="By variable, levels whose chance of being exceeded is wanted."
     )
+
+    @field_validator("horizon", "samples", "seed", "resolution", "paths", mode="before")
+    @classmethod
+    def _whole_float(cls, value: object) -> object:
+        """JSON has one kind of number, and some clients write 4 as 4.0."""
+        return int(value) if isinstance(value, float) and value.is_integer() and abs(value) < 2**53 else value
 
 
 class NextEventRequest(Request):

@@ -34,7 +34,7 @@ class RedisCache:
             pool = BlockingConnectionPool.from_url(
                 url, max_connections=CONNECTIONS, retry=Retry(NoBackoff(), 1), protocol=2, socket_timeout=None
             )
-            pool.make_connection()  # not connected yet, but it checks the URL's options
+            pool.make_connection()  # type: ignore[no-untyped-call]  # checks the URL's options
         except (ValueError, TypeError):
             raise InputError("EVENTCAST_REDIS_URL must look like redis://:PASSWORD@HOST:6379/0 or rediss://") from None
         self._redis = Redis.from_pool(pool)

@@ -58,7 +58,11 @@ class Stages:
     def answer_light(self, calls: Sequence[Call]) -> list[Reply | Task | Exception]:
         """A heavy request comes back as a task, for the other lane."""
         results: list[Reply | Task | Exception] = [attempt(self._read, call) for call in calls]
-        light = {i: task for i, task in enumerate(results) if isinstance(task, Task) and task.work <= LIGHT_WORK}
+        light, allowance = {}, limits.WORK_AT_ONCE
+        for index, task in enumerate(results):
+            if isinstance(task, Task) and task.work <= min(LIGHT_WORK, allowance):
+                light[index] = task
+                allowance -= task.work
         for index, reply in zip(light, self.answer(list(light.values())), strict=True):
             results[index] = reply
         return results

@@ -1,7 +1,6 @@
 """The OpenAPI document, with examples from the loaded models."""
 
 from functools import cache
-from typing import Any
 
 from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
@@ -24,7 +23,8 @@ REPLIES: dict[str, tuple[type[BaseModel], str]] = {
     "/next-event": (NextEvent, "The type of the next event, by when it comes"),
     "/anomalies": (Anomalies, "Score each event by how strange it is"),
 }
-_REQUESTS = {route: request for route, (request, _) in ROUTES.items()} | {BATCH_ROUTE: BatchRequest}
+_REQUESTS: dict[str, type[BaseModel]] = {route: request for route, (request, _) in ROUTES.items()}
+_REQUESTS[BATCH_ROUTE] = BatchRequest
 _PROBLEMS = {
     400: "The body is not JSON.",
     401: "The service has API keys, and the request has none of them.",
@@ -70,7 +70,8 @@ def openapi_document(models: Catalog, keyed: bool) -> Json:
 
 @cache
 def _schemas() -> Json:
-    shapes = [*_REQUESTS.values(), *(reply for reply, _ in REPLIES.values()), ModelList, ModelDetails, Health]
+    shapes: list[type[BaseModel]] = [ModelList, ModelDetails, Health, *_REQUESTS.values()]
+    shapes += [reply for reply, _ in REPLIES.values()]
     _, found = models_json_schema([(shape, "validation") for shape in shapes], ref_template=_reference("{model}"))
     schemas: Json = found["$defs"]
     schemas[BatchRequest.__name__]["properties"]["requests"]["items"] = {"$ref": _reference("ForecastRequest")}
@@ -106,7 +107,7 @@ def _operation(name: str, summary: str, content: Json, problems: list[int]) -> J
 
 
 def _parameter(name: str, place: str, description: str, choices: list[str]) -> Json:
-    schema: dict[str, Any] = {"type": "string"} | ({"enum": choices} if choices else {})
+    schema: Json = {"type": "string"} | ({"enum": choices} if choices else {})
     return {"name": name, "in": place, "required": place == "path", "description": description, "schema": schema}
 
 

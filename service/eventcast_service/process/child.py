@@ -9,9 +9,8 @@ from functools import partial
 from pathlib import Path
 from types import FrameType
 
-from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
-
 from eventcast_service.process.channel import CLOSED, READY
+from eventcast_service.process.connection import Connection
 from eventcast_service.process.worker import Worker
 from eventcast_service.settings import Settings
 
@@ -52,7 +51,7 @@ class ChildWorker(Worker):
         return protocol
 
 
-class _Reporting(HttpToolsProtocol):
+class _Reporting(Connection):
     channel: socket.socket
 
     def connection_lost(self, exc: Exception | None) -> None:

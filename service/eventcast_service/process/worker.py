@@ -11,6 +11,7 @@ from types import FrameType
 import uvicorn
 
 from eventcast_service.app import create_app
+from eventcast_service.process.connection import Connection
 from eventcast_service.process.launch import BACKLOG
 from eventcast_service.settings import Settings
 
@@ -23,6 +24,7 @@ class Worker(uvicorn.Server):
         self._service, self._on_ready = app.state.service, on_ready
         config = uvicorn.Config(
             app,
+            http=Connection,
             ws="none",
             lifespan="on",
             log_config=None,

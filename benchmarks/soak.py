@@ -1,0 +1,181 @@
+"""Two replicas and a real Redis under mixed requests, while Redis is killed and restarted, a model is swapped and
+a replica is stopped. Every reply is checked against the same bundle run in this process.
+
+usage: python benchmarks/soak.py [--requests 20000]    (needs the dev extra; exits with 1 if a check fails)
+"""
+
+import argparse
+import http.client
+import itertools
+import json
+import math
+import random
+import shutil
+import sys
+import tempfile
+import time
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from functools import cache
+from pathlib import Path
+
+import httpx
+import psutil
+
+sys.path.insert(0, str(Path(__file__).parents[1]))
+from eventcast.bundle.store import read_bundle, write_bundle
+from eventcast.engine import Engine
+from eventcast_service.models.discovery import bundles_in
+from eventcast_service.models.examples import example_for
+from tests.support.service import BUNDLES, RedisServer, Server, metric, serving, wait_until
+
+CLIENTS = 8
+SETTINGS = {"queue_size": 6, "drain_seconds": 3, "reload_seconds": 0.5, "device": "cpu"}  # a queue that can overflow
+KINDS = {"new": 45, "repeated": 35, "uncached": 5, "batch": 4, "invalid": 8, "unreadable": 2, "heavy": 1}
+SWAPPED, BEFORE, AFTER = "swapped", "rnn-ode", "vsmhn"
+MOST_MB, MOST_GROWTH_MB = 400, 10
+
+
+def agree(found: object, expected: object) -> bool:
+    """Equal, but for the last digits: a batch may add in another order."""
+    if isinstance(found, dict) and isinstance(expected, dict):
+        return list(found) == list(expected) and agree(list(found.values()), list(expected.values()))
+    if isinstance(found, list) and isinstance(expected, list):
+        return found == expected or (len(found) == len(expected) and all(map(agree, found, expected)))
+    if isinstance(found, float) and isinstance(expected, float):
+        return math.isclose(found, expected, rel_tol=1e-4, abs_tol=1e-5)
+    return found == expected
+
+
+class Oracle:
+    """Makes requests and knows their replies."""
+
+    def __init__(self, folder: Path) -> None:
+        engines = [Engine.open(bundle) for bundle in bundles_in([folder])]
+        self.first = {engine.name: engine for engine in engines}
+        self.replacement = Engine(SWAPPED, read_bundle(folder / AFTER))
+        self._engines = {(engine.name, engine.version): engine for engine in (*engines, self.replacement)}
+        self._reply = cache(lambda engine, route, text: engine.ask(route, json.loads(text)))
+
+    def request(self, draw: random.Random, only: str | None = None) -> tuple[str, dict]:
+        engine = draw.choice([engine for engine in self.first.values() if only in (None, *engine.routes)])
+        route = only or draw.choice(engine.routes)
+        body = example_for(engine, route)
+        body["events"] = body["events"][draw.randrange(min(len(body["events"]), 4)) :]
+        return route, body | ({"seed": draw.randrange(8)} if route == "/forecast" else {})
+
+    def is_right(self, route: str, body: dict, reply: dict) -> bool:
+        engine = self._engines.get((body["model"], reply.get("model", {}).get("version")))
+        anonymous = json.dumps(body | {"id": None})
+        return engine is not None and agree(reply, self._reply(engine, route, anonymous) | {"id": body.get("id")})
+
+
+class Soak:
+    def __init__(self, oracle: Oracle, replicas: list[Server], total: int) -> None:
+        self.oracle, self.in_rotation, self.total = oracle, list(replicas), total
+        self._numbers, self._swapped_ports = itertools.count(), set()
+        self.begun, self.outcomes = 0, []
+
+    def drive(self) -> None:
+        """One client. It never retries: a broken connection counts as a lost request."""
+        connections = {each.port: http.client.HTTPConnection("127.0.0.1", each.port) for each in self.in_rotation}
+        while (number := next(self._numbers)) < self.total:
+            self.begun, draw = number, random.Random(number)
+            connection = connections[draw.choice(self.in_rotation).port]
+            try:
+                self.outcomes.append(self._exchange(connection, draw, number))
+            except (OSError, http.client.HTTPException):
+                self.outcomes.append("LOST")
+                connection.close()
+        for connection in connections.values():
+            connection.close()
+
+    def _exchange(self, connection: http.client.HTTPConnection, draw: random.Random, number: int) -> str:
+        (kind,) = draw.choices(list(KINDS), list(KINDS.values()))
+        route, body = self.oracle.request(draw, "/forecast" if kind in ("batch", "heavy") else None)
+        body |= {"new": {"id": str(number)}, "heavy": {"id": str(number), "samples": 2000}}.get(kind, {})
+        bodies = [body, *(self.oracle.request(draw, route)[1] for _ in range(5 * (kind == "batch")))]
+        text = json.dumps({"batch": {"requests": bodies}, "invalid": body | {"events": 3}}.get(kind, body))
+        headers = {"Cache-Control": "no-store"} if kind == "uncached" else {}
+        must_be_new = connection.port in self._swapped_ports
+        connection.request(
+            "POST", route + "/batch" * (kind == "batch"), text[: -1 if kind == "unreadable" else None], headers
+        )
+        with closing(connection.getresponse()) as response:
+            status, reply = response.status, json.load(response)
+        if status == 503 and response.headers["Retry-After"]:
+            time.sleep(0.05)
+            return "refused with 503"
+        if status != {"invalid": 422, "unreadable": 400}.get(kind, 200):
+            return f"STATUS {status}"
+        if status != 200:
+            return "rightly rejected"
+        for sent, answer in zip(bodies, reply["results"] if kind == "batch" else [reply], strict=True):
+            if not self.oracle.is_right(route, sent, answer):
+                return "WRONG"
+            if sent["model"] == SWAPPED and answer["model"]["version"] == self.oracle.replacement.version:
+                self._swapped_ports.add(connection.port)
+            elif sent["model"] == SWAPPED and must_be_new:
+                return "STALE"
+        return f"right ({response.headers['X-Cache']})"
+
+    def stop(self, replica: Server) -> None:
+        """As a load balancer does: it keeps sending until the replica says that it is not ready."""
+        replica.process.terminate()
+        wait_until(lambda: httpx.get(f"{replica.url}/readyz", verify=False).status_code == 503)
+        self.in_rotation = [each for each in self.in_rotation if each is not replica]
+
+    @property
+    def swaps_seen(self) -> int:
+        return len(self._swapped_ports)
+
+
+def run(folder: Path, redis: RedisServer, kept: Server, stopped: Server, total: int) -> dict:
+    soak, memory = Soak(Oracle(folder), [kept, stopped], total), {kept.port: [], stopped.port: []}
+    faults = {
+        15: redis.kill,
+        30: redis.start,
+        40: lambda: write_bundle(read_bundle(folder / AFTER), folder / SWAPPED),
+        80: lambda: soak.stop(stopped),
+    }
+    with ThreadPoolExecutor(CLIENTS) as pool:
+        clients = [pool.submit(soak.drive) for _ in range(CLIENTS)]
+        for percent in range(5, 101, 5):
+            while 100 * (soak.begun + 1) < percent * total and not all(client.done() for client in clients):
+                time.sleep(0.02)
+            for replica in soak.in_rotation:
+                memory[replica.port].append(round(psutil.Process(replica.process.pid).memory_info().rss / 2**20))
+            faults.get(percent, lambda: None)()
+        for client in clients:
+            client.result()
+    outcomes, metrics = Counter(soak.outcomes), httpx.get(f"{kept.url}/metrics", verify=False).text
+    checks = {
+        "no wrong, stale, lost or failed reply": not any(outcome[0].isupper() for outcome in outcomes),
+        "nine in ten were answered": outcomes["refused with 503"] < total / 10,
+        "Redis failed and came back": metric(metrics, "redis_errors_total") > 0 and metric(metrics, "redis_up") == 1,
+        "both replicas swapped the model": soak.swaps_seen == 2,
+        "the stopped replica ended cleanly": stopped.process.wait(60) == 0,
+        f"memory under {MOST_MB} MB": max(map(max, memory.values())) < MOST_MB,
+        "memory flat over the second half": memory[kept.port][-1] - memory[kept.port][9] <= MOST_GROWTH_MB,
+    }
+    return {"outcomes": dict(outcomes.most_common()), "MB at each 5%": list(memory.values()), "checks": checks}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--requests", type=int, default=20_000)
+    total = parser.parse_args().requests
+    with tempfile.TemporaryDirectory() as scratch, RedisServer() as redis:
+        folder = Path(shutil.copytree(BUNDLES, Path(scratch, "models")))
+        shutil.copytree(folder / BEFORE, folder / SWAPPED)
+        settings = SETTINGS | {"redis_url": redis.url}
+        with serving(folder, **settings) as kept, serving(folder, **settings) as stopped:
+            report = run(folder, redis, kept, stopped, total)
+    for name, value in report.items():
+        print(f"{name}: {json.dumps(value)}")
+    sys.exit(not all(report["checks"].values()))
+
+
+if __name__ == "__main__":
+    main()

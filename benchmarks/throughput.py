@@ -1,0 +1,139 @@
+"""The service's throughput, tail latency, batch saving and start-up time, each as a ratio within this run.
+
+usage: python benchmarks/throughput.py [BUNDLE] [--seconds 5]    (the demo by default; use a quiet machine)
+"""
+
+import argparse
+import json
+import re
+import select
+import socket
+import statistics
+import subprocess
+import sys
+import time
+from collections import deque
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+
+sys.path.insert(0, str(Path(__file__).parents[1]))
+from eventcast import demo
+from eventcast.engine import Engine
+from eventcast_service.models.examples import example_for
+from tests.support.service import serving
+
+CONNECTIONS, BATCH, LOAD, ROUNDS = 16, 64, 0.7, 3
+_LENGTH = re.compile(rb"content-length: (\d+)")
+
+
+def message(path: str, body: dict, cached: bool = False) -> bytes:
+    text, bypass = json.dumps(body), "" if cached else "Cache-Control: no-store\r\n"
+    return f"POST {path} HTTP/1.1\r\nHost: localhost\r\n{bypass}Content-Length: {len(text)}\r\n\r\n{text}".encode()
+
+
+def latencies(port: int, request: bytes, connections: int, due: Iterable[float | None]) -> list[float]:
+    """Send a request at each due time, or for None as soon as a connection is free.
+
+    Latency counts from the due time, so a stall is charged to every request that it delays. Bare sockets and
+    ready-made bytes keep the generator from taking a core that the workers need.
+    """
+    idle = deque(socket.create_connection(("127.0.0.1", port)) for _ in range(connections))
+    busy: dict[socket.socket, tuple[float, bytearray]] = {}
+    found: list[float] = []
+
+    def collect(timeout: float | None) -> None:
+        for connection in select.select(list(busy), [], [], timeout)[0]:
+            began, reply = busy[connection]
+            reply += (chunk := connection.recv(1 << 20))
+            if not chunk or not reply.startswith(b"HTTP/1.1 200"):
+                raise SystemExit(f"the service answered {bytes(reply[:600])!r}")
+            if (end := reply.find(b"\r\n\r\n")) > 0 and len(reply) == end + 4 + int(_LENGTH.search(reply)[1]):
+                found.append(time.perf_counter() - began)
+                del busy[connection]
+                idle.append(connection)
+
+    for moment in due:
+        while (early := (moment or 0) - time.perf_counter()) > 0 or not idle:
+            collect(early if early > 0 else None)
+        busy[connection := idle.popleft()] = moment or time.perf_counter(), bytearray()
+        connection.sendall(request)
+    while busy:
+        collect(None)
+    for connection in idle:
+        connection.close()
+    return found
+
+
+def flat_out(seconds: float) -> Iterable[None]:
+    end = time.perf_counter() + seconds
+    while time.perf_counter() < end:
+        yield None
+
+
+def rate(port: int, request: bytes, connections: int, seconds: float) -> float:
+    began = time.perf_counter()
+    return len(latencies(port, request, connections, flat_out(seconds))) / (time.perf_counter() - began)
+
+
+def tails(port: int, request: bytes, capacity: float, seconds: float) -> dict[str, float]:
+    """Random arrivals queue even at a perfect server: for one with a fixed service time, the ratio here is 7.5."""
+    count, spacing = max(int(seconds * LOAD * capacity), 2), 1 / (LOAD * capacity)
+    idle = statistics.median(latencies(port, request, 1, flat_out(seconds / 4)))
+    figures = {"idle_median_ms": 1000 * idle}
+    for name, gaps in (
+        ("even", np.full(count, spacing)),
+        ("random", np.random.default_rng(0).exponential(spacing, count)),
+    ):
+        due = (time.perf_counter() + 0.1 + gaps.cumsum()).tolist()
+        figures[f"p99_over_idle_{name}_arrivals"] = np.quantile(latencies(port, request, CONNECTIONS, due), 0.99) / idle
+    return figures
+
+
+def under_load(bundle: Path, seconds: float) -> dict[str, float]:
+    body = example_for(Engine.open(bundle), "/forecast")
+    single, batch = message("/forecast", body), message("/forecast/batch", {"requests": [body] * BATCH})
+    with serving(bundle) as one, serving(bundle, workers=2) as two:
+        trials = {
+            "one_worker_per_second": (one.port, single, CONNECTIONS),
+            "two_workers_per_second": (two.port, single, 2 * CONNECTIONS),
+            "singles": (one.port, single, 1),
+            "batches": (one.port, batch, 1),
+            "hits_per_second": (one.port, message("/forecast", body, cached=True), CONNECTIONS),
+        }
+        # Interleaved, so that a slow spell of the machine falls on every trial alike.
+        rounds = [{name: rate(*trial, seconds / ROUNDS) for name, trial in trials.items()} for _ in range(ROUNDS)]
+        figures = {name: statistics.median(each[name] for each in rounds) for name in trials}
+        figures["two_workers_over_one"] = figures["two_workers_per_second"] / figures["one_worker_per_second"]
+        figures["batched_cost_over_single"] = figures.pop("singles") / (BATCH * figures.pop("batches"))
+        for name, server in (("one_worker", one), ("two_workers", two)):
+            found = tails(server.port, single, figures[f"{name}_per_second"], 2 * seconds)
+            figures |= {f"{name}_{key}": value for key, value in found.items()}
+    return figures
+
+
+def start_up(paths: list[Path]) -> dict[str, float]:
+    imports, starts = [], []
+    for _ in range(ROUNDS):
+        began = time.perf_counter()
+        subprocess.run([sys.executable, "-c", "import fastapi, pandas, onnxruntime, os; os._exit(0)"], check=True)
+        imports.append(time.perf_counter() - began)
+        began = time.perf_counter()
+        with serving(*paths, drain_seconds=0):
+            starts.append(time.perf_counter() - began)
+    return {"start_seconds": min(starts), "start_over_imports": min(starts) / min(imports)}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("bundle", nargs="?", type=Path)
+    parser.add_argument("--seconds", type=float, default=5, help="for each figure")
+    options = parser.parse_args()
+    figures = under_load(options.bundle or demo.BUNDLES[demo.DEFAULT], options.seconds)
+    figures |= start_up([options.bundle] if options.bundle else [])
+    print(json.dumps({name: round(float(value), 2) for name, value in figures.items()}, indent=1))
+
+
+if __name__ == "__main__":
+    main()
