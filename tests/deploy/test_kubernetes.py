@@ -5,6 +5,7 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 import pytest
+import redis
 import yaml
 
 from tests.support.deploy import (
@@ -21,6 +22,7 @@ from tests.support.deploy import (
     run,
     settings_from,
 )
+from tests.support.service import RedisServer
 
 OLDEST_KUBERNETES = "1.30"
 SERVICE, REDIS, JOB = ("Deployment", "eventcast"), ("Deployment", "eventcast-redis"), ("Job", "eventcast-train")
@@ -105,15 +107,24 @@ def test_every_service_reaches_a_port_of_its_own_pods(folder):
 @pytest.mark.parametrize("folder", SERVING)
 def test_the_pod_agrees_with_the_settings_it_gives(folder):
     deployment, settings = rendered(folder)[SERVICE], settings_of(folder)
-    container, redis = container_of(deployment), urlsplit(settings.redis_url.get_secret_value())
+    container, cache = container_of(deployment), urlsplit(settings.redis_url.get_secret_value())
     for probe in ("startupProbe", "readinessProbe", "livenessProbe"):
         assert ports_of(deployment)[container[probe]["httpGet"]["port"]] == settings.port
     grace = pod_of(deployment)["spec"]["terminationGracePeriodSeconds"]
     assert grace > settings.drain_seconds + settings.shutdown_seconds
-    assert redis.port == rendered(folder)["Service", redis.hostname]["spec"]["ports"][0]["port"]
-    assert redis.password == SECRET["redis-password"]
+    assert cache.port == rendered(folder)["Service", cache.hostname]["spec"]["ports"][0]["port"]
+    assert cache.password == SECRET["redis-password"]
     assert len(settings.api_keys) == 2
     assert (settings.device == "cuda") == ("nvidia.com/gpu" in container["resources"]["limits"]) == ("gpu" in folder)
+
+
+def test_redis_started_with_its_arguments_wants_the_password_and_evicts():
+    arguments = [expand(word, {"REDIS_PASSWORD": "password"}) for word in container_of(rendered("base")[REDIS])["args"]]
+    with RedisServer(*arguments) as server:
+        with redis.from_url(server.url) as stranger, pytest.raises(redis.AuthenticationError):
+            stranger.ping()
+        with redis.from_url(server.url, password="password") as client:
+            assert client.info("memory")["maxmemory_policy"] == "allkeys-lru"
 
 
 def test_scaling_and_disruptions_leave_a_replica_serving():

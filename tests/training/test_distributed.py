@@ -16,6 +16,7 @@ from tests.support.worlds import TOKEN, plant
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="names Linux's loopback interface")
 
 NODES = 2
+ENVIRONMENT = os.environ | {"GLOO_SOCKET_IFNAME": "lo", "CUDA_VISIBLE_DEVICES": ""}
 SETTINGS = TOKEN | {"rounds": 2, "batches": 3}
 
 
@@ -39,12 +40,12 @@ def folder(tmp_path_factory):
         frame.to_csv(folder / "data" / f"{name}.csv", index=False)
     model = "".join(f"{name} = {value}\n" for name, value in SETTINGS.items())
     (folder / "tiny.toml").write_text(f"context = 48\nhorizon = 6\n[model]\n{model}")
-    port, environment = free_port(), os.environ | {"GLOO_SOCKET_IFNAME": "lo", "CUDA_VISIBLE_DEVICES": ""}
+    port = free_port()
     with ExitStack() as stack:
         nodes = []
         for rank in range(NODES):
             command, log = node_command(rank, port, folder), stack.enter_context((folder / f"{rank}.log").open("w"))
-            nodes.append(stack.enter_context(subprocess.Popen(command, env=environment, stdout=log, stderr=log)))
+            nodes.append(stack.enter_context(subprocess.Popen(command, env=ENVIRONMENT, stdout=log, stderr=log)))
             stack.callback(nodes[-1].terminate)  # torchrun passes it on
         statuses = [node.wait(600) for node in nodes]
     assert statuses == [0] * NODES, "\n".join(log.read_text() for log in folder.glob("*.log"))
@@ -69,3 +70,10 @@ def test_the_processes_see_different_batches_and_keep_the_same_weights(folder):
 def test_only_the_first_process_reports(folder):
     assert "models/trained" in (folder / "0.log").read_text()
     assert "models/trained" not in (folder / "1.log").read_text()
+
+
+def test_sigterm_to_one_node_ends_both_and_keeps_the_checkpoint(tmp_path):
+    command = [sys.executable, ROOT / "tests/support/eviction.py", tmp_path, str(free_port())]
+    done = subprocess.run(command, env=ENVIRONMENT, capture_output=True, text=True, timeout=600)
+    assert done.stdout.split() == ["1", "130"], done.stderr
+    assert (tmp_path / "line.ckpt").exists()
