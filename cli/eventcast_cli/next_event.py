@@ -26,21 +26,19 @@ def command(
     """Which event comes next, as time passes. Prints what POST /next-event would return, one line for each id."""
     import numpy as np
 
+    from eventcast import limits
     from eventcast.answers.bodies import event_list
     from eventcast.files import read_time
     from eventcast.frames import next_event_frame
     from eventcast.history.times import format_times
 
     run = Answering.start("/next-event", bundle, data, out, plot, {})
-    spec, clock = run.engine.spec, run.dataset.clock
+    clock = run.dataset.clock
     instants = np.array([read_time(text, clock, "--at", data.day_first) for text in at or ()], np.int64)
     times = format_times(instants, clock, clock.timezone is not None) or None
-    known = np.array([name in spec.type_codes for name in run.dataset.event_types], bool)
 
     def ask(history: "History") -> "Json":
-        usable = np.flatnonzero(known[history.events.codes])
-        start = usable[-spec.context] if len(usable) > spec.context else 0
-        body = {"id": history.id, "events": event_list(history.events[start:], clock), "times": times}
+        body = {"id": history.id, "events": event_list(history.events[-limits.EVENTS :], clock), "times": times}
         return run.engine.ask("/next-event", body)
 
     def draw(_: "History", reply: "Json") -> "Figure":

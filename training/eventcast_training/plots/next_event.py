@@ -1,6 +1,7 @@
 """A /next-event reply: each type's probability and certainty against the time since the last event."""
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
@@ -33,7 +34,7 @@ def next_event_figure(clock: Clock, reply: Json) -> Figure:
             (line,) = axes.plot(gaps, np.array(curves[part])[order], marker="o" if len(gaps) < 20 else "", **style)
             legend[name if name in named else None] = line
         axes.set(title=title, ylim=(-0.02, 1.02))
-    entries = [(legend[name], label(name, 28)) for name in named]
+    entries: list[tuple[Artist, str]] = [(legend[name], label(name, 28)) for name in named]
     if None in legend:
         entries.append((legend[None], f"{len(types) - len(named)} others"))
     _gap_axis(rows[-1], clock, gaps)

@@ -10,6 +10,7 @@ from eventcast.arrays import Floats, Ints
 from eventcast.families.simplex.quadrature import dirichlet_certainty, mean_softmax, normal_certainty
 from eventcast.families.simplex.settings import GRAM_NOISE, HIGHEST_LOG_CONCENTRATION
 
+_SUREST = 35  # standard deviations; further out, erfc underflows
 _erfc = np.vectorize(math.erfc, otypes=[float])
 
 
@@ -70,12 +71,15 @@ class LogisticNormal:
         return normal_certainty(self.means, np.sqrt(self.variances))
 
     def strangeness(self, codes: Ints) -> Floats:
-        """[B, G]: minus the log of q_c as section 5 takes it, the chance that the type's logit beats its rival's."""
+        """[B, G]: section 5's q_c, that the type's logit beats its best rival's, as the log of the odds against.
+
+        Odds keep their digits where q_c itself would round to 1.
+        """
         mean, variance = of_type(self.means, codes)[..., None], of_type(self.variances, codes)[..., None]
         deficits = (self.means - mean) / np.sqrt(self.variances + variance)
         rivals = np.arange(self.means.shape[-1]) != codes[:, None, None]
-        worst = np.minimum(deficits.max(-1, where=rivals, initial=-np.inf), 35)  # beyond this, erfc underflows
-        scores: Floats = -np.log(_erfc(worst / math.sqrt(2)) / 2)
+        worst = np.minimum(deficits.max(-1, where=rivals, initial=-_SUREST), _SUREST) / math.sqrt(2)
+        scores: Floats = np.log(_erfc(-worst)) - np.log(_erfc(worst))
         return scores
 
 
@@ -85,4 +89,5 @@ def of_type(values: Floats, codes: Ints) -> Floats:
 
 
 def _bell(distances: Floats) -> Floats:
-    return np.exp(-0.5 * distances**2)
+    bell: Floats = np.exp(-0.5 * distances**2)
+    return bell

@@ -12,7 +12,7 @@ from eventcast.families.simplex.settings import ModelSettings, Variant
 # Adam moves every weight at about the same speed, so these factors set what is learned first, and all that a
 # short log learns: coarse heights from the last type, before the older history and the points' shapes.
 _HISTORY_PACE, _HEIGHT_PACE, _SHAPE_PACE = 0.5, 0.5, 0.1
-_WIDEST = 0.25  # so that the prior has taken over at ten times the longest training gap
+_WIDEST = 0.25  # so that little but the prior is left at ten times the longest training gap
 
 
 class Points(NamedTuple):

@@ -23,14 +23,19 @@ EVIDENCE = 30.0
 class Variant:
     gaussian_process: bool = False  # section 2.1 in place of 2.2
     point_process: bool = False  # section 3
+    points: int = 10  # by default; a Gaussian process costs their cube
 
 
-VARIANTS = {"wgp-ln": Variant(gaussian_process=True), "fd-dir": Variant(), "fd-dir-pp": Variant(point_process=True)}
+VARIANTS = {
+    "wgp-ln": Variant(gaussian_process=True, points=6),
+    "fd-dir": Variant(),
+    "fd-dir-pp": Variant(point_process=True),
+}
 
 
 class ModelSettings(Record):
     width: int = Field(64, ge=2, le=512, description="Hidden units; the GRU has half as many.")
-    points: int = Field(10, ge=2, le=32, description="Pseudo-points for each type.")
+    points: int = Field(Variant.points, ge=2, le=32, description="Pseudo-points for each type.")
     recent: int = Field(4, ge=1, le=256, description="Latest events that the GRU reads one by one.")
     summaries: bool = Field(True, description="Also use the calendar, and each type's share and age in the context.")
     dropout: float = Field(0.15, ge=0, lt=1)

@@ -22,6 +22,12 @@ class Tail(Record):
         ranks = np.unique(np.rint(np.geomspace(1, len(scores), _KEPT_RANKS)).astype(int))
         return cls(count=len(scores), ranks=ranks.tolist(), scores=np.sort(scores)[-ranks].tolist())
 
+    def carried(self, before: Floats, after: Floats) -> Self:
+        """For a second model, given both models' scores of the same events: each score keeps its rank among those."""
+        before, after = np.sort(before), np.sort(after)
+        scores = self.scores + np.interp(self.scores, before, after - before)
+        return self.model_copy(update={"scores": tuple(scores.tolist())})
+
     @property
     def lowest_rate(self) -> float:
         return 1 / (self.count + 1)

@@ -2,6 +2,7 @@
 
 import copy
 import math
+from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
@@ -15,7 +16,7 @@ from eventcast.families.simplex.gaps import GapScale
 from eventcast.families.simplex.inputs import Encoder, Inputs
 from eventcast.families.simplex.losses import terms
 from eventcast.families.simplex.network import Network, Points
-from eventcast.families.simplex.predictor import Predictor
+from eventcast.families.simplex.predictor import Predictor, Scores
 from eventcast.families.simplex.settings import GRAPH, VARIANTS, Fitted, ModelSettings
 from eventcast.families.simplex.thresholds import Tail
 from eventcast.history.calendar import calendar_width, cycles_for
@@ -27,7 +28,7 @@ from eventcast_training.stage import Schedule, Stage
 
 _FEWEST_EXAMPLES = 10
 _FEWEST_BATCHES = 10
-_STOPPING_EXAMPLES, _CALIBRATION_EXAMPLES = 10_000, 50_000
+_STOPPING_EXAMPLES, _CALIBRATION_EXAMPLES = 10_000, 30_000
 
 
 class Settings(ModelSettings, Schedule):
@@ -43,7 +44,9 @@ class Recipe:
     cuts = staticmethod(event_cuts)
 
     def __init__(self, job: Job) -> None:
-        self.job, self.settings = job, job.settings(Settings)
+        variant = VARIANTS[job.family]
+        self.job = job
+        self.settings = replace(job, overrides={"points": variant.points} | job.overrides).settings(Settings)
         self.examples = examples = Examples(job.tracks, job.cuts)
         if len(examples.training) < _FEWEST_EXAMPLES or not len(examples.held_out):
             raise InputError(
@@ -55,8 +58,9 @@ class Recipe:
         cycles = cycles_for(spec.clock, float(np.median(gaps)), float(np.ptp(examples.log.times[examples.training])))
         self.fitted = Fitted(scale=GapScale.fit(gaps, self.settings.rank_share), cycles=cycles)
         self.encode = Encoder(spec, self.fitted.scale, cycles, self.settings.recent)
-        self.untrained = Network(self.settings, VARIANTS[job.family], len(spec.event_types), calendar_width(cycles))
+        self.untrained = Network(self.settings, variant, len(spec.event_types), calendar_width(cycles))
         self.best_round = 0
+        self.first_files: dict[str, bytes] = {}
 
     def fit(self) -> Bundle:
         examples = self.examples
@@ -64,22 +68,33 @@ class Recipe:
         validation = [examples.batch(self.encode, rows) for rows in np.array_split(watched, len(watched) // 512 + 1)]
         stage = self._stage("fit", examples.training, self.settings.rounds, validation)
         self.best_round = self.job.fitter.fit(stage).best_round
-        files, rows = self._files(stage), _thinned(examples.held_out, _CALIBRATION_EXAMPLES)
-        predictor = Predictor(self.job.bundle(self.settings, self.fitted, files), Runtime())
-        scores = predictor.score(examples.log, self.job.spec.clock, rows, examples.lengths[rows])
+        self.first_files = self._files(stage)
+        scores = self._scores(self.first_files, examples.held_out)
         tails = {"categorical": Tail.of(scores.categorical), "distributional": Tail.of(scores.distributional)}
         self.fitted = self.fitted.model_copy(update=tails)
-        return self.job.bundle(self.settings, self.fitted, files)
+        return self.job.bundle(self.settings, self.fitted, self.first_files)
 
     def refit(self) -> Bundle | None:
-        """Start again and stop at the same round. Carrying on would overfit, and leave the thresholds behind."""
+        """Start again and stop at the same round; carrying on from the best weights would overfit."""
         fitter = self.job.fitter
         if fitter.ran_out_of_time:
             return None
         stage = self._stage("refit", self.examples.all, self.best_round, [])
         if fitter.fit(stage).best_round < self.best_round or fitter.ran_out_of_time:
             return None
-        return self.job.bundle(self.settings, self.fitted, self._files(stage))
+        # Nothing is held out from this model, so its thresholds come from the first's, by way of events both saw.
+        files = self._files(stage)
+        before, after = (self._scores(model, self.examples.training) for model in (self.first_files, files))
+        tails = {
+            "categorical": self.fitted.categorical.carried(before.categorical, after.categorical),
+            "distributional": self.fitted.distributional.carried(before.distributional, after.distributional),
+        }
+        return self.job.bundle(self.settings, self.fitted.model_copy(update=tails), files)
+
+    def _scores(self, files: dict[str, bytes], rows: Ints) -> Scores:
+        predictor = Predictor(self.job.bundle(self.settings, self.fitted, files), Runtime())
+        rows = _thinned(rows, _CALIBRATION_EXAMPLES)
+        return predictor.score(self.examples.log, self.job.spec.clock, rows, self.examples.lengths[rows])
 
     def _stage(self, name: str, rows: Ints, rounds: int, validation: list[Batch]) -> Stage:
         settings = self.settings
