@@ -1,14 +1,17 @@
 """The queue, batching, single flight and body limits. A gate holds the model, so nothing depends on speed."""
 
+import http.client
 import json
 import socket
 import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 from eventcast import limits
 from eventcast_service.compute import stages
-from tests.support.service import Gate, begin_post, finish, in_thread, numbers_in, wait_until
+from eventcast_service.process import connection as connection_module
+from tests.support.service import PATIENCE, Gate, begin_post, finish, in_thread, listening, numbers_in, wait_until
 
 
 @pytest.fixture(scope="module")
@@ -156,6 +159,23 @@ def test_headers_that_never_end_are_cut_off(api):
 def test_a_body_that_never_ends_is_timed_out():
     with in_thread(body_timeout_seconds=0.05) as api:
         assert finish(begin_post(api.port, "/forecast", b"{", length=10)).status_code == 408
+
+
+def test_a_connection_made_just_before_the_port_closes_is_answered(monkeypatch):
+    monkeypatch.setattr(connection_module, "FIRST_REQUEST_SECONDS", PATIENCE)
+
+    def ask_late(connection):
+        wait_until(lambda: not listening(connection.port))
+        connection.request("GET", "/healthz")
+        return finish(connection).status_code
+
+    with ThreadPoolExecutor() as pool:
+        with in_thread() as api:
+            connection = http.client.HTTPConnection("127.0.0.1", api.port)
+            connection.connect()
+            api.get("/healthz")  # accepted in order, so the first is now known to the server
+            status = pool.submit(ask_late, connection)
+        assert status.result() == 200
 
 
 def test_stopping_leaves_no_thread():

@@ -1,5 +1,7 @@
 import itertools
+import os
 import shutil
+import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -120,6 +122,14 @@ def test_a_kubernetes_volume_is_swapped_by_its_link(tmp_path, served):
         (tmp_path / "..next").symlink_to("..v1")
         (tmp_path / "..next").replace(tmp_path / "..data")
         assert versions(api) == {"m": new}
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse such a name")
+def test_a_folder_whose_name_is_not_text_is_reported_and_not_served(tmp_path):
+    for name in ("good", os.fsdecode(b"bad\xff")):
+        write_variant(SOURCE, tmp_path / name, 0)
+    with in_thread(tmp_path) as api:
+        assert (list(versions(api)), api.get("/models").json()["failing"]) == (["good"], ["bad?"])
 
 
 def test_what_stops_a_start(tmp_path):

@@ -62,9 +62,10 @@ class Registry:
 
     def _load(self, slot: _Slot) -> None:
         try:
+            if not slot.folder.name.isprintable():
+                raise BundleError(f"{quoted(slot.folder.name)} cannot be a model's name; rename the folder")
             bundle = read_bundle(slot.folder)
             if slot.engine is None or slot.engine.version != bundle.version:
-                slot.folder.name.encode()  # a name that is not UTF-8 could not be written in a reply
                 engine = Engine(slot.folder.name, bundle, self._runtime)
                 for route in engine.routes:
                     engine.ask(route, example_for(engine, route))
@@ -99,7 +100,7 @@ class Registry:
                     fields = {"model": engine.name} | {key: engine.card[key] for key in ("version", "family", "device")}
                     self._metrics.model_info.labels(**fields).set(value)
                     log.info(news, extra={"fields": fields})
-        self.failing = [name for name, slot in self._slots.items() if slot.failure]
+        self.failing = [name.encode(errors="replace").decode() for name, slot in self._slots.items() if slot.failure]
         self._metrics.failing.set(len(self.failing))
 
     def _was_named(self, slot: _Slot) -> bool:

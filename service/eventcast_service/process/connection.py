@@ -1,12 +1,21 @@
-"""uvicorn's HTTP connection, which would keep a request's headers in memory however long they grew."""
+"""uvicorn's HTTP connection, with a limit on headers and a gentler shutdown."""
 
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
 from eventcast import limits
 
+FIRST_REQUEST_SECONDS = 1.0
+
 
 class Connection(HttpToolsProtocol):
     _header_bytes: int | None = None  # None outside a request's headers
+
+    def shutdown(self) -> None:
+        """A connection that has only just been accepted is not idle: its request is on the way."""
+        if self.cycle is None:
+            self.loop.call_later(FIRST_REQUEST_SECONDS, super().shutdown)
+        else:
+            super().shutdown()
 
     def on_message_begin(self) -> None:
         super().on_message_begin()
