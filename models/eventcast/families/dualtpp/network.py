@@ -7,10 +7,12 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from eventcast.families.dualtpp.settings import ROLLOUT_EVENTS
+
 EMBEDDING = 8
 LEAST_SPREAD = 0.01  # of a gap, in mean gaps: a strictly periodic log would otherwise have no best model
-JITTER = 0.02
-ROLLOUT_EVENTS = 16  # events a call of the exported roll-out
+JITTER = 0.02  # of the gaps read in training
+DRAW_WEIGHT = 10.0  # of a type's draw against its debt, where the model has no idea
 _SOFTPLUS_OF_ONE = math.log(math.e - 1)
 
 
@@ -99,8 +101,8 @@ class Encoder(nn.Module):
 class Rollout(nn.Module):
     """The next ROLLOUT_EVENTS events, each at its mean gap. Unrolled, since a Loop would be driven from the CPU.
 
-    The paper takes the likeliest type, which is often the same one every time. Here the type furthest behind its
-    summed chances is taken: the same where the model is sure, and the right mix where it is not.
+    The paper takes the likeliest type, which is often the same one every time. Here types are drawn, with a pull
+    towards those behind their summed chances. The surer the model, the more the pull decides and the less the draw.
     """
 
     def __init__(self, network: EventNetwork) -> None:
@@ -108,16 +110,21 @@ class Rollout(nn.Module):
         self.network = network
 
     def forward(
-        self, state: Tensor, debt: Tensor, time: Tensor, cell_rate: Tensor, calendar: Tensor
+        self, state: Tensor, debt: Tensor, time: Tensor, cell_rate: Tensor, calendar: Tensor, noise: Tensor
     ) -> tuple[Tensor, ...]:
-        """`calendar` [cells, F] starts at time zero, and has `cell_rate` cells to a unit of time."""
+        """`calendar` [cells, F] starts at time zero, and has `cell_rate` cells to a unit of time.
+
+        `noise` [ROLLOUT_EVENTS, C] is Gumbel.
+        """
         network, steps = self.network, []
         kinds = torch.arange(network.embedding.num_embeddings)
         last_cell = torch.ones(calendar.shape[0]).sum() - 1
-        for _ in range(ROLLOUT_EVENTS):
+        for draw in noise.split([1] * ROLLOUT_EVENTS):
             gap = network.means(state)
-            debt = debt + network.marks(state).softmax(1)
-            code = debt.argmax(1)
+            logits = network.marks(state)
+            chances = logits.softmax(1)
+            debt = debt + chances
+            code = (debt + DRAW_WEIGHT * (1 - chances.amax(1)) * (logits + draw)).argmax(1)
             debt = debt - (kinds == code).float()
             steps.append((state, gap, code, debt))
             time = time + gap[0]
@@ -129,8 +136,9 @@ class Rollout(nn.Module):
     def _advance(self, state: Tensor, inputs: Tensor) -> Tensor:
         """One step of the GRU, written out so that the graph holds its weights once."""
         gru, sizes = self.network.gru, [2 * self.network.gru.hidden_size, self.network.gru.hidden_size]
-        gates, news = functional.linear(inputs, gru.weight_ih_l0, gru.bias_ih_l0).split(sizes, 1)
-        state_gates, state_news = functional.linear(state, gru.weight_hh_l0, gru.bias_hh_l0).split(sizes, 1)
+        input_weights, state_weights, input_bias, state_bias = gru.parameters()
+        gates, news = functional.linear(inputs, input_weights, input_bias).split(sizes, 1)
+        state_gates, state_news = functional.linear(state, state_weights, state_bias).split(sizes, 1)
         reset, keep = (gates + state_gates).sigmoid().split([gru.hidden_size] * 2, 1)
         candidate: Tensor = (news + reset * state_news).tanh()
         return candidate + keep * (state - candidate)  # type: ignore[no-any-return]

@@ -56,7 +56,7 @@ class Predictor:
         if model.settings.variant == "count-only":
             events = timing.scattered(model, outlook, request.seed)
         else:
-            events, counts = timing.inferred(model, query.track.events, outlook)
+            events, counts = timing.inferred(model, query.track.events, outlook, request.seed)
             if model.settings.variant == "event-only":
                 means, variances, total_variance = counts, counts, counts.sum()
         usual = model.profile.expected_by_type(outlook.grid.clock, outlook.edges(request.resolution))

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from eventcast.arrays import Floats, Ints
+from eventcast.families.dualtpp.settings import ROLLOUT_EVENTS
 from eventcast.families.dualtpp.solver import best_placement
 from eventcast.runtime import Graph
 
@@ -44,7 +45,7 @@ class EventModel:
         inputs = {"state": state, "gaps": gaps.astype(np.float32), "codes": codes, "calendar": calendar}
         return self.encoder.run(inputs)["next_state"]
 
-    def propose(self, state: Floats, debt: Floats, quiet: float, bin_: Bin) -> Proposal:
+    def propose(self, state: Floats, debt: Floats, quiet: float, bin_: Bin, rng: np.random.Generator) -> Proposal:
         """RNNSTATES: events until one more than both models put in the bin, or than it may hold."""
         inputs = {
             "state": state,
@@ -55,19 +56,20 @@ class EventModel:
         }
         chunks, events = [], 0
         while events <= bin_.most and (events <= bin_.mean + 2 or inputs["time"][0] <= bin_.length):
-            found = self.rollout.run(inputs)
+            found = self.rollout.run(inputs | {"noise": rng.gumbel(size=(ROLLOUT_EVENTS, self.types)).astype("f4")})
             chunks.append([found[name] for name in Proposal._fields])
             events += len(found["codes"])
             inputs |= {"state": found["next_state"], "debt": found["debts"][-1], "time": found["next_time"]}
         return Proposal(*(np.concatenate(parts)[: bin_.most + 1] for parts in zip(*chunks, strict=True)))
 
 
-def infer(model: EventModel, state: Floats, quiet: float, bins: list[Bin]) -> list[tuple[Floats, Ints]]:
+def infer(model: EventModel, state: Floats, quiet: float, bins: list[Bin], seed: int) -> list[tuple[Floats, Ints]]:
     """Each bin's times, from its start, and types. `quiet` is the time from the last known event to the origin."""
     debt: Floats = np.zeros(model.types, np.float32)
-    sequence, behind = [], 0.0
+    sequence: list[tuple[Floats, Ints]] = []
+    behind, rng = 0.0, np.random.default_rng(seed)
     for bin_ in bins:
-        proposal = model.propose(state, debt, quiet, bin_)
+        proposal = model.propose(state, debt, quiet, bin_, rng)
         means, variances = proposal.means.astype(float), proposal.spreads.astype(float) ** 2
         # The quiet before the origin was observed. Later quiet is only the part of a predicted gap that has passed.
         means[0] = max(means[0] - quiet, 0) if sequence else remaining_wait(means[0], variances[0] ** 0.5, quiet)

@@ -9,6 +9,7 @@ from eventcast.history.spec import Record
 
 PROFILE = "profile.json"
 COUNTS, ENCODER, ROLLOUT = "counts.onnx", "encoder.onnx", "rollout.onnx"
+ROLLOUT_EVENTS = 16  # in one call of its graph
 
 
 class Settings(Record):

@@ -15,7 +15,7 @@ from eventcast.history.dataset import EventLog
 UNIT_LEEWAY = 3.0  # how far the mean gap may be from what the context's count implies
 
 
-def inferred(model: Model, past: EventLog, outlook: Outlook) -> tuple[ExpectedEvents, Floats]:
+def inferred(model: Model, past: EventLog, outlook: Outlook, seed: int) -> tuple[ExpectedEvents, Floats]:
     """The sequence, and its count in each step."""
     clock, cells = outlook.grid.clock, _cells(model)
     state, quiet, unit = _read_history(model, past, outlook)
@@ -31,7 +31,7 @@ def inferred(model: Model, past: EventLog, outlook: Outlook) -> tuple[ExpectedEv
         "event-only": np.full(len(ends), np.inf),
     }[model.settings.variant]
     bins = list(map(Bin, ends[:, -1], calendar, outlook.means, variances, outlook.most))
-    times, codes = zip(*infer(model.events, state, quiet, bins), strict=True)
+    times, codes = zip(*infer(model.events, state, quiet, bins, seed), strict=True)
     events = ExpectedEvents(np.concatenate(list(map(np.interp, times, ends, positions))), np.concatenate(codes))
     return events, np.array(list(map(len, codes)), float)
 

@@ -2,7 +2,8 @@ import pytest
 import torch
 from torch.distributions import Categorical, Normal
 
-from eventcast.families.dualtpp.network import ROLLOUT_EVENTS, Encoder, EventBatch, EventNetwork, Rollout
+from eventcast.families.dualtpp.network import Encoder, EventBatch, EventNetwork, Rollout
+from eventcast.families.dualtpp.settings import ROLLOUT_EVENTS
 
 
 @pytest.fixture
@@ -36,7 +37,7 @@ def test_padding_changes_nothing(network):
 def test_the_rollout_is_the_gru_fed_its_own_events(network):
     start, calendar = torch.rand(1, 5), torch.rand(7, 2)
     gaps, spreads, codes, _, end, time = Rollout(network)(
-        start, torch.zeros(3), -torch.ones(1), torch.ones(1), calendar
+        start, torch.zeros(3), -torch.ones(1), torch.ones(1), calendar, torch.rand(ROLLOUT_EVENTS, 3)
     )
     features = calendar[(gaps.cumsum(0) - 1).clamp(0, 6).long()]
     before_last = Encoder(network)(start, gaps[:-1], codes[:-1], features[:-1])
@@ -47,7 +48,21 @@ def test_the_rollout_is_the_gru_fed_its_own_events(network):
 
 
 @torch.no_grad()
-def test_types_come_in_proportion_to_their_chances():
-    rollout = Rollout(EventNetwork(torch.tensor([5.0, 2, 1]), 0, 4))
-    codes = rollout(torch.zeros(1, 4), torch.zeros(3), torch.zeros(1), torch.ones(1), torch.zeros(1, 0))[2]
-    assert (codes.bincount() * 8 / ROLLOUT_EVENTS).tolist() == [5, 2, 1]
+def drawn_types(counts, calls=60):
+    torch.manual_seed(0)
+    rollout, debt, codes = Rollout(EventNetwork(torch.tensor(counts), 0, 4)), torch.zeros(len(counts)), []
+    for _ in range(calls):
+        noise = -(-torch.rand(ROLLOUT_EVENTS, len(counts)).log()).log()
+        found = rollout(torch.zeros(1, 4), debt, torch.zeros(1), torch.ones(1), torch.zeros(1, 0), noise)
+        codes, debt = [*codes, found[2]], found[3][-1]
+    return torch.cat(codes)
+
+
+@pytest.mark.parametrize("counts", [[600.0, 240, 120], [930.0, 20, 10]])
+def test_types_come_in_proportion_to_their_chances(counts):
+    assert drawn_types(counts).bincount().tolist() == pytest.approx(counts, abs=5)
+
+
+def test_types_repeat_about_as_often_as_independent_ones():
+    codes = drawn_types([1.0, 1, 1])
+    assert float((codes[1:] == codes[:-1]).float().mean()) == pytest.approx(1 / 3, abs=0.06)

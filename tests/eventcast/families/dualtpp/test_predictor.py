@@ -99,12 +99,12 @@ def test_a_reply_depends_on_neither_batch_mates_nor_the_order_of_events():
     assert ENGINE.answer("/forecast", queries) == [ENGINE.ask("/forecast", one) for one in bodies]
 
 
-def test_the_seed_moves_only_the_count_only_variants_events():
-    first, again, other = (ask(variant="count-only", seed=seed) for seed in (1, 1, 2))
+@pytest.mark.parametrize("variant", ["joint", "count-only"])
+def test_the_seed_moves_the_events_and_not_the_counts(variant):
+    first, again, other = (ask(variant=variant, seed=seed) for seed in (1, 1, 2**63 - 1))
     assert first == again
     assert first["events"] != other["events"]
     assert first["counts"] == other["counts"]
-    assert ask(seed=1) == ask(seed=2)
 
 
 @pytest.mark.parametrize("variant", list(VARIANTS))

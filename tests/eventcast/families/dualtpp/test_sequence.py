@@ -23,7 +23,7 @@ class Steady:
 
 def sequence(graph, counts, length, variance=1.0, quiet=0.0, drift=200):
     bins = [Bin(length, np.zeros((3, 0)), count, variance, 30) for count in counts]
-    found = infer(EventModel(graph, graph, 1, drift), 0, quiet, bins)
+    found = infer(EventModel(graph, graph, 1, drift), 0, quiet, bins, seed=0)
     return [step * length + times for step, (times, _) in enumerate(found)]
 
 

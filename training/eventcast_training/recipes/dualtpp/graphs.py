@@ -9,7 +9,7 @@ from eventcast.arrays import Array
 from eventcast.families.dualtpp.count_network import CountBatch, CountNetwork
 from eventcast.families.dualtpp.network import Encoder, EventNetwork, Rollout
 from eventcast.families.dualtpp.sequence import Proposal
-from eventcast.families.dualtpp.settings import COUNTS, ENCODER, ROLLOUT
+from eventcast.families.dualtpp.settings import COUNTS, ENCODER, ROLLOUT, ROLLOUT_EVENTS
 from eventcast.families.dualtpp.windows import CountInputs
 from eventcast_training.export import export_graph
 
@@ -27,7 +27,8 @@ def export_graphs(counts: CountNetwork, events: EventNetwork, windows: CountBatc
 
     def outset(cells: int) -> dict[str, Array]:
         start = {"state": uniform(1, events.gru.hidden_size), "debt": uniform(types), "time": -uniform(1)}
-        return start | {"cell_rate": 1 + uniform(1), "calendar": uniform(cells, features)}
+        start |= {"cell_rate": 1 + uniform(1), "calendar": uniform(cells, features)}
+        return start | {"noise": uniform(ROLLOUT_EVENTS, types)}
 
     def window(size: int) -> dict[str, Array]:
         return {name: getattr(windows, name)[:size] for name in CountInputs._fields}

@@ -88,17 +88,17 @@ def _table(
 ) -> tuple[float, ...]:
     """Logarithms of the factors on each block's rate. Successive periods go to successive folds."""
     folded = FOLDS * period, FOLDS * slots
-    events = np.bincount(slot_of(blocks.times, *folded), np.repeat(weights, blocks.counts), folded[1])
+    events = np.bincount(slot_of(blocks.times, *folded), np.repeat(weights, blocks.counts), folded[1]).astype(float)
     exposure = coverage(blocks.starts, blocks.lengths, rates * weights, *folded)
     factors = smoothed_rates(events.reshape(FOLDS, slots, 1), exposure.reshape(FOLDS, slots, 1), layers)
     return tuple(_logarithms(factors)[:, 0].tolist())
 
 
 def _mix(blocks: _Blocks, spans: list[Span], spec: Spec, cycles: Sequence[Cycle]) -> tuple[tuple[float, ...], ...]:
-    events = np.zeros((FOLDS * MIX_SLOTS, len(spec.type_names)))
+    events = np.zeros((FOLDS, MIX_SLOTS, len(spec.type_names)))
     codes = np.concatenate([span.events.codes for span in spans])
-    np.add.at(events, (slot_of(blocks.times, FOLDS * WEEK, len(events)), codes), 1)
-    events = events.reshape(FOLDS, MIX_SLOTS, -1)
+    folds, slots = np.divmod(slot_of(blocks.times, FOLDS * WEEK, FOLDS * MIX_SLOTS), MIX_SLOTS)
+    np.add.at(events, (folds, slots, codes), 1)
     layers = [labels for cycle, group in _LAYERS.items() if cycle in cycles and cycle != "hour" for labels in group]
     shares = smoothed_rates(events, np.broadcast_to(events.sum(2, keepdims=True), events.shape), layers)
     return tuple(map(tuple, _logarithms(shares).tolist()))
