@@ -3,10 +3,16 @@
 import numpy as np
 import pandas as pd
 
+from eventcast.answers.bodies import forecast_body
 from eventcast.engine import Engine
 from eventcast.files import ReadOptions, read_dataset
+from eventcast.history.track import track_of
+from eventcast_training.inference import infer
+from eventcast_training.job import Job
 from eventcast_training.options import TrainOptions
 from eventcast_training.pipeline import train
+from eventcast_training.recipes.cvae import Recipe
+from eventcast_training.split import validation_cuts
 
 START = pd.Timestamp("2024-01-01")
 TINY = {"width": 8, "embedding": 4, "latent": 2, "guide_width": 16, "members": 2, "ode_steps": 1, "samples": 32}
@@ -40,3 +46,16 @@ def trained(out, series=None, events=None, model=QUICK, **options):
     dataset = read_dataset(series, events, ReadOptions(step=options.get("step")))
     train(dataset, out, TrainOptions(model=model, max_minutes=600, **options))
     return Engine.open(out)
+
+
+def recipe_for(series, events, model, **options):
+    """An untrained `rnn-ode` recipe, for its networks and batches."""
+    family, spec, dataset = infer(read_dataset(series, events), TrainOptions(**options))
+    tracks = [track_of(history, spec) for history in dataset.histories]
+    return Recipe(Job(family, spec, tracks, validation_cuts(tracks, spec, 0.2), model, 0, None))
+
+
+def reply_at(engine, series, events, origin, /, **fields):
+    dataset = read_dataset(series, events, ReadOptions.for_model(engine.card))
+    body = forecast_body(engine.card, dataset.clock, dataset.histories[0], origin.value // 1000)
+    return engine.ask("/forecast", body | fields)

@@ -139,6 +139,8 @@ class _Module(lightning.LightningModule):
         return self.stage.loss(self.network, batch)
 
     def on_train_batch_end(self, *_: Any) -> None:
+        if self.stage.after_step is not None:
+            self.stage.after_step(self.network)
         # The average forgets the random start quickly, then lengthens.
         decay = min(self.stage.schedule.averaging, self.global_step / (self.global_step + 9))
         with torch.no_grad():

@@ -33,7 +33,12 @@ class TerminalObserver(Observer):
     def planned(self, job: Job) -> None:
         spec = job.spec
         clock = "step numbers" if spec.numbered else spec.timezone or "plain, with no daylight saving"
-        facts = {"family": job.family, "step": spec.spacing.describe(spec.clock), "clock": clock, "context": spec.context}
+        facts = {
+            "family": job.family,
+            "step": spec.spacing.describe(spec.clock),
+            "clock": clock,
+            "context": spec.context,
+        }
         facts |= {"horizon": spec.horizon, "ids": len(job.tracks)}
         names = {"variables": spec.variable_names, "covariates": spec.covariate_names}
         names |= {"event types": spec.forecast_types, "planned": spec.planned_types}

@@ -34,6 +34,7 @@ class Stage:
     schedule: Schedule
     validation: Sequence[Any] = ()
     score: Callable[[Any, Any], Tensor] | None = None  # lower is better; by default the loss
+    after_step: Callable[[Any], None] | None = None  # of the network, after each change to its weights
 
 
 @dataclass(frozen=True)

@@ -11,12 +11,14 @@ from functools import lru_cache
 import numpy as np
 
 from eventcast.arrays import Floats, Ints
+from eventcast.summary.thinning import thinned
 
 SEQUENCES = 1000  # N in the algorithm: the size of the pool that BIC believes in
 LEAST_WEIGHT = 0.01  # ε
 LEAST_SPREAD = 0.5  # steps; events on the grid would otherwise make a cluster of every step
 REACH = 2.0  # the furthest a window extends on either side, in steps
 MOST_CLUSTERS = 24
+MOST_CANDIDATES = 100_000
 ITERATIONS = 6
 
 
@@ -30,20 +32,29 @@ class Clusters:
     latest: Floats
 
 
-def clusters(cells: Floats, cells_per_step: int) -> Clusters:
-    """From [C, M] expected events by cell."""
+def clusters(cells: Floats, cells_per_step: int, rng: np.random.Generator | None = None) -> Clusters:
+    """From [C, M] expected events by cell. With `rng`, the mixture is fitted to a pool drawn as the paper draws it."""
     horizon = cells.shape[1] // cells_per_step
     edges = np.arange(cells.shape[1] + 1) / cells_per_step
     cumulative = np.concatenate([np.zeros((len(cells), 1)), np.cumsum(cells, 1, dtype=float)], 1)
     # A long horizon has more events than clusters, so its windows grow with it.
     reach = max(REACH, horizon / (3 * MOST_CLUSTERS))
     found = []
-    for code, centres in enumerate(mixture_centres(cells, cells_per_step)):
+    for code, centres in enumerate(_mixture_centres(cells if rng is None else _pooled(cells, rng), cells_per_step)):
         found.append(_windows(code, centres, edges, cumulative[code], reach))
     return Clusters(*map(np.concatenate, zip(*found, strict=True)))
 
 
-def mixture_centres(cells: Floats, cells_per_step: int) -> list[Floats]:
+def _pooled(cells: Floats, rng: np.random.Generator) -> Floats:
+    """The mean events by cell of sequences drawn by thinning. A dense curve needs few sequences, or part of one."""
+    pools = []
+    for curve in cells:
+        sequences = min(SEQUENCES, MOST_CANDIDATES / (curve.max() * len(curve)))
+        pools.append(np.bincount(thinned(curve, 1, sequences, rng).astype(np.int64), minlength=len(curve)) / sequences)
+    return np.array(pools)
+
+
+def _mixture_centres(cells: Floats, cells_per_step: int) -> list[Floats]:
     """For each type, the means of the mixture with the least BIC, heaviest first."""
     horizon = cells.shape[1] // cells_per_step
     by_step = cells.reshape(len(cells), horizon, cells_per_step).astype(float) + 1e-30

@@ -13,6 +13,9 @@ from eventcast.families.cvae.design import Design
 from eventcast.families.cvae.features import GuideInputs
 from eventcast.families.cvae.settings import CELLS, LEVELS, MEDIAN
 
+# Where in a step an event falls is mostly noise, so that output is made slow to learn.
+TIMING_GAIN = 0.25
+
 
 class _Linear(nn.Module):
     """One linear layer for each of E members: [E or 1, ..., inputs] to [E, ..., outputs]."""
@@ -23,10 +26,13 @@ class _Linear(nn.Module):
         self.bias = nn.Parameter(torch.zeros(members, 1, outputs))
 
     def forward(self, x: Tensor) -> Tensor:
+        if x.dim() == 3 and not self.training:
+            # A product for each window: rounding would otherwise differ between one row and several.
+            return (x[:, :, None] @ self.weight[:, None])[:, :, 0] + self.bias
         return (x.flatten(1, -2) @ self.weight + self.bias).reshape(self.bias.shape[0], *x.shape[1:-1], -1)
 
 
-class _Trunk(nn.Module):
+class Trunk(nn.Module):
     """The window's features scale and shift each step's."""
 
     def __init__(self, design: Design, example: GuideInputs[Tensor], outputs: int) -> None:
@@ -41,17 +47,24 @@ class _Trunk(nn.Module):
         self.output = _Linear(members, width, outputs, gain=0.1)
 
     def forward(self, inputs: GuideInputs[Tensor]) -> Tensor:
-        window = self._dropped(functional.silu(self.window(inputs.window_features[None])))
-        gain, shift = self.modulation(window)[:, :, None].chunk(2, -1)
+        features = inputs.window_features[None]
+        if self.training:
+            features = functional.dropout(features.expand(len(self.lead), -1, -1), self.dropout)
+        gain, shift = self.modulation(functional.silu(self.window(features)))[:, :, None].chunk(2, -1)
         step = self.step(inputs.step_features[None]) + self.lead[:, :, inputs.steps]
         state = functional.silu(torch.addcmul(shift, step, 1 + gain))
-        state = state + functional.silu(self.hidden(state))
-        # One mask for all of a window's steps costs far less than one each.
-        outputs: Tensor = self.output(state * self._dropped(torch.ones_like(gain)) if self.training else state)
+        outputs: Tensor = self.output(state + functional.silu(self.hidden(state)))
         return outputs
 
-    def _dropped(self, x: Tensor) -> Tensor:
-        return functional.dropout(x, self.dropout, self.training)
+    @torch.no_grad()
+    def prune(self, amount: float) -> None:
+        """A group-lasso step, which switches off the features that earn nothing, as trees ignore them.
+
+        The window's features get more of it: they can identify a training window, and so learn its noise.
+        """
+        for layer, share in ((self.window, 1.0), (self.step, 0.5)):
+            size = layer.weight.square().mean(2, keepdim=True).sqrt()
+            layer.weight.mul_((1 - share * amount / size.clamp(min=1e-9)).clamp(min=0))
 
 
 class SeriesGuide(nn.Module):
@@ -60,25 +73,42 @@ class SeriesGuide(nn.Module):
     spacing: Tensor
     levels: Tensor
     level_weights: Tensor
+    usual_weights: Tensor
+    usual_width: Tensor
 
     def __init__(self, design: Design, example: GuideInputs[Tensor]) -> None:
         super().__init__()
         self.variables, self.anchors = example.anchors.shape[2:]
-        self.trunk = _Trunk(design, example, self.variables * (self.anchors + len(LEVELS) + 1))
+        self.trunk = Trunk(design, example, self.variables * (self.anchors + len(LEVELS) + 1))
         levels = torch.tensor(LEVELS)
         edges = torch.cat([torch.zeros(1), (levels[1:] + levels[:-1]) / 2, torch.ones(1)])
         gap, level = torch.arange(len(LEVELS) - 1)[:, None], torch.arange(len(LEVELS))
         outward = ((gap >= MEDIAN) & (gap < level)).float() - ((gap < MEDIAN) & (gap >= level)).float()
-        self.register_buffer("spacing", outward * levels.logit().diff()[:, None] / 2, persistent=False)
+        self.register_buffer("spacing", outward * levels.logit().diff()[:, None], persistent=False)
         self.register_buffer("levels", levels, persistent=False)
         self.register_buffer("level_weights", 2 * edges.diff(), persistent=False)
+        self.register_buffer("usual_weights", torch.zeros(design.spec.horizon, self.variables, self.anchors))
+        self.register_buffer("usual_width", torch.ones(design.spec.horizon, self.variables, 1))
+
+    def start_from(self, anchors: Tensor, truth: Tensor, weight: Tensor) -> None:
+        """Begin at each step's median regression on the anchors, so that even a little data gives a sound model."""
+        x, y, given = anchors.permute(1, 2, 0, 3).double(), truth.permute(1, 2, 0).double(), weight.permute(1, 2, 0)
+        reweighted = given.double()
+        for _ in range(5):  # iteratively reweighted least squares
+            weighted = x * reweighted[..., None]
+            ridge = (1e-3 * reweighted.sum(-1) + 1e-9)[..., None, None] * torch.eye(self.anchors)
+            coefficients = torch.linalg.solve(weighted.mT @ x + ridge, (weighted * y[..., None]).sum(2))
+            error = (y - (x * coefficients[:, :, None]).sum(-1)).abs()
+            reweighted = given / (error + 0.03)
+        self.usual_weights.copy_(coefficients)
+        self.usual_width.copy_((((error * given).sum(-1) + 0.1) / (given.sum(-1) + 0.1))[..., None])
 
     def forward(self, inputs: GuideInputs[Tensor]) -> Tensor:
         outputs = self.trunk(inputs)
         outputs = outputs.reshape(*outputs.shape[:3], self.variables, -1)
         weights, offset, spread, gaps = outputs.split([self.anchors, 1, 1, len(LEVELS) - 1], -1)
-        median = (weights * inputs.anchors).sum(-1, keepdim=True) + offset
-        return median + functional.softplus(gaps + spread) @ self.spacing
+        median = ((weights + self.usual_weights[inputs.steps]) * inputs.anchors).sum(-1, keepdim=True) + offset
+        return median + functional.softplus(gaps + spread) @ self.spacing * self.usual_width[inputs.steps]
 
     def crps(self, quantiles: Tensor, truth: Tensor, weight: Tensor) -> Tensor:
         """The weighted mean of the pinball loss integrated over the levels. `weight` is 0 where there is no truth."""
@@ -90,19 +120,26 @@ class SeriesGuide(nn.Module):
 class EventGuide(nn.Module):
     """Gives [E, B, steps, C, CELLS]: the log of the expected events in each cell."""
 
-    usual: Tensor
+    usual_rate: Tensor
+    usual_timing: Tensor
 
     def __init__(self, design: Design, example: GuideInputs[Tensor]) -> None:
         super().__init__()
         self.types = len(design.spec.forecast_types)
-        self.trunk = _Trunk(design, example, self.types * (1 + CELLS))
-        self.register_buffer("usual", torch.tensor(design.rates[: self.types, None]).log(), persistent=False)
+        self.trunk = Trunk(design, example, self.types * (1 + CELLS))
+        self.register_buffer("usual_rate", torch.tensor(design.rates[: self.types, None]).log())
+        self.register_buffer("usual_timing", torch.zeros(self.types, CELLS))
+
+    def start_from(self, counts: Tensor) -> None:
+        """Begin at where in a step each type usually falls."""
+        totals = counts.sum((0, 1))
+        self.usual_timing.copy_((totals / totals.sum(1, keepdim=True).clamp(min=1) + 0.02).log())
 
     def forward(self, inputs: GuideInputs[Tensor]) -> Tensor:
         outputs = self.trunk(inputs)
         total, timing = outputs.reshape(*outputs.shape[:3], self.types, -1).split([1, CELLS], -1)
-        within = timing - timing.clamp(-30, 30).exp().sum(-1, keepdim=True).log()
-        return self.usual + total.clamp(max=15) + within
+        timing = (self.usual_timing + TIMING_GAIN * timing).clamp(-30, 30)
+        return self.usual_rate + total.clamp(max=15) + timing - timing.exp().sum(-1, keepdim=True).log()
 
 
 def poisson_loss(log_expected: Tensor, counts: Tensor) -> Tensor:

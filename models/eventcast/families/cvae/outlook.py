@@ -9,6 +9,7 @@ import numpy as np
 from eventcast.answers.prediction import ExpectedEvents
 from eventcast.arrays import Floats, Ints
 from eventcast.families.cvae.design import Design
+from eventcast.families.cvae.scaling import Scaled
 from eventcast.families.cvae.settings import CELLS, LEVELS, MEDIAN, Calibration
 from eventcast.summary.clustering import Clusters, clusters
 from eventcast.summary.counts import chance_of_any
@@ -36,9 +37,11 @@ class Outlook:
             knots = knots[MEDIAN] + self._widening * (knots - knots[MEDIAN])
         return np.sort(knots, 0)
 
-    def marginals(self, outputs: Outputs, centre: Floats, scale: Floats, horizon: int) -> Marginals:
-        knots = centre + scale * self.knots(outputs)[..., :horizon]
-        return Marginals(LEVELS, knots, *self.design.bounds, self.design.whole)
+    def marginals(self, outputs: Outputs, series: Scaled, horizon: int) -> Marginals:
+        knots = self.knots(outputs)[..., :horizon]
+        # The networks would add their usual daily pattern to a history that has shown none of it.
+        knots = knots - series.stuck * knots[MEDIAN]
+        return Marginals(LEVELS, series.centre + series.scale * knots, *self.design.bounds, self.design.whole)
 
     def cells(self, outputs: Outputs) -> Floats:
         """[S, C, M] draws of the expected events in each cell. They vary with the latent and the guide's members."""
@@ -54,8 +57,9 @@ class Outlook:
         odds = self.calibration.horizon_odds
         return chance_of_any(totals, np.array(odds) if odds else None)
 
-    def events(self, cells: Floats) -> ExpectedEvents:
-        found, odds = clusters(cells.mean(0), CELLS), self.calibration.window_odds
+    def events(self, cells: Floats, seed: int = 0) -> ExpectedEvents:
+        rng = np.random.default_rng(seed) if self.design.settings.thinning else None
+        found, odds = clusters(cells.mean(0), CELLS, rng), self.calibration.window_odds
         chance = chance_of_any(_expected_within(cells, found), np.array(odds)[found.codes] if odds else None)
         return ExpectedEvents(found.centres, found.codes, chance, found.earliest, found.latest)
 

@@ -16,7 +16,6 @@ from eventcast.answers.prediction import (
     Prediction,
     SeriesPrediction,
 )
-from eventcast.arrays import Floats
 from eventcast.bundle.manifest import Bundle
 from eventcast.errors import InputError
 from eventcast.families.cvae.design import Design
@@ -60,9 +59,9 @@ class Predictor:
             timeline = Timeline([queries[index].track for index in indices], self.design.spec)
             windows = timeline.windows(timeline.starts + self.design.spec.context - 1)
             series, results = self.run(windows, samples, [queries[index].request.seed for index in indices])
-            for index, outputs, centre, scale in zip(indices, results, series.centre, series.scale, strict=True):
+            for row, (index, outputs) in enumerate(zip(indices, results, strict=True)):
                 predictions[index] = Prediction(
-                    self._series(queries[index], outputs, centre, scale) if self.design.writes_series else None,
+                    self._series(queries[index], outputs, series[row]) if self.design.writes_series else None,
                     self._events(queries[index], outputs) if self.design.writes_events else None,
                 )
         return [predictions[index] for index in range(len(queries))]
@@ -86,11 +85,11 @@ class Predictor:
             while run := list(islice(rest, size)):
                 yield samples, run
 
-    def _series(self, query: ForecastQuery, outputs: Outputs, centre: Floats, scale: Floats) -> SeriesPrediction:
-        request, marginals = query.request, self.outlook.marginals(outputs, centre, scale, query.horizon)
+    def _series(self, query: ForecastQuery, outputs: Outputs, series: Scaled) -> SeriesPrediction:
+        request, marginals = query.request, self.outlook.marginals(outputs, series, query.horizon)
         bands = Bands(marginals.mean(), marginals.quantiles(tuple(request.quantiles)))
         if not (request.paths or request.thresholds):
-            return SeriesPrediction(bands, np.empty((len(centre), 0, query.horizon)), {})
+            return SeriesPrediction(bands, np.empty((len(series.centre), 0, query.horizon)), {})
         paths, exceedances = marginals.paths(outputs["paths"][:, : query.horizon]), {}
         for name, thresholds in request.thresholds.items():
             variable = self.design.spec.variable_names.index(name)
@@ -107,7 +106,7 @@ class Predictor:
             shown = np.maximum(np.diff(cumulative_at(cells, edges)), 0)
         bands = Bands(shown.mean(0, dtype=float), sorted_quantiles(np.sort(shown.transpose(1, 2, 0), -1), levels))
         totals = cells.sum(2, dtype=float)
-        chance, events = self.outlook.chance_of_any(totals), self.outlook.events(cells)
+        chance, events = self.outlook.chance_of_any(totals), self.outlook.events(cells, request.seed)
         assert events.probability is not None
         # The two chances are calibrated apart, but part of the horizon cannot be likelier than all of it.
         np.maximum.at(chance, events.codes, events.probability)

@@ -40,17 +40,26 @@ def series_features(series: Scaled, design: Design, steps: Ints, features: Featu
     features.step += [profile[..., before], profile[..., after], seasons[:, :, -1, before], seasons[:, :, -1, after]]
 
     last, shift = past[..., -1:], unusual[..., -season:].mean(2, keepdims=True)
-    anchors = [
-        last,
-        changes[..., -1:],
-        profile[..., -1:],
-        shift,
-        profile[..., phase],
-        middle,
-        lags[:, :, -1],
-        lags[:, :, 0],
-    ]
-    return np.stack(np.broadcast_arrays(*anchors), axis=-1).swapaxes(1, 2)
+    anchors = [last, changes[..., -1:], profile[..., -1:], shift]
+    anchors += [profile[..., phase], middle, lags[:, :, -1], lags[:, :, 0]]
+    if lags.shape[2] > 2:
+        analogues = _analogues(seasons, lags)
+        features.step += [*analogues, lags.std(2)]
+        anchors += analogues
+    stacked = np.empty((len(past), len(steps), past.shape[1], len(anchors)), np.float32)
+    for index, anchor in enumerate(anchors):
+        stacked[..., index] = anchor.swapaxes(1, 2)
+    return stacked
+
+
+def _analogues(seasons: Floats, lags: Floats) -> list[Floats]:
+    """What followed earlier seasons, weighted by their likeness to the latest: in its last quarter, and in all."""
+    unlike, found = np.abs(seasons[:, :, :-1] - seasons[:, :, -1:]), []
+    for length in (-(-seasons.shape[3] // 4), seasons.shape[3]):
+        distance = unlike[..., -length:].sum(3, keepdims=True)
+        weights = np.exp(-3 * distance / (distance.mean(2, keepdims=True) + 1e-3 * length))
+        found.append((weights * lags[:, :, 1:]).sum(2) / weights.sum(2))
+    return found
 
 
 def _carried_forward(series: Scaled) -> Floats:

@@ -20,9 +20,11 @@ _PAPER = {
     "elbo_samples": 5,
     "samples": 1000,
     "sampling": "independent",
+    "thinning": True,
     "noise": "gaussian",
     "scaling": "global",
     "encoder_steps": 10_000,
+    "encoder_events": 512,
     "absolute_time": True,
     "ode_steps": 24,
     "members": 0,
@@ -58,19 +60,22 @@ class Settings(Record):
 
     members: int = Field(4, ge=0, le=32)
     guide_width: int = Field(64, ge=1, le=1024)
-    dropout: float = Field(0.1, ge=0, lt=1)
+    dropout: float = Field(0.2, ge=0, lt=1)
+    sparsity: float = Field(0.25, ge=0)
+    mixup: float = Field(0.15, ge=0)
 
     samples: int = Field(128, ge=1, le=10_000)
     sampling: Literal["stratified", "independent"] = "stratified"
+    thinning: bool = False
     calibrate: bool = True
 
     rounds: int = Field(40, ge=1)
     batches: int = Field(50, ge=1)
     batch_size: int = Field(64, ge=1, le=4096)
-    patience: int = Field(6, ge=1)
+    patience: int = Field(5, ge=1)
     learning_rate: float = Field(3e-3, gt=0)
     weight_decay: float = Field(0.05, ge=0)
-    averaging: float = Field(0.995, ge=0, lt=1)
+    averaging: float = Field(0.99, ge=0, lt=1)
     short_histories: float = Field(0.05, ge=0, le=1)
     refit_share: float = Field(0.5, ge=0, le=10)
 
@@ -88,6 +93,7 @@ class Support(Record):
     whole: bool = False
     typical_scale: float = 1.0
     least_scale: float = 1.0
+    ever_flat: bool = True  # whether training saw windows that do not move at all
 
 
 class Layout(Record):

@@ -43,9 +43,9 @@ def validation_cases(predictor: Predictor, batches: Batches, origins: Origins) -
     spec, samples = design.spec, min(design.settings.samples, MOST_DRAWS)
     numbers = samples * spec.horizon * (len(spec.variables) + len(spec.forecast_types))
     origins = origins.spread(max(MOST_NUMBERS // numbers, RUN))
-    for start in range(0, len(origins), RUN):
-        windows, watched = batches.windows(origins[start : start + RUN])
-        series, results = predictor.run(windows, samples, range(start, start + len(windows)))
+    for run in origins.in_batches(RUN):
+        windows, watched = batches.windows(run)
+        series, results = predictor.run(windows, samples, range(len(cases), len(cases) + len(run)))
         truth = series.apply(dequantised(windows.future_values, design).swapaxes(1, 2))
         lower, upper = ((bound[:, None] - series.centre) / series.scale for bound in design.bounds)
         counts = cell_counts(windows, design).swapaxes(1, 2)

@@ -5,6 +5,7 @@ import numpy as np
 from eventcast.arrays import Floats
 from eventcast.errors import InputError, listed, quoted
 from eventcast.families import family_named
+from eventcast.families.cvae.scaling import ENOUGH_VALUES
 from eventcast.families.cvae.settings import Layout, Settings, Support
 from eventcast.history.calendar import PERIODS, cycles_for
 from eventcast.history.spec import Spec, Variable
@@ -76,6 +77,7 @@ def _support(variable: Variable, columns: list[Floats], context: int, settings: 
     seen = [values for window in windows if (values := window[~np.isnan(window)]).size > 1]
     spreads = [values.std() for values in seen if np.ptp(values)] or [variable.spread]
     scales = {"typical_scale": float(np.median(spreads)), "least_scale": float(np.quantile(spreads, 0.05)) / 2}
+    ever_flat = any(not np.ptp(values) for values in seen if values.size >= min(context, ENOUGH_VALUES))
 
     kind = settings.distributions.get(variable.name)
     if kind is None:
@@ -85,4 +87,4 @@ def _support(variable: Variable, columns: list[Floats], context: int, settings: 
     if (lowest is not None and variable.lowest < lowest) or (highest is not None and variable.highest > highest):
         found = f"{variable.lowest:g} to {variable.highest:g}"
         raise InputError(f"{quoted(variable.name)} runs from {found}, which its distribution {kind} cannot")
-    return Support(lowest=lowest, highest=highest, whole=kind == "counts", **scales)
+    return Support(lowest=lowest, highest=highest, whole=kind == "counts", ever_flat=ever_flat, **scales)

@@ -24,6 +24,9 @@ class Origins:
     def __getitem__(self, index: Ints | slice) -> "Origins":
         return Origins(self.tracks[index], self.rows[index], self.limits)
 
+    def in_batches(self, size: int = 128) -> list["Origins"]:
+        return [self[start : start + size] for start in range(0, len(self), size)]
+
     def spread(self, most: int) -> "Origins":
         """At most this many, evenly spread but at no fixed stride, which could lock on to a time of day."""
         if len(self) <= most:

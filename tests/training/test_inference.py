@@ -1,0 +1,74 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from eventcast.files import ReadOptions, read_dataset
+from eventcast.history.track import track_of
+from eventcast_training.inference import infer
+from eventcast_training.options import TrainOptions
+from eventcast_training.split import validation_cuts
+from tests.support.worlds import TINY, at, plant, recipe_for
+
+
+def inferred(series=None, events=None, **options):
+    return infer(read_dataset(series, events, ReadOptions(step=options.get("step"))), TrainOptions(**options))
+
+
+def log(per_hour, count=3000):
+    return pd.DataFrame({"time": at(0) + pd.to_timedelta(np.arange(count) / per_hour, unit="h").round("us")})
+
+
+def table(frequency, rows):
+    return pd.DataFrame({"time": pd.date_range("2000-01-03", periods=rows, freq=frequency), "y": np.arange(rows) % 7})
+
+
+def test_the_family_follows_from_the_files():
+    series, events = plant(10)
+    assert inferred(series, events)[0] == "rnn-ode"
+    assert inferred(series)[0] == "vsmhn"
+    assert inferred(events=log(5.1), step="1h")[0] == "dualtpp"
+    assert inferred(events=log(4.9), step="1h")[0] == "rnn-ode"
+
+
+@pytest.mark.parametrize(
+    ("per_hour", "family", "step"), [(2e6, "dualtpp", "10ms"), (6, "dualtpp", "1h"), (0.1, "rnn-ode", "1h")]
+)
+def test_a_log_alone_gets_a_step_that_suits_its_rate(per_hour, family, step):
+    found, spec, _ = inferred(events=log(per_hour))
+    assert (found, spec.step) == (family, step)
+
+
+@pytest.mark.parametrize(
+    ("frequency", "rows", "window", "season"),
+    [
+        ("h", 5000, (168, 24), 24),
+        ("5min", 20_000, (576, 24), 288),
+        ("D", 1000, (84, 14), 7),
+        ("B", 1000, (60, 10), 5),
+        ("MS", 300, (36, 12), 12),
+        ("h", 300, (50, 16), 24),
+        ("s", 5000, (168, 24), 7),
+    ],
+)
+def test_windows_and_seasons_follow_the_step_and_the_amount_of_data(frequency, rows, window, season):
+    design = recipe_for(table(frequency, rows), None, TINY).design
+    assert (design.spec.context, design.spec.horizon, design.layout.season) == (*window, season)
+
+
+def test_rare_types_are_pooled_and_said_so():
+    events = log(1, 6000).assign(type=[f"common{i % 10}" if i % 2 else f"rare{i}" for i in range(6000)])
+    _, spec, dataset = inferred(events=events)
+    assert len(spec.event_types) == 64
+    assert {f"common{i}" for i in (1, 3, 5, 7, 9)} < set(spec.type_names)
+    assert spec.type_names[spec.type_codes["rare998"]] == "(other)"
+    assert sum(kind.count for kind in spec.event_types) == len(track_of(dataset.histories[0], spec).events) == 6000
+    assert "types_pooled" in [notice.code for notice in dataset.notices]
+
+
+@pytest.mark.parametrize(("rows", "held_out"), [(100, [20] * 10), (20, [0, 20, 0, 0, 0, 0, 20, 0, 0, 0])])
+def test_long_ids_lose_their_ends_to_validation_and_short_ones_go_whole(rows, held_out):
+    series = pd.concat([table("h", rows).assign(id=f"s{number}") for number in range(10)])
+    _, spec, dataset = inferred(series, context=8, horizon=6)
+    tracks = [track_of(history, spec) for history in dataset.histories]
+    cuts = validation_cuts(tracks, spec, 0.2)
+    assert [(h.series.times > cut).sum() for h, cut in zip(dataset.histories, cuts, strict=True)] == held_out
