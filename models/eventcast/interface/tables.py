@@ -4,7 +4,7 @@ import os
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import pandas as pd
 
@@ -17,7 +17,7 @@ from eventcast.history.dataset import Dataset, History
 from eventcast.interface.plain import plain
 from eventcast.interface.read_options import read_options
 
-Table = pd.DataFrame | str | os.PathLike[str]
+Table = pd.DataFrame | pd.Series | str | os.PathLike[str]
 
 
 def has_tables(arguments: Mapping[str, object]) -> bool:
@@ -76,4 +76,5 @@ class Tables:
 def _source(value: object) -> Source | None:
     if isinstance(value, str | os.PathLike):
         return Path(value)
-    return value if isinstance(value, pd.DataFrame) else None
+    # The reader takes a Series as a frame of one column.
+    return cast(pd.DataFrame, value) if isinstance(value, pd.DataFrame | pd.Series) else None

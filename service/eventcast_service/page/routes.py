@@ -10,7 +10,6 @@ from pydantic import Field
 from eventcast.answers.requests import Body, Name
 from eventcast.engine import parse_request
 from eventcast.errors import InputError
-from eventcast.frames import anomalies_frame, forecast_frame, next_event_frame
 from eventcast_service.compute.cost import check_reply_size, reply_numbers
 from eventcast_service.decoding import decode
 from eventcast_service.models.examples import example_for
@@ -45,7 +44,7 @@ async def history(request: Request) -> Response:
     service, content = service_of(request), await request.body()
 
     def work() -> bytes:
-        # Imported here because the reader loads pyarrow, which would slow every start of the service.
+        # Imported here because the reader loads pandas and pyarrow, which would slow every start of the service.
         from eventcast.files import Upload
         from eventcast_service.page.histories import example_timeline, uploaded_timeline
 
@@ -66,6 +65,7 @@ async def table(request: Request) -> Response:
 
     def work() -> str:
         from eventcast.files import csv_text
+        from eventcast.frames import anomalies_frame, forecast_frame, next_event_frame
 
         asked = TableRequest.model_validate(decode(content))
         engine, body = service.registry.models.named(asked.model), parse_request(asked.route, asked.request)

@@ -65,7 +65,7 @@ def test_bodies_frames_and_paths_give_exactly_the_routes_reply(model, url, tmp_p
     assert model.forecast(BODY | {"seed": 9}, seed=3) == reply
     assert model.forecast(**BODY, seed=3) == reply
     assert model.forecast(SERIES, EVENTS, seed=3) == reply
-    assert model.forecast(SERIES.set_index("time"), BODY["events"], seed=3) == reply
+    assert model.forecast(SERIES.set_index("time")["load"], BODY["events"], seed=3) == reply
     assert model.forecast(BODY["series"], EVENTS, seed=3) == reply
     assert model.forecast(str(tmp_path / "series.csv"), tmp_path / "events.parquet", seed=3) == reply
     assert json.loads(json.dumps(model.forecast(BODY, seed=3))) == reply
