@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import subprocess
 from pathlib import Path
 from urllib.parse import urlsplit
@@ -59,7 +60,7 @@ def mounted_claim(workload, path):
 
 def settings_of(folder):
     container = container_of(rendered(folder)[SERVICE])
-    variables = image_environment(container["image"])
+    variables = image_environment(container["image"].rpartition("/")[2])
     for source in container["envFrom"]:
         variables |= rendered(folder)["ConfigMap", source["configMapRef"]["name"]]["data"]
     for entry in container["env"]:
@@ -184,12 +185,12 @@ def test_the_operator_gets_the_same_job_rules_and_dashboard_as_compose():
     assert (rule["kind"], rule["spec"]) == ("PrometheusRule", read_yaml("monitoring/alerts.yml"))
 
 
-def test_the_components_combine(tmp_path):
-    k8s = Path(os.path.relpath(ROOT / "k8s", tmp_path))  # kustomize refuses absolute paths
-    components = [str(k8s / "components" / path.name) for path in (ROOT / "k8s/components").iterdir()]
-    images = [{"name": "eventcast", "newName": "mine/eventcast"}]
-    own = {"resources": [str(k8s / "base")], "components": components, "images": images}
-    (tmp_path / "kustomization.yaml").write_text(json.dumps(own))
+def test_the_overlay_in_the_manual_works_with_every_component(tmp_path):
+    [example] = re.findall(r"```yaml\n(.*?)```", (ROOT / "docs/deployment.md").read_text(), re.DOTALL)
+    k8s = os.path.relpath(ROOT / "k8s", tmp_path)  # kustomize refuses absolute paths
+    example = example.replace("components: [", "components: [../../components/gpu, ").replace("../..", k8s)
+    (tmp_path / "kustomization.yaml").write_text(example)
     container = container_of(rendered(tmp_path)[SERVICE])
-    assert (container["image"], container["args"]) == ("mine/eventcast:gpu", ["serve", "/models"])
+    assert (container["image"], container["args"]) == ("registry.example.com/eventcast:gpu", ["serve", "/models"])
     assert {mount["mountPath"] for mount in container["volumeMounts"]} == {"/tmp", "/models"}
+    assert (settings_of(tmp_path).default_model, settings_of(tmp_path).drain_seconds) == ("mine", 5)
