@@ -12,12 +12,10 @@ MOST_BYTES = 200_000
 
 if __name__ == "__main__":
     with serving() as server, chromium() as browser:
-        page = browser.new_page(viewport={"width": 1280, "height": 800}, device_scale_factor=1.5)
+        page = browser.new_page(viewport={"width": 1400, "height": 800}, device_scale_factor=1.5)
         page.goto(server.url)
         settle(page)
-        figure = page.locator("#figure").bounding_box()
-        clip = {"x": 0, "y": 0, "width": 1280, "height": figure["y"] + figure["height"] + 12}
-        picture = Image.open(io.BytesIO(page.screenshot(full_page=True, clip=clip)))
+        picture = Image.open(io.BytesIO(page.screenshot(full_page=True)))
     path = Path(__file__).parents[1] / "docs" / "images" / "page.png"
     picture.convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(path, optimize=True)
     if (size := path.stat().st_size) > MOST_BYTES:

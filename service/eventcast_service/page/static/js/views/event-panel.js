@@ -37,7 +37,7 @@ export function eventPanel(frame, name) {
   }
 
   const range = extent([[0], observed.map(({ rate }) => rate), ...valuesOf(curves)]);
-  const height = scenario.card.variables.length ? 112 : 190;
+  const height = scenario.card.variables.length + scenario.card.event_types.length > 2 ? 112 : 190;
   return {
     ...log,
     curves,
