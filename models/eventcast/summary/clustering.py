@@ -5,44 +5,30 @@ curve itself, so the mixture is fitted to the curve directly, for all types and 
 """
 
 import math
-from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
 from eventcast.arrays import Floats, Ints
+from eventcast.summary.peaks import REACH, EventWindows, trimmed
 from eventcast.summary.thinning import thinned
 
 SEQUENCES = 1000  # N in the algorithm: the size of the pool that BIC believes in
 LEAST_WEIGHT = 0.01  # ε
 LEAST_SPREAD = 0.5  # steps; events on the grid would otherwise make a cluster of every step
-REACH = 2.0  # the furthest a window extends on either side, in steps
 MOST_CLUSTERS = 24
 MOST_CANDIDATES = 100_000
 ITERATIONS = 6
 
 
-@dataclass(frozen=True)
-class Clusters:
-    """In steps after the origin. Windows of one type do not overlap."""
-
-    codes: Ints
-    centres: Floats
-    earliest: Floats
-    latest: Floats
-
-
-def clusters(cells: Floats, cells_per_step: int, rng: np.random.Generator | None = None) -> Clusters:
+def mixture_windows(cells: Floats, cells_per_step: int, rng: np.random.Generator | None = None) -> EventWindows:
     """From [C, M] expected events by cell. With `rng`, the mixture is fitted to a pool drawn as the paper draws it."""
-    horizon = cells.shape[1] // cells_per_step
-    edges = np.arange(cells.shape[1] + 1) / cells_per_step
-    cumulative = np.concatenate([np.zeros((len(cells), 1)), np.cumsum(cells, 1, dtype=float)], 1)
     # A long horizon has more events than clusters, so its windows grow with it.
-    reach = max(REACH, horizon / (3 * MOST_CLUSTERS))
-    found = []
-    for code, centres in enumerate(_mixture_centres(cells if rng is None else _pooled(cells, rng), cells_per_step)):
-        found.append(_windows(code, centres, edges, cumulative[code], reach))
-    return Clusters(*map(np.concatenate, zip(*found, strict=True)))
+    reach = max(REACH * cells_per_step, cells.shape[1] / (3 * MOST_CLUSTERS))
+    means = _mixture_centres(cells if rng is None else _pooled(cells, rng), cells_per_step)
+    return trimmed(
+        [_around(centres * cells_per_step, reach, cells.shape[1]) for centres in means], cells, cells_per_step
+    )
 
 
 def _pooled(cells: Floats, rng: np.random.Generator) -> Floats:
@@ -55,7 +41,7 @@ def _pooled(cells: Floats, rng: np.random.Generator) -> Floats:
 
 
 def _mixture_centres(cells: Floats, cells_per_step: int) -> list[Floats]:
-    """For each type, the means of the mixture with the least BIC, heaviest first."""
+    """For each type, the means of the mixture with the least BIC, tallest first."""
     horizon = cells.shape[1] // cells_per_step
     by_step = cells.reshape(len(cells), horizon, cells_per_step).astype(float) + 1e-30
     mass = by_step.sum(2)
@@ -108,15 +94,12 @@ def _peaks(points: Floats, mass: Floats, count: int) -> Floats:
     return np.stack(peaks, 1)
 
 
-def _windows(code: int, centres: Floats, edges: Floats, cumulative: Floats, reach: float) -> tuple[np.ndarray, ...]:
+def _around(centres: Floats, reach: float, length: int) -> Floats:
+    """[3, n] starts, centres and ends. A cluster that lies on a sharper one is the same event."""
     kept: list[float] = []
     for centre in centres.tolist():
         if all(abs(centre - other) >= reach for other in kept):
             kept.append(centre)
     middles = np.sort(kept)
-    borders = np.concatenate([[0], (middles[1:] + middles[:-1]) / 2, edges[-1:]])
-    ends = np.stack([np.maximum(middles - reach, borders[:-1]), np.minimum(middles + reach, borders[1:])])
-    # Trimmed to where the mass is, so that a sharp peak gets a narrow window.
-    before, after = np.interp(ends, edges, cumulative)
-    low, high = np.interp(before + (after - before) * np.array([[0.01], [0.99]]), cumulative, edges).clip(*ends)
-    return np.full(len(middles), code), middles.clip(low, high), low, high
+    borders = np.concatenate([[0], (middles[1:] + middles[:-1]) / 2, [length]])
+    return np.stack([np.maximum(middles - reach, borders[:-1]), middles, np.minimum(middles + reach, borders[1:])])

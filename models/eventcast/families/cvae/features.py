@@ -26,7 +26,7 @@ class GuideInputs(NamedTuple, Generic[A]):
 
 def guide_inputs(windows: Windows, series: Scaled, design: Design, steps: Ints) -> GuideInputs[Floats]:
     batch, context = len(windows), design.spec.context
-    features = FeatureLists(window=[np.ones((batch, 1), np.float32)], step=[])
+    features = FeatureLists(window=[], step=[])
     anchors = np.zeros((batch, len(steps), len(design.spec.variables), 1), np.float32)
     if design.reads_series:
         anchors = series_features(series, design, steps, features)
@@ -34,6 +34,7 @@ def guide_inputs(windows: Windows, series: Scaled, design: Design, steps: Ints) 
         event_features(windows, design, steps, features)
     if design.spec.covariates:
         _covariate_features(standardised_covariates(windows, design), design, steps, features)
+    features.window.append(np.ones((batch, 1), np.float32))  # so that there is one even with no history or calendar
     calendar = calendar_features(windows.wall[:, context + np.append(0, steps + 1)], design.layout.cycles)
     lead = np.broadcast_to((np.log1p(steps) / np.log1p(design.spec.horizon))[:, None], (batch, len(steps), 1))
     by_step = [part.reshape(batch, -1, len(steps)).swapaxes(1, 2) for part in features.step]

@@ -11,6 +11,7 @@ from torch.nn import functional
 
 from eventcast.families.cvae.design import Design
 from eventcast.families.cvae.features import GuideInputs
+from eventcast.families.cvae.series_features import LEVEL_FEATURES
 from eventcast.families.cvae.settings import CELLS, LEVELS, MEDIAN
 
 # Where in a step an event falls is mostly noise, so that output is made slow to learn.
@@ -33,28 +34,41 @@ class _Linear(nn.Module):
 
 
 class Trunk(nn.Module):
-    """The window's features scale and shift each step's."""
+    """The window's features scale and shift each step's.
+
+    Every other member is not told the series' level, which helps where a series returns to its mean and misleads
+    where it drifts.
+    """
+
+    shown: Tensor
 
     def __init__(self, design: Design, example: GuideInputs[Tensor], outputs: int) -> None:
         super().__init__()
         members, width = design.settings.members, design.settings.guide_width
-        self.dropout = design.settings.dropout
+        self.dropout, self.outputs = design.settings.dropout, outputs
         self.window = _Linear(members, example.window_features.shape[-1], width)
         self.modulation = _Linear(members, width, 2 * width, gain=0.5)
         self.step = _Linear(members, example.step_features.shape[-1], width)
         self.lead = nn.Parameter(torch.zeros(members, 1, design.spec.horizon, width))
         self.hidden = _Linear(members, width, width)
         self.output = _Linear(members, width, outputs, gain=0.1)
+        shown = torch.ones(members, 1, example.window_features.shape[-1])
+        shown[1::2, :, : LEVEL_FEATURES * len(design.spec.variables) * design.reads_series] = 0
+        self.register_buffer("shown", shown)
 
     def forward(self, inputs: GuideInputs[Tensor]) -> Tensor:
-        features = inputs.window_features[None]
-        if self.training:
-            features = functional.dropout(features.expand(len(self.lead), -1, -1), self.dropout)
+        features = functional.dropout(inputs.window_features * self.shown, self.dropout, self.training)
         gain, shift = self.modulation(functional.silu(self.window(features)))[:, :, None].chunk(2, -1)
         step = self.step(inputs.step_features[None]) + self.lead[:, :, inputs.steps]
         state = functional.silu(torch.addcmul(shift, step, 1 + gain))
         outputs: Tensor = self.output(state + functional.silu(self.hidden(state)))
         return outputs
+
+    def admit(self, other: "Trunk") -> None:
+        """Take in another ensemble's members."""
+        theirs = other.state_dict()
+        for name, ours in self.state_dict(keep_vars=True).items():
+            ours.data = torch.cat([ours.data, theirs[name]])
 
     @torch.no_grad()
     def prune(self, amount: float) -> None:
@@ -110,9 +124,14 @@ class SeriesGuide(nn.Module):
         median = ((weights + self.usual_weights[inputs.steps]) * inputs.anchors).sum(-1, keepdim=True) + offset
         return median + functional.softplus(gaps + spread) @ self.spacing * self.usual_width[inputs.steps]
 
-    def crps(self, quantiles: Tensor, truth: Tensor, weight: Tensor) -> Tensor:
-        """The weighted mean of the pinball loss integrated over the levels. `weight` is 0 where there is no truth."""
+    def crps(self, quantiles: Tensor, truth: Tensor, weight: Tensor, edge: Tensor) -> Tensor:
+        """The weighted mean of the pinball loss integrated over the levels. `weight` is 0 where there is no truth.
+
+        `edge` is -1 or 1 where the truth is on a bound. A quantile beyond it will be clipped to it, so it is right.
+        """
         error = truth[..., None] - quantiles
+        if edge.any():
+            error = error * (error * edge[..., None] >= 0)
         loss = (error * (self.levels - (error < 0).float())) @ self.level_weights
         return (loss * weight).mean()
 

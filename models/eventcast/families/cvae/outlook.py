@@ -11,8 +11,9 @@ from eventcast.arrays import Floats, Ints
 from eventcast.families.cvae.design import Design
 from eventcast.families.cvae.scaling import Scaled
 from eventcast.families.cvae.settings import CELLS, LEVELS, MEDIAN, Calibration
-from eventcast.summary.clustering import Clusters, clusters
+from eventcast.summary.clustering import mixture_windows
 from eventcast.summary.counts import chance_of_any
+from eventcast.summary.peaks import EventWindows, peak_windows
 from eventcast.summary.quantiles import Marginals, sorted_quantiles
 
 Outputs = Mapping[str, Floats]
@@ -58,13 +59,19 @@ class Outlook:
         return chance_of_any(totals, np.array(odds) if odds else None)
 
     def events(self, cells: Floats, seed: int = 0) -> ExpectedEvents:
-        rng = np.random.default_rng(seed) if self.design.settings.thinning else None
-        found, odds = clusters(cells.mean(0), CELLS, rng), self.calibration.window_odds
+        curves, method, odds = cells.mean(0), self.design.settings.events_by, self.calibration.window_odds
+        if method == "peaks":
+            found = peak_windows(curves, CELLS)
+        else:
+            found = mixture_windows(curves, CELLS, np.random.default_rng(seed) if method == "thinning" else None)
         chance = chance_of_any(_expected_within(cells, found), np.array(odds)[found.codes] if odds else None)
-        return ExpectedEvents(found.centres, found.codes, chance, found.earliest, found.latest)
+        on_grid = np.isin(found.codes, self.design.layout.grid_types) & (np.ceil(found.centres) <= found.latest)
+        return ExpectedEvents(
+            np.where(on_grid, np.ceil(found.centres), found.centres), found.codes, chance, found.earliest, found.latest
+        )
 
 
-def _expected_within(cells: Floats, found: Clusters) -> Floats:
+def _expected_within(cells: Floats, found: EventWindows) -> Floats:
     """[S, clusters]."""
     starts: Ints = np.arange(cells.shape[2])
     overlap = (found.latest[:, None] * CELLS - starts).clip(0, 1) - (found.earliest[:, None] * CELLS - starts).clip(

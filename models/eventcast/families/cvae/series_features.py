@@ -8,6 +8,7 @@ from eventcast.families.cvae.lags import FeatureLists, seasons_of, span_means
 from eventcast.families.cvae.scaling import Scaled
 
 RECENT = 8
+LEVEL_FEATURES = 2  # for each variable; they come first among the window's features
 
 
 def series_features(series: Scaled, design: Design, steps: Ints, features: FeatureLists) -> Floats:
@@ -20,6 +21,7 @@ def series_features(series: Scaled, design: Design, steps: Ints, features: Featu
     changes = np.diff(past, prepend=past[..., :1])
     roughness = np.abs(changes).mean(2, keepdims=True) + 0.01
     features.window += [
+        *_level_features(series, past, design),
         past[..., -RECENT:],
         np.arcsinh(changes[..., -RECENT:] / roughness),
         span_means(past),
@@ -28,7 +30,6 @@ def series_features(series: Scaled, design: Design, steps: Ints, features: Featu
         np.log(roughness) + 1,
         1 - series.seen.mean(2),
         ~series.seen[..., -1],
-        *_level_features(series, past, design),
     ]
 
     phase = steps % season

@@ -20,7 +20,7 @@ _PAPER = {
     "elbo_samples": 5,
     "samples": 1000,
     "sampling": "independent",
-    "thinning": True,
+    "events_by": "thinning",
     "noise": "gaussian",
     "scaling": "global",
     "encoder_steps": 10_000,
@@ -30,7 +30,6 @@ _PAPER = {
     "members": 0,
     "calibrate": False,
     "short_histories": 0.0,
-    "refit_share": 0.0,
     "averaging": 0.0,
     "learning_rate": 1e-3,
 }
@@ -59,14 +58,14 @@ class Settings(Record):
     kl_weight: float = Field(1.0, ge=0)
 
     members: int = Field(4, ge=0, le=32)
-    guide_width: int = Field(64, ge=1, le=1024)
+    guide_width: int = Field(48, ge=1, le=1024)
     dropout: float = Field(0.2, ge=0, lt=1)
     sparsity: float = Field(0.25, ge=0)
     mixup: float = Field(0.15, ge=0)
 
     samples: int = Field(128, ge=1, le=10_000)
     sampling: Literal["stratified", "independent"] = "stratified"
-    thinning: bool = False
+    events_by: Literal["peaks", "mixture", "thinning"] = "peaks"
     calibrate: bool = True
 
     rounds: int = Field(40, ge=1)
@@ -77,7 +76,6 @@ class Settings(Record):
     weight_decay: float = Field(0.05, ge=0)
     averaging: float = Field(0.99, ge=0, lt=1)
     short_histories: float = Field(0.05, ge=0, le=1)
-    refit_share: float = Field(0.5, ge=0, le=10)
 
     @model_validator(mode="before")
     @classmethod
@@ -105,6 +103,7 @@ class Layout(Record):
     supports: tuple[Support, ...]
     rates: tuple[float, ...]  # events a step, by type
     valued_types: tuple[int, ...]  # the codes of the types that carry a value
+    grid_types: tuple[int, ...]  # the codes of those that nearly always happen at the ends of steps
     first_wall: int
     wall_span: int
 

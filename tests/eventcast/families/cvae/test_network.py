@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scoringrules
 import torch
 from scipy import integrate, stats
 from torch.utils.data import default_convert
@@ -115,8 +116,7 @@ def test_the_cell_loss_is_the_point_process_likelihood_with_its_integral():
 
 
 def test_the_guide_loss_is_the_crps(recipe):
-    import scoringrules
-
     truth = torch.linspace(-2, 2, 50)
-    found = recipe.network.series_guide.crps(torch.tensor(stats.norm.ppf(LEVELS)).float(), truth, torch.ones(50))
+    quantiles = torch.tensor(stats.norm.ppf(LEVELS)).float()
+    found = recipe.network.series_guide.crps(quantiles, truth, torch.ones(50), torch.zeros(50))
     assert found.item() == pytest.approx(scoringrules.crps_normal(truth.numpy(), 0, 1).mean(), rel=0.02)

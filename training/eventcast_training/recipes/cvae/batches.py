@@ -25,6 +25,7 @@ class SeriesBatch(NamedTuple, Generic[A]):
     inputs: GuideInputs[A]
     truth: A  # [B, steps, V]
     weight: A
+    edge: A
 
 
 class EventBatch(NamedTuple, Generic[A]):
@@ -62,11 +63,12 @@ class Batches:
     def for_series_guide(self, origins: Origins, rng: np.random.Generator | None = None) -> SeriesBatch[Array]:
         design, (windows, _) = self.design, self.windows(origins, rng)
         steps = np.arange(design.spec.horizon) if rng is None else _some_steps(design.spec.horizon, rng)
-        series = scaled(windows.past_values, design)
-        truth, seen = _truth(dequantised(windows.future_values[:, steps], design, rng), series)
+        series, future = scaled(windows.past_values, design), windows.future_values[:, steps]
+        truth, seen = _truth(dequantised(future, design, rng), series)
+        edge = ((future >= design.bounds[1]).astype(np.float32) - (future <= design.bounds[0])) * ~design.whole
         # Errors count in each id's own units, whatever the window's scale.
         weight = seen * (series.scale[..., 0] / self._spreads[origins.tracks])[:, None]
-        return SeriesBatch(guide_inputs(windows, series, design, steps), truth, weight.astype(np.float32))
+        return SeriesBatch(guide_inputs(windows, series, design, steps), truth, weight.astype(np.float32), edge)
 
     def for_event_guide(self, origins: Origins, rng: np.random.Generator | None = None) -> EventBatch[Array]:
         design, (windows, watched) = self.design, self.windows(origins, rng)

@@ -15,10 +15,11 @@ from eventcast.summary.quantiles import from_log_odds, log_odds
 from eventcast_training.recipes.cvae.batches import Batches, cell_counts, dequantised
 from eventcast_training.recipes.cvae.origins import Origins
 
-BLENDS = np.linspace(0, 1, 5)
+# The series guide always keeps half the weight: a short validation period may hold no hard cases.
+SERIES_BLENDS, EVENT_BLENDS = np.linspace(0.5, 1, 3), np.linspace(0, 1, 5)
 WIDENING_RANGE = (0.6, 3.0)
-# Validation windows overlap. A correction is trusted by half when it rests on this many separate horizons.
-HALF_TRUST = 8
+# Validation windows overlap. A correction is trusted by half when it rests on this many separate misses.
+HALF_TRUST = 1.5
 RUN = 16  # windows
 MOST_DRAWS = 256
 MOST_NUMBERS = 50_000_000  # of all cases' draws, which are held at once
@@ -65,10 +66,8 @@ def calibrate(design: Design, cases: list[Case], separate_horizons: float) -> Ca
             calibration = calibration.model_copy(update={"series_blend": _series_blend(design, cases)})
         if corrected:
             knots = np.stack([Outlook(design, calibration).knots(case.outputs) for case in cases], 1)
-            trust = separate_horizons / (separate_horizons + HALF_TRUST)
-            calibration = calibration.model_copy(
-                update={"widening": (_widening(knots, cases) ** trust).round(4).tolist()}
-            )
+            widening = _widening(knots, cases, separate_horizons).round(4).tolist()
+            calibration = calibration.model_copy(update={"widening": widening})
     if design.writes_events:
         if design.guided:
             calibration = calibration.model_copy(update={"event_blend": _event_blend(design, cases)})
@@ -84,10 +83,10 @@ def _series_blend(design: Design, cases: list[Case]) -> list[float]:
     truth, weight = np.stack([case.truth for case in cases]), np.stack([case.weight for case in cases])
     levels = np.array(LEVELS)[:, None, None, None]
     losses = []
-    for blend in BLENDS:
-        error = truth - (decoder + blend * (guide - decoder))
+    for blend in SERIES_BLENDS:
+        error = truth - (decoder + blend * (guide - decoder)).clip(*_bounds(cases))
         losses.append(np.nansum(np.gradient(levels, axis=0) * weight * error * (levels - (error < 0)), (0, 1, 3)))
-    blends: list[float] = BLENDS[np.argmin(losses, 0)].tolist()
+    blends: list[float] = SERIES_BLENDS[np.argmin(losses, 0)].tolist()
     return blends
 
 
@@ -99,16 +98,16 @@ def _event_blend(design: Design, cases: list[Case]) -> float:
             total += float((expected - case.counts * np.log(expected)).sum(0) @ case.watched.repeat(CELLS))
         return total
 
-    return float(min(BLENDS.tolist(), key=misfit))
+    return float(min(EVENT_BLENDS.tolist(), key=misfit))
 
 
-def _widening(knots: Floats, cases: list[Case]) -> Floats:
+def _widening(knots: Floats, cases: list[Case], separate_horizons: float) -> Floats:
     """[levels below the median, V, H] factors that give each central band its stated coverage (split conformal).
 
     Steps share evidence with their neighbours. A band that touches a bound says nothing about its width.
     """
     truth = np.stack([case.truth for case in cases])
-    lower, upper = np.stack([case.lower for case in cases]), np.stack([case.upper for case in cases])
+    lower, upper = _bounds(cases)
     variables, horizon = truth.shape[1:]
     anchors = np.unique(np.geomspace(1, horizon, 5).round().astype(int)) - 1
     steps, factors = np.arange(horizon), np.ones((MEDIAN, variables, horizon))
@@ -118,14 +117,22 @@ def _widening(knots: Floats, cases: list[Case]) -> Floats:
         needed[(low <= lower) | (high >= upper)] = np.nan
         for variable in range(variables):
             pools = [needed[:, variable, np.abs(np.log((steps + 1) / (anchor + 1))) <= 0.5] for anchor in anchors]
-            found = [_enough_for(pool[~np.isnan(pool)], 1 - 2 * level) for pool in pools]
+            found = [_enough_for(pool, 1 - 2 * level, separate_horizons) for pool in pools]
             factors[index, variable] = np.interp(steps, anchors, found)
-    return factors.clip(*WIDENING_RANGE)
+    return factors
 
 
-def _enough_for(needed: Floats, coverage: float) -> float:
-    """1 where there are too few values to see that far into the tail."""
-    return float(np.quantile(needed, coverage)) if len(needed) * (1 - coverage) >= 3 else 1.0
+def _enough_for(needed: Floats, coverage: float, separate_horizons: float) -> float:
+    """Shrunk towards 1 where few separate horizons would be expected to fall outside the band."""
+    known = needed[~np.isnan(needed)]
+    if not known.size:
+        return 1.0
+    outside = separate_horizons * known.size / needed.size * (1 - coverage)
+    return float(np.clip(np.quantile(known, coverage), *WIDENING_RANGE) ** (outside / (outside + HALF_TRUST)))
+
+
+def _bounds(cases: list[Case]) -> tuple[Floats, Floats]:
+    return np.stack([case.lower for case in cases]), np.stack([case.upper for case in cases])
 
 
 def _odds(outlook: Outlook, cases: list[Case], weight: float) -> dict[str, list[tuple[float, float]]]:
@@ -134,7 +141,7 @@ def _odds(outlook: Outlook, cases: list[Case], weight: float) -> dict[str, list[
         cells = outlook.cells(case.outputs)
         by_horizon.append([np.arange(len(case.counts)), chance_of_any(cells.sum(2)), case.counts.any(1)])
         events = outlook.events(cells)
-        inside = (case.events.position[:, None] >= events.earliest) & (case.events.position[:, None] <= events.latest)
+        inside = (case.events.position[:, None] > events.earliest) & (case.events.position[:, None] <= events.latest)
         happened = (inside & (case.events.code[:, None] == events.codes)).any(0)
         by_window.append([events.codes, events.probability, happened])
     fitted = {}

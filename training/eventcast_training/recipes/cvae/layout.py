@@ -14,6 +14,7 @@ from eventcast_training.job import Job
 SAMPLED_WINDOWS = 2000
 # Whole numbers with a mean below this are forecast as counts; larger ones lose nothing as real numbers.
 FEW = 10
+MOSTLY = 0.9
 
 
 def measure(job: Job, settings: Settings) -> Layout:
@@ -39,9 +40,16 @@ def measure(job: Job, settings: Settings) -> Layout:
         ),
         rates=tuple(((counts + 0.5) / max(sum(map(len, parts)), 1)).tolist()),
         valued_types=tuple(np.unique(valued).tolist()),
+        grid_types=_grid_types(job),
         first_wall=first,
         wall_span=max(last - first, 1),
     )
+
+
+def _grid_types(job: Job) -> tuple[int, ...]:
+    codes = np.concatenate([track.events.codes for track in job.tracks])
+    exact = np.concatenate([track.event_positions % 1 == 0 for track in job.tracks])
+    return tuple(np.flatnonzero(np.bincount(codes, exact) > MOSTLY * np.bincount(codes)).tolist())
 
 
 def _season(spec: Spec, parts: list[Floats]) -> int:

@@ -60,11 +60,11 @@ def vae_part(network: Network, batches: Batches) -> Part:
 
 
 def _series_loss(guide: SeriesGuide, batch: SeriesBatch[Tensor]) -> Tensor:
-    return guide.crps(guide(batch.inputs), batch.truth, batch.weight)
+    return guide.crps(guide(batch.inputs), batch.truth, batch.weight, batch.edge)
 
 
 def _series_score(guide: SeriesGuide, batch: SeriesBatch[Tensor]) -> Tensor:
-    return guide.crps(guide(batch.inputs).mean(0), batch.truth, batch.weight)
+    return guide.crps(guide(batch.inputs).mean(0), batch.truth, batch.weight, batch.edge)
 
 
 def _event_loss(guide: EventGuide, batch: EventBatch[Tensor], mixup: float) -> Tensor:

@@ -1,8 +1,9 @@
 """The stages: each guide until its own validation score stalls, then the conditional VAE, then calibration."""
 
+import copy
 import math
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 import numpy as np
 import torch
@@ -11,6 +12,7 @@ from torch.utils.data import default_convert
 from eventcast.bundle.manifest import WEIGHTS, Bundle
 from eventcast.errors import InputError
 from eventcast.families.cvae.design import Design
+from eventcast.families.cvae.guides import EventGuide, SeriesGuide, Trunk
 from eventcast.families.cvae.inputs import graph_feed, noise_for
 from eventcast.families.cvae.network import FlatRollOut, Network
 from eventcast.families.cvae.predictor import Predictor
@@ -28,7 +30,7 @@ from eventcast_training.stage import Schedule, Stage
 WINDOWS = 1024  # for validation, for calibration and for the guides' starting points
 # Fewer windows are held where each is large: this many steps times variables and types in all.
 MOST_CELLS = 2_000_000
-REFIT_TIME = 0.25  # of the first fit's
+REFIT_TIME, REFIT_ROUNDS = 0.7, 1.1  # of the first fit's
 
 
 class Recipe:
@@ -45,7 +47,8 @@ class Recipe:
         cells = spec.horizon * (len(spec.variables) + len(spec.event_types))
         self.windows = int(np.clip(MOST_CELLS // cells, 32, WINDOWS))
         self.batches = Batches(job.tracks, design)
-        self.network = Network(design, default_convert(self.batches.for_elbo(self.training[:1]).inputs))
+        self.example = default_convert(self.batches.for_elbo(self.training[:1]).inputs)
+        self.network = Network(design, self.example)
         self.guides = guide_parts(self.network, self.batches, self.training.spread(2 * self.windows))
         self.calibration = Calibration()
         self.best_rounds: dict[str, int] = {}
@@ -57,7 +60,8 @@ class Recipe:
             origins = self.validation.spread(self.windows // (4 if part.network is self.network else 1))
             stage = self._stage(part, self.training, [part.batch(batch) for batch in origins.in_batches()])
             time_share = part.time / (sum(later.time for later in parts[index:]) + reserve)
-            self.best_rounds[part.name] = self._run(stage, time_share)
+            self.best_rounds[part.name] = self.job.fitter.fit(stage, time_share).best_round
+            part.network.requires_grad_(False)
         graph = self._graph()
         predictor = Predictor(self._bundle(graph), Runtime())
         cases = validation_cases(predictor, self.batches, self.validation.spread(self.windows))
@@ -65,17 +69,24 @@ class Recipe:
         return self._bundle(graph)
 
     def refit(self) -> Bundle | None:
-        """Only the guides go on: they hold the patterns that recent data could change."""
-        if not self.guides or not self.settings.refit_share:
+        """Each guide gains as many members again, trained on all the data for as long as the first ones needed."""
+        if not self.guides:
             return None
-        for index, part in enumerate(self.guides):
-            self._refit(part, 1 / (len(self.guides) - index))
-        return self._bundle(self._graph())
-
-    def _refit(self, part: Part, time_share: float) -> None:
-        job, rounds = self.job, math.ceil(self.best_rounds[part.name] * self.settings.refit_share)
+        job = self.job
         everything = origins_between(job.tracks, job.spec, np.zeros_like(self.ends), self.ends, False, "training")
-        self._run(self._stage(replace(part, name=f"{part.name}-refit", rounds=rounds), everything, []), time_share)
+        for index, part in enumerate(self.guides):
+            guide = cast(SeriesGuide | EventGuide, part.network)
+            newcomers = copy.deepcopy(guide)
+            newcomers.trunk = Trunk(self.design, self.example.guide, guide.trunk.outputs)
+            rounds = math.ceil(self.best_rounds[part.name] * REFIT_ROUNDS)
+            stage = self._stage(
+                replace(part, name=f"{part.name}-refit", network=newcomers, rounds=rounds), everything, []
+            )
+            time_share = part.time / sum(later.time for later in self.guides[index:])
+            # Members that the time limit cut well short would only dilute the others.
+            if 2 * job.fitter.fit(stage, time_share).best_round > rounds:
+                guide.trunk.admit(newcomers.trunk)
+        return self._bundle(self._graph())
 
     def _stage(self, part: Part, origins: Origins, held_out: list[Any]) -> Stage:
         def draw(rng: np.random.Generator) -> Any:
@@ -86,13 +97,6 @@ class Recipe:
         batches = min(self.settings.batches, max(4 * len(origins) // part.batch_size, 10))
         schedule = Schedule(**shared | {"rounds": part.rounds, "batches": batches})
         return Stage(part.name, part.network, draw, part.loss, schedule, held_out, part.score, part.after_step)
-
-    def _run(self, stage: Stage, time_share: float) -> int:
-        self.network.requires_grad_(True)
-        for guide in (self.network.series_guide, self.network.event_guide):
-            if guide is not None and guide is not stage.network:
-                guide.requires_grad_(False)
-        return self.job.fitter.fit(stage, time_share).best_round
 
     def _graph(self) -> bytes:
         examples = []
