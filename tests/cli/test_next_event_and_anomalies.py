@@ -90,3 +90,10 @@ def test_bad_input_is_named(log, arguments, bundle, message):
 def test_the_plots_need_no_pytorch():
     modules = "eventcast_training.plots.next_event, eventcast_training.plots.anomalies, eventcast.answers.anomalies"
     subprocess.run([sys.executable, "-c", f"import sys, {modules}; assert 'torch' not in sys.modules"], check=True)
+
+
+def test_a_tie_does_not_crowd_the_axis_with_tiny_gaps(log):
+    times = [(log.time.iloc[-1] + pd.Timedelta(seconds=gap)).isoformat() for gap in (0, 5, 5000)]
+    run("next-event", "--plot", "p.svg", *(part for time in times for part in ("--at", time)))
+    assert ">10 s<" in Path("p.svg").read_text()
+    assert ">1 ms<" not in Path("p.svg").read_text()

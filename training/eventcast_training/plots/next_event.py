@@ -52,10 +52,15 @@ def next_event_figure(clock: Clock, reply: Json) -> Figure:
 
 def _gap_axis(axes: Axes, clock: Clock, gaps: Floats) -> None:
     """Logarithmic, but linear below the shortest positive gap so that a tie has a place."""
-    axes.set_xscale("symlog", linthresh=min(gaps[gaps > 0], default=1), linscale=0.2)
+    shortest = min(gaps[gaps > 0], default=1)
+    axes.set_xscale("symlog", linthresh=shortest, linscale=0.2)
     low, high = (gaps[0], gaps[-1]) if len(gaps) >= 20 and gaps[-1] > gaps[0] else (gaps[0] / 1.5, gaps[-1] * 1.5 or 1)
     marks = {f"{size:g}": size for size in np.outer(10.0 ** np.arange(-3, 12), [1, 3]).ravel()}
-    ticks = {text: size for text, size in (marks if clock.numbered else _DURATIONS).items() if low <= size <= high}
+    ticks = {
+        text: size
+        for text, size in (marks if clock.numbered else _DURATIONS).items()
+        if (low or shortest) <= size <= high
+    }
     if len(ticks) < 2:
         ticks = {f"{size:,.6g}{'' if clock.numbered else ' s'}": size for size in np.linspace(low, high, 5)}
     axes.set_xticks(list(ticks.values()), list(ticks))
