@@ -18,3 +18,16 @@ Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 Json = dict[str, Any]
+
+
+# On the small arrays of one forecast, NumPy's own `clip` and `mean` spend most of their time checking arguments.
+
+
+def clamp(values: Array, lowest: Array | float, highest: Array | float) -> Floats:
+    return np.minimum(np.maximum(values, lowest), highest)
+
+
+def mean(values: Array, axis: int) -> Floats:
+    """In float32, with the axis kept."""
+    means: Floats = np.add.reduce(values, axis, np.float32, keepdims=True) / values.shape[axis]
+    return means

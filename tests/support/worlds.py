@@ -15,9 +15,9 @@ from eventcast_training.recipes.cvae import Recipe
 from eventcast_training.split import validation_cuts
 
 START = pd.Timestamp("2024-01-01")
-TINY = {"width": 8, "embedding": 4, "latent": 2, "guide_width": 16, "members": 2, "ode_steps": 1, "samples": 32}
+TINY = {"width": 8, "embedding": 4, "latent": 2, "guide_width": 16, "members": 1, "ode_steps": 1, "samples": 32}
 QUICK = TINY | {"rounds": 6, "batches": 25, "batch_size": 32, "learning_rate": 0.01}
-TOKEN = TINY | {"rounds": 1, "batches": 2, "batch_size": 8}
+TOKEN = TINY | {"rounds": 1, "batches": 2, "batch_size": 8, "flavours": ["strict"]}
 
 
 def at(hours):

@@ -41,12 +41,12 @@ def stored(tmp_path_factory):
 
 def test_an_interrupted_run_carries_on_to_the_same_model(stored, tmp_path):
     with pytest.raises(KeyboardInterrupt):
-        run(tmp_path / "m", Listener(interrupt_at=("event-guide", 3)))
+        run(tmp_path / "m", Listener(interrupt_at=("events-strict", 3)))
     assert not (tmp_path / "m").exists()
     listener = Listener()
     assert run(tmp_path / "m", listener).version == read_bundle(stored).version
     assert listener.codes == ["resumed"]
-    assert listener.rounds[0] == ("event-guide", 3)
+    assert listener.rounds[0] == ("events-strict", 3)
     assert [path.name for path in tmp_path.iterdir()] == ["m"]
 
 
@@ -99,7 +99,7 @@ def test_the_papers_variants(tmp_path, ablation, reads_series, writes_series):
     other = reply_at(engine, series.assign(load=series.load[::-1].to_numpy()), events, at(200))
     assert (reply["series"] is not None) == writes_series
     assert (reply["intensity"] != other["intensity"]) == reads_series
-    assert engine.manifest.settings["members"] == (0 if "preset" in ablation else 4)
+    assert engine.manifest.settings["members"] == (0 if "preset" in ablation else 2)
 
 
 def test_a_bounded_variable_stays_within_its_bounds(tmp_path):

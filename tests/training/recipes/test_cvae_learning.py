@@ -19,7 +19,7 @@ def quantiles(reply, name):
     return np.array(list(reply["series"]["values"][name]["quantiles"].values()))
 
 
-@pytest.mark.parametrize("model", [QUICK, NO_GUIDES | {"ode_steps": 4}], ids=["guided", "ode-alone"])
+@pytest.mark.parametrize("model", [QUICK, NO_GUIDES | {"ode_steps": 3, "rounds": 10}], ids=["guided", "ode-alone"])
 def test_an_inhomogeneous_poisson_intensity_is_recovered(tmp_path, model):
     rng, hours = np.random.default_rng(0), 24 * 150
     candidates = rng.uniform(0, hours, rng.poisson(2.4 * hours))

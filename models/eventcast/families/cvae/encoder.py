@@ -49,7 +49,8 @@ class HybridEncoder(nn.Module):
         if padding:
             embedded = functional.pad(embedded, (0, 0, padding, 0))
         patches = embedded.reshape(embedded.shape[0], (length + padding) // self.patch, -1)
-        time = self.embed_time(inputs.clock[:, rows][:, self.patch - 1 - padding :: self.patch])
+        ahead = inputs.clock[:, -self.horizon :][:, self.patch - 1 - padding :: self.patch]
+        time = self.embed_time(inputs.clock[:, : -self.horizon] if before is None else ahead)
         state: Tensor = self.series_rnn(torch.cat([patches, time], -1), None if before is None else before[None])[1][0]
         return state
 

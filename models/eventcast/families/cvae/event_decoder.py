@@ -11,6 +11,7 @@ from torchdiffeq import odeint
 from eventcast.families.cvae.design import Design
 from eventcast.families.cvae.encoder import mlp
 from eventcast.families.cvae.settings import CELLS
+from eventcast.families.cvae.trunk import softplus
 
 
 class EventDecoder(nn.Module):
@@ -47,17 +48,24 @@ class EventDecoder(nn.Module):
 
     def unrolled(self, condition: Tensor) -> Tensor:
         """The same, with torchdiffeq's rk4 (the 3/8 rule) written out so that it exports."""
-        states, size = [self.start(condition)], 1 / self.steps
+        states, size = [self.start(condition.flatten(0, 1))], 1 / self.steps
+        # The step size, the speed and the time are folded into the weights, which export then stores as constants.
+        weight, bias = (x * (size * math.sqrt(self.steps)) for x in (self.drift_out.weight, self.drift_out.bias))
+
+        def move(time: float, state: Tensor) -> Tensor:
+            hidden = functional.linear(state, self.drift_in.weight, self.drift_in.bias + time * self.drift_time)
+            return functional.linear(hidden.tanh(), weight, bias)
+
         for step in range(self.steps):
             time, state = step * size, states[-1]
-            k1 = self.drift(time, state) * size
-            k2 = self.drift(time + size / 3, state + k1 / 3) * size
-            k3 = self.drift(time + size * 2 / 3, state + k2 - k1 / 3) * size
-            k4 = self.drift(time + size, state + k1 - k2 + k3) * size
+            k1 = move(time, state)
+            k2 = move(time + size / 3, state + (third := k1 / 3))
+            k3 = move(time + size * 2 / 3, state + k2 - third)
+            k4 = move(time + size, state + k1 - k2 + k3)
             states.append(state + (k1 + 3 * (k2 + k3) + k4) / 8)
-        return self._factors(torch.stack(states, 2))
+        return self._factors(torch.cat(states, 1).reshape(*condition.shape[:2], self.steps + 1, -1))
 
     def _factors(self, states: Tensor) -> Tensor:
         # A linear layer commutes with interpolation, so it runs on the few nodes and not on every cell.
         hidden = torch.tanh(self.interpolation @ self.readout_in(states))
-        return functional.softplus(self.readout_out(hidden)) / math.log(2) + 1e-6
+        return softplus(self.readout_out(hidden)) / math.log(2) + 1e-6

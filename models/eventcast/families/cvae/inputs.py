@@ -33,13 +33,14 @@ class Inputs(NamedTuple, Generic[A]):
 
 class Noise(NamedTuple, Generic[A]):
     series_latent: A  # [B, S, Z]
-    series_noise: A  # [B, H, S, V]
+    series_noise: A  # [B, S, H, V]
     event_latent: A  # [B, S / 4, Z]
 
 
 def model_inputs(windows: Windows, series: Scaled, design: Design) -> Inputs[Array]:
-    guide = guide_inputs(windows, series, design, np.arange(design.spec.horizon))
-    return Inputs(guide, sequences(windows, series, design), past_events(windows, design))
+    rows, horizon = sequences(windows, series, design), design.spec.horizon
+    guide = guide_inputs(windows, series, design, np.arange(horizon), rows.clock[:, -horizon - 1 :])
+    return Inputs(guide, rows, past_events(windows, design))
 
 
 def graph_feed(inputs: Inputs[Array], noise: Noise[Floats]) -> dict[str, Array]:
@@ -57,13 +58,12 @@ def noise_for(design: Design, samples: int, seeds: Sequence[int]) -> Noise[Float
 
     def drawn(kind: str, count: int, dimensions: int, stream: int) -> Floats:
         draw = _cached_draws if count * dimensions <= _CACHED_NUMBERS else _draws
-        return np.stack([draw(kind, count, dimensions, stratified, (seed, stream)) for seed in seeds])
+        return np.array([draw(kind, count, dimensions, stratified, (seed, stream)) for seed in seeds])
 
     steps = drawn(settings.noise, samples, spec.horizon * len(spec.variables), 1)
-    by_step = steps.reshape(len(seeds), samples, spec.horizon, len(spec.variables)).swapaxes(1, 2)
     return Noise(
         drawn("gaussian", samples, settings.latent, 0),
-        np.ascontiguousarray(by_step),
+        steps.reshape(len(seeds), samples, spec.horizon, len(spec.variables)),
         drawn("gaussian", event_draws(design, samples), settings.latent, 0),
     )
 

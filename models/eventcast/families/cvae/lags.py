@@ -1,6 +1,5 @@
 """Ways of looking back along the last axis, shared by the series, event and covariate features."""
 
-from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -10,14 +9,6 @@ from eventcast.arrays import Array, Floats
 MOST_SEASONS = 8
 
 
-@dataclass
-class FeatureLists:
-    """Features being gathered: any shape after B, and for `step` the steps last."""
-
-    window: list[Array]
-    step: list[Array]
-
-
 def seasons_of(past: Array, season: int) -> Array:
     """[..., seasons, season]: the last whole seasons, oldest first. Step h ahead has the phase h % season."""
     count = min(past.shape[-1] // season, MOST_SEASONS)
@@ -25,8 +16,8 @@ def seasons_of(past: Array, season: int) -> Array:
 
 
 def span_means(past: Floats) -> Floats:
-    """Means over spans that grow longer into the past."""
-    return (past.reshape(-1, past.shape[-1])[:, None] @ _spans(past.shape[-1])).reshape(*past.shape[:-1], -1)
+    """Means over spans that grow longer into the past, from [B, n, length]."""
+    return past @ _spans(past.shape[-1])
 
 
 @lru_cache(maxsize=32)

@@ -9,10 +9,11 @@ from torch.distributions import Normal, kl_divergence
 from eventcast.families.cvae.design import Design
 from eventcast.families.cvae.encoder import Gaussian, HybridEncoder, extractor
 from eventcast.families.cvae.event_decoder import EventDecoder
-from eventcast.families.cvae.features import LIMIT, A, GuideInputs
+from eventcast.families.cvae.features import A, GuideInputs
 from eventcast.families.cvae.guides import EventGuide, SeriesGuide, poisson_loss
 from eventcast.families.cvae.inputs import Inputs, Noise
 from eventcast.families.cvae.likelihood import log_likelihood
+from eventcast.families.cvae.scaling import LIMIT
 from eventcast.families.cvae.sequences import EventSequence
 from eventcast.families.cvae.series_decoder import Frame, SeriesDecoder
 from eventcast.families.cvae.settings import CELLS, LEVELS, MEDIAN
@@ -32,8 +33,9 @@ class Network(nn.Module):
     def __init__(self, design: Design, example: Inputs[Tensor]) -> None:
         super().__init__()
         self.design, settings = design, design.settings
-        self.series_guide = SeriesGuide(design, example.guide) if design.guided and design.writes_series else None
-        self.event_guide = EventGuide(design, example.guide) if design.guided and design.writes_events else None
+        # Trained first, and then put here.
+        self.series_guide: SeriesGuide | None = None
+        self.event_guide: EventGuide | None = None
         self.encoder = HybridEncoder(design, example.sequences)
         self.prior, self.posterior = (Gaussian(settings.width, settings.latent) for _ in range(2))
         self.embed_latent = extractor(settings.latent, settings.width)
@@ -59,7 +61,7 @@ class Network(nn.Module):
         posterior = Normal(*self.posterior(torch.cat([series_state, event_state], -1)), validate_args=False)
         condition = self._condition(summary, posterior.rsample((settings.elbo_samples,)).transpose(0, 1))
         with torch.no_grad():
-            quantiles, baseline = self._guidance(inputs.guide)
+            quantiles, baseline, _ = self._guidance(inputs.guide)
 
         loss = settings.kl_weight * kl_divergence(posterior, prior).sum(-1)
         if self.series_decoder is not None:
@@ -70,7 +72,7 @@ class Network(nn.Module):
             fit = log_likelihood(settings.noise, truth - location, spread, half_unit, low, high)
             loss = loss - (fit * targets.seen[:, None]).sum((2, 3)).mean(1)
         if self.event_decoder is not None:
-            expected = self.event_decoder(condition) * baseline.mean(1, keepdim=True)
+            expected = self.event_decoder(condition) * baseline[:, None]
             misfit = poisson_loss(expected.log(), _by_cell(targets.counts)[:, None]).sum(3)
             loss = loss + (misfit * targets.watched.repeat_interleave(CELLS, 1)[:, None]).sum(2).mean(1)
         mean: Tensor = loss.mean() / design.spec.horizon
@@ -80,7 +82,7 @@ class Network(nn.Module):
         """RNN-ODE Algorithm 2 (VSMHN Algorithm 1), from given random numbers."""
         summary = torch.cat(self._states(inputs), -1)
         mean, spread = (parameter[:, None] for parameter in self.prior(summary))
-        quantiles, baseline = self._guidance(inputs.guide)
+        quantiles, baseline, members = self._guidance(inputs.guide)
         outputs = {}
         if self.series_decoder is not None:
             condition, bounds = self._condition(summary, mean + spread * noise.series_latent), inputs.sequences
@@ -92,8 +94,9 @@ class Network(nn.Module):
         if self.event_decoder is not None:
             factors = self.event_decoder.unrolled(self._condition(summary, mean + spread * noise.event_latent))
             outputs["factors"] = factors.transpose(2, 3)  # [B, S, C, M]
-            if self.event_guide is not None:
-                outputs["guide_cells"] = baseline.transpose(2, 3)  # [B, E, C, M]
+            if members is not None:
+                outputs["guide_cells"] = baseline.transpose(1, 2)  # [B, C, M]
+                outputs["member_cells"] = members.permute(1, 0, 3, 2)  # [B, E, C, M]
         return outputs
 
     def _states(self, inputs: Inputs[Tensor]) -> tuple[Tensor, Tensor]:
@@ -106,19 +109,20 @@ class Network(nn.Module):
     def _condition(self, summary: Tensor, latent: Tensor) -> Tensor:
         return torch.cat([summary[:, None].expand(-1, latent.shape[1], -1), self.embed_latent(latent)], -1)
 
-    def _guidance(self, inputs: GuideInputs[Tensor]) -> tuple[Tensor | None, Tensor]:
-        """The series guide's [B, H, V, Q] quantiles, and [B, E, M, C] expected events by member."""
-        quantiles = None if self.series_guide is None else self.series_guide.eval()(inputs).mean(0)
+    def _guidance(self, inputs: GuideInputs[Tensor]) -> tuple[Tensor | None, Tensor, Tensor | None]:
+        """[B, H, V, Q] quantiles, and [B, M, C] expected events: pooled, then by member."""
+        quantiles = None if self.series_guide is None else self.series_guide.eval().pooled(inputs)
         if self.event_guide is None:
-            return quantiles, self.usual[None, None, None]
-        return quantiles, _by_cell(self.event_guide.eval()(inputs).clamp(min=-20).exp().transpose(0, 1))
+            return quantiles, self.usual[None, None], None
+        members = self.event_guide.eval()(inputs).clamp(min=-25).exp()
+        return quantiles, _by_cell(self.event_guide.pooled(members)), _by_cell(members)
 
     def _frame(self, inputs: Inputs[Tensor], quantiles: Tensor | None) -> Frame:
-        sequences, context = inputs.sequences, self.design.spec.context
+        sequences, context, horizon = inputs.sequences, self.design.spec.context, self.design.spec.horizon
         first = sequences.past[:, -1] * float(self.design.reads_series)
-        known = [self.encoder.embed_time(sequences.clock[:, context:]), sequences.known[:, context:]]
+        known = [self.encoder.embed_time(sequences.clock[:, -horizon:]), sequences.known[:, context:]]
         if quantiles is None:
-            centre = first.new_zeros(first.shape[0], self.design.spec.horizon, len(self.design.spec.variables))
+            centre = first.new_zeros(first.shape[0], horizon, len(self.design.spec.variables))
             return Frame(centre, centre + 1, first, torch.cat([*known, *[centre] * 4], -1))
         low, centre, high = (quantiles[..., index] for index in (LEVELS.index(0.1), MEDIAN, LEVELS.index(0.9)))
         width = (high - low) / 4 + 1e-3

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from eventcast.answers.prediction import ExpectedEvents
-from eventcast.arrays import Floats, Ints
+from eventcast.arrays import Floats, Ints, clamp, mean
 from eventcast.families.cvae.design import Design
 from eventcast.families.cvae.scaling import Scaled
 from eventcast.families.cvae.settings import CELLS, LEVELS, MEDIAN, Calibration
@@ -49,23 +49,23 @@ class Outlook:
         factors = outputs["factors"]
         if "guide_cells" not in outputs:
             return factors * (self.design.rates[: factors.shape[1], None] / CELLS)
-        members = outputs["guide_cells"]
+        members = outputs["member_cells"]
         draws = factors * members[np.arange(len(factors)) % len(members)]
-        mean = members.mean(0) * factors.mean(0) ** (1 - self.calibration.event_blend)
-        return draws * (mean / draws.mean(0))
+        wanted = outputs["guide_cells"] * mean(factors, 0) ** (1 - self.calibration.event_blend)
+        return draws * (wanted / mean(draws, 0))
 
     def chance_of_any(self, totals: Floats) -> Floats:
         odds = self.calibration.horizon_odds
         return chance_of_any(totals, np.array(odds) if odds else None)
 
     def events(self, cells: Floats, seed: int = 0) -> ExpectedEvents:
-        curves, method, odds = cells.mean(0), self.design.settings.events_by, self.calibration.window_odds
+        curves, method, odds = mean(cells, 0)[0], self.design.settings.events_by, self.calibration.window_odds
         if method == "peaks":
             found = peak_windows(curves, CELLS)
         else:
             found = mixture_windows(curves, CELLS, np.random.default_rng(seed) if method == "thinning" else None)
         chance = chance_of_any(_expected_within(cells, found), np.array(odds)[found.codes] if odds else None)
-        on_grid = np.isin(found.codes, self.design.layout.grid_types) & (np.ceil(found.centres) <= found.latest)
+        on_grid = self.design.on_grid[found.codes] & (np.ceil(found.centres) <= found.latest)
         return ExpectedEvents(
             np.where(on_grid, np.ceil(found.centres), found.centres), found.codes, chance, found.earliest, found.latest
         )
@@ -74,8 +74,8 @@ class Outlook:
 def _expected_within(cells: Floats, found: EventWindows) -> Floats:
     """[S, clusters]."""
     starts: Ints = np.arange(cells.shape[2])
-    overlap = (found.latest[:, None] * CELLS - starts).clip(0, 1) - (found.earliest[:, None] * CELLS - starts).clip(
-        0, 1
+    overlap = clamp(found.latest[:, None] * CELLS - starts, 0, 1) - clamp(
+        found.earliest[:, None] * CELLS - starts, 0, 1
     )
     expected: Floats = np.einsum("snm,nm->sn", cells[:, found.codes], overlap)
     return expected

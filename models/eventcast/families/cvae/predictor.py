@@ -30,6 +30,8 @@ from eventcast.summary.quantiles import sorted_quantiles
 
 # Draws times steps in one run of the graph. A CPU is fastest while they fit its cache; a GPU, when it is full.
 RUN_SIZE = {"cpu": 25_000, "cuda": 1_000_000}
+# The chance of passing a threshold at any step is counted among the paths, so it needs more than bands do.
+THRESHOLD_SAMPLES = 256
 
 
 class Predictor:
@@ -74,7 +76,9 @@ class Predictor:
         return series, [{name: array[row] for name, array in outputs.items()} for row in range(len(windows))]
 
     def _samples(self, query: ForecastQuery) -> int:
-        return max(query.request.samples or self.design.settings.samples, query.request.paths)
+        request = query.request
+        usual = max(self.design.settings.samples, THRESHOLD_SAMPLES * bool(request.thresholds))
+        return max(request.samples or usual, request.paths)
 
     def _runs(self, queries: Sequence[ForecastQuery]) -> Iterator[tuple[int, list[int]]]:
         groups = defaultdict(list)

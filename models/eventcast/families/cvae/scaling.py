@@ -4,12 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eventcast.arrays import Bools, Floats
+from eventcast.arrays import Bools, Floats, clamp
 from eventcast.families.cvae.design import Design
 
 # With fewer values than this, a window's own scale is mixed with the usual one.
 ENOUGH_VALUES = 24
 LARGEST = 1e4  # of a scaled value
+LIMIT = 10.0  # of a network's input
 
 
 @dataclass(frozen=True)
@@ -26,26 +27,20 @@ class Scaled:
         return Scaled(*(array[window] for array in vars(self).values()))
 
     def apply(self, values: Floats) -> Floats:
-        return ((values - self.centre) / self.scale).clip(-LARGEST, LARGEST).astype(np.float32)
+        return clamp((values - self.centre) / self.scale, -LARGEST, LARGEST).astype(np.float32)
 
 
 def scaled(past_values: Floats, design: Design) -> Scaled:
-    values = np.ascontiguousarray(past_values.swapaxes(1, 2))
+    """A variable with no values, like every variable under global scaling, takes the training data's units."""
+    values, known = np.ascontiguousarray(past_values.swapaxes(1, 2)), design.statistics
     seen = ~np.isnan(values)
-    centre = np.array([variable.mean for variable in design.spec.variables])[:, None] + np.zeros((len(values), 1, 1))
-    scale = np.array([variable.spread for variable in design.spec.variables])[:, None] + np.zeros_like(centre)
-    stuck = np.zeros(centre.shape, bool)
-    if design.settings.scaling == "window" and design.reads_series:
-        count = seen.sum(2, keepdims=True)
-        centre = np.where(count, np.where(seen, values, 0).sum(2, keepdims=True) / np.maximum(count, 1), centre)
-        moved = np.where(seen, values - centre, 0)
-        own = np.einsum("bvl,bvl->bv", moved, moved)[..., None] / np.maximum(count, 1)
-        typical = np.array([support.typical_scale for support in design.layout.supports])[:, None]
-        least = np.array([support.least_scale for support in design.layout.supports])[:, None]
-        doubt = np.maximum(1 - count / min(ENOUGH_VALUES, design.spec.context), 0)
-        scale = np.where(count, np.maximum(np.sqrt((1 - doubt) * own + doubt * typical**2), least), scale)
-        moves = np.array([not support.ever_flat for support in design.layout.supports])[:, None]
-        stuck = moves & (doubt == 0) & (own < (1e-6 * least) ** 2)
-    else:
-        moved = np.where(seen, values - centre, 0)
-    return Scaled(centre, scale, (moved / scale).clip(-LARGEST, LARGEST).astype(np.float32), seen, stuck)
+    count = seen.sum(2, keepdims=True) * (design.settings.scaling == "window" and design.reads_series)
+    divisor = np.maximum(count, 1)
+    centre = np.where(count, np.where(seen, values, 0).sum(2, keepdims=True) / divisor, known.mean)
+    moved = np.where(seen, values - centre, 0)
+    own = np.square(moved).sum(2, keepdims=True) / divisor
+    doubt = np.maximum(1 - count / min(ENOUGH_VALUES, design.spec.context), 0)
+    mixed = np.sqrt((1 - doubt) * own + doubt * known.typical_scale**2)
+    scale = np.where(count, np.maximum(mixed, known.least_scale), known.spread)
+    stuck = (doubt == 0) & (own < known.stuck_below)
+    return Scaled(centre, scale, clamp(moved / scale, -LARGEST, LARGEST).astype(np.float32), seen, stuck)

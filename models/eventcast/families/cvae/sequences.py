@@ -4,11 +4,12 @@ from typing import Generic, NamedTuple
 
 import numpy as np
 
-from eventcast.arrays import Array, Floats, Ints
+from eventcast.arrays import Array, Floats, Ints, clamp
+from eventcast.families.cvae.covariate_features import standardised_covariates
 from eventcast.families.cvae.design import Design
 from eventcast.families.cvae.event_features import event_grid
-from eventcast.families.cvae.features import LIMIT, A, standardised_covariates
-from eventcast.families.cvae.scaling import LARGEST, Scaled
+from eventcast.families.cvae.features import A
+from eventcast.families.cvae.scaling import LARGEST, LIMIT, Scaled
 from eventcast.families.cvae.windows import WindowEvents, Windows
 from eventcast.history.calendar import calendar_features
 
@@ -23,7 +24,7 @@ class EventSequence(NamedTuple, Generic[A]):
 
 class Sequences(NamedTuple, Generic[A]):
     past: A  # [B, L, 2V]: values, then whether each was seen
-    clock: A  # [B, L + H, F]
+    clock: A  # [B, patches + H, F]: at the end of each of the encoder's steps, then at each step ahead
     known: A  # [B, L + H, ...]: covariates and planned events
     lower: A  # [B, V]: the scaled bounds
     upper: A
@@ -31,12 +32,8 @@ class Sequences(NamedTuple, Generic[A]):
 
 def sequences(windows: Windows, series: Scaled, design: Design) -> Sequences[Floats]:
     spec, batch = design.spec, len(windows)
-    past = np.concatenate([series.past.clip(-LIMIT, LIMIT), series.seen], 1, dtype="f").swapaxes(1, 2)
-    known = [
-        np.broadcast_to(
-            np.arange(1 - spec.context, spec.horizon + 1) / spec.context, (batch, 1, len(past[0]) + spec.horizon)
-        )
-    ]
+    past = np.concatenate([clamp(series.past, -LIMIT, LIMIT), series.seen], 1, dtype="f").swapaxes(1, 2)
+    known = [(np.arange(1 - spec.context, spec.horizon + 1) / spec.context)[None, None].repeat(batch, 0)]
     if spec.covariates:
         known.append(np.nan_to_num(standardised_covariates(windows, design)))
     if spec.planned_types and design.reads_events:
@@ -44,10 +41,10 @@ def sequences(windows: Windows, series: Scaled, design: Design) -> Sequences[Flo
     lower, upper = (((bound - series.centre[..., 0]) / series.scale[..., 0]) for bound in design.bounds)
     return Sequences(
         past=np.ascontiguousarray(past),
-        clock=_clock(windows.wall[:, 1:], design),
+        clock=time_features(windows.wall[:, design.clock_edges], design),
         known=np.ascontiguousarray(np.concatenate(known, 1, dtype="f").swapaxes(1, 2)),
-        lower=lower.clip(-2 * LARGEST, LARGEST).astype(np.float32),
-        upper=upper.clip(-LARGEST, 2 * LARGEST).astype(np.float32),
+        lower=clamp(lower, -2 * LARGEST, LARGEST).astype(np.float32),
+        upper=clamp(upper, -LARGEST, 2 * LARGEST).astype(np.float32),
     )
 
 
@@ -75,11 +72,12 @@ def _event_sequence(events: WindowEvents, windows: Windows, design: Design, end:
     marks = np.zeros((*positions.shape, types + 3), np.float32)
     marks[events.window, slot, events.code] = 1
     marks[events.window, slot, types] = events.value
+    earlier = np.concatenate([np.full((batch, 1), -context), positions[:, :-1]], 1)
     # In units of the mean gap, so that milliseconds and months look alike.
     rate = max(sum(design.layout.rates), 1 / context)
-    marks[..., types + 1] = np.log1p(np.diff(positions, prepend=-context) * rate)
+    marks[..., types + 1] = np.log1p((positions - earlier) * rate)
     marks[..., types + 2] = np.log1p((end - positions) * rate)
-    return EventSequence(marks, _clock(_wall_at(positions + context, windows.wall), design), closing)
+    return EventSequence(marks, time_features(_wall_at(positions + context, windows.wall), design), closing)
 
 
 def _wall_at(positions: Floats, wall: Ints) -> Ints:
@@ -88,9 +86,13 @@ def _wall_at(positions: Floats, wall: Ints) -> Ints:
     return start + np.rint((positions - edge) * (end - start)).astype(np.int64)
 
 
-def _clock(wall: Ints, design: Design) -> Floats:
-    """The time features that both encoders and the decoder share."""
+def time_features(wall: Ints, design: Design) -> Floats:
+    """The time features that the encoders, the decoder and the guides share."""
     layout = design.layout
+    calendar = calendar_features(wall, layout.cycles)
+    if layout.cycles and not design.settings.absolute_time:
+        return calendar
     # The papers' absolute time extrapolates badly once a model outlives its training period, so it is optional.
-    absolute = ((wall - layout.first_wall) / layout.wall_span).clip(-LIMIT, LIMIT) * design.settings.absolute_time
-    return np.concatenate([calendar_features(wall, layout.cycles), absolute[..., None]], -1, dtype="f")
+    # Switched off, it still gives a model with no calendar a column to read.
+    absolute = clamp((wall - layout.first_wall) / layout.wall_span, -LIMIT, LIMIT) * design.settings.absolute_time
+    return np.concatenate([calendar, absolute[..., None]], -1, dtype="f")

@@ -57,21 +57,22 @@ class Settings(Record):
     elbo_samples: int = Field(2, ge=1, le=100)
     kl_weight: float = Field(1.0, ge=0)
 
-    members: int = Field(4, ge=0, le=32)
+    members: int = Field(2, ge=0, le=32)
+    flavours: tuple[Literal["strict", "free", "global"], ...] = Field(("strict", "free", "global"), min_length=1)
     guide_width: int = Field(48, ge=1, le=1024)
     dropout: float = Field(0.2, ge=0, lt=1)
     sparsity: float = Field(0.25, ge=0)
     mixup: float = Field(0.15, ge=0)
 
-    samples: int = Field(128, ge=1, le=10_000)
+    samples: int = Field(64, ge=1, le=10_000)
     sampling: Literal["stratified", "independent"] = "stratified"
     events_by: Literal["peaks", "mixture", "thinning"] = "peaks"
     calibrate: bool = True
 
-    rounds: int = Field(40, ge=1)
+    rounds: int = Field(60, ge=1)
     batches: int = Field(50, ge=1)
     batch_size: int = Field(64, ge=1, le=4096)
-    patience: int = Field(5, ge=1)
+    patience: int = Field(7, ge=1)
     learning_rate: float = Field(3e-3, gt=0)
     weight_decay: float = Field(0.05, ge=0)
     averaging: float = Field(0.99, ge=0, lt=1)

@@ -73,4 +73,4 @@ def test_stratified_draws_have_one_value_in_each_stratum(recipe, samples):
     noise = noise_for(recipe.design, samples, [3])
     middles = (np.arange(samples) + 0.5) / samples
     np.testing.assert_allclose(stats.norm.cdf(np.sort(noise.series_latent[0, :, 1])), middles, atol=1e-6)
-    np.testing.assert_allclose(stats.logistic.cdf(np.sort(noise.series_noise[0, 2, :, 0])), middles, atol=1e-6)
+    np.testing.assert_allclose(stats.logistic.cdf(np.sort(noise.series_noise[0, :, 2, 0])), middles, atol=1e-6)

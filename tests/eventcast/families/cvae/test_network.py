@@ -13,12 +13,15 @@ from eventcast.families.cvae.likelihood import log_likelihood
 from eventcast.families.cvae.settings import LEVELS
 from eventcast.runtime import Runtime
 from eventcast_training.export import export_graph
+from eventcast_training.recipes.cvae.guide_training import FLAVOURS, median_regression
 from tests.support.worlds import TINY, plant, recipe_for
 
 
 @pytest.fixture(scope="module")
 def recipe():
     recipe = recipe_for(*plant(20), model=TINY | {"ode_steps": 3}, context=48, horizon=6)
+    recipe.network.series_guide = recipe.series.untrained(FLAVOURS[2])
+    recipe.network.event_guide = recipe.events.untrained(FLAVOURS[0])
     torch.manual_seed(0)
     for weights in recipe.network.eval().requires_grad_(False).parameters():
         weights.add_(0.2 * torch.randn_like(weights))
@@ -63,10 +66,10 @@ def test_the_fixed_steps_agree_with_an_adaptive_solver(recipe):
 def test_the_written_out_decoder_is_the_one_that_was_trained(recipe, batch):
     network, inputs = recipe.network, batch.inputs
     frame, condition = network._frame(inputs, network._guidance(inputs.guide)[0]), condition_for(recipe, 5, 1)
-    noise, far = torch.randn(5, 6, 1, 1, generator=torch.Generator().manual_seed(0)), torch.full((5, 1), 1e4)
+    noise, far = torch.randn(5, 1, 6, 1, generator=torch.Generator().manual_seed(0)), torch.full((5, 1), 1e4)
     paths = network.series_decoder.roll_out(condition, frame, noise, -far, far)
     location, spread = network.series_decoder.teacher_forced(condition, frame, paths[:, 0], torch.ones(5, 6, 1))
-    np.testing.assert_allclose((paths - location) / spread, noise.transpose(1, 2), atol=1e-3)
+    np.testing.assert_allclose((paths - location) / spread, noise, atol=1e-3)
 
 
 def test_padding_changes_nothing(recipe, batch):
@@ -116,7 +119,22 @@ def test_the_cell_loss_is_the_point_process_likelihood_with_its_integral():
 
 
 def test_the_guide_loss_is_the_crps(recipe):
-    truth = torch.linspace(-2, 2, 50)
+    truth = torch.linspace(-2, 2, 50)[:, None]
     quantiles = torch.tensor(stats.norm.ppf(LEVELS)).float()
-    found = recipe.network.series_guide.crps(quantiles, truth, torch.ones(50), torch.zeros(50))
+    found = recipe.network.series_guide.crps(quantiles, truth, torch.ones(50, 1), torch.zeros(50, 1))
     assert found.item() == pytest.approx(scoringrules.crps_normal(truth.numpy(), 0, 1).mean(), rel=0.02)
+
+
+def test_the_starting_regression_finds_the_median_line_despite_outliers():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(4000, 2))
+    y = x @ [2.0, -1.0] + rng.normal(0, 0.1, 4000) + 10 * x[:, 0] * (rng.random(4000) < 0.1)
+    found, _ = median_regression(torch.tensor(x), torch.tensor(y), torch.ones(4000))
+    np.testing.assert_allclose(found, [2, -1], atol=0.05)
+
+
+def test_the_second_view_is_the_series_in_the_training_units(recipe):
+    origins, variable = recipe.training.spread(5), recipe.job.spec.variables[0]
+    last = recipe.batches.windows(origins)[0].past_values[:, -1, 0]
+    anchors = recipe.batches.for_series_guide(origins).inputs.anchors
+    np.testing.assert_allclose(anchors[:, 1, 0, 0, 0], (last - variable.mean) / variable.spread, atol=1e-5)

@@ -11,7 +11,7 @@ from eventcast.families.cvae.features import A, GuideInputs, guide_inputs
 from eventcast.families.cvae.inputs import Inputs, model_inputs
 from eventcast.families.cvae.network import Targets
 from eventcast.families.cvae.scaling import Scaled, scaled
-from eventcast.families.cvae.sequences import EventSequence, all_events
+from eventcast.families.cvae.sequences import EventSequence, all_events, time_features
 from eventcast.families.cvae.settings import CELLS
 from eventcast.families.cvae.windows import Timeline, Windows
 from eventcast.history.track import Track
@@ -68,13 +68,13 @@ class Batches:
         edge = ((future >= design.bounds[1]).astype(np.float32) - (future <= design.bounds[0])) * ~design.whole
         # Errors count in each id's own units, whatever the window's scale.
         weight = seen * (series.scale[..., 0] / self._spreads[origins.tracks])[:, None]
-        return SeriesBatch(guide_inputs(windows, series, design, steps), truth, weight.astype(np.float32), edge)
+        return SeriesBatch(self._guide_inputs(windows, series, steps), truth, weight.astype(np.float32), edge)
 
     def for_event_guide(self, origins: Origins, rng: np.random.Generator | None = None) -> EventBatch[Array]:
         design, (windows, watched) = self.design, self.windows(origins, rng)
         horizon = design.spec.horizon
         steps = np.arange(horizon) if rng is None else _some_steps(horizon, rng, 3 * STEPS_A_WINDOW)
-        inputs = guide_inputs(windows, scaled(windows.past_values, design), design, steps)
+        inputs = self._guide_inputs(windows, scaled(windows.past_values, design), steps)
         return EventBatch(inputs, cell_counts(windows, design)[:, steps], watched[:, steps].astype(np.float32))
 
     def for_elbo(self, origins: Origins, rng: np.random.Generator | None = None) -> ElboBatch[Array]:
@@ -84,6 +84,10 @@ class Batches:
         counts = cell_counts(windows, design)
         targets = Targets(*_truth(windows.future_values, series), half_unit, counts, watched.astype(np.float32))
         return ElboBatch(model_inputs(windows, series, design), targets, all_events(windows, design))
+
+    def _guide_inputs(self, windows: Windows, series: Scaled, steps: Ints) -> GuideInputs[Floats]:
+        calendar = time_features(windows.wall[:, self.design.spec.context :], self.design)
+        return guide_inputs(windows, series, self.design, steps, calendar)
 
     def _shorten(self, past: Floats, rng: np.random.Generator) -> None:
         batch, context, variables = past.shape
