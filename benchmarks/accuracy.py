@@ -50,7 +50,8 @@ def run(name: str, variant: str, arguments: argparse.Namespace, folder: Path) ->
     if not is_bundle(out):
         window = {option: task[option] for option in ("context", "horizon", "planned") if option in task}
         model = dict(PLAN["variants"][variant])
-        options = TrainOptions(family="rnn-ode", refit=model.pop("refit", True), model=model, **window)
+        given = {option: model.pop(option) for option in ("refit", "max_minutes") if option in model}
+        options = TrainOptions(family="rnn-ode", **given, model=model, **window)
         began = time.monotonic()
         train(read_dataset(*training), out, options)
         line["train_seconds"] = round(time.monotonic() - began)

@@ -25,10 +25,17 @@ MODELS = {
     "airport": (
         airport.series,
         airport.disruptions,
-        TrainOptions(family="rnn-ode", model={"distributions": {"visibility": (0, 10)}, "members": 1, "guide_width": 24}),
+        TrainOptions(
+            family="rnn-ode", model={"distributions": {"visibility": (0, 10)}, "members": 1, "guide_width": 24}
+        ),
         21 * 24,
     ),
-    "airport-departures": (None, airport.outcomes, TrainOptions(family="dualtpp", step="1h", context=48, horizon=6), 96),
+    "airport-departures": (
+        None,
+        airport.outcomes,
+        TrainOptions(family="dualtpp", step="1h", context=48, horizon=6),
+        96,
+    ),
     "airport-next": (None, airport.disruptions, TrainOptions(family="fd-dir"), 100),
 }
 

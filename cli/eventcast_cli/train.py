@@ -48,7 +48,13 @@ def command(
         )
     stored = _read_config(config) if config else {}
     timezone = stored.pop("timezone", None)
-    flags = {"family": family, "step": data.step, "context": context, "horizon": horizon, "seed": seed}
+    flags: dict[str, object] = {
+        "family": family,
+        "step": data.step,
+        "context": context,
+        "horizon": horizon,
+        "seed": seed,
+    }
     flags |= {"planned": _names(planned), "covariates": _names(covariates), "jumps": _jumps(jump)}
     flags |= {"max_minutes": max_minutes, "example": example}
     options = _options(stored | {name: value for name, value in flags.items() if value is not None})

@@ -18,8 +18,9 @@ import lightning
 import numpy as np
 import safetensors.torch
 import torch
+from lightning.fabric.plugins.environments.lightning import LightningEnvironment
+from lightning.fabric.plugins.environments.torchelastic import TorchElasticEnvironment
 from lightning.pytorch.callbacks import ModelCheckpoint, Timer
-from lightning.pytorch.plugins.environments import LightningEnvironment, TorchElasticEnvironment
 from lightning.pytorch.strategies import DDPStrategy
 from torch.utils.data import default_convert
 
@@ -49,7 +50,7 @@ class Fitter:
         finished = self.folder / f"{stage.name}.safetensors"
         if finished.exists():
             safetensors.torch.load_model(stage.network, finished)
-            with safetensors.safe_open(finished, "pt") as file:  # type: ignore[no-untyped-call]
+            with safetensors.safe_open(finished, "pt") as file:
                 outcome = Outcome(**json.loads(file.metadata()["outcome"]))
         else:
             outcome = self._train(stage, time_share)
@@ -124,6 +125,7 @@ class _Module(lightning.LightningModule):
         self.best = copy.deepcopy(self.averaged)
         self.register_buffer("best_score", torch.tensor(math.inf))
         self.register_buffer("best_round", torch.tensor(0))
+        self.pairs: tuple[list[torch.Tensor], list[torch.Tensor]]
         self.pairs = list(self.averaged.parameters()), list(self.network.parameters())
 
     def configure_optimizers(self) -> torch.optim.Optimizer:
@@ -144,7 +146,7 @@ class _Module(lightning.LightningModule):
         # The average forgets the random start quickly, then lengthens.
         decay = min(self.stage.schedule.averaging, self.global_step / (self.global_step + 9))
         with torch.no_grad():
-            torch._foreach_lerp_(*self.pairs, 1 - decay)  # type: ignore[call-overload]
+            torch._foreach_lerp_(*self.pairs, 1 - decay)
 
     def on_train_epoch_end(self) -> None:
         done = self.current_epoch + 1

@@ -63,7 +63,7 @@ def _event_parts(spec: Spec, query: ForecastQuery, grid: Grid, prediction: Event
     unit, per = ("1/step", spec.spacing.length) if spec.numbered else ("1/h", HOUR)
     widths = np.maximum(np.diff(edges), 1) / per
     rates = Bands(prediction.cells.mean / widths, prediction.cells.quantiles / widths)
-    means, quantiles = significant(rates.mean), significant(rates.quantiles.swapaxes(0, 1))
+    means, quantiles = significant(rates.mean), significant(rates.quantiles.swapaxes(0, 1), digits=4)
     totals, chances = significant(prediction.cells.mean.sum(1)), significant(prediction.at_least_one)
     count_quantiles = prediction.count_quantiles.T.astype(np.int64).tolist()
     intensity, counts = {}, {}

@@ -17,9 +17,9 @@ def rounded(values: Floats, scale: float = 1.0) -> list[Any]:
     return result
 
 
-def significant(values: Floats) -> list[Any]:
-    """Non-negative values, each to six significant digits."""
+def significant(values: Floats, digits: int = DIGITS) -> list[Any]:
+    """Non-negative values, each to this many significant digits."""
     values = values.astype(float)
-    shift = 10.0 ** np.maximum(DIGITS - 1 - np.floor(np.log10(np.maximum(values, 1e-16))), 0)
+    shift = 10.0 ** np.maximum(digits - 1 - np.floor(np.log10(np.maximum(values, 1e-16))), 0)
     result: list[Any] = (np.rint(values * shift) / shift).tolist()
     return result

@@ -5,7 +5,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from eventcast.arrays import Floats
+from eventcast.arrays import Floats, clamp
 from eventcast.summary.quantiles import from_log_odds, log_odds
 
 # Above this mean, a Poisson mixture's quantiles come from its first three moments and not from its terms.
@@ -16,7 +16,8 @@ _LOG_FACTORIALS = np.array([math.lgamma(k + 1) for k in range(4 * MANY)])
 def cumulative_at(cells: Floats, edges: Floats) -> Floats:
     """The expected events from the origin to each of `edges`, given in cells. Cells are on the last axis."""
     index = np.minimum(edges.astype(np.int64), cells.shape[-1] - 1)
-    return np.cumsum(cells, -1, dtype=float)[..., index] - cells[..., index] * (index + 1 - edges)
+    reached: Floats = np.cumsum(cells, -1, dtype=float)[..., index] - cells[..., index] * (index + 1 - edges)
+    return reached
 
 
 def chance_of_any(expected: Floats, odds: Floats | None = None) -> Floats:
@@ -24,11 +25,12 @@ def chance_of_any(expected: Floats, odds: Floats | None = None) -> Floats:
 
     A Poisson process gives an event that is certain a chance of only 1 - 1/e; the correction allows for that.
     """
-    chance: Floats = -np.expm1(-expected).mean(0)
+    chance: Floats = np.expm1(-expected).sum(0) / -len(expected)
     if odds is None:
         return chance
-    corrected = from_log_odds(odds[:, 0] * log_odds(chance.clip(1e-9, 1 - 1e-9)) + odds[:, 1])
-    return np.minimum(corrected, expected.mean(0))
+    corrected = from_log_odds(odds[:, 0] * log_odds(clamp(chance, 1e-9, 1 - 1e-9)) + odds[:, 1])
+    capped: Floats = np.minimum(corrected, expected.sum(0) / len(expected))
+    return capped
 
 
 def count_quantiles(expected: Floats, chance: Floats, levels: Floats) -> Floats:
@@ -36,12 +38,12 @@ def count_quantiles(expected: Floats, chance: Floats, levels: Floats) -> Floats:
 
     Given any event, the others are a mixture of Poisson counts over the draws.
     """
-    mean = np.maximum(expected.mean(0), 1e-12)
+    mean = np.maximum(expected.sum(0) / len(expected), 1e-12)
     others = expected / mean * np.maximum(mean / np.maximum(chance, 1e-12) - 1, 0)
     given_any = (levels[:, None] - (1 - chance)) / np.maximum(chance, 1e-12)
     quantiles = np.zeros(given_any.shape)
     for code in np.flatnonzero((given_any > 0).any(0)):
-        quantiles[:, code] = 1 + _mixture_quantiles(others[:, code], given_any[:, code].clip(1e-12, 1 - 1e-12))
+        quantiles[:, code] = 1 + _mixture_quantiles(others[:, code], clamp(given_any[:, code], 1e-12, 1 - 1e-12))
     return np.where(given_any > 0, quantiles, 0)
 
 
@@ -52,7 +54,8 @@ def _mixture_quantiles(means: Floats, levels: Floats) -> Floats:
         z = np.array(list(map(NormalDist().inv_cdf, levels)))
         # Cornish-Fisher, held where its parabola would turn back.
         z = np.maximum(z, -3 / skew) if skew > 0 else np.minimum(z, -3 / min(skew, -1e-12))
-        return np.maximum(np.ceil(mean + np.sqrt(variance) * (z + skew * (z**2 - 1) / 6) - 0.5), 0)
+        quantiles: Floats = np.maximum(np.ceil(mean + np.sqrt(variance) * (z + skew * (z**2 - 1) / 6) - 0.5), 0)
+        return quantiles
     counts = np.arange(int(largest + 8 * math.sqrt(largest) + 8))
     terms = counts * np.log(np.maximum(means, 1e-300))[:, None] - means[:, None] - _LOG_FACTORIALS[counts]
-    return np.searchsorted(np.exp(terms).mean(0).cumsum(), levels).astype(float)
+    return np.searchsorted(np.exp(terms).sum(0).cumsum(), levels * len(means)).astype(float)

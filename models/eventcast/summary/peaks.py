@@ -26,9 +26,9 @@ class EventWindows:
     latest: Floats
 
 
-def peak_windows(cells: Floats, cells_per_step: int) -> EventWindows:
-    """From [C, M] expected events by cell."""
-    return trimmed([_peaks(curve, cells_per_step) for curve in cells.astype(float)], cells, cells_per_step)
+def peak_windows(cells: Floats, cells_per_step: int, least: float = 0) -> EventWindows:
+    """From [C, M] expected events by cell. The search ends once no window can expect `least` events."""
+    return trimmed([_peaks(curve, cells_per_step, least) for curve in cells.astype(float)], cells, cells_per_step)
 
 
 def trimmed(windows: list[Floats], cells: Floats, cells_per_step: int) -> EventWindows:
@@ -45,14 +45,18 @@ def trimmed(windows: list[Floats], cells: Floats, cells_per_step: int) -> EventW
     return EventWindows(codes, *np.concatenate(parts, axis=1) / cells_per_step)
 
 
-def _peaks(curve: Floats, cells_per_step: int) -> Floats:
+def _peaks(curve: Floats, cells_per_step: int, least: float) -> Floats:
     count, total = len(curve), float(curve.sum())
     # Under half the mean gap, so that where events are frequent each still gets a window of its own.
     reach = min(max(0.45 * count / (total + 1e-300), LEAST_REACH * cells_per_step), REACH * cells_per_step)
     reach = int(max(reach, count / (2 * MOST_WINDOWS)))
-    left, free, kernel, found = curve.copy(), np.ones(count), _kernel(reach), []
+    left, free, kernel = curve.copy(), np.ones(count), _kernel(reach)
+    found: list[tuple[int, float, int]] = []
     while not found or left.sum() > NEGLIGIBLE * total:
-        centre = int((np.correlate(left, kernel, "full")[reach:-reach] * free).argmax())
+        scores = np.correlate(left, kernel, "full")[reach:-reach] * free
+        centre = int(scores.argmax())
+        if found and scores[centre] < least:
+            break
         start, end = centre, centre + 1
         while start > max(centre - reach, 0) and free[start - 1]:
             start -= 1

@@ -5,19 +5,25 @@ from functools import lru_cache
 
 import numpy as np
 
-from eventcast.arrays import Bools, Floats
+from eventcast.arrays import Bools, Floats, Ints, clamp
 
 _DENSE = tuple(((np.arange(200) + 0.5) / 200).tolist())
 _FAR = 15.0  # log-odds beyond which a probability is as good as 0 or 1
 
 
-def sorted_quantiles(ordered: Floats, levels: Floats) -> Floats:
+def sorted_quantiles(ordered: Floats, levels: tuple[float, ...]) -> Floats:
     """[Q, ...] from draws sorted along the last axis, with draw i standing at the level (i + 0.5) / S."""
-    count = ordered.shape[-1]
-    place = np.clip(levels * count - 0.5, 0, count - 1)
+    below, above, share = _places(ordered.shape[-1], levels)
+    low, high = ordered.take(below, -1), ordered.take(above, -1)
+    quantiles: Floats = np.minimum(low + (high - low) * share, high)
+    return quantiles.transpose(-1, *range(ordered.ndim - 1))
+
+
+@lru_cache(maxsize=16)
+def _places(count: int, levels: tuple[float, ...]) -> tuple[Ints, Ints, Floats]:
+    place = clamp(np.array(levels) * count - 0.5, 0, count - 1)
     below = place.astype(np.int64)
-    low, high = ordered[..., below], ordered[..., np.minimum(below + 1, count - 1)]
-    return np.moveaxis(np.minimum(low + (high - low) * (place - below), high), -1, 0)
+    return below, np.minimum(below + 1, count - 1), place - below
 
 
 def log_odds(probabilities: Floats) -> Floats:
@@ -46,7 +52,7 @@ class Marginals:
         values = np.where(share[:, None, None] <= 1, np.minimum(values, high), values)
         if self.whole.any():
             values = np.where(self.whole[:, None], np.rint(values), values)
-        return values.clip(self.lowest[:, None], self.highest[:, None])
+        return clamp(values, self.lowest[:, None], self.highest[:, None])
 
     def mean(self) -> Floats:
         mean: Floats = self.quantiles(_DENSE).mean(0)

@@ -9,4 +9,5 @@ def thinned(cells: Floats, cells_per_step: int, sequences: float, rng: np.random
     """The pooled times, in steps, of this many sequences (Lewis and Shedler's thinning), from [M] expected events."""
     candidates = rng.uniform(0, len(cells), rng.poisson(cells.max() * len(cells) * sequences))
     kept = rng.uniform(0, cells.max(), len(candidates)) < cells[candidates.astype(np.int64)]
-    return candidates[kept] / cells_per_step
+    times: Floats = candidates[kept] / cells_per_step
+    return times

@@ -15,6 +15,8 @@ from eventcast_service.web.keys import PROBES, ApiKeys
 from eventcast_service.web.routes import API_ROUTES
 
 _SAFE_ID = re.compile(rb"[A-Za-z0-9._:=-]{1,128}")
+# These skip the router and its middleware, which would be a good part of what a cache hit costs.
+_DIRECT = {route.path: route.app for route in API_ROUTES if "POST" in (route.methods or ())}
 log = logging.getLogger(__name__)
 
 
@@ -48,7 +50,7 @@ class Gateway:
             state["authorized"] = self._keys.check(scope, headers)
             if scope["method"] == "POST":
                 async with self._bodies.buffered(headers, receive) as replay:
-                    await self._app(scope, replay, send_stamped)
+                    await _DIRECT.get(scope["path"], self._app)(scope, replay, send_stamped)
             else:
                 await self._app(scope, receive, send_stamped)
         except Exception as error:

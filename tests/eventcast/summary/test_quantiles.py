@@ -19,7 +19,7 @@ def marginals(distribution, steps=1, lowest=-np.inf, highest=np.inf, whole=False
 def test_quantiles_of_draws_match_numpy(count, wanted, seed):
     draws = np.random.default_rng(seed).normal(size=(3, count))
     expected = np.quantile(draws, wanted, axis=1, method="hazen")
-    np.testing.assert_allclose(sorted_quantiles(np.sort(draws), np.array(wanted)), expected, atol=1e-12)
+    np.testing.assert_allclose(sorted_quantiles(np.sort(draws), tuple(wanted)), expected, atol=1e-12)
 
 
 def test_a_logistic_distribution_is_held_exactly_tails_included():

@@ -13,7 +13,10 @@ def standardised_covariates(windows: Windows, design: Design) -> Floats:
     """[B, K, L + H], NaN where missing."""
     means = np.array([covariate.mean for covariate in design.spec.covariates])
     spreads = np.array([covariate.spread for covariate in design.spec.covariates])
-    return ((windows.covariates - means) / spreads).clip(-LIMIT, LIMIT).astype(np.float32).swapaxes(1, 2)
+    standardised: Floats = (
+        ((windows.covariates - means) / spreads).clip(-LIMIT, LIMIT).astype(np.float32).swapaxes(1, 2)
+    )
+    return standardised
 
 
 def covariate_features(covariates: Floats, design: Design, steps: Ints, window: list[Array], step: list[Array]) -> None:
@@ -39,4 +42,5 @@ def covariate_effects(covariates: Floats, series: Scaled, design: Design, steps:
     effect = slopes.mT @ np.nan_to_num(covariates)
     effect = (effect - effect[..., :context].mean(2, keepdims=True)).clip(-LIMIT, LIMIT)
     rows = np.stack([context + steps, np.full_like(steps, context - 1), context - season + steps % season])
-    return effect[..., rows]
+    chosen: Floats = effect[..., rows]
+    return chosen

@@ -2,6 +2,7 @@
 
 import torch
 from torch import Tensor, nn
+from torch.distributions import Normal
 from torch.nn import functional
 
 from eventcast.families.cvae.design import Design
@@ -69,6 +70,6 @@ class Gaussian(nn.Module):
         super().__init__()
         self.parameters_of = mlp(2 * width, width, 2 * latent)
 
-    def forward(self, summary: Tensor) -> tuple[Tensor, Tensor]:
+    def forward(self, summary: Tensor) -> Normal:
         mean, spread = self.parameters_of(summary).chunk(2, -1)
-        return mean, functional.softplus(spread) + 1e-3
+        return Normal(mean, functional.softplus(spread) + 1e-3, validate_args=False)

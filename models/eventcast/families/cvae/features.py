@@ -25,9 +25,7 @@ class GuideInputs(NamedTuple, Generic[A]):
     steps: A  # [steps]: which steps ahead these are, from 0
 
 
-def guide_inputs(
-    windows: Windows, series: Scaled, design: Design, steps: Ints, calendar: Floats
-) -> GuideInputs[Floats]:
+def guide_inputs(windows: Windows, series: Scaled, design: Design, steps: Ints, calendar: Floats) -> GuideInputs[Array]:
     """`calendar` is [B, 1 + H, F], at the origin and at each step."""
     batch, spec = len(windows), design.spec
     lead = np.log1p(steps[None]) / np.log1p(spec.horizon)

@@ -68,7 +68,8 @@ class SeriesGuide(Guide):
             median = median + (seen(inputs.step_features[..., -self.nearby :]) @ self.usual_effects)[..., None]
         ratio, shift, _ = seen(inputs.units)[:, :, None].split([1, 1, 1], -1)
         width = at_steps(self.usual_width, inputs) / ratio
-        return (median - shift) / ratio + softplus(gaps + spread) @ self.spacing * width
+        quantiles: Tensor = (median - shift) / ratio + softplus(gaps + spread) @ self.spacing * width
+        return quantiles
 
     def pooled(self, inputs: GuideInputs[Tensor]) -> Tensor:
         """[B, steps, V, Q]. A member has no say where its view does not apply."""
@@ -105,7 +106,10 @@ class EventGuide(Guide):
     def forward(self, inputs: GuideInputs[Tensor]) -> Tensor:
         outputs = self.trunk(inputs).reshape(len(self.shares), -1, len(inputs.steps), self.types, 1 + CELLS)
         total, timing = outputs.split([1, CELLS], -1)
-        return self.usual_rate + total.clamp(-20, 15) + (self.usual_timing + TIMING_GAIN * timing).log_softmax(-1)
+        log_expected: Tensor = (
+            self.usual_rate + total.clamp(-20, 15) + (self.usual_timing + TIMING_GAIN * timing).log_softmax(-1)
+        )
+        return log_expected
 
     def pooled(self, expected: Tensor) -> Tensor:
         """From each member's expected events."""

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from functools import lru_cache
-from itertools import islice
 from statistics import NormalDist
 from typing import Generic, NamedTuple
 
@@ -27,8 +26,8 @@ class Inputs(NamedTuple, Generic[A]):
 
     @classmethod
     def from_flat(cls, arrays: Sequence[A]) -> "Inputs[A]":
-        rest = iter(arrays)
-        return cls(*(part(*islice(rest, len(part._fields))) for part in (GuideInputs, Sequences, EventSequence)))
+        first, second = len(GuideInputs._fields), -len(EventSequence._fields)
+        return cls(GuideInputs(*arrays[:first]), Sequences(*arrays[first:second]), EventSequence(*arrays[second:]))
 
 
 class Noise(NamedTuple, Generic[A]):

@@ -25,4 +25,5 @@ def _spans(length: int) -> Floats:
     edges = np.unique(np.geomspace(1, length + 1, 11).round().astype(int) - 1)
     age = np.arange(length)[::-1, None]
     inside = (age >= edges[:-1]) & (age < edges[1:])
-    return (inside / inside.sum(0)).astype(np.float32)
+    spans: Floats = (inside / inside.sum(0)).astype(np.float32)
+    return spans

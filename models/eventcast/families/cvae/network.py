@@ -4,7 +4,7 @@ from typing import Generic, NamedTuple
 
 import torch
 from torch import Tensor, nn
-from torch.distributions import Normal, kl_divergence
+from torch.distributions import kl_divergence
 
 from eventcast.families.cvae.design import Design
 from eventcast.families.cvae.encoder import Gaussian, HybridEncoder, extractor
@@ -57,8 +57,8 @@ class Network(nn.Module):
             series_state = self.encoder.series_state(future, inputs.sequences, before=series_state)
         if design.writes_events:
             event_state = self.encoder.event_state(events)
-        prior = Normal(*self.prior(summary), validate_args=False)
-        posterior = Normal(*self.posterior(torch.cat([series_state, event_state], -1)), validate_args=False)
+        prior = self.prior(summary)
+        posterior = self.posterior(torch.cat([series_state, event_state], -1))
         condition = self._condition(summary, posterior.rsample((settings.elbo_samples,)).transpose(0, 1))
         with torch.no_grad():
             quantiles, baseline, _ = self._guidance(inputs.guide)
@@ -81,7 +81,8 @@ class Network(nn.Module):
     def roll_out(self, inputs: Inputs[Tensor], noise: Noise[Tensor]) -> dict[str, Tensor]:
         """RNN-ODE Algorithm 2 (VSMHN Algorithm 1), from given random numbers."""
         summary = torch.cat(self._states(inputs), -1)
-        mean, spread = (parameter[:, None] for parameter in self.prior(summary))
+        prior = self.prior(summary)
+        mean, spread = prior.loc[:, None], prior.scale[:, None]
         quantiles, baseline, members = self._guidance(inputs.guide)
         outputs = {}
         if self.series_decoder is not None:

@@ -31,7 +31,7 @@ class Outlook:
 
     def knots(self, outputs: Outputs) -> Floats:
         """[Q, V, H] scaled quantiles at `LEVELS`."""
-        knots = sorted_quantiles(np.sort(outputs["paths"], -1), np.array(LEVELS))
+        knots = sorted_quantiles(np.sort(outputs["paths"], -1), LEVELS)
         if self.calibration.series_blend:
             knots += np.array(self.calibration.series_blend)[:, None] * (outputs["guide_quantiles"] - knots)
         if self.calibration.widening:
@@ -58,10 +58,11 @@ class Outlook:
         odds = self.calibration.horizon_odds
         return chance_of_any(totals, np.array(odds) if odds else None)
 
-    def events(self, cells: Floats, seed: int = 0) -> ExpectedEvents:
+    def events(self, cells: Floats, least: float = 0, seed: int = 0) -> ExpectedEvents:
+        """Those with a probability under `least` may be left out."""
         curves, method, odds = mean(cells, 0)[0], self.design.settings.events_by, self.calibration.window_odds
         if method == "peaks":
-            found = peak_windows(curves, CELLS)
+            found = peak_windows(curves, CELLS, least)
         else:
             found = mixture_windows(curves, CELLS, np.random.default_rng(seed) if method == "thinning" else None)
         chance = chance_of_any(_expected_within(cells, found), np.array(odds)[found.codes] if odds else None)

@@ -108,9 +108,14 @@ class Predictor:
         if request.resolution != CELLS:
             edges = np.arange(query.horizon * request.resolution + 1) * CELLS / request.resolution
             shown = np.maximum(np.diff(cumulative_at(cells, edges)), 0)
-        bands = Bands(shown.mean(0, dtype=float), sorted_quantiles(np.sort(shown.transpose(1, 2, 0), -1), levels))
+        ordered = shown.transpose(1, 2, 0).copy()
+        ordered.sort()
+        bands = Bands(shown.sum(0, dtype=float) / len(shown), sorted_quantiles(ordered, tuple(request.quantiles)))
         totals = cells.sum(2, dtype=float)
-        chance, events = self.outlook.chance_of_any(totals), self.outlook.events(cells, request.seed)
+        chance, events = (
+            self.outlook.chance_of_any(totals),
+            self.outlook.events(cells, request.min_probability, request.seed),
+        )
         assert events.probability is not None
         # The two chances are calibrated apart, but part of the horizon cannot be likelier than all of it.
         np.maximum.at(chance, events.codes, events.probability)

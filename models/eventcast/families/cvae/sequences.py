@@ -83,7 +83,8 @@ def _event_sequence(events: WindowEvents, windows: Windows, design: Design, end:
 def _wall_at(positions: Floats, wall: Ints) -> Ints:
     edge = np.minimum(positions.astype(np.int64), wall.shape[1] - 2)
     start, end = (wall[np.arange(len(wall))[:, None], edge + side] for side in (0, 1))
-    return start + np.rint((positions - edge) * (end - start)).astype(np.int64)
+    between: Ints = start + np.rint((positions - edge) * (end - start)).astype(np.int64)
+    return between
 
 
 def time_features(wall: Ints, design: Design) -> Floats:

@@ -32,7 +32,8 @@ class _Linear(nn.Module):
 
     def forward(self, x: Tensor) -> Tensor:
         if self.training:
-            return torch.baddbmm(self.bias, x.flatten(1, 2), self.weight).unflatten(1, x.shape[1:3])
+            outputs: Tensor = torch.baddbmm(self.bias, x.flatten(1, 2), self.weight).unflatten(1, x.shape[1:3])
+            return outputs
         # A product for each window: rounding would otherwise depend on how many there are.
         return x @ self.weight[:, None] + self.bias[:, None]
 
@@ -91,4 +92,4 @@ def at_steps(by_step: Tensor, inputs: GuideInputs[Tensor]) -> Tensor:
 
 def softplus(x: Tensor) -> Tensor:
     """Spelled out for export, since ONNX Runtime's own is several times slower on a CPU."""
-    return x.relu() + (1 + (-x.abs()).exp()).log() if torch.jit.is_tracing() else functional.softplus(x)
+    return x.relu() + (1 + (-x.abs()).exp()).log() if torch.onnx.is_in_onnx_export() else functional.softplus(x)

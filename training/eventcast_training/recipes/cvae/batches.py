@@ -85,7 +85,7 @@ class Batches:
         targets = Targets(*_truth(windows.future_values, series), half_unit, counts, watched.astype(np.float32))
         return ElboBatch(model_inputs(windows, series, design), targets, all_events(windows, design))
 
-    def _guide_inputs(self, windows: Windows, series: Scaled, steps: Ints) -> GuideInputs[Floats]:
+    def _guide_inputs(self, windows: Windows, series: Scaled, steps: Ints) -> GuideInputs[Array]:
         calendar = time_features(windows.wall[:, self.design.spec.context :], self.design)
         return guide_inputs(windows, series, self.design, steps, calendar)
 
@@ -111,7 +111,8 @@ def dequantised(values: Floats, design: Design, rng: np.random.Generator | None 
     """Counts spread over the interval that rounds to them, so that rounding a quantile gives the count's."""
     if not design.whole.any():
         return values
-    return values + design.whole * (rng or np.random.default_rng(0)).uniform(-0.5, 0.5, values.shape)
+    spread: Floats = values + design.whole * (rng or np.random.default_rng(0)).uniform(-0.5, 0.5, values.shape)
+    return spread
 
 
 def _truth(future: Floats, series: Scaled) -> tuple[Floats, Floats]:

@@ -40,7 +40,8 @@ class Case:
 
 
 def validation_cases(predictor: Predictor, batches: Batches, origins: Origins) -> list[Case]:
-    design, cases = predictor.design, []
+    design = predictor.design
+    cases: list[Case] = []
     spec, samples = design.spec, min(design.settings.samples, MOST_DRAWS)
     numbers = samples * spec.horizon * (len(spec.variables) + len(spec.forecast_types))
     origins = origins.spread(max(MOST_NUMBERS // numbers, RUN))
@@ -141,6 +142,8 @@ def _odds(outlook: Outlook, cases: list[Case], weight: float) -> dict[str, list[
         cells = outlook.cells(case.outputs)
         by_horizon.append([np.arange(len(case.counts)), chance_of_any(cells.sum(2)), case.counts.any(1)])
         events = outlook.events(cells)
+        assert events.earliest is not None
+        assert events.latest is not None
         inside = (case.events.position[:, None] > events.earliest) & (case.events.position[:, None] <= events.latest)
         happened = (inside & (case.events.code[:, None] == events.codes)).any(0)
         by_window.append([events.codes, events.probability, happened])

@@ -41,7 +41,7 @@ def origins_between(tracks: list[Track], spec: Spec, firsts: Ints, limits: Ints,
         start = max(first, min(spec.context - 1, limit // 2) if warm or not spec.variables else 0, 0)
         rows = np.arange(start, limit)
         found.append(rows[_has_values(track, spec, rows, limit)] if spec.variables else rows)
-    owners = np.repeat(np.arange(len(tracks), dtype=np.int32), [len(rows) for rows in found])
+    owners = np.repeat(np.arange(len(tracks)), [len(rows) for rows in found])
     if not owners.size:
         rows_in_all = sum(map(len, tracks))
         raise InputError(f"too little data to leave any for {part}: {rows_in_all} steps of {spec.step}, gaps included")

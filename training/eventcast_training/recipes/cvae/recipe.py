@@ -76,8 +76,8 @@ class Recipe:
 
     def fit(self) -> Bundle:
         network = self.network
-        network.series_guide = self.series and self._fit_guide(self.series)
-        network.event_guide = self.events and self._fit_guide(self.events)
+        network.series_guide = self._fit_guide(self.series) if self.series else None
+        network.event_guide = self._fit_guide(self.events) if self.events else None
         held_out = list(map(self.batches.for_elbo, self.validation.spread(self.windows // 4).in_batches()))
         self._run(replace(self.vae_stage(), validation=held_out), VAE_TIME)
         graph = exported(network, self.batches, self.training)
