@@ -45,7 +45,10 @@ def test_a_stored_bundle_opens_whole_and_answers_as_it_did(version, family):
     # Replies may gain fields. Another processor's rounding may move a predicted time by a second.
     kept = [path for path in then if not path.endswith(("/time", "/earliest", "/latest")) and "/next_time/" not in path]
     assert then.keys() <= now.keys()
-    assert {path: now[path] for path in kept} == pytest.approx({path: then[path] for path in kept}, rel=2e-3, abs=2e-3)
+    for path in kept:
+        assert now[path] == (pytest.approx(then[path], 2e-3, 2e-3) if isinstance(then[path], float) else then[path]), (
+            path
+        )
 
 
 if __name__ == "__main__":

@@ -28,8 +28,7 @@ from eventcast.runtime import Runtime
 from eventcast.summary.counts import count_quantiles, cumulative_at
 from eventcast.summary.quantiles import sorted_quantiles
 
-# Draws times steps in one run of the graph. A CPU is fastest while they fit its cache; a GPU, when it is full.
-RUN_SIZE = {"cpu": 25_000, "cuda": 1_000_000}
+RUN_SIZE = 250_000  # draws times steps, of the windows that are prepared together
 # The chance of passing a threshold at any step is counted among the paths, so it needs more than bands do.
 THRESHOLD_SAMPLES = 256
 
@@ -40,7 +39,7 @@ class Predictor:
         self.design = Design(manifest.spec, Settings.model_validate(manifest.settings), fitted.layout)
         self.outlook = Outlook(self.design, fitted.calibration)
         self._graph = runtime.open(bundle.files[GRAPH])
-        self._run_size = RUN_SIZE[runtime.device_in_use]
+        self._on_gpu = runtime.device_in_use == "cuda"
 
     def check(self, query: ForecastQuery) -> None:
         design, request, spec = self.design, query.request, self.design.spec
@@ -72,8 +71,14 @@ class Predictor:
         """The graph's outputs for each window."""
         series = scaled(windows.past_values, self.design)
         feed = graph_feed(model_inputs(windows, series, self.design), noise_for(self.design, samples, seeds))
-        outputs = self._graph.run(feed)
-        return series, [{name: array[row] for name, array in outputs.items()} for row in range(len(windows))]
+        # A CPU rounds differently at the end of a vector, so there each window has a run of its own: a reply is then
+        # the same to the last digit whatever its batch-mates.
+        size, results = len(windows) if self._on_gpu else 1, []
+        for start in range(0, len(windows), size):
+            part = {name: array if name == "steps" else array[start : start + size] for name, array in feed.items()}
+            outputs = self._graph.run(part)
+            results += [{name: array[row] for name, array in outputs.items()} for row in range(size)]
+        return series, results
 
     def _samples(self, query: ForecastQuery) -> int:
         request = query.request
@@ -85,7 +90,7 @@ class Predictor:
         for index, query in enumerate(queries):
             groups[self._samples(query)].append(index)
         for samples, indices in groups.items():
-            rest, size = iter(indices), max(self._run_size // (samples * self.design.spec.horizon), 1)
+            rest, size = iter(indices), max(RUN_SIZE // (samples * self.design.spec.horizon), 1)
             while run := list(islice(rest, size)):
                 yield samples, run
 
