@@ -60,6 +60,7 @@ def _summed(events: WindowEvents, steps: Floats, weights: Floats | None, batch: 
     types, length = len(spec.event_types), spec.context + spec.horizon
     rows = clamp(steps + (spec.context - 1), 0, length - 1).astype(np.int64)
     index = (events.window * types + events.code) * length + rows
+    weights = events.count if weights is None else weights * events.count
     return np.bincount(index, weights, batch * types * length).astype(np.float32).reshape(batch, types, length)
 
 

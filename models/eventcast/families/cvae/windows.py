@@ -6,8 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from eventcast.arrays import Bools, Floats, Ints
+from eventcast.families.cvae.settings import CELLS
 from eventcast.history.spec import Spec
 from eventcast.history.track import Track
+
+CROWD = 8  # more events than this, of one type in one cell
 
 
 @dataclass(frozen=True)
@@ -18,9 +21,10 @@ class WindowEvents:
     position: Floats  # in steps after the window's origin, in (-L, H]
     code: Ints
     value: Floats  # standardised, 0 where none was given
+    count: Floats  # 1, but for a crowd
 
     def __getitem__(self, kept: Bools) -> "WindowEvents":
-        return WindowEvents(self.window[kept], self.position[kept], self.code[kept], self.value[kept])
+        return WindowEvents(*(column[kept] for column in vars(self).values()))
 
 
 @dataclass(frozen=True)
@@ -64,6 +68,9 @@ class Timeline:
         spreads = np.array([kind.value_spread for kind in spec.event_types])[self._codes]
         standardised = np.arcsinh((np.concatenate(values) - means) / spreads).clip(-5, 5)
         self._event_values = np.where(np.isnan(standardised), 0.0, standardised)
+        self._counts: Floats = np.ones(len(self._codes))
+        if (self._positions[CROWD:] - self._positions[:-CROWD] < 1 / CELLS).any():
+            self._merge_crowds(len(spec.event_types))
 
     def windows(self, origins: Ints) -> Windows:
         """`origins` are rows of the timeline: a track's start plus the row within it."""
@@ -80,10 +87,23 @@ class Timeline:
             future_events=events[ahead],
         )
 
+    def _merge_crowds(self, types: int) -> None:
+        """A crowd becomes its last event, with their number and mean value, so that a window's cost is bounded."""
+        cells = np.ceil(self._positions * CELLS).astype(np.int64) * types + self._codes
+        _, group, sizes = np.unique(cells, return_inverse=True, return_counts=True)
+        last = np.zeros(len(sizes), np.int64)
+        np.maximum.at(last, group, np.arange(len(group)))
+        crowded = sizes[group] > CROWD
+        kept = ~crowded | (last[group] == np.arange(len(group)))
+        means = (np.bincount(group, self._event_values) / sizes)[group]
+        self._event_values = np.where(crowded, means, self._event_values)[kept]
+        self._counts = np.where(crowded, sizes[group], 1.0)[kept]
+        self._positions, self._codes = self._positions[kept], self._codes[kept]
+
     def _events(self, origins: Ints) -> WindowEvents:
         first = np.searchsorted(self._positions, (origins - self._context).astype(float), side="right")
         counts = np.searchsorted(self._positions, (origins + self._horizon).astype(float), side="right") - first
         window = np.repeat(np.arange(len(origins)), counts)
         index = np.arange(len(window)) + (first - (np.cumsum(counts) - counts))[window]
         position = self._positions[index] - origins[window]
-        return WindowEvents(window, position, self._codes[index], self._event_values[index])
+        return WindowEvents(window, position, self._codes[index], self._event_values[index], self._counts[index])

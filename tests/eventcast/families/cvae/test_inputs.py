@@ -1,15 +1,18 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
+from eventcast.families.cvae.event_features import event_grid
 from eventcast.families.cvae.inputs import graph_feed, model_inputs, noise_for
 from eventcast.families.cvae.scaling import scaled
 from eventcast.families.cvae.windows import Timeline
-from tests.support.worlds import TINY, plant, recipe_for
+from eventcast_training.recipes.cvae.batches import cell_counts
+from tests.support.worlds import TINY, at, plant, recipe_for
 
 CONTEXT, HORIZON = 48, 6
 
@@ -74,3 +77,16 @@ def test_stratified_draws_have_one_value_in_each_stratum(recipe, samples):
     middles = (np.arange(samples) + 0.5) / samples
     np.testing.assert_allclose(stats.norm.cdf(np.sort(noise.series_latent[0, :, 1])), middles, atol=1e-6)
     np.testing.assert_allclose(stats.logistic.cdf(np.sort(noise.series_noise[0, :, 2, 0])), middles, atol=1e-6)
+
+
+def test_a_crowd_of_events_costs_one_entry_and_still_counts_in_full():
+    series, sparse = plant(5)
+    crowd = pd.DataFrame({"time": at(np.random.default_rng(0).uniform(58, 62, 20_000)), "type": "outage"})
+    recipe = recipe_for(series, pd.concat([sparse, crowd]), TINY, context=CONTEXT, horizon=HORIZON)
+    windows, _ = recipe.batches.windows(recipe.training[60:61])
+    track = recipe.job.tracks[0]
+    outages = track.event_positions[track.events.codes == 0]
+    by_step = np.bincount(np.ceil(outages).astype(int), minlength=len(track))
+    assert len(windows.known_events.code) + len(windows.future_events.code) < 50
+    np.testing.assert_array_equal(event_grid(windows.known_events, 1, recipe.design)[0, 0, :CONTEXT], by_step[13:61])
+    np.testing.assert_array_equal(cell_counts(windows, recipe.design)[0, :, 0].sum(1), by_step[61:67])

@@ -103,7 +103,7 @@ def cell_counts(windows: Windows, design: Design) -> Floats:
     events = windows.future_events
     counts = np.zeros((len(windows), design.spec.horizon, len(design.spec.forecast_types), CELLS), np.float32)
     step, cell = np.divmod(np.ceil(events.position * CELLS).astype(np.int64) - 1, CELLS)
-    np.add.at(counts, (events.window, step, events.code, cell), 1)
+    np.add.at(counts, (events.window, step, events.code, cell), events.count)
     return counts
 
 
