@@ -83,7 +83,7 @@ def cuda_obstacle() -> str | None:
             found, expected = (_session(probe, 1, on_cuda).run(None, inputs) for on_cuda in (True, False))
     except Exception as error:  # ONNX Runtime's errors share no base class
         log.debug("CUDA failed: %s", error)
-        return 'CUDA does not start (it needs a visible GPU and the `cuda` extra)'
+        return "CUDA does not start (it needs a visible GPU and the `cuda` extra)"
     finally:
         onnxruntime.set_default_logger_severity(_ERRORS)
     return None if np.allclose(found, expected, rtol=1e-4) else "the GPU gave a wrong result in a test"
