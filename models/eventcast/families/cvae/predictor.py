@@ -73,7 +73,8 @@ class Predictor:
         feed = graph_feed(model_inputs(windows, series, self.design), noise_for(self.design, samples, seeds))
         # A CPU rounds differently at the end of a vector, so there each window has a run of its own: a reply is then
         # the same to the last digit whatever its batch-mates.
-        size, results = len(windows) if self._on_gpu else 1, []
+        size = len(windows) if self._on_gpu else 1
+        results: list[Outputs] = []
         for start in range(0, len(windows), size):
             part = {name: array if name == "steps" else array[start : start + size] for name, array in feed.items()}
             outputs = self._graph.run(part)
