@@ -42,7 +42,7 @@ def last_known(card: Json, history: History) -> int:
     if card["variables"]:
         if history.series is None:
             raise InputError(f"this model needs a series with {listed(card['variables'])}")
-        rows = np.flatnonzero(~np.isnan(_columns(history.series, card["variables"])).all(1))
+        rows = np.flatnonzero(~np.isnan(history.series.columns(card["variables"])).all(1))
         if not rows.size:
             raise InputError("the series has no values")
         return history.series.grid.time(int(rows[-1]))
@@ -64,15 +64,9 @@ def _of_types(events: EventLog, names: Sequence[str]) -> np.ndarray:
     return np.isin(events.codes, [code for code, name in enumerate(events.names) if name in names])
 
 
-def _columns(series: Series, names: Sequence[str], rows: slice = slice(None)) -> np.ndarray:
-    if missing := [name for name in names if name not in series.names]:
-        raise InputError(f"the series has no column {listed(missing)}; it has {listed(series.names)}")
-    return series.values[rows][:, [series.names.index(name) for name in names]]
-
-
 def _table(series: Series, names: Sequence[str], start: int, stop: int) -> Json:
     start, clock = max(start, 0), series.grid.clock
-    values = _columns(series, names, slice(start, max(stop, 0)))
+    values = series.columns(names, slice(start, max(stop, 0)))
     columns = dict(zip(names, np.where(np.isnan(values), np.array(None), values).T.tolist(), strict=True))
     # One date cannot tell the 30th of each month from its end, and one offset cannot tell when the clocks change.
     instants = series.grid.times(np.arange(start, start + len(values)))

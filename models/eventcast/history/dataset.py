@@ -1,13 +1,14 @@
 """Users' data as it was read, before any model is involved."""
 
 import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
 
 from eventcast.arrays import Floats, Ints
-from eventcast.errors import Notice
+from eventcast.errors import InputError, Notice, listed
 from eventcast.history.clock import Clock
 from eventcast.history.grid import Grid
 from eventcast.history.step import Step
@@ -29,6 +30,13 @@ class Series:
     @property
     def times(self) -> Ints:
         return self.grid.times(np.arange(len(self.values)))
+
+    def columns(self, names: Sequence[str], rows: slice = slice(None)) -> Floats:
+        """In the order of `names`. Asking for all of them as they stand copies nothing."""
+        if missing := [name for name in names if name not in self.names]:
+            raise InputError(f"the series has no column {listed(missing)}; it has {listed(self.names)}")
+        values = self.values[rows]
+        return values if tuple(names) == self.names else values[:, [self.names.index(name) for name in names]]
 
 
 @dataclass(frozen=True)

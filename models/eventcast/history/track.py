@@ -6,8 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from eventcast.arrays import Floats
-from eventcast.errors import InputError, listed
-from eventcast.history.dataset import EventLog, History, Series
+from eventcast.history.dataset import EventLog, History
 from eventcast.history.grid import Grid
 from eventcast.history.spec import Spec
 
@@ -37,7 +36,7 @@ def track_of(history: History, spec: Spec) -> Track:
         grid, rows = _grid_over(events, spec)
         return Track(history.id, grid, np.empty((rows, 0)), np.empty((rows, 0)), events)
     series = history.series
-    values, covariates = _columns(series, spec.variable_names), _columns(series, spec.covariate_names)
+    values, covariates = series.columns(spec.variable_names), series.columns(spec.covariate_names)
     return Track(history.id, series.grid, values, covariates, with_jumps(events, series.grid, values, spec))
 
 
@@ -61,12 +60,6 @@ def with_jumps(events: EventLog, grid: Grid, values: Floats, spec: Spec) -> Even
     all_times = np.concatenate(times)
     padded = np.concatenate([events.values, np.full(len(all_times) - len(events), np.nan)])
     return EventLog.sorted(all_times, np.concatenate(codes), padded, events.names)
-
-
-def _columns(series: Series, names: tuple[str, ...]) -> Floats:
-    if missing := [name for name in names if name not in series.names]:
-        raise InputError(f"the series has no column {listed(missing)}; it has {listed(series.names)}")
-    return series.values if names == series.names else series.values[:, [series.names.index(name) for name in names]]
 
 
 def _grid_over(events: EventLog, spec: Spec) -> tuple[Grid, int]:
