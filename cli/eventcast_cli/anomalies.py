@@ -37,7 +37,7 @@ def command(
         return _in_parts(run.engine, event_list(history.events, clock), fields | {"id": history.id})
 
     def draw(history: "History", reply: "Json") -> "Figure":
-        from eventcast_training.plots.anomalies import anomalies_figure
+        from eventcast.plots.anomalies import anomalies_figure
 
         return anomalies_figure(clock, history.events.times, reply)
 

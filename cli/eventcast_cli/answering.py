@@ -68,7 +68,7 @@ class Answering:
         replies = [reply for _, reply in answered]
         self._write(replies, tabulate)
         if self.plot is not None:
-            from eventcast_training.plots.style import save
+            from eventcast.plots.style import save
 
             if len(replies) > 1:
                 warn(f"the plot shows {quoted(replies[0]['id'])}; choose another with --id")

@@ -52,7 +52,7 @@ def command(
         return engine.ask("/forecast", forecast_body(engine.card, clock, history, instant) | fields)
 
     def draw(history: "History", reply: "Json") -> "Figure":
-        from eventcast_training.plots.forecast import forecast_figure
+        from eventcast.plots.forecast import forecast_figure
 
         return forecast_figure(engine.spec, clock, history, reply)
 

@@ -42,7 +42,7 @@ def command(
         return run.engine.ask("/next-event", body)
 
     def draw(_: "History", reply: "Json") -> "Figure":
-        from eventcast_training.plots.next_event import next_event_figure
+        from eventcast.plots.next_event import next_event_figure
 
         return next_event_figure(clock, reply)
 

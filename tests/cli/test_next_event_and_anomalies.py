@@ -88,7 +88,7 @@ def test_bad_input_is_named(log, arguments, bundle, message):
 
 
 def test_the_plots_need_no_pytorch():
-    modules = "eventcast_training.plots.next_event, eventcast_training.plots.anomalies, eventcast.answers.anomalies"
+    modules = "eventcast.plots.next_event, eventcast.plots.anomalies, eventcast.answers.anomalies"
     subprocess.run([sys.executable, "-c", f"import sys, {modules}; assert 'torch' not in sys.modules"], check=True)
 
 

@@ -15,6 +15,7 @@ import torch
 import eventcast
 from eventcast.answers.bodies import event_list, forecast_body
 from eventcast.arrays import Json
+from eventcast.backtest.validation import validation_summary
 from eventcast.bundle.manifest import EXAMPLE, Bundle, id_digest
 from eventcast.bundle.store import check_destination, write_bundle
 from eventcast.engine import Engine
@@ -23,7 +24,6 @@ from eventcast.families import family_named
 from eventcast.history.dataset import Dataset
 from eventcast.history.spec import Spec
 from eventcast.history.track import Track, track_of
-from eventcast_training.backtest.validation import validation_summary
 from eventcast_training.fitting import Fitter, is_leader
 from eventcast_training.inference import infer
 from eventcast_training.job import Job, Recipe

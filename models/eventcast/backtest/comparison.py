@@ -1,0 +1,83 @@
+"""A model's scores beside another forecaster's, with a block-bootstrap interval on each difference."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from eventcast.arrays import Floats, Ints, Json
+from eventcast.backtest.scores.tally import Statistic, score_and_variable
+
+RESAMPLES = 200
+AT_ONCE = 50
+FEWEST_BLOCKS = 5
+NORMAL_975 = 1.959964
+
+
+def blocks_of(times: Ints, owners: Sequence[int] | Ints, reach: float) -> Ints:
+    """A block number for each window, in time order. Windows under `reach` apart have related errors.
+
+    Blocks are stretches of time, so that ids which move together stay together; or the ids, where they are more.
+    """
+    blocks, block, first, size = np.zeros(len(times), np.int64), 0, 0, len(times) ** (1 / 3)
+    for index in range(1, len(times)):
+        if index - first >= size and times[index] - times[first] >= reach and times[index] > times[index - 1]:
+            block, first = block + 1, index
+        blocks[index] = block
+    ids = np.unique(owners, return_inverse=True)[1]
+    return ids if ids.max() > block else blocks
+
+
+class Comparison:
+    """Every score is resampled with the same draws, so that differences are paired."""
+
+    def __init__(self, blocks: Ints) -> None:
+        self._blocks, self._count = blocks, int(blocks.max()) + 1
+        draws = np.random.default_rng(0).multinomial(self._count, np.full(self._count, 1 / self._count), RESAMPLES)
+        self._weights = np.vstack([np.ones(self._count), draws])  # the data itself comes first
+
+    def scores(
+        self,
+        model: Mapping[str, Statistic],
+        baseline_name: str,
+        baseline: Mapping[str, Statistic],
+        without_events: Mapping[str, Statistic] | None = None,
+    ) -> Json:
+        """Entries for a summary. A score that the data cannot give is left out."""
+        entries: Json = {}
+        for key, statistic in model.items():
+            if np.isfinite((ours := self._resampled(statistic))[0]):
+                entries[key] = {
+                    "model": _number(ours[0]),
+                    "baseline": {"name": baseline_name} | self._against(key, ours, baseline[key]),
+                    "without_events": self._against(key, ours, without_events[key]) if without_events else None,
+                }
+        return entries
+
+    def _resampled(self, statistic: Statistic) -> Floats:
+        parts = np.split(self._weights, range(AT_ONCE, len(self._weights), AT_ONCE))
+        with np.errstate(invalid="ignore", divide="ignore"):  # a resample may hold no truth
+            return np.concatenate([statistic(part[:, self._blocks]) for part in parts])
+
+    def _against(self, key: str, ours: Floats, other: Statistic) -> Json:
+        theirs, score = self._resampled(other), score_and_variable(key)[0]
+        lead = self._interval(score.merit(ours) - score.merit(theirs))
+        return {
+            "value": _number(theirs[0]),
+            "difference": _number(ours[0] - theirs[0]),
+            "interval": self._interval(ours - theirs),
+            "verdict": "unclear" if lead is None or lead[0] <= 0 <= lead[1] else "better" if lead[0] > 0 else "worse",
+        }
+
+    def _interval(self, differences: Floats) -> list[float] | None:
+        """95%. Student's t times the bootstrap's standard error, since its percentiles are narrow with few blocks."""
+        resampled = differences[1:][np.isfinite(differences[1:])]
+        if self._count < FEWEST_BLOCKS or len(resampled) < 0.95 * RESAMPLES:
+            return None
+        z, freedom = NORMAL_975, self._count - 1
+        student = z + (z**3 + z) / (4 * freedom) + (5 * z**5 + 16 * z**3 + 3 * z) / (96 * freedom**2)
+        margin = student * resampled.std() * np.sqrt(self._count / freedom)
+        return [_number(differences[0] - margin), _number(differences[0] + margin)]
+
+
+def _number(value: float) -> float:
+    return float(f"{value:.6g}")

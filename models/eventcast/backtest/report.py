@@ -1,0 +1,92 @@
+"""A backtest as one HTML page that needs no script and no network."""
+
+import base64
+import io
+from dataclasses import astuple
+from html import escape
+from importlib import resources
+from string import Template
+
+from matplotlib.figure import Figure
+
+from eventcast.arrays import Json
+from eventcast.backtest.run import Backtest
+from eventcast.backtest.scores.events import SHOWN_FROM
+from eventcast.backtest.wording import (
+    WITHHELD_MEANING,
+    Row,
+    baseline_tables,
+    coverage_of,
+    findings,
+    withheld_table,
+)
+from eventcast.engine import Engine
+from eventcast.history.dataset import Dataset
+from eventcast.plots.charts import chart_figure
+from eventcast.plots.forecast import forecast_figure
+from eventcast.plots.style import label, styled
+
+MOST_CHARTS = 26
+
+
+def report_page(engine: Engine, dataset: Dataset, result: Backtest) -> str:
+    summary = result.summary
+    points = [("warning", f"Warning: {warning['message']}") for warning in summary["warnings"]]
+    points += [("bad" if finding.bad else "", finding.text) for finding in findings(summary)]
+    tables = [_table(name, rows) for name, rows in baseline_tables(summary).items()]
+    if rows := withheld_table(summary):
+        tables += ["<h2>What the events contributed</h2>", _note(WITHHELD_MEANING), _table("events withheld", rows)]
+    return Template(resources.files(__package__).joinpath("report.html").read_text("utf-8")).substitute(
+        name=escape(engine.name),
+        about=escape(f"{engine.manifest.family}, version {engine.version}. {coverage_of(summary)}."),
+        findings="\n".join(f'<li class="{kind}">{escape(text)}</li>' for kind, text in points),
+        tables="\n".join(tables),
+        charts=_charts(result),
+        examples=_examples(engine, dataset, result),
+    )
+
+
+def _table(other: str, rows: list[Row]) -> str:
+    head = "".join(f"<th>{escape(text)}</th>" for text in ("score", "model", other, "difference", "95% interval", ""))
+    body = "\n".join(
+        f'<tr class="{row.verdict}">{"".join(f"<td>{escape(cell)}</td>" for cell in astuple(row))}</tr>' for row in rows
+    )
+    return f'<div class="wide"><table><thead><tr>{head}</tr></thead><tbody>\n{body}\n</tbody></table></div>'
+
+
+def _charts(result: Backtest) -> str:
+    charts = result.outcome.charts
+    shown = charts if len(charts) <= MOST_CHARTS else charts[: MOST_CHARTS - 2] + charts[-2:]
+    images = "\n".join(_image(chart_figure(c), f"{label(c.title)}: {c.y_label} against {c.x_label}") for c in shown)
+    cut = _note(f"{len(shown)} of {len(charts)} charts are shown.") if len(shown) < len(charts) else ""
+    return f'<div class="charts">{images}</div>{cut}'
+
+
+def _examples(engine: Engine, dataset: Dataset, result: Backtest) -> str:
+    images = [
+        _image(
+            forecast_figure(engine.spec, dataset.clock, dataset.histories[owner], _as_by_default(reply)),
+            f"The forecast from {reply['origin']}, with what happened",
+        )
+        for owner, reply in result.outcome.examples
+    ]
+    heading = ["<h2>Forecasts and what happened</h2>", _note("Evenly spread over the period, whatever their scores.")]
+    return "\n".join(heading + images if images else [])
+
+
+def _as_by_default(reply: Json) -> Json:
+    """The backtest asks for every predicted event, however unlikely."""
+    events = [e for e in reply["events"] or () if e["probability"] is None or e["probability"] >= SHOWN_FROM]
+    return reply | {"events": events}
+
+
+@styled()
+def _image(figure: Figure, description: str) -> str:
+    drawing = io.BytesIO()
+    figure.savefig(drawing, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
+    encoded = base64.b64encode(drawing.getvalue()).decode()
+    return f'<img alt="{escape(description)}" src="data:image/svg+xml;base64,{encoded}">'
+
+
+def _note(text: str) -> str:
+    return f'<p class="note">{escape(text)}</p>'

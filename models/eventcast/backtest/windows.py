@@ -1,0 +1,128 @@
+"""The origins that a backtest of /forecast rolls through."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from eventcast.answers.bodies import last_known
+from eventcast.arrays import Floats, Ints, Json
+from eventcast.backtest.baselines.seasonal import seasons_of
+from eventcast.backtest.outlook import LEVELS, Marks
+from eventcast.backtest.plan import NothingToScoreError, Plan
+from eventcast.engine import Engine
+from eventcast.errors import InputError
+from eventcast.history.clock import HOUR
+from eventcast.history.dataset import Dataset, History
+from eventcast.history.grid import Grid
+from eventcast.history.spec import Spec
+from eventcast.history.track import Track, track_of
+
+USUAL_WINDOWS, FEWEST_WINDOWS = 1000, 20
+USUAL_WORK = 10_000_000  # numbers in all requests and replies together
+WORK_OF_AN_EVENT = 20
+
+
+@dataclass(frozen=True)
+class Window:
+    """The `horizon` steps after row `row` of the dataset's history number `owner`."""
+
+    owner: int
+    track: Track
+    row: int
+    horizon: int
+
+    @cached_property
+    def grid(self) -> Grid:
+        """Row 0 is the origin."""
+        return self.track.grid.moved(self.row)
+
+    @property
+    def origin(self) -> int:
+        return self.grid.anchor
+
+    @cached_property
+    def edges(self) -> Ints:
+        return self.grid.times(np.arange(self.horizon + 1))
+
+    @property
+    def widths(self) -> Floats:
+        """Each step's length in the unit of a reply's intensity."""
+        return np.diff(self.edges) / (self.grid.step.length if self.grid.clock.numbered else HOUR)
+
+    def true_values(self) -> Floats:
+        return self.track.values[self.row + 1 : self.row + 1 + self.horizon].T
+
+    def true_events(self, types: int) -> Marks:
+        """Planned types, which come after the first `types`, were given and not forecast."""
+        events = self.track.events.between(self.origin, int(self.edges[-1]))
+        events = events[events.codes < types]
+        return Marks(self.grid.positions(events.times), events.codes)
+
+
+@dataclass(frozen=True)
+class _Stretch:
+    """The rows of a track that may be scored end at `last`. `first` is the earliest origin, if one is set."""
+
+    owner: int
+    track: Track
+    first: int | None
+    last: int
+
+    def origins(self, context: int, horizon: int) -> range:
+        latest = self.last - horizon
+        return range(max(min(context, latest), 0) if self.first is None else self.first, latest + 1)
+
+    @property
+    def room(self) -> int:
+        return self.last - (self.last // 2 if self.first is None else self.first)
+
+
+def windows_of(engine: Engine, dataset: Dataset, plan: Plan) -> tuple[list[Window], int]:
+    """In time order, with the stride. The horizon is the model's, or the longest that fits."""
+    spec, card = engine.spec, engine.card
+    stretches = []
+    for owner, (history, start) in enumerate(zip(dataset.histories, plan.starts, strict=True)):
+        if history.series is not None or not spec.variables:
+            track = track_of(history if spec.variables else replace(history, series=None), spec)
+            stretches += _stretch(owner, history, track, start, plan.until, card)
+    horizon = spec.horizon
+    if not any(stretch.origins(spec.context, horizon) for stretch in stretches):
+        horizon = max((stretch.room for stretch in stretches), default=0)
+    if horizon < 1:
+        raise NothingToScoreError("the period holds no step to forecast")
+    origins = [stretch.origins(spec.context, horizon) for stretch in stretches]
+    stride = plan.stride or _stride(spec, stretches, sum(map(len, origins)), plan.effort)
+    windows, skip = [], 0
+    for stretch, rows in zip(stretches, origins, strict=True):
+        windows += [Window(stretch.owner, stretch.track, row, horizon) for row in rows[skip::stride]]
+        # A stride of our own choosing runs on from id to id, so that many short ones are not all asked at their start.
+        skip = 0 if plan.stride else (skip - len(rows)) % stride
+    return sorted(windows, key=lambda window: window.origin), stride
+
+
+def _stretch(
+    owner: int, history: History, track: Track, start: int | None, until: int | None, card: Json
+) -> list[_Stretch]:
+    try:
+        end = last_known(card, history)
+    except InputError:  # this id has no values, or no events
+        return []
+    # Blank rows at the end may be the future, where the log is not complete. Only `until` can vouch for them.
+    bounds = [track.grid.anchor if start is None else start, end if until is None else until]
+    first, last = track.grid.positions(np.array(bounds))
+    begins_inside = start is not None and first >= 0
+    return [_Stretch(owner, track, math.ceil(first) if begins_inside else None, min(math.floor(last), len(track) - 1))]
+
+
+def _stride(spec: Spec, stretches: list[_Stretch], origins: int, effort: float) -> int:
+    """The shortest that the effort allows and that brings the origin round to every hour and weekday."""
+    events_a_step = sum(len(s.track.events) for s in stretches) / max(sum(len(s.track) for s in stretches), 1)
+    work = (spec.context + spec.horizon) * (len(spec.variables + spec.covariates) + WORK_OF_AN_EVENT * events_a_step)
+    work += spec.horizon * len(LEVELS) * (len(spec.variables) + 4 * len(spec.forecast_types))
+    most = max(effort * min(USUAL_WINDOWS, USUAL_WORK / work), FEWEST_WINDOWS)
+    stride, cycles = math.ceil(origins / most), math.prod(seasons_of(spec))
+    while math.gcd(stride, cycles) > 1:
+        stride += 1
+    return stride
