@@ -1,5 +1,7 @@
 """What the user can say about training. Whatever is None is inferred."""
 
+from typing import Literal
+
 from pydantic import Field
 
 from eventcast import limits
@@ -20,4 +22,6 @@ class TrainOptions(Record):
     validation_share: float = Field(0.2, gt=0, le=0.5)
     refit: bool = True
     example: bool = True
+    preset: str | None = None
+    device: Literal["auto", "cpu", "cuda"] = "auto"
     model: Json = Field(default_factory=dict)  # the family's settings

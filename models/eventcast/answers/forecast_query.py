@@ -31,6 +31,7 @@ class ForecastQuery(Query):
     track: Track
     horizon: int
     request: ForecastRequest
+    offset: float = 0.0  # in [0, 1): how far the origin is past row `context - 1`
 
 
 def forecast_query(spec: Spec, request: ForecastRequest) -> ForecastQuery:

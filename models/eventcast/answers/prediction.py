@@ -48,6 +48,7 @@ class EventPrediction:
     count_quantiles: Floats  # [Q, C] over the horizon
     at_least_one: Floats  # [C]
     events: ExpectedEvents
+    paths: Sequence[tuple[Floats, Ints]] | None = None  # the positions and codes of each path
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """Request bodies. Strict: no field is guessed, converted or ignored."""
 
-from typing import Annotated, Any, NotRequired
+from typing import Annotated, Any, Literal, NotRequired
 
 from pydantic import BaseModel, ConfigDict, Field, GetPydanticSchema, ValidationError, field_validator, with_config
 from pydantic_core import core_schema
@@ -85,6 +85,9 @@ class ForecastRequest(Request):
     paths: int = Field(0, ge=0, le=limits.PATHS, description="Also return this many sample paths of the series.")
     thresholds: dict[Name, Annotated[list[Number], Field(max_length=limits.THRESHOLDS)]] = Field(
         {}, max_length=limits.VARIABLES, description="By variable, levels whose chance of being exceeded is wanted."
+    )
+    events_by: Literal["peaks", "mixture", "thinning"] | None = Field(
+        None, description="How predicted events are drawn from the intensity; by default the model's way."
     )
 
     @field_validator("horizon", "samples", "seed", "resolution", "paths", mode="before")

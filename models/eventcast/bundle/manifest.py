@@ -3,15 +3,26 @@
 import hashlib
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Literal
 
 from pydantic import Field
 
 from eventcast.arrays import Json
 from eventcast.history.spec import Record, Spec
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 WEIGHTS = "weights.safetensors"
 EXAMPLE = "example.json"
+
+
+class Effect(Record):
+    """What one event of a type, of the type's mean value, was learned to do."""
+
+    type: str
+    target: str  # a variable or an event type
+    kind: Literal["adds", "multiplies", "rate"]
+    lags: tuple[float, ...]  # steps since the event
+    values: tuple[float, ...]  # by kind: the data's units, a factor, or extra events a step
 
 
 class Manifest(Record):
@@ -20,6 +31,7 @@ class Manifest(Record):
     spec: Spec
     settings: Json = Field(default_factory=dict)  # the family's, as chosen for training
     fitted: Json = Field(default_factory=dict)  # the family's scaling and calibration
+    effects: tuple[Effect, ...] = ()
     validation: Json = Field(default_factory=dict)
     trained_until: dict[str, int] = Field(default_factory=dict)  # the last instant trained on, by `id_digest`
     files: dict[str, str] = Field(default_factory=dict)  # SHA-256 by name

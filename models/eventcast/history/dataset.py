@@ -26,6 +26,8 @@ class Series:
     grid: Grid
     names: tuple[str, ...]
     values: Floats  # [T, V] float64, row i at grid.time(i), NaN where missing
+    # A text column's values are codes into its sorted names, which are the same for all ids.
+    categories: dict[str, tuple[str, ...]] = field(default_factory=dict)
 
     @property
     def times(self) -> Ints:
@@ -41,17 +43,23 @@ class Series:
 
 @dataclass(frozen=True)
 class EventLog:
-    """Sorted by time, then type, then value, so that ties do not depend on the order they came in."""
+    """Sorted by time, then type, value and end, so that ties do not depend on the order they came in."""
 
     times: Ints  # [N] instants
     codes: Ints  # [N] indices into `names`
     values: Floats  # [N] NaN where none was given
     names: tuple[str, ...]
+    ends: Ints = field(default_factory=lambda: np.empty(0, np.int64))  # [N] by default `times`: no event lasts
+
+    def __post_init__(self) -> None:
+        if not len(self.ends):
+            object.__setattr__(self, "ends", self.times)
 
     @classmethod
-    def sorted(cls, times: Ints, codes: Ints, values: Floats, names: tuple[str, ...]) -> Self:
-        order = np.lexsort((values, codes, times))
-        return cls(times[order], codes[order], values[order], names)
+    def sorted(cls, times: Ints, codes: Ints, values: Floats, names: tuple[str, ...], ends: Ints | None = None) -> Self:
+        ends = times if ends is None else ends
+        order = np.lexsort((ends, values, codes, times))
+        return cls(times[order], codes[order], values[order], names, ends[order])
 
     @classmethod
     def empty(cls, names: tuple[str, ...] = ()) -> Self:
@@ -63,7 +71,7 @@ class EventLog:
         return self[start:stop]
 
     def __getitem__(self, index: slice | np.ndarray) -> Self:
-        return type(self)(self.times[index], self.codes[index], self.values[index], self.names)
+        return type(self)(self.times[index], self.codes[index], self.values[index], self.names, self.ends[index])
 
     def __len__(self) -> int:
         return len(self.times)

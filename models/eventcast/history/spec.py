@@ -22,6 +22,7 @@ class Variable(Record):
     spread: float
     lowest: float
     highest: float
+    categories: tuple[str, ...] = ()  # of a text column, whose values are codes into them
 
 
 class EventType(Record):
@@ -31,6 +32,7 @@ class EventType(Record):
     value_mean: float = 0.0
     value_spread: float = 1.0
     pooled: tuple[str, ...] = ()  # the rare types that this one stands for
+    lasts: bool = False  # whether its events have ends
 
 
 class Jump(Record):
@@ -40,6 +42,13 @@ class Jump(Record):
     threshold: float
     up: str
     down: str
+
+
+class Holidays(Record):
+    """Resolved in training, so that a bundle's numbers do not depend on a library's version."""
+
+    code: str
+    days: dict[str, tuple[int, ...]]  # by holiday: local days since 1970
 
 
 class Spec(Record):
@@ -52,6 +61,9 @@ class Spec(Record):
     covariates: tuple[Variable, ...] = ()
     event_types: tuple[EventType, ...] = ()  # those to forecast first, then the planned ones
     jumps: tuple[Jump, ...] = ()
+    past_covariates: tuple[Variable, ...] = ()  # inputs that are not known in advance, and not forecast
+    static: tuple[Variable, ...] = ()  # what describes an id
+    holidays: Holidays | None = None
 
     @cached_property
     def clock(self) -> Clock:
@@ -68,6 +80,14 @@ class Spec(Record):
     @cached_property
     def covariate_names(self) -> tuple[str, ...]:
         return tuple(covariate.name for covariate in self.covariates)
+
+    @cached_property
+    def past_covariate_names(self) -> tuple[str, ...]:
+        return tuple(covariate.name for covariate in self.past_covariates)
+
+    @cached_property
+    def static_names(self) -> tuple[str, ...]:
+        return tuple(attribute.name for attribute in self.static)
 
     @cached_property
     def type_names(self) -> tuple[str, ...]:

@@ -1,6 +1,6 @@
 """A history in a model's own terms. Training and serving both hand tracks to a family."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -20,10 +20,20 @@ class Track:
     values: Floats  # [T, V]
     covariates: Floats  # [T, K]
     events: EventLog
+    past_covariates: Floats = field(default_factory=lambda: np.empty((0, 0)))  # [T, P]
+    static: Floats = field(default_factory=lambda: np.empty(0))  # [S]
+
+    def __post_init__(self) -> None:
+        if not self.past_covariates.shape[1]:
+            object.__setattr__(self, "past_covariates", np.empty((len(self.values), 0)))
 
     @cached_property
     def event_positions(self) -> Floats:
         return self.grid.positions(self.events.times)
+
+    @cached_property
+    def event_end_positions(self) -> Floats:
+        return self.grid.positions(self.events.ends)
 
     def __len__(self) -> int:
         return len(self.values)
@@ -43,7 +53,7 @@ def track_of(history: History, spec: Spec) -> Track:
 def coded(events: EventLog, spec: Spec) -> EventLog:
     codes = np.array([spec.type_codes.get(name, -1) for name in events.names], np.int64)[events.codes]
     known = codes >= 0
-    return EventLog.sorted(events.times[known], codes[known], events.values[known], spec.type_names)
+    return EventLog.sorted(events.times[known], codes[known], events.values[known], spec.type_names, events.ends[known])
 
 
 def with_jumps(events: EventLog, grid: Grid, values: Floats, spec: Spec) -> EventLog:
@@ -59,7 +69,8 @@ def with_jumps(events: EventLog, grid: Grid, values: Floats, spec: Spec) -> Even
             codes.append(np.full(len(times[-1]), code))
     all_times = np.concatenate(times)
     padded = np.concatenate([events.values, np.full(len(all_times) - len(events), np.nan)])
-    return EventLog.sorted(all_times, np.concatenate(codes), padded, events.names)
+    ends = np.concatenate([events.ends, *times[1:]])
+    return EventLog.sorted(all_times, np.concatenate(codes), padded, events.names, ends)
 
 
 def _grid_over(events: EventLog, spec: Spec) -> tuple[Grid, int]:
