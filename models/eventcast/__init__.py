@@ -1,13 +1,17 @@
 """Probabilistic forecasts from measurements and an event log. The names in `__all__` are the public interface."""
 
+import os
 from importlib import import_module
-from importlib.metadata import version
 from typing import TYPE_CHECKING
 
 from eventcast.errors import BundleError, EventcastError, InputError
 from eventcast.interface.failures import AuthenticationError, RefusedError, ServiceError, UnavailableError
 
-__version__ = version("eventcast")
+# ONNX Runtime reports to its maker unless this is set before it is imported; its own switch comes too late.
+if not os.environ.get("ORT_DISABLE_TELEMETRY"):
+    os.environ["ORT_DISABLE_TELEMETRY"] = "1"
+
+__version__ = "0.2.0"
 __all__ = [
     "Anomalies",
     "AuthenticationError",
