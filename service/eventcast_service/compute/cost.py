@@ -11,11 +11,17 @@ WORK_PER_EVENT = 200
 
 
 def work_of(spec: Spec, request: Request) -> int:
-    """In the units of `limits.WORK`. It only schedules: the families enforce that limit themselves."""
+    """For scheduling; the predictors refuse what is too much. A graph runs all its steps, however few are asked for."""
     if not isinstance(request, ForecastRequest):
         return WORK_PER_EVENT * _rows(request)
-    draws = max(request.samples or USUAL_SAMPLES, request.paths, len(request.quantiles))
-    return draws * (request.horizon or spec.horizon) * _curves(spec, request)
+    return _forecast_work(spec, request, spec.horizon)
+
+
+def work_asked(spec: Spec, request: Request) -> int:
+    """What counts towards `limits.BATCH_WORK`."""
+    if not isinstance(request, ForecastRequest):
+        return work_of(spec, request)
+    return _forecast_work(spec, request, request.horizon or spec.horizon)
 
 
 def reply_numbers(spec: Spec, request: Request) -> int:
@@ -30,6 +36,11 @@ def check_reply_size(numbers: int, remedy: str, pointer: str) -> None:
     if numbers > limits.REPLY_NUMBERS:
         size = f"the reply would hold about {numbers:,} numbers, and the limit is {limits.REPLY_NUMBERS:,}"
         raise InputError(f"{size}; {remedy}", pointer)
+
+
+def _forecast_work(spec: Spec, request: ForecastRequest, horizon: int) -> int:
+    samples = max(request.samples or USUAL_SAMPLES, request.paths, len(request.quantiles))
+    return limits.work(samples, horizon, len(spec.variables), len(spec.forecast_types), request.resolution)
 
 
 def _curves(spec: Spec, request: ForecastRequest) -> int:

@@ -12,7 +12,7 @@ from eventcast.answers.query import Query
 from eventcast.answers.requests import BatchRequest
 from eventcast.engine import ROUTES, Engine
 from eventcast.errors import InputError
-from eventcast_service.compute.cost import check_reply_size, reply_numbers, work_of
+from eventcast_service.compute.cost import check_reply_size, reply_numbers, work_asked, work_of
 from eventcast_service.decoding import decode
 from eventcast_service.metrics import Metrics
 from eventcast_service.models.catalog import Catalog
@@ -41,6 +41,7 @@ class Task:
     engine: Engine
     query: Query
     work: int
+    work_asked: int
     numbers: int
 
 
@@ -85,7 +86,7 @@ class Stages:
         entries = [attempt(self._prepare, "/forecast", body, call.models) for body in bodies]
         tasks = [entry for entry in entries if isinstance(entry, Task)]
         check_reply_size(sum(task.numbers for task in tasks), "split the batch", "/requests")
-        if (work := sum(task.work for task in tasks)) > limits.BATCH_WORK:
+        if (work := sum(task.work_asked for task in tasks)) > limits.BATCH_WORK:
             cost = f"samples x horizon x curves sums to {work:,}, and the limit for a batch is {limits.BATCH_WORK:,}"
             raise InputError(f"{cost}; split the batch", "/requests")
         return entries
@@ -102,7 +103,7 @@ class Stages:
             query = engine.prepare(route, request)
             numbers = reply_numbers(engine.spec, request)
             check_reply_size(numbers, "ask for fewer paths or quantiles, or a lower resolution", "")
-            return Task(route, engine, query, work_of(engine.spec, request), numbers)
+            return Task(route, engine, query, work_of(engine.spec, request), work_asked(engine.spec, request), numbers)
 
     def _isolating_failures(self, tasks: list[Task]) -> Sequence[Reply | Exception]:
         """If a batch fails, each of its tasks is tried alone, so that only the one at fault fails."""
