@@ -1,0 +1,116 @@
+"""What each stored bundle is asked. Requests are stored with their replies, so only new records follow this file."""
+
+import copy
+import json
+import tempfile
+from pathlib import Path
+
+import eventcast
+
+BUNDLES = Path(__file__).parent
+FILE_EVENTS = 150
+
+
+def recording_of(folder):
+    return BUNDLES / f"cases-{folder.parent.name}" / f"{folder.name}.json"
+
+
+def reply_to(model, case):
+    """A case's `changes` apply to the bundle's example; with `files`, they are all the fields there are."""
+    call = getattr(model, case["route"][1:].replace("-", "_"))
+    if "files" not in case:
+        return call(model.example() | case["changes"])
+    with tempfile.TemporaryDirectory() as folder:
+        paths = {kind: Path(folder, f"{kind}.csv") for kind in case["files"]}
+        for kind, path in paths.items():
+            path.write_text(case["files"][kind])
+        return call(**paths, **case["changes"])
+
+
+def record(folder, tables):
+    """`tables` are the frames that the bundle was trained on."""
+    model = eventcast.load(folder, device="cpu")
+    card, example = model.describe(), model.example()
+    variants = {"/forecast": _forecasts, "/next-event": _next_events, "/anomalies": _anomalies}
+    cases = {}
+    for route in card["routes"]:
+        for name, changes in variants[route](card, example):
+            cases[f"{route} {name}"] = {"route": route, "changes": changes}
+    if tables:
+        cases["from files"] = {"route": card["routes"][-1]} | _from_files(card, tables)
+    lines = [
+        f"{json.dumps(name)}:{json.dumps(case | {'reply': reply_to(model, case)}, separators=(',', ':'))}"
+        for name, case in cases.items()
+    ]
+    recording_of(folder).parent.mkdir(exist_ok=True)
+    recording_of(folder).write_text("{\n" + ",\n".join(lines) + "\n}\n")
+
+
+def _forecasts(card, example):
+    brief = {"quantiles": [0.1, 0.9], "resolution": 1}
+    yield "example", {}
+    yield "shorter horizon", {"horizon": 2, "quantiles": [0.001, 0.5, 0.99], "resolution": 3}
+    yield "other draws", brief | {"seed": 7, "samples": 11, "min_probability": 0.05}
+    if card["event_types"]:
+        yield "no events", brief | {"events": [], "planned_events": []}
+    if any("value" in event for event in example["events"]):
+        events = [event | {"value": 1e4 if index % 2 else None} for index, event in enumerate(example["events"])]
+        yield "wild and missing sizes", brief | {"events": events}
+    if card["covariates"]:
+        yield "gaps in covariates", brief | {"covariates": _changed(example["covariates"], _with_gaps)}
+    if card["variables"]:
+        yield from ((name, brief | changes) for name, changes in _series_variants(example["series"]))
+
+
+def _series_variants(series):
+    middles = {name: sorted(filter(_given, column))[len(column) // 2] for name, column in series["values"].items()}
+    yield "paths", {"paths": 3}
+    yield "thresholds", {"thresholds": {name: [-1, middle, middle + 1] for name, middle in middles.items()}}
+    yield "short history", {"series": _changed(series, lambda column: [None] * (len(column) - 5) + column[-5:])}
+    yield "gaps", {"series": _changed(series, _with_gaps)}
+    yield "constant", {"series": _changed(series, lambda column: [1] * len(column))}
+    yield "just out of range", {"series": _changed(series, _raised)}
+    yield "a spike", {"series": _changed(series, lambda column: [*column[:-2], 1000, column[-1]])}
+
+
+def _next_events(card, example):
+    last = example["events"][-1]["time"]
+    yield "at given times", {"events": example["events"][:-3], "times": [example["events"][-2]["time"], last]}
+    yield "short history", {"events": example["events"][-3:-1], "times": [last]}
+
+
+def _anomalies(card, example):
+    yield "lenient", {"events": example["events"][-20:], "false_alarm_rate": 0.3}
+
+
+def _from_files(card, tables):
+    """The end of the training data, for one id. The series has a value that a sensor might send for a failure."""
+    fields = {"quantiles": [0.1, 0.9], "resolution": 1} if "/forecast" in card["routes"] else {}
+    files = {}
+    for kind, frame in tables.items():
+        if "id" in frame:
+            frame = frame[frame["id"] == frame["id"].iloc[0]]
+        frame = frame.tail(card["context"] + card["horizon"] if kind == "series" else FILE_EVENTS).copy()
+        if kind == "series":
+            frame.loc[frame.index[-card["horizon"] - 9], card["variables"][0]] = -9999
+            frame.loc[frame.index[-card["horizon"] :], card["variables"]] = None
+        files[kind] = frame.to_csv(index=False)
+    return {"files": files, "changes": fields}
+
+
+def _changed(table, change):
+    return copy.deepcopy(table) | {"values": {name: change(column) for name, column in table["values"].items()}}
+
+
+def _given(value):
+    return value is not None
+
+
+def _with_gaps(column):
+    return [None if (len(column) - index) % 4 == 1 else value for index, value in enumerate(column)]
+
+
+def _raised(column):
+    given = list(filter(_given, column))
+    rise = round(0.75 * (max(given) - min(given)), 2)
+    return [value if value is None else round(value + rise, 2) for value in column]
