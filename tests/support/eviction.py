@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import torch
 
+from eventcast_training.checkpoints import Checkpoints
 from eventcast_training.fitting import Fitter
 from eventcast_training.stage import Schedule, Stage
 
@@ -20,14 +21,16 @@ def node(rank, folder, port):
     os.environ.update(MASTER_ADDR="127.0.0.1", MASTER_PORT=port, TORCHELASTIC_RUN_ID="eviction")
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # as `eventcast train` does
 
+    epochs = []
+
     def loss(network, batch):
-        if rank and (folder / "line.ckpt").exists():
+        if rank and epochs:
             signal.raise_signal(signal.SIGTERM)
         return network(batch).square().mean()
 
     stage = Stage("line", torch.nn.Linear(1, 1), lambda rng: rng.random((4, 1), np.float32), loss, Schedule(batches=2))
     try:
-        Fitter(folder).fit(stage)
+        Fitter(Checkpoints(folder, writes=not rank), report=lambda *progress: epochs.append(progress)).fit(stage)
     except KeyboardInterrupt:
         sys.exit(130)
 

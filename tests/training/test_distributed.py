@@ -76,4 +76,4 @@ def test_sigterm_to_one_node_ends_both_and_keeps_the_checkpoint(tmp_path):
     command = [sys.executable, ROOT / "tests/support/eviction.py", tmp_path, str(free_port())]
     done = subprocess.run(command, env=ENVIRONMENT, capture_output=True, text=True, timeout=600)
     assert done.stdout.split() == ["1", "130"], done.stderr
-    assert (tmp_path / "line.ckpt").exists()
+    assert list(tmp_path.glob("*line*"))

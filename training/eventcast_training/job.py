@@ -1,7 +1,8 @@
 """What a family's recipe is given, and what it gives back."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar, Protocol, TypeVar
+from typing import ClassVar, TypeVar
 
 import numpy as np
 from pydantic import BaseModel, ValidationError
@@ -12,6 +13,7 @@ from eventcast.errors import InputError
 from eventcast.history.spec import Spec
 from eventcast.history.track import Track
 from eventcast_training.fitting import Fitter
+from eventcast_training.split import validation_cuts
 
 Settings = TypeVar("Settings", bound=BaseModel)
 
@@ -54,17 +56,24 @@ class Job:
         return Bundle.of(manifest, files)
 
 
-class Recipe(Protocol):
-    """Made from a `Job`. The pipeline scores the result of `fit` on the held-out data, then stores that of `refit`.
-
-    To choose what is held out, give the class a static `cuts`, with the signature of `split.validation_cuts`.
-    """
+class Recipe(ABC):
+    """The pipeline scores the result of `fit` on the held-out data, then stores that of `refit`."""
 
     # The context and horizon to use when the user names none; None leaves them to the step's natural cycles.
-    window: ClassVar[tuple[int, int] | None]
+    window: ClassVar[tuple[int, int] | None] = None
 
+    def __init__(self, job: Job) -> None:
+        self.job = job
+
+    @staticmethod
+    def cuts(tracks: list[Track], spec: Spec, share: float) -> Ints:
+        """For each track, the instant after which it is held out."""
+        return validation_cuts(tracks, spec, share)
+
+    @abstractmethod
     def fit(self) -> Bundle:
         """Train on the data up to the cuts; stop and calibrate on the rest."""
 
+    @abstractmethod
     def refit(self) -> Bundle | None:
         """Go on training with the held-out data included, or return None to keep the first model."""

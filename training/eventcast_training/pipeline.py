@@ -3,7 +3,6 @@
 import hashlib
 import json
 import pkgutil
-import shutil
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -24,7 +23,9 @@ from eventcast.families import family_named
 from eventcast.history.dataset import Dataset
 from eventcast.history.spec import Spec
 from eventcast.history.track import Track, track_of
-from eventcast_training.fitting import Fitter, is_leader
+from eventcast_training.checkpoints import Checkpoints
+from eventcast_training.devices import is_leader
+from eventcast_training.fitting import Fitter
 from eventcast_training.inference import infer
 from eventcast_training.job import Job, Recipe
 from eventcast_training.options import TrainOptions
@@ -54,8 +55,8 @@ def train(dataset: Dataset, out: Path, options: TrainOptions, observer: Observer
     tracks = [track_of(history, spec) for history in dataset.histories]
     recipe_class = pkgutil.resolve_name(family_named(family).recipe)
     cuts = getattr(recipe_class, "cuts", validation_cuts)(tracks, spec, options.validation_share)
-    with _checkpoints(out, _fingerprint(spec, tracks, options), observer) as folder:
-        fitter = Fitter(folder, options.seed, deadline, observer.progressed)
+    with _checkpoints(out, _fingerprint(spec, tracks, options), observer) as checkpoints:
+        fitter = Fitter(checkpoints, options.seed, deadline, observer.progressed, options.device)
         job = Job(family, spec, tracks, cuts, options.model, options.seed, fitter)
         torch.manual_seed(options.seed)
         recipe: Recipe = recipe_class(job)
@@ -102,11 +103,11 @@ def _fingerprint(spec: Spec, tracks: list[Track], options: TrainOptions) -> str:
 
 
 @contextmanager
-def _checkpoints(out: Path, fingerprint: str, observer: Observer) -> Iterator[Path]:
-    """A folder beside the bundle, which is removed on success and kept otherwise."""
-    root = out.resolve().with_name(f"{out.resolve().name}.checkpoints")
-    if (root / fingerprint).exists():
-        observer.noticed(Notice("resumed", f"carrying on from the checkpoints in {root}"))
-    yield root / fingerprint
-    if is_leader():
-        shutil.rmtree(root, ignore_errors=True)
+def _checkpoints(out: Path, fingerprint: str, observer: Observer) -> Iterator[Checkpoints]:
+    """In a folder beside the bundle. They are removed on success and kept otherwise."""
+    folder = out.resolve().with_name(f"{out.resolve().name}.checkpoints")
+    checkpoints = Checkpoints(folder, fingerprint, observer.noticed, is_leader())
+    if checkpoints.exist():
+        observer.noticed(Notice("resumed", f"carrying on from the checkpoints in {folder}"))
+    yield checkpoints
+    checkpoints.clear()

@@ -5,26 +5,38 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from pydantic import Field
+import torch
+from pydantic import AliasChoices, Field
 from torch import Tensor, nn
 
 from eventcast.history.spec import Record
 
 
 class Schedule(Record):
-    rounds: int = Field(40, ge=1, description="The most rounds; validation follows each.")
-    batches: int = Field(50, ge=1, description="Batches a round.")
-    patience: int = Field(5, ge=1, description="Rounds without a better validation score before stopping.")
+    epochs: int = Field(
+        40, ge=1, validation_alias=AliasChoices("epochs", "rounds"), description="The most; validation follows each."
+    )
+    batches: int = Field(50, ge=1, description="Batches an epoch.")
+    patience: int = Field(5, ge=1, description="Epochs without a better validation score before stopping.")
     learning_rate: float = Field(2e-3, gt=0)
     weight_decay: float = Field(0.01, ge=0)
     averaging: float = Field(0.99, ge=0, lt=1, description="Decay of the moving average of the weights; 0 for none.")
 
+    @property
+    def rounds(self) -> int:
+        return self.epochs
+
+
+def adamw(network: nn.Module, schedule: Schedule) -> Sequence[torch.optim.Optimizer]:
+    weights = [weight for weight in network.parameters() if weight.requires_grad]
+    return [torch.optim.AdamW(weights, schedule.learning_rate, weight_decay=schedule.weight_decay, fused=True)]
+
 
 @dataclass(frozen=True)
 class Stage:
-    """Batches are named tuples of NumPy arrays; `loss` and `score` get them as tensors on the network's device.
+    """Batches are named tuples of arrays or tensors; `loss` and `score` get them as tensors on the network's device.
 
-    With no validation batches, every round runs and the last weights are kept.
+    With no validation batches, every epoch runs and the last weights are kept.
     """
 
     name: str
@@ -35,9 +47,15 @@ class Stage:
     validation: Sequence[Any] = ()
     score: Callable[[Any, Any], Tensor] | None = None  # lower is better; by default the loss
     after_step: Callable[[Any], None] | None = None  # of the network, after each change to its weights
+    optimizers: Callable[[Any, Schedule], Sequence[torch.optim.Optimizer]] = adamw
 
 
 @dataclass(frozen=True)
 class Outcome:
-    best_round: int  # counted from 1
+    best_epoch: int  # counted from 1
     score: float | None
+    ran_out_of_time: bool = False
+
+    @property
+    def best_round(self) -> int:
+        return self.best_epoch
