@@ -10,37 +10,34 @@ from functools import lru_cache
 import numpy as np
 
 from eventcast.arrays import Floats, Ints
-from eventcast.summary.peaks import REACH, EventWindows, trimmed
+from eventcast.summary.law import Windowing
+from eventcast.summary.peaks import DEFAULT_WINDOWING, EventWindows, trimmed
 from eventcast.summary.thinning import thinned
 
-SEQUENCES = 1000  # N in the algorithm: the size of the pool that BIC believes in
-LEAST_WEIGHT = 0.01  # ε
-LEAST_SPREAD = 0.5  # steps; events on the grid would otherwise make a cluster of every step
-MOST_CLUSTERS = 24
 MOST_CANDIDATES = 100_000
-ITERATIONS = 6
 
 
-def mixture_windows(cells: Floats, cells_per_step: int, rng: np.random.Generator | None = None) -> EventWindows:
+def mixture_windows(
+    cells: Floats, cells_per_step: int, rng: np.random.Generator | None = None, rule: Windowing = DEFAULT_WINDOWING
+) -> EventWindows:
     """From [C, M] expected events by cell. With `rng`, the mixture is fitted to a pool drawn as the paper draws it."""
     # A long horizon has more events than clusters, so its windows grow with it.
-    reach = max(REACH * cells_per_step, cells.shape[1] / (3 * MOST_CLUSTERS))
-    means = _mixture_centres(cells if rng is None else _pooled(cells, rng), cells_per_step)
-    return trimmed(
-        [_around(centres * cells_per_step, reach, cells.shape[1]) for centres in means], cells, cells_per_step
-    )
+    reach = max(rule.reach * cells_per_step, cells.shape[1] / (3 * rule.most_clusters))
+    means = _mixture_centres(cells if rng is None else _pooled(cells, rng, rule.sequences), cells_per_step, rule)
+    windows = [_around(centres * cells_per_step, reach, cells.shape[1]) for centres in means]
+    return trimmed(windows, cells, cells_per_step, rule.trim)
 
 
-def _pooled(cells: Floats, rng: np.random.Generator) -> Floats:
+def _pooled(cells: Floats, rng: np.random.Generator, wanted: int) -> Floats:
     """The mean events by cell of sequences drawn by thinning. A dense curve needs few sequences, or part of one."""
     pools = []
     for curve in cells:
-        sequences = min(SEQUENCES, MOST_CANDIDATES / (curve.max() * len(curve)))
+        sequences = min(wanted, MOST_CANDIDATES / (curve.max() * len(curve)))
         pools.append(np.bincount(thinned(curve, 1, sequences, rng).astype(np.int64), minlength=len(curve)) / sequences)
     return np.array(pools)
 
 
-def _mixture_centres(cells: Floats, cells_per_step: int) -> list[Floats]:
+def _mixture_centres(cells: Floats, cells_per_step: int, rule: Windowing) -> list[Floats]:
     """For each type, the means of the mixture with the least BIC, tallest first."""
     horizon = cells.shape[1] // cells_per_step
     by_step = cells.reshape(len(cells), horizon, cells_per_step).astype(float) + 1e-30
@@ -48,35 +45,37 @@ def _mixture_centres(cells: Floats, cells_per_step: int) -> list[Floats]:
     # One weighted point a step, at the step's centre of mass.
     points = np.arange(horizon) + by_step @ ((np.arange(cells_per_step) + 0.5) / cells_per_step) / mass
     total = mass.sum(1, keepdims=True)
-    mass, most = mass / total, min(math.ceil(horizon / 3), MOST_CLUSTERS)
+    mass, most = mass / total, min(math.ceil(horizon / 3), rule.most_clusters)
     size, rank, first = _components(most)
 
     means = _peaks(points, mass, most)[:, rank, None]
-    variances = np.ones_like(means) * np.maximum(horizon / size / 4, LEAST_SPREAD)[:, None] ** 2
+    variances = np.ones_like(means) * np.maximum(horizon / size / 4, rule.least_spread)[:, None] ** 2
     weights = np.ones_like(means) / size[:, None]
     points, mass = points[:, None], mass[:, None]
-    for _ in range(ITERATIONS):
+    for _ in range(rule.iterations):
         # Each point stands for a small Gaussian, whose variance is the least that a cluster can have.
-        squares = (points - means) ** 2 + LEAST_SPREAD**2
+        squares = (points - means) ** 2 + rule.least_spread**2
         density = np.exp(np.maximum(squares / (-2 * variances), -200)) * (weights / np.sqrt(variances))
         mixture = np.add.reduceat(density, first, 1)
         shares = density * (mass / mixture)[:, size - 1]
         weights = shares.sum(2, keepdims=True) + 1e-100
         means = (shares * points).sum(2, keepdims=True) / weights
-        variances = np.maximum((shares * points**2).sum(2, keepdims=True) / weights - means**2, 0) + LEAST_SPREAD**2
+        variances = (
+            np.maximum((shares * points**2).sum(2, keepdims=True) / weights - means**2, 0) + rule.least_spread**2
+        )
 
-    pool = np.maximum(SEQUENCES * total, 2)
+    pool = np.maximum(rule.sequences * total, 2)
     bic = (3 * np.arange(1, most + 1) - 1) * np.log(pool) - 2 * pool * (np.log(mixture) * mass).sum(2)
     centres = []
     for code, best in enumerate(bic.argmin(1)):
         chosen = slice(first[best], first[best] + best + 1)
         weight, height = weights[code, chosen, 0], (weights / np.sqrt(variances + 1))[code, chosen, 0]
         order = np.argsort(-height)
-        centres.append(means[code, chosen, 0][order][weight[order] >= LEAST_WEIGHT])
+        centres.append(means[code, chosen, 0][order][weight[order] >= rule.least_weight])
     return centres
 
 
-@lru_cache(maxsize=MOST_CLUSTERS)
+@lru_cache(maxsize=32)
 def _components(most: int) -> tuple[Ints, Ints, Ints]:
     """The components of every size, in a row: each one's mixture size and rank in it, and where each size starts."""
     sizes = np.arange(1, most + 1)

@@ -3,16 +3,16 @@
 A Gaussian mixture gives a broad hump one event, however many it holds. These windows tile it, and rank better.
 """
 
+import bisect
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
 from eventcast.arrays import Floats, Ints
+from eventcast.summary.law import Windowing
 
-REACH = 2.0  # the furthest a window extends on either side, in steps
-LEAST_REACH = 0.5
-MOST_WINDOWS = 100  # roughly, for one type: a long horizon gets wider windows
+DEFAULT_WINDOWING = Windowing()
 NEGLIGIBLE = 1e-4  # of a type's expected events
 
 
@@ -26,18 +26,21 @@ class EventWindows:
     latest: Floats
 
 
-def peak_windows(cells: Floats, cells_per_step: int, least: float = 0) -> EventWindows:
+def peak_windows(
+    cells: Floats, cells_per_step: int, least: float = 0, rule: Windowing = DEFAULT_WINDOWING
+) -> EventWindows:
     """From [C, M] expected events by cell. The search ends once no window can expect `least` events."""
-    return trimmed([_peaks(curve, cells_per_step, least) for curve in cells.astype(float)], cells, cells_per_step)
+    windows = [_peaks(curve, cells_per_step, least, rule) for curve in cells.astype(float)]
+    return trimmed(windows, cells, cells_per_step, rule.trim)
 
 
-def trimmed(windows: list[Floats], cells: Floats, cells_per_step: int) -> EventWindows:
+def trimmed(windows: list[Floats], cells: Floats, cells_per_step: int, trim: float) -> EventWindows:
     """Each type's [3, n] starts, centres and ends, in cells, cut down to where the mass is."""
     edges, parts = np.arange(cells.shape[1] + 1), []
     for (starts, centres, ends), curve in zip(windows, cells, strict=True):
         cumulative = np.append(0, np.cumsum(curve, dtype=float))
         before, after = np.interp([starts, ends], edges, cumulative)
-        inner = np.interp(before + (after - before) * np.array([[0.01], [0.99]]), cumulative, edges)
+        inner = np.interp(before + (after - before) * np.array([[trim], [1 - trim]]), cumulative, edges)
         # To whole cells, which keeps an event on a cell's very end inside its window.
         low, high = np.minimum(np.maximum([np.floor(inner[0]), np.ceil(inner[1])], starts), ends)
         parts.append([centres, np.minimum(low, centres), np.maximum(high, centres)])
@@ -45,24 +48,30 @@ def trimmed(windows: list[Floats], cells: Floats, cells_per_step: int) -> EventW
     return EventWindows(codes, *np.concatenate(parts, axis=1) / cells_per_step)
 
 
-def _peaks(curve: Floats, cells_per_step: int, least: float) -> Floats:
+def _peaks(curve: Floats, cells_per_step: int, least: float, rule: Windowing) -> Floats:
     count, total = len(curve), float(curve.sum())
-    # Under half the mean gap, so that where events are frequent each still gets a window of its own.
-    reach = min(max(0.45 * count / (total + 1e-300), LEAST_REACH * cells_per_step), REACH * cells_per_step)
-    reach = int(max(reach, count / (2 * MOST_WINDOWS)))
-    left, free, kernel = curve.copy(), np.ones(count), _kernel(reach)
+    reach = max(rule.gap_share * count / (total + 1e-300), rule.least_reach * cells_per_step)
+    reach = int(max(min(reach, rule.reach * cells_per_step), count / (2 * rule.most_windows)))
+    kernel = _kernel(reach)
+    left = np.zeros(count + 2 * reach)  # the curve less the windows found, with a margin on either side
+    left[reach : reach + count] = curve
+    free = np.ones(count)
+    cumulative = [0.0, *curve.cumsum().tolist()]
+    remaining = total
+    borders = [0, count]  # of the stretches that no window holds
     found: list[tuple[int, float, int]] = []
-    while not found or left.sum() > NEGLIGIBLE * total:
-        scores = np.correlate(left, kernel, "full")[reach:-reach] * free
+    while not found or remaining > NEGLIGIBLE * total:
+        scores = np.correlate(left, kernel) * free
         centre = int(scores.argmax())
         if found and scores[centre] < least:
             break
-        start, end = centre, centre + 1
-        while start > max(centre - reach, 0) and free[start - 1]:
-            start -= 1
-        while end < min(centre + reach + 1, count) and free[end]:
-            end += 1
-        left[start:end] = free[start:end] = 0
+        after = bisect.bisect(borders, centre)
+        start = max(centre - reach, borders[after - 1])
+        end = min(centre + reach + 1, borders[after])
+        borders[after:after] = start, end
+        left[reach + start : reach + end] = 0
+        free[start:end] = 0
+        remaining -= cumulative[end] - cumulative[start]
         found.append((start, centre + 0.5, end))
     return np.array(sorted(found)).T
 

@@ -1,0 +1,217 @@
+"""The predictive distribution of events, from which every figure in a reply follows.
+
+It is an equal mixture of R scenarios: the model's own draws of the expected events, times levels of a gamma frailty.
+Within a scenario each type is a renewal process (renewal.py), or a run of trials if it happens at most once a step
+(trials.py). The mixture's mean is the mean of the draws.
+"""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from scipy import special
+
+from eventcast import limits
+from eventcast.answers.prediction import Bands, EventPrediction, ExpectedEvents
+from eventcast.answers.requests import ForecastRequest
+from eventcast.arrays import Floats, Ints, clamp
+from eventcast.summary import renewal, trials
+from eventcast.summary.clustering import mixture_windows
+from eventcast.summary.law import EventLaw
+from eventcast.summary.paths import EventPaths, check_path_events
+from eventcast.summary.peaks import EventWindows, peak_windows
+from eventcast.summary.quantiles import sorted_quantiles
+
+# Requests are refused long before this, when they are checked. It guards memory where that estimate was far out.
+MOST_DRAWN = 50 * limits.EVENTS
+
+
+class EventProcess:
+    """`curves` are [S, C, M] draws of the events expected in each cell of the `horizon` steps.
+
+    They hold whole cells: what lies before `offset` is taken away here. A type that sits on step ends has all of a
+    step's events at its end, and one that happens at most once a step expects at most one.
+    """
+
+    def __init__(self, law: EventLaw, curves: Floats, horizon: int, offset: float = 0.0) -> None:
+        self.law = law
+        self.horizon = horizon
+        self.offset = offset
+        self.cells_per_step = curves.shape[2] // horizon
+        self._shapes = np.array([kind.shape for kind in law.types])
+        self._regularity = np.array([kind.regularity for kind in law.types])
+        self._on_step_ends = np.array([kind.timing != "any" for kind in law.types])
+        self._once = np.array([kind.timing == "once-a-step" for kind in law.types])
+
+        cells = _scenarios(law, curves)
+        if self._on_step_ends.any():
+            by_step = cells.reshape(*cells.shape[:2], horizon, -1)
+            totals = by_step.sum(3)
+            totals[:, self._once] = trials.as_chances(totals[:, self._once])
+            by_step[:, self._on_step_ends] = 0
+            self._step_ends_of(cells)[:, self._on_step_ends] = totals[:, self._on_step_ends]
+        self._edges = np.maximum(np.arange(cells.shape[2] + 1) / self.cells_per_step, offset)
+        if offset:
+            cells[:, ~self._on_step_ends] *= np.diff(self._edges) * self.cells_per_step
+        self.cells = cells  # [R, C, M]
+        self.mean: Floats = cells.sum(0) / len(cells)  # [C, M]
+        self._cumulative = _running(cells)
+        self._step_chances = self._step_ends_of(cells)
+
+    def prediction(
+        self, request: ForecastRequest, events_by: str = "peaks", paths: EventPaths | None = None
+    ) -> EventPrediction:
+        codes = np.arange(len(self.mean))
+        return EventPrediction(
+            self.bands(request.resolution, tuple(request.quantiles)),
+            self.count_quantiles(np.array(request.quantiles)),
+            self.chance_of_any(codes, np.zeros(len(codes)), np.full(len(codes), self.horizon)),
+            self.events(events_by, request.min_probability, request.seed),
+            None if paths is None else paths.sequences()[: request.paths],
+        )
+
+    def bands(self, resolution: int, levels: tuple[float, ...]) -> Bands:
+        """Of the expected events in each of `resolution` cells a step."""
+        cells = self.cells
+        if resolution != self.cells_per_step:
+            edges = np.arange(self.horizon * resolution + 1) / resolution
+            cells = np.maximum(np.diff(self._reached(np.arange(len(self.mean))[:, None], edges)), 0)
+        ordered = cells.transpose(1, 2, 0).copy()
+        ordered.sort()
+        return Bands(cells.sum(0) / len(cells), sorted_quantiles(ordered, levels))
+
+    def count_quantiles(self, levels: Floats) -> Floats:
+        """[Q, C] over the horizon."""
+        quantiles = np.zeros((len(levels), len(self.mean)))
+        once = self._once
+        if once.any():
+            quantiles[:, once] = trials.count_quantiles(self._step_chances[:, once], self._regularity[once], levels)
+        if not once.all():
+            totals = self._cumulative[:, ~once, -1]
+            quantiles[:, ~once] = renewal.count_quantiles(totals, self._shapes[~once], levels, self.law.knots)
+        return quantiles
+
+    def chance_of_any(self, codes: Ints, starts: Floats, ends: Floats) -> Floats:
+        """[n] of an event of each type, after its start and up to its end."""
+        reached = self._reached(codes, np.array([starts, ends]))
+        expected = np.maximum(reached[:, 1] - reached[:, 0], 0)
+        once = self._once[codes]
+        chances = np.empty(expected.shape)
+        chances[:, ~once] = renewal.chance_of_any(expected[:, ~once], self._shapes[codes[~once]])
+        if once.any():
+            kinds = codes[once]
+            logs = _running(np.log1p(-self._step_chances[:, self._once]))
+            rows = self._once.cumsum()[kinds] - 1
+            log_none = logs[:, rows, ends[once].astype(np.int64)] - logs[:, rows, starts[once].astype(np.int64)]
+            chances[:, once] = trials.chance_of_any(expected[:, once], log_none, self._regularity[kinds])
+        chance: Floats = chances.sum(0) / len(chances)
+        return chance
+
+    def events(self, events_by: str = "peaks", least: float = 0, seed: int = 0) -> ExpectedEvents:
+        """The windows whose probability is at least `least`."""
+        curves = self.mean + 1e-30  # the searches need some mass
+        if events_by == "peaks":
+            found = peak_windows(curves, self.cells_per_step, least, self.law.windowing)
+        else:
+            rng = np.random.default_rng(seed) if events_by == "thinning" else None
+            found = mixture_windows(curves, self.cells_per_step, rng, self.law.windowing)
+        found = self._where_events_can_be(found)
+        chance = self.chance_of_any(found.codes, found.earliest, found.latest)
+        kept = (chance >= least) & (found.latest > found.earliest)
+        return ExpectedEvents(
+            found.centres[kept], found.codes[kept], chance[kept], found.earliest[kept], found.latest[kept]
+        )
+
+    def paths(self, count: int, seed: int) -> EventPaths:
+        """The scenarios take equal turns, in random order. Given its scenario, a path's types are independent."""
+        check_path_events(float(self.mean.sum()), count, MOST_DRAWN)
+        rng = np.random.default_rng([seed, 1])
+        scenarios = np.resize(rng.permutation(len(self.cells)), count)
+        drawn = [self._draw(code, scenarios, rng) for code in range(len(self.mean))]
+        owners, positions = (np.concatenate(column) for column in zip(*drawn, strict=True))
+        codes = np.repeat(np.arange(len(drawn)), [len(own) for own, _ in drawn])
+        return EventPaths(count, len(drawn), self.horizon, owners, codes, positions)
+
+    def _step_ends_of(self, cells: Floats) -> Floats:
+        """[R, C, H] a view of each step's last cell, which holds a once-a-step type's chance."""
+        return cells[..., self.cells_per_step - 1 :: self.cells_per_step]
+
+    def _reached(self, codes: Ints, positions: Floats) -> Floats:
+        """[R, ...] the events expected from the origin to each position."""
+        positions = np.where(self._on_step_ends[codes], np.floor(positions), positions)
+        cells, part = np.divmod(np.interp(positions, *self._cell_numbers), 1)
+        cells = cells.astype(np.int64)
+        within = self.cells[:, codes, np.minimum(cells, self.cells.shape[2] - 1)]
+        reached: Floats = self._cumulative[:, codes, cells] + part * within
+        return reached
+
+    @property
+    def _cell_numbers(self) -> tuple[Floats, Ints]:
+        """The edges from the origin on, and how many cells lie before each."""
+        first = int(np.searchsorted(self._edges, self.offset, side="right")) - 1
+        return self._edges[first:], np.arange(first, len(self._edges))
+
+    def _where_events_can_be(self, found: EventWindows) -> EventWindows:
+        """Windows start after the origin, and end on the last step end that they hold if their type sits on those."""
+        on_step_ends = self._on_step_ends[found.codes]
+        first_end = np.floor(found.earliest) + 1
+        earliest = np.where(on_step_ends, first_end - 0.5 / self.cells_per_step, found.earliest)
+        earliest = np.maximum(earliest, self.offset)
+        latest = np.where(on_step_ends, np.floor(found.latest), found.latest)
+        centres = np.where(on_step_ends, np.maximum(np.rint(found.centres), first_end), found.centres)
+        centres = np.where(centres > self.offset, centres, (self.offset + latest) / 2)
+        return EventWindows(found.codes, np.minimum(centres, latest), earliest, latest)
+
+    def _draw(self, code: int, scenarios: Ints, rng: np.random.Generator) -> tuple[Ints, Floats]:
+        """The paths and positions of one type's events."""
+        kind = self.law.types[code]
+        if kind.timing == "once-a-step":
+            owners, steps = trials.outcomes(self._step_chances[scenarios, code], kind.regularity, rng).nonzero()
+            return owners, steps + 1.0
+        cumulative = self._cumulative[:, code]
+        totals = cumulative[:, -1]
+        owners, times = renewal.arrivals(totals[scenarios], kind.shape, rng)
+        # With the scenarios laid end to end, one interpolation turns expected events back into positions.
+        starts = (totals + 1).cumsum() - (totals + 1)
+        laid_out = (starts[:, None] + cumulative).ravel()
+        positions = np.interp(starts[scenarios[owners]] + times, laid_out, np.tile(self._edges, len(totals)))
+        positions = clamp(positions, np.nextafter(self.offset, 1), self.horizon)
+        return owners, np.ceil(positions) if kind.timing == "step-ends" else positions
+
+
+@lru_cache(maxsize=256)
+def frailty_levels(variance: float, count: int) -> Floats:
+    """The means of `count` equally likely parts of a gamma distribution with mean one."""
+    if variance < 1e-8:
+        return np.ones(count)
+    shape = 1 / variance
+    borders = special.gammaincinv(shape, np.arange(count + 1) / count)
+    levels: Floats = count * np.diff(special.gammainc(shape + 1, borders))
+    return levels
+
+
+@lru_cache(maxsize=64)
+def _frailties(variances: tuple[float, ...], count: int) -> Floats:
+    """[R, C, 1]. Each type has its levels in an order of its own, unrelated to the draws' and the other types'."""
+    columns = [
+        np.random.default_rng(code).permutation(frailty_levels(variance, count))
+        for code, variance in enumerate(variances)
+    ]
+    return np.column_stack(columns)[..., None]
+
+
+def _scenarios(law: EventLaw, curves: Floats) -> Floats:
+    """[R, C, M], in which scenario r is made from draw r modulo S."""
+    draws = len(curves)
+    turns = math.ceil(law.scenarios / draws)
+    cells = np.tile(curves, (turns, 1, 1)) * _frailties(tuple(kind.frailty for kind in law.types), draws * turns)
+    # A draw meets only some of the levels, which would move the mean.
+    cells *= turns * curves.sum(0, dtype=float) / np.maximum(cells.sum(0), 1e-300)
+    return cells
+
+
+def _running(values: Floats) -> Floats:
+    """Sums along the last axis, from an empty one."""
+    sums = np.zeros((*values.shape[:-1], values.shape[-1] + 1))
+    np.cumsum(values, -1, out=sums[..., 1:])
+    return sums
