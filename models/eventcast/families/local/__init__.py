@@ -1,0 +1,11 @@
+"""Forecasters that are fitted to each series by itself, at the time of asking. They need no training.
+
+A series is transformed, then split into seasons, the regressors' effects and a remainder. The forecasters share
+that split, and differ in how they continue it.
+"""
+
+from eventcast.families.local.forecasters import FORECASTERS, forecast_each
+from eventcast.families.local.settings import LocalSettings
+from eventcast.families.local.windows import Windows, context_for, seasons_for
+
+__all__ = ["FORECASTERS", "LocalSettings", "Windows", "context_for", "forecast_each", "seasons_for"]
