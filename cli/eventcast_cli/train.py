@@ -15,7 +15,7 @@ from eventcast_cli.reading import Data, reads_data
 if TYPE_CHECKING:
     from eventcast_training.options import TrainOptions
 
-_TRAINING_PACKAGES = ("torch", "torchdiffeq", "lightning", "onnx", "safetensors")
+_TRAINING_PACKAGES = ("torch", "torchdiffeq", "onnx", "safetensors")
 
 
 def _option(metavar: str | None, text: str, *flags: str) -> Any:
@@ -31,6 +31,11 @@ def command(
     horizon: Annotated[int | None, _option("N", "Steps to forecast.")] = None,
     planned: Annotated[str | None, _option("TYPE,...", "Event types that are known in advance.")] = None,
     covariates: Annotated[str | None, _option("COLUMN,...", "Columns that are known in advance.")] = None,
+    past_covariates: Annotated[str | None, _option("COLUMN,...", "Inputs that are not known in advance.")] = None,
+    static: Annotated[str | None, _option("COLUMN,...", "Columns that describe an id.")] = None,
+    holidays: Annotated[str | None, _option("CODE", "Learn a country's or region's holidays: US, DE-BY.")] = None,
+    preset: Annotated[str | None, _option("P", "fast for a quick look, paper for the paper's own model.")] = None,
+    device: Annotated[str | None, _option("D", "auto, cpu or cuda; auto takes a GPU if there is one.")] = None,
     jump: Annotated[
         str | None, _option("COLUMN=SIZE,...", "Make up and down events of larger changes from step to step.")
     ] = None,
@@ -56,7 +61,8 @@ def command(
         "seed": seed,
     }
     flags |= {"planned": _names(planned), "covariates": _names(covariates), "jumps": _jumps(jump)}
-    flags |= {"max_minutes": max_minutes, "example": example}
+    flags |= {"max_minutes": max_minutes, "example": example, "holidays": holidays, "preset": preset, "device": device}
+    flags |= {"past_covariates": _names(past_covariates), "static": _names(static)}
     options = _options(stored | {name: value for name, value in flags.items() if value is not None})
     dataset = replace(data, step=options.step, timezone=data.timezone or (timezone and str(timezone))).read()
 

@@ -1,5 +1,6 @@
 """A loaded bundle that answers request bodies. The service, the command line and `load` all go through it."""
 
+import copy
 import importlib
 import json
 import pkgutil
@@ -68,7 +69,19 @@ class Engine:
             "event_types": list(spec.type_names),
             "planned_types": list(spec.planned_types),
             "routes": list(self.routes),
+            "past_covariates": list(spec.past_covariate_names),
+            "static": list(spec.static_names),
+            "categories": {column.name: list(column.categories) for column in spec.inputs if column.categories},
+            "cumulative": [variable.name for variable in spec.variables if variable.cumulative],
+            "lasting_types": [kind.name for kind in spec.event_types if kind.lasts],
+            "holidays": spec.holidays.code if spec.holidays else None,
+            "reading": copy.deepcopy(spec.reading),
         }
+
+    @property
+    def details(self) -> Json:
+        """The reply of /models/{name}."""
+        return self.card | self.manifest.model_dump(mode="json", include={"validation", "effects"})
 
     def prepare(self, route: str, request: Request) -> Query:
         """Check a request against the model. Every InputError is raised here, and none in `answer`."""

@@ -4,10 +4,11 @@ import pytest
 
 from eventcast.files import ReadOptions, read_dataset
 from eventcast.history.track import track_of
+from eventcast_training.default_window import usual_history
 from eventcast_training.inference import infer
 from eventcast_training.options import TrainOptions
 from eventcast_training.split import validation_cuts
-from tests.support.worlds import TINY, at, plant, recipe_for
+from tests.support.worlds import at, plant
 
 
 def inferred(series=None, events=None, **options):
@@ -39,20 +40,37 @@ def test_a_log_alone_gets_a_step_that_suits_its_rate(per_hour, family, step):
 
 
 @pytest.mark.parametrize(
-    ("frequency", "rows", "window", "season"),
+    ("frequency", "rows", "window", "shortened"),
     [
-        ("h", 5000, (168, 24), 24),
-        ("5min", 20_000, (576, 24), 288),
-        ("D", 1000, (84, 14), 7),
-        ("B", 1000, (60, 10), 5),
-        ("MS", 300, (36, 12), 12),
-        ("h", 300, (50, 16), 24),
-        ("s", 5000, (168, 24), 7),
+        ("h", 5000, (168, 24), False),
+        ("5min", 20_000, (576, 24), False),
+        ("D", 1000, (784, 14), False),
+        ("D", 400, (400, 14), False),
+        ("B", 1000, (560, 10), False),
+        ("W", 500, (160, 13), False),
+        ("W", 104, (104, 5), True),
+        ("MS", 300, (120, 12), False),
+        ("YS", 30, (30, 1), True),
+        ("h", 300, (168, 16), True),
+        ("s", 5000, (168, 24), False),
     ],
 )
-def test_windows_and_seasons_follow_the_step_and_the_amount_of_data(frequency, rows, window, season):
-    design = recipe_for(table(frequency, rows), None, TINY).design
-    assert (design.spec.context, design.spec.horizon, design.layout.season) == (*window, season)
+def test_windows_follow_the_step_and_the_amount_of_data(frequency, rows, window, shortened):
+    _, spec, dataset = inferred(table(frequency, rows))
+    assert (spec.context, spec.horizon) == window
+    assert ("horizon_shortened" in [notice.code for notice in dataset.notices]) == shortened
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_usual_history_is_the_median_over_all_origins(seed):
+    rng = np.random.default_rng(seed)
+    lengths, context = rng.integers(1, 200, 7), int(rng.integers(2, 150))
+    behind = np.concatenate([np.minimum(np.arange(1, length + 1), context) for length in lengths])
+    assert usual_history(lengths.astype(float), context) == np.quantile(behind, 0.5, method="inverted_cdf")
+
+
+def test_a_daily_log_alone_keeps_a_short_context():
+    assert inferred(events=log(0.25, 6000), step="1d")[1].context == 84
 
 
 def test_rare_types_are_pooled_and_said_so():

@@ -1,6 +1,5 @@
 """The family, the window and the spec that a data set calls for."""
 
-import pkgutil
 from dataclasses import replace
 
 import numpy as np
@@ -9,14 +8,16 @@ from eventcast import limits
 from eventcast.arrays import Floats
 from eventcast.errors import InputError, Notice, listed, quoted
 from eventcast.families import family_named
-from eventcast.history.clock import DAY, HOUR
+from eventcast.history.clock import HOUR
 from eventcast.history.dataset import Dataset, EventLog
-from eventcast.history.spec import EventType, Jump, Spec, Variable
+from eventcast.history.spec import POOLED, EventType, Jump, Spec
 from eventcast.history.step import Step
+from eventcast_training.columns import named_column, with_statistics
+from eventcast_training.default_window import EVENTS_OF_CONTEXT, default_window, usual_history
 from eventcast_training.options import TrainOptions
+from eventcast_training.public_holidays import holidays_for
 
 DENSE = 5  # events a step, from which a log alone goes to dualtpp
-POOLED = "(other)"
 _LADDER = "1ms 10ms 100ms 1s 10s 1min 5min 15min 1h 6h 1d 1w 1mo"
 _ROUND_STEPS = [Step.parse(text) for text in _LADDER.split()]
 
@@ -26,34 +27,71 @@ def infer(dataset: Dataset, options: TrainOptions) -> tuple[str, Spec, Dataset]:
     step = dataset.step or (Step.parse(options.step) if options.step else _step_of_log(dataset))
     family = options.family or _family(dataset, options, step)
     dataset = _usable(dataset, options, family)
-    names = [name for name in dataset.columns if name not in options.covariates]
-    if len(dataset.columns) > limits.VARIABLES:
-        raise InputError(f"the series has {len(dataset.columns)} columns; a model takes up to {limits.VARIABLES}")
-    for flag, wanted, present in (
-        ("--covariates", options.covariates, dataset.columns),
-        ("--planned", options.planned, dataset.event_types),
-        ("--jump", options.jumps, names),
-    ):
-        if missing := [name for name in wanted if name not in present]:
-            raise InputError(f"{flag} names {listed(missing)}, but the data has only {listed(present)}")
-    if dataset.columns and not names:
-        raise InputError("--covariates names every column, which leaves nothing to forecast")
+    names = _variable_names(dataset, options)
     jumps = tuple(_jump(name, threshold, len(names)) for name, threshold in options.jumps.items())
-    context, horizon = _window(dataset, options, family, step)
+    rows = _spans(dataset) / step.length
+    if "/forecast" in family_named(family).routes:
+        context, horizon = default_window(dataset, options, step, rows)
+    else:
+        context, horizon = options.context or EVENTS_OF_CONTEXT, options.horizon or 1
     spec = Spec(
         timezone=dataset.clock.timezone,
         numbered=dataset.clock.numbered,
         step=str(step),
         context=context,
         horizon=horizon,
-        variables=tuple(_variable(dataset, name) for name in names),
-        covariates=tuple(_variable(dataset, name) for name in options.covariates),
+        variables=tuple(named_column(dataset, name) for name in names),
+        covariates=tuple(named_column(dataset, name) for name in options.covariates),
         event_types=_event_types(dataset, options.planned, jumps),
         jumps=jumps,
+        past_covariates=tuple(named_column(dataset, name) for name in options.past_covariates),
+        static=tuple(named_column(dataset, name) for name in options.static),
+        holidays=holidays_for(options.holidays, dataset) if options.holidays else None,
+        reading=dataset.reading,
+        usual_history=usual_history(rows, context) if names else None,
+        ids=len(dataset.histories),
     )
     if family_named(family).events == "required" and not spec.forecast_types:
         raise InputError(f"{family} needs events to forecast: give --events with a type that is not planned, or --jump")
-    return family, spec, dataset
+    return family, with_statistics(spec, dataset), dataset
+
+
+def _roles(options: TrainOptions) -> dict[str, tuple[str, ...]]:
+    """The columns that are inputs only, by the flag that names them."""
+    return {
+        "--covariates": options.covariates,
+        "--past-covariates": options.past_covariates,
+        "--static": options.static,
+    }
+
+
+def _variable_names(dataset: Dataset, options: TrainOptions) -> list[str]:
+    """The columns to forecast, once every name in the options is checked."""
+    if len(dataset.columns) > limits.VARIABLES:
+        raise InputError(f"the series has {len(dataset.columns)} columns; a model takes up to {limits.VARIABLES}")
+    roles = _roles(options)
+    inputs = [name for named in roles.values() for name in named]
+    names = [name for name in dataset.columns if name not in inputs]
+    for flag, wanted, present in (
+        *((flag, named, dataset.columns) for flag, named in roles.items()),
+        ("--planned", options.planned, dataset.event_types),
+        ("--jump", options.jumps, names),
+    ):
+        if missing := [name for name in wanted if name not in present]:
+            raise InputError(f"{flag} names {listed(missing)}, but the data has only {listed(present)}")
+    for name in inputs:
+        flags = [flag for flag, named in roles.items() for other in named if other == name]
+        if name in dataset.reading.get("cumulative", ()):
+            flags.append("--cumulative")
+        if len(flags) > 1:
+            raise InputError(f"{quoted(name)} is named by {' and '.join(flags)}; a column has one role")
+    if dataset.columns and not names:
+        flags = [flag for flag, named in roles.items() if named]
+        raise InputError(f"{' with '.join(flags)} names every column, which leaves nothing to forecast")
+    texts = next((history.series.categories for history in dataset.histories if history.series), {})
+    if wordy := [name for name in names if name in texts]:
+        raise InputError(f"{listed(wordy)} holds text, which cannot be forecast; name it with --covariates or --static")
+    return names
 
 
 def _spans(dataset: Dataset) -> Floats:
@@ -89,7 +127,7 @@ def _family(dataset: Dataset, options: TrainOptions, step: Step) -> str:
     if dataset.columns:
         return "rnn-ode" if set(dataset.event_types) - set(options.planned) or options.jumps else "vsmhn"
     dense = _event_count(dataset) * step.length >= DENSE * _spans(dataset).sum()
-    return "dualtpp" if dense and not options.planned else "rnn-ode"
+    return "dualtpp" if dense and not options.planned and not options.holidays else "rnn-ode"
 
 
 def _usable(dataset: Dataset, options: TrainOptions, name: str) -> Dataset:
@@ -97,10 +135,9 @@ def _usable(dataset: Dataset, options: TrainOptions, name: str) -> Dataset:
     if family.series == "required" and not dataset.columns:
         raise InputError(f"{name} needs --series; for a log alone use rnn-ode, dualtpp or fd-dir")
     if family.series == "unused":
-        if options.planned or options.covariates or options.jumps:
-            raise InputError(
-                f"{name} learns from a log alone; --planned, --covariates and --jump need rnn-ode or vsmhn"
-            )
+        if options.planned or options.jumps or options.holidays or any(_roles(options).values()):
+            flags = "--planned, --covariates, --past-covariates, --static, --holidays and --jump"
+            raise InputError(f"{name} learns from a log alone; {flags} need rnn-ode or vsmhn")
         if dataset.columns:
             notices.append(Notice("series_unused", f"{name} learns from the events alone; the series is left out"))
             histories = [replace(history, series=None) for history in histories]
@@ -109,45 +146,6 @@ def _usable(dataset: Dataset, options: TrainOptions, name: str) -> Dataset:
     if not histories:
         raise InputError(f"{name} needs --events with at least one event")
     return replace(dataset, histories=histories, notices=notices)
-
-
-def _window(dataset: Dataset, options: TrainOptions, family: str, step: Step) -> tuple[int, int]:
-    if own := pkgutil.resolve_name(family_named(family).recipe).window:
-        return options.context or own[0], options.horizon or own[1]
-    context, horizon = _natural_window(dataset, step)
-    rows = _spans(dataset) / step.length
-    # Short data gets a short window. Many short histories can each spare more than one long one.
-    room = min(np.median(rows), rows.sum() / 3)
-    horizon = options.horizon or int(np.clip(room / 6, 1, horizon))
-    context = options.context or int(np.clip(room / 2, 2, min(max(context, 3 * horizon), limits.CONTEXT)))
-    return context, horizon
-
-
-def _natural_window(dataset: Dataset, step: Step) -> tuple[int, int]:
-    if step.unit == "month":
-        year = max(12 // step.count, 4)
-        return 3 * year, year
-    if step.unit == "business_day":
-        return 60, 10
-    if step.unit == "day":
-        return (84, 14) if step.count < 7 else (104, 13)
-    per_day = round(DAY / step.length)
-    if dataset.clock.numbered or not 1 < per_day <= 288:
-        return 168, 24
-    return (7 if per_day <= 48 else 2) * per_day, min(max(per_day, 8), 24)
-
-
-def _variable(dataset: Dataset, name: str) -> Variable:
-    index = dataset.columns.index(name)
-    values = np.concatenate([history.series.values[:, index] for history in dataset.histories if history.series])
-    values = values[~np.isnan(values)]
-    if not values.size:
-        raise InputError(f"the column {quoted(name)} has no values; remove it")
-    if np.abs(values).max() > limits.MAGNITUDE:
-        raise InputError(f"the column {quoted(name)} has values beyond {limits.MAGNITUDE:g}; blank them or rescale it")
-    lowest, highest = float(values.min()), float(values.max())
-    spread = float(values.std()) if highest > lowest else 1e-3 * (abs(lowest) or 1.0)
-    return Variable(name=name, mean=float(values.mean()), spread=spread or 1e-150, lowest=lowest, highest=highest)
 
 
 def _jump(variable: str, threshold: float, variables: int) -> Jump:
@@ -161,15 +159,23 @@ def _event_types(dataset: Dataset, planned: tuple[str, ...], jumps: tuple[Jump, 
     names = dataset.event_types
     logs: list[EventLog] = [history.events for history in dataset.histories]
     codes, values = np.concatenate([log.codes for log in logs]), np.concatenate([log.values for log in logs])
+    lasting = np.concatenate([log.ends > log.times for log in logs])
     counts = dict(zip(names, np.bincount(codes, minlength=len(names)).tolist(), strict=True))
 
     def event_type(name: str, pooled: tuple[str, ...] = ()) -> EventType:
         members = {name, *pooled}
-        sizes = values[np.isin(codes, [code for code, other in enumerate(names) if other in members])]
+        own = np.isin(codes, [code for code, other in enumerate(names) if other in members])
+        sizes = values[own]
         given = sizes[~np.isnan(sizes)]
         mean, spread = (float(given.mean()), float(given.std()) or 1.0) if given.size else (0.0, 1.0)
         return EventType(
-            name=name, count=len(sizes), planned=name in planned, value_mean=mean, value_spread=spread, pooled=pooled
+            name=name,
+            count=len(sizes),
+            planned=name in planned,
+            value_mean=mean,
+            value_spread=spread,
+            pooled=pooled,
+            lasts=bool(lasting[own].any()),
         )
 
     derived = {name for jump in jumps for name in (jump.up, jump.down)}

@@ -1,8 +1,8 @@
 """What the user can say about training. Whatever is None is inferred."""
 
-from typing import Literal
+from typing import Any, Literal
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from eventcast import limits
 from eventcast.arrays import Json
@@ -16,12 +16,22 @@ class TrainOptions(Record):
     horizon: int | None = Field(None, ge=1, le=limits.HORIZON)
     planned: tuple[str, ...] = ()
     covariates: tuple[str, ...] = ()
+    past_covariates: tuple[str, ...] = ()
+    static: tuple[str, ...] = ()
+    holidays: str | None = None  # a country, or a country and a region
     jumps: dict[str, float] = Field(default_factory=dict)  # threshold by variable
     max_minutes: float = Field(10, gt=0)
     seed: int = Field(0, ge=0, lt=2**32)
     validation_share: float = Field(0.2, gt=0, le=0.5)
     refit: bool = True
     example: bool = True
-    preset: str | None = None
+    preset: Literal["default", "fast", "paper"] | None = None
     device: Literal["auto", "cpu", "cuda"] = "auto"
     model: Json = Field(default_factory=dict)  # the family's settings
+
+    @model_validator(mode="before")
+    @classmethod
+    def _preset_is_a_setting(cls, given: Any) -> Any:
+        if isinstance(given, dict) and given.get("preset") and isinstance(model := given.get("model", {}), dict):
+            return given | {"model": model | {"preset": given["preset"]}}
+        return given

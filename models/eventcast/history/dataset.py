@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from eventcast.arrays import Floats, Ints
+from eventcast.arrays import Floats, Ints, Json
 from eventcast.errors import InputError, Notice, listed
 from eventcast.history.clock import Clock
 from eventcast.history.grid import Grid
@@ -33,12 +33,19 @@ class Series:
     def times(self) -> Ints:
         return self.grid.times(np.arange(len(self.values)))
 
-    def columns(self, names: Sequence[str], rows: slice = slice(None)) -> Floats:
+    def columns(self, names: Sequence[str], rows: slice | Ints = slice(None)) -> Floats:
         """In the order of `names`. Asking for all of them as they stand copies nothing."""
         if missing := [name for name in names if name not in self.names]:
             raise InputError(f"the series has no column {listed(missing)}; it has {listed(self.names)}")
         values = self.values[rows]
         return values if tuple(names) == self.names else values[:, [self.names.index(name) for name in names]]
+
+    def cells(self, name: str, rows: slice | Ints = slice(None)) -> list[str | float | None]:
+        """One column as a request would hold it: texts or numbers, and None where missing."""
+        values = self.columns([name], rows)[:, 0].tolist()
+        if texts := self.categories.get(name):
+            return [None if code != code else texts[int(code)] for code in values]
+        return [None if value != value else value for value in values]
 
 
 @dataclass(frozen=True)
@@ -94,6 +101,7 @@ class Dataset:
     step: Step | None  # None with no series
     histories: list[History]
     notices: list[Notice] = field(default_factory=list)
+    reading: Json = field(default_factory=dict)  # what the data was taken to mean, for a bundle to remember
 
     @property
     def columns(self) -> tuple[str, ...]:

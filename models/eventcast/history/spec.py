@@ -1,17 +1,33 @@
 """What a model was trained on: its clock, window, variables and event types."""
 
 from functools import cached_property
+from typing import Self
 
 from pydantic import BaseModel, ConfigDict
 
+from eventcast.arrays import Json
 from eventcast.history.clock import Clock
 from eventcast.history.step import Step
+
+POOLED = "(other)"  # stands for the rarest event types, or a column's rarest categories
 
 
 class Record(BaseModel):
     """Immutable, and refuses names it does not know."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    def changed(self, **fields: object) -> Self:
+        """Unlike `model_copy`, this checks the fields and carries no cached property over."""
+        return type(self)(**{name: getattr(self, name) for name in type(self).model_fields} | fields)
+
+
+class WildLimits(Record):
+    """How far beyond the bulk of its history a value may ordinarily lie, in widths of that bulk."""
+
+    below: float
+    above: float
+    burst: float  # in the data's units: the least width of a history that mostly rests at one value
 
 
 class Variable(Record):
@@ -23,6 +39,16 @@ class Variable(Record):
     lowest: float
     highest: float
     categories: tuple[str, ...] = ()  # of a text column, whose values are codes into them
+    pooled: tuple[str, ...] = ()  # the rare categories that the last one stands for
+    cumulative: bool = False  # a meter. Tracks and the statistics above are of its changes
+    wild: WildLimits | None = None  # with none, no value is set aside
+    unobserved: tuple[int, ...] = ()  # the times of the week that never had a value, as `week_slots` numbers them
+
+    @cached_property
+    def category_codes(self) -> dict[str, int]:
+        """The code of every text seen in training, pooled ones included."""
+        codes = {text: code for code, text in enumerate(self.categories)}
+        return codes | dict.fromkeys(self.pooled, len(self.categories) - 1)
 
 
 class EventType(Record):
@@ -64,6 +90,28 @@ class Spec(Record):
     past_covariates: tuple[Variable, ...] = ()  # inputs that are not known in advance, and not forecast
     static: tuple[Variable, ...] = ()  # what describes an id
     holidays: Holidays | None = None
+    reading: Json | None = None  # what the training data was taken to mean, in the reader's terms. None in format 1
+    usual_history: int | None = None  # the median number of steps behind an origin in training
+    ids: int = 1  # how many histories the statistics are pooled over
+
+    @property
+    def is_format_1(self) -> bool:
+        """Such a model is fed exactly as it was when it was released."""
+        return self.reading is None
+
+    @cached_property
+    def absent_is_zero(self) -> bool:
+        return self.reading is not None and self.reading.get("absent") == "zero"
+
+    @cached_property
+    def inputs(self) -> tuple[Variable, ...]:
+        """The columns that are not forecast."""
+        return (*self.covariates, *self.past_covariates, *self.static)
+
+    @cached_property
+    def meters(self) -> tuple[int, ...]:
+        """The indices of the cumulative variables."""
+        return tuple(index for index, variable in enumerate(self.variables) if variable.cumulative)
 
     @cached_property
     def clock(self) -> Clock:

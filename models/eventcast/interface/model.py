@@ -32,8 +32,8 @@ class Model(Calls):
         return f"<eventcast.Model {self._engine.name!r}: {self._engine.manifest.family}, {self._engine.version}>"
 
     def describe(self) -> Json:
-        """The model's step, context, horizon, variables, event types, routes and validation scores."""
-        return self._engine.card | {"validation": copy.deepcopy(self._engine.manifest.validation)}
+        """The model's step, context, horizon, columns, event types, routes, validation scores and effects."""
+        return self._engine.details
 
     def example(self) -> Json:
         """A valid request body."""
