@@ -3,7 +3,6 @@
 A tenth of the events get a gap drawn evenly from the time scale. The others keep theirs.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -22,7 +21,7 @@ from eventcast.history.clock import Clock
 from eventcast.history.dataset import EventLog
 
 MOVED_SHARE = 0.1
-USUAL_EVENTS = 5000
+MOST_EVENTS = 5000
 RUN = 20  # events scored by one request
 KINDS = ("categorical", "distributional")
 
@@ -46,7 +45,8 @@ def tampered(log: EventLog, moved: Bools, scale: GapScale, random: np.random.Gen
 
 def runs_of(logs: list[EventLog], periods: list[range], scale: GapScale, sent: int, most: int) -> list[Run]:
     """About `most` events, in time order."""
-    random, runs = np.random.default_rng(0), []
+    random = np.random.default_rng(0)
+    runs = []
     pieces = [(owner, rows[at : at + RUN]) for owner, rows in enumerate(periods) for at in range(0, len(rows), RUN)]
     order = random.permutation(len(pieces))
     sizes = np.cumsum([len(pieces[index][1]) for index in order])
@@ -59,8 +59,10 @@ def runs_of(logs: list[EventLog], periods: list[range], scale: GapScale, sent: i
 
 
 def backtest_anomalies(asker: Asker, clock: Clock, runs: list[Run], chain: MarkovChain) -> tuple[Json, list[Chart]]:
-    replies = asker.ask("/anomalies", [{"events": event_list(run.events, clock)} for run in runs])
-    answered = [(run, reply) for run, reply in zip(runs, replies, strict=True) if reply is not None]
+    answered = []
+    for batch in asker.batches(runs):
+        replies = asker.ask("/anomalies", [{"events": event_list(run.events, clock)} for run in batch])
+        answered += [(run, reply) for run, reply in zip(batch, replies, strict=True) if reply is not None]
     if not answered:
         return {}, []
     runs = [run for run, _ in answered]
@@ -75,9 +77,9 @@ def backtest_anomalies(asker: Asker, clock: Clock, runs: list[Run], chain: Marko
     for column, kind in enumerate(KINDS):
         rankings = {name: Ranking(scores[:, column], moved, windows) for name, scores in strangeness.items()}
         for name, ranking in rankings.items():
-            statistics[name][f"auroc_{kind}"] = _for_each_resample(ranking.auroc)
-            statistics[name][f"aupr_{kind}"] = _for_each_resample(ranking.average_precision)
-        lines = {name: ranking.roc(np.ones(len(runs))) for name, ranking in rankings.items()}
+            statistics[name][f"auroc_{kind}"] = ranking.auroc
+            statistics[name][f"aupr_{kind}"] = ranking.average_precision
+        lines = {name: ranking.roc() for name, ranking in rankings.items()}
         charts.append(Chart(f"Anomalies, {kind}", "share of the others flagged", "share of moved events found", lines))
     comparison = Comparison(blocks_of(np.array([run.start for run in runs]), [run.owner for run in runs], 0))
     return comparison.scores(statistics[MODEL], TIMED_CHAIN, statistics[TIMED_CHAIN]), charts
@@ -89,13 +91,10 @@ def _by_model(run: Run, reply: Json) -> Floats:
 
 
 def _by_chain(run: Run, chain: MarkovChain) -> Floats:
-    codes, gaps = run.events.codes[-len(run.moved) - 1 :], np.diff(run.events.times)[-len(run.moved) :]
+    codes = run.events.codes[-len(run.moved) - 1 :]
+    gaps = np.diff(run.events.times)[-len(run.moved) :]
     scores = []
     for index, (before, code) in enumerate(pairwise(codes)):
         probability, share = chain.by_gap(before, run.start, gaps[index : index + 1])
         scores.append((-probability[0, code], -share[0, code]))
     return np.array(scores)
-
-
-def _for_each_resample(score: Callable[[Floats], float]) -> Statistic:
-    return lambda weights: np.array([score(row) for row in weights])

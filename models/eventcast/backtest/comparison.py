@@ -14,24 +14,29 @@ NORMAL_975 = 1.959964
 
 
 def blocks_of(times: Ints, owners: Sequence[int] | Ints, reach: float) -> Ints:
-    """A block number for each window, in time order. Windows under `reach` apart have related errors.
+    """A block number for each window. Windows under `reach` apart have related errors.
 
     Blocks are stretches of time, so that ids which move together stay together; or the ids, where they are more.
     """
-    blocks, block, first, size = np.zeros(len(times), np.int64), 0, 0, len(times) ** (1 / 3)
-    for index in range(1, len(times)):
-        if index - first >= size and times[index] - times[first] >= reach and times[index] > times[index - 1]:
-            block, first = block + 1, index
-        blocks[index] = block
-    ids = np.unique(owners, return_inverse=True)[1]
-    return ids if ids.max() > block else blocks
+    ordered = np.sort(times).tolist()
+    least_size = len(ordered) ** (1 / 3)
+    firsts = [0]
+    for index in range(1, len(ordered)):
+        full = index - firsts[-1] >= least_size and ordered[index] - ordered[firsts[-1]] >= reach
+        if full and ordered[index] > ordered[index - 1]:
+            firsts.append(index)
+    ids, by_id = np.unique(owners, return_inverse=True)
+    if len(ids) > len(firsts):
+        return by_id
+    return np.searchsorted([ordered[first] for first in firsts], times, side="right") - 1
 
 
 class Comparison:
     """Every score is resampled with the same draws, so that differences are paired."""
 
     def __init__(self, blocks: Ints) -> None:
-        self._blocks, self._count = blocks, int(blocks.max()) + 1
+        self._blocks = blocks
+        self._count = int(blocks.max()) + 1
         draws = np.random.default_rng(0).multinomial(self._count, np.full(self._count, 1 / self._count), RESAMPLES)
         self._weights = np.vstack([np.ones(self._count), draws])  # the data itself comes first
 
@@ -45,11 +50,13 @@ class Comparison:
         """Entries for a summary. A score that the data cannot give is left out."""
         entries: Json = {}
         for key, statistic in model.items():
-            if np.isfinite((ours := self._resampled(statistic))[0]):
+            ours = self._resampled(statistic)
+            if np.isfinite(ours[0]):
+                withheld = (without_events or {}).get(key)
                 entries[key] = {
                     "model": _number(ours[0]),
                     "baseline": {"name": baseline_name} | self._against(key, ours, baseline[key]),
-                    "without_events": self._against(key, ours, without_events[key]) if without_events else None,
+                    "without_events": None if withheld is None else self._against(key, ours, withheld),
                 }
         return entries
 
@@ -59,13 +66,13 @@ class Comparison:
             return np.concatenate([statistic(part[:, self._blocks]) for part in parts])
 
     def _against(self, key: str, ours: Floats, other: Statistic) -> Json:
-        theirs, score = self._resampled(other), score_and_variable(key)[0]
-        lead = self._interval(score.merit(ours) - score.merit(theirs))
+        theirs = self._resampled(other)
+        score, _ = score_and_variable(key)
         return {
             "value": _number(theirs[0]),
             "difference": _number(ours[0] - theirs[0]),
             "interval": self._interval(ours - theirs),
-            "verdict": "unclear" if lead is None or lead[0] <= 0 <= lead[1] else "better" if lead[0] > 0 else "worse",
+            "verdict": _verdict(self._interval(score.merit(ours) - score.merit(theirs))),
         }
 
     def _interval(self, differences: Floats) -> list[float] | None:
@@ -73,10 +80,21 @@ class Comparison:
         resampled = differences[1:][np.isfinite(differences[1:])]
         if self._count < FEWEST_BLOCKS or len(resampled) < 0.95 * RESAMPLES:
             return None
-        z, freedom = NORMAL_975, self._count - 1
-        student = z + (z**3 + z) / (4 * freedom) + (5 * z**5 + 16 * z**3 + 3 * z) / (96 * freedom**2)
-        margin = student * resampled.std() * np.sqrt(self._count / freedom)
+        freedom = self._count - 1
+        margin = _student_975(freedom) * resampled.std() * np.sqrt(self._count / freedom)
         return [_number(differences[0] - margin), _number(differences[0] + margin)]
+
+
+def _student_975(freedom: int) -> float:
+    """The Cornish-Fisher series for the quantile of Student's t."""
+    z = NORMAL_975
+    return z + (z**3 + z) / (4 * freedom) + (5 * z**5 + 16 * z**3 + 3 * z) / (96 * freedom**2)
+
+
+def _verdict(lead: list[float] | None) -> str:
+    if lead is None or lead[0] <= 0 <= lead[1]:
+        return "unclear"
+    return "better" if lead[0] > 0 else "worse"
 
 
 def _number(value: float) -> float:

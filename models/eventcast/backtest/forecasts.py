@@ -5,128 +5,96 @@ from collections.abc import Sequence
 import numpy as np
 
 from eventcast.answers.bodies import forecast_body
-from eventcast.arrays import Floats, Json
-from eventcast.backtest.asking import Asker, batches
-from eventcast.backtest.baselines.profile import RateProfile
-from eventcast.backtest.baselines.seasonal import seasonal_naive, seasons_of
+from eventcast.arrays import Json
+from eventcast.backtest.asking import Asker
 from eventcast.backtest.comparison import Comparison, blocks_of
-from eventcast.backtest.outlook import LEVELS, event_outlook, series_outlook
-from eventcast.backtest.plan import MODEL, WITHHELD, Chart, Outcome, Plan
-from eventcast.backtest.scores.events import EventTally
-from eventcast.backtest.scores.series import SeriesTally
+from eventcast.backtest.parts import EventPart, Part, SeriesPart
+from eventcast.backtest.plan import MODEL, WITHHELD, Outcome, Plan
+from eventcast.backtest.predictions import LEVELS
 from eventcast.backtest.windows import Window, windows_of
 from eventcast.errors import Notice
 from eventcast.history.dataset import Dataset
 from eventcast.history.spec import Spec
 
-NAIVE, PROFILE = "seasonal-naive", "rate profile"
-EXAMPLES = 4
+# Every predicted event is ranked, however unlikely. No score looks inside a step.
+REQUEST = {"quantiles": LEVELS, "min_probability": 0.0, "resolution": 1}
+NO_EVENTS: Json = {"events": [], "planned_events": []}
+RELATED_HORIZONS = 2  # windows that are closer than this have related errors
 
 
-class _SeriesPart:
-    def __init__(self, spec: Spec, windows: list[Window], askings: Sequence[str]) -> None:
-        self._spec, self._seasons = spec, seasons_of(spec)
-        self._tallies = {name: SeriesTally(spec.variable_names, windows[0].horizon) for name in (*askings, NAIVE)}
-
-    def add(self, window: Window, replies: dict[str, Json]) -> None:
-        naive = seasonal_naive(window.track.values[: window.row + 1], self._seasons, window.horizon)
-        truth: Floats = np.where(np.isnan(naive.mean), np.nan, window.true_values())
-        self._tallies[NAIVE].add(truth, naive)
-        for name, reply in replies.items():
-            self._tallies[name].add(truth, series_outlook(reply, self._spec))
-
-    def scores(self, comparison: Comparison) -> Json:
-        statistics = {name: tally.statistics() for name, tally in self._tallies.items()}
-        return comparison.scores(statistics[MODEL], NAIVE, statistics[NAIVE], statistics.get(WITHHELD))
-
-    def charts(self) -> list[Chart]:
-        charts, tallies = [], self._tallies.items()
-        for variable in self._spec.variable_names:
-            by_step = {name: tally.crps_by_step(variable) for name, tally in tallies}
-            calibration = {name: tally.calibration(variable) for name, tally in tallies}
-            charts.append(Chart(variable, "steps ahead", "CRPS", by_step, diagonal=False))
-            charts.append(Chart(variable, "quantile level", "share of truths at or below it", calibration))
-        return charts
-
-
-class _EventPart:
-    def __init__(self, spec: Spec, windows: list[Window], askings: Sequence[str]) -> None:
-        self._spec, self._types, self._whole_sequences = spec, len(spec.forecast_types), False
-        self._profile = RateProfile(list({window.owner: window.track for window in windows}.values()), self._types)
-        self._tallies = {name: EventTally(self._types, windows[0].horizon) for name in (*askings, PROFILE)}
-
-    def add(self, window: Window, replies: dict[str, Json]) -> None:
-        outlooks = {name: event_outlook(r, self._spec, window.grid, window.horizon) for name, r in replies.items()}
-        self._whole_sequences |= bool(len(outlooks[MODEL].sequence.codes))
-        truth = window.true_events(self._types)
-        for name, outlook in (outlooks | {PROFILE: self._profile.forecast(window)}).items():
-            self._tallies[name].add(truth, window.widths, outlook)
-
-    def scores(self, comparison: Comparison) -> Json:
-        statistics = {name: tally.statistics(self._whole_sequences) for name, tally in self._tallies.items()}
-        return comparison.scores(statistics[MODEL], PROFILE, statistics[PROFILE], statistics.get(WITHHELD))
-
-    def charts(self) -> list[Chart]:
-        totals = {name: self._tallies[name].totals() for name in (PROFILE, MODEL)}
-        charts = [Chart("Events in a window", "expected", "happened", totals, joined=False)]
-        if not self._whole_sequences:
-            lines = {MODEL: self._tallies[MODEL].reliability()}
-            charts.append(Chart("Predicted events", "probability given", "share that came true", lines))
-        return charts
-
-
-def backtest_forecasts(asker: Asker, dataset: Dataset, plan: Plan) -> tuple[Outcome, list[Notice]]:
+def backtest_forecasts(asker: Asker, dataset: Dataset, plan: Plan) -> Outcome:
     spec = asker.engine.spec
     windows, stride = windows_of(asker.engine, dataset, plan)
     horizon = windows[0].horizon
     derived = {name for jump in spec.jumps for name in (jump.up, jump.down)}
     logged = any(name in spec.type_codes and name not in derived for name in dataset.event_types)
     askings = (MODEL, WITHHELD) if spec.variables and logged else (MODEL,)
-    kinds = {"series": _SeriesPart} | ({"intensity": _EventPart} if logged or {*spec.forecast_types} <= derived else {})
+    events_known = logged or set(spec.forecast_types) <= derived
 
-    parts: list[_SeriesPart | _EventPart] = []
+    parts: list[Part] = []
     scored: list[Window] = []
-    examples: list[tuple[int, Json]] = []
-    for batch in batches(windows, plan.progress):
-        for window, replies in _answered(asker, dataset, batch, askings):
-            parts = parts or [kind(spec, windows, askings) for field, kind in kinds.items() if replies[MODEL][field]]
+    for batch in asker.batches(windows):
+        for window, replies in _answered(asker, dataset, batch, WITHHELD in askings):
+            if not scored:  # only a reply tells what this model forecasts
+                if replies[MODEL]["series"]:
+                    parts.append(SeriesPart(spec, windows, askings))
+                if replies[MODEL]["intensity"] and events_known:
+                    parts.append(EventPart(spec, windows, askings))
             for part in parts:
                 part.add(window, replies)
             scored.append(window)
-            if len(scored) * EXAMPLES > (len(examples) + 0.5) * len(windows):
-                examples.append((window.owner, replies[MODEL]))
     if not scored:
         raise asker.all_refused()
 
-    origins = np.array([window.origin for window in scored])
-    comparison = Comparison(blocks_of(origins, [w.owner for w in scored], 2 * horizon * spec.spacing.length))
-    outcome = Outcome(
-        scores={key: entry for part in parts for key, entry in part.scores(comparison).items()},
-        origins=[(window.owner, window.origin) for window in scored],
-        end=int(scored[-1].edges[-1]),
-        horizon=horizon,
-        stride=stride,
-        charts=[chart for part in parts for chart in part.charts()],
-        examples=examples,
-    )
     notices = []
     if horizon < spec.horizon:
         notices.append(Notice("short_horizon", f"only {horizon} of the model's {spec.horizon} steps fit in the period"))
     if not logged and set(spec.type_names) - derived:
         message = "no event is of a type that the model learnt from a log; pass --events to use and score them"
         notices.append(Notice("no_events", message))
-    return outcome, notices
+    origins = [(window.owner, window.origin) for window in scored]
+    comparison = comparison_of(origins, horizon, spec)
+    scores: Json = {}
+    model_statistics = {}
+    for part in parts:
+        statistics = part.statistics()
+        scores |= comparison.scores(
+            statistics[MODEL], part.baseline, statistics[part.baseline], statistics.get(WITHHELD)
+        )
+        model_statistics |= statistics[MODEL]
+    return Outcome(
+        scores=scores,
+        origins=origins,
+        end=max(int(window.edges[-1]) for window in scored),
+        horizon=horizon,
+        stride=None if asker.out_of_time else stride,
+        charts=[chart for part in parts for chart in part.charts()],
+        notices=notices,
+        statistics=model_statistics,
+    )
+
+
+def comparison_of(origins: list[tuple[int, int]], horizon: int, spec: Spec) -> Comparison:
+    owners, times = np.array(origins).T
+    return Comparison(blocks_of(times, owners, RELATED_HORIZONS * horizon * spec.spacing.length))
 
 
 def _answered(
-    asker: Asker, dataset: Dataset, windows: Sequence[Window], askings: Sequence[str]
+    asker: Asker, dataset: Dataset, windows: Sequence[Window], also_withheld: bool
 ) -> list[tuple[Window, dict[str, Json]]]:
     """The windows that the model accepts, with its reply to each way of asking."""
-    card, options = asker.engine.card, {"horizon": windows[0].horizon, "quantiles": LEVELS, "min_probability": 0.0}
-    bodies = [forecast_body(card, dataset.clock, dataset.histories[w.owner], w.origin) | options for w in windows]
-    replies = {MODEL: asker.ask("/forecast", bodies)}
-    if WITHHELD in askings:  # by another asker, so that warnings are not counted twice
-        emptied = [body | {"events": [], "planned_events": []} for body in bodies]
-        replies[WITHHELD] = Asker(asker.engine).ask("/forecast", emptied)
-    answers = [{name: r for name in askings if (r := replies[name][index])} for index in range(len(windows))]
-    return [(window, answer) for window, answer in zip(windows, answers, strict=True) if len(answer) == len(askings)]
+    card = asker.engine.card
+    fields = REQUEST | {"horizon": windows[0].horizon}
+    bodies = [forecast_body(card, dataset.clock, dataset.histories[w.owner], w.origin) | fields for w in windows]
+    replies = {index: reply for index, reply in enumerate(asker.ask("/forecast", bodies)) if reply is not None}
+    if not also_withheld:
+        return [(windows[index], {MODEL: reply}) for index, reply in replies.items()]
+    # A window that holds no event need not be asked twice.
+    eventful = [index for index in replies if any(bodies[index].get(field) for field in NO_EVENTS)]
+    emptied = asker.ask("/forecast", [bodies[index] | NO_EVENTS for index in eventful], quiet=True)
+    withheld = replies | dict(zip(eventful, emptied, strict=True))
+    return [
+        (windows[index], {MODEL: replies[index], WITHHELD: reply})
+        for index, reply in withheld.items()
+        if reply is not None
+    ]

@@ -4,8 +4,8 @@ import numpy as np
 
 from eventcast.answers.bodies import event_list
 from eventcast.arrays import Floats, Ints, Json
-from eventcast.backtest.anomalies import USUAL_EVENTS, backtest_anomalies, runs_of
-from eventcast.backtest.asking import Asker, batches
+from eventcast.backtest.anomalies import MOST_EVENTS, backtest_anomalies, runs_of
+from eventcast.backtest.asking import Asker
 from eventcast.backtest.baselines.markov import CHAIN, TIMED_CHAIN, MarkovChain
 from eventcast.backtest.comparison import Comparison, blocks_of
 from eventcast.backtest.gaps import GapScale
@@ -17,51 +17,53 @@ from eventcast.history.dataset import Dataset, EventLog
 from eventcast.history.times import format_times
 from eventcast.history.track import coded
 
-USUAL_QUESTIONS = 2000
+MOST_QUESTIONS = 2000
 TIME_CELLS = 50  # for the integral in Time-Error
 
 
-def backtest_next_events(asker: Asker, dataset: Dataset, plan: Plan) -> tuple[Outcome, list[Notice]]:
+def backtest_next_events(asker: Asker, dataset: Dataset, plan: Plan) -> Outcome:
     spec = asker.engine.spec
     logs = [coded(history.events, spec) for history in dataset.histories]
     periods = [_period(log, start, plan.until) for log, start in zip(logs, plan.starts, strict=True)]
-    questions, sent = _questions(logs, periods, plan), spec.context
-    scale = GapScale.of(
-        asker.engine.ask("/next-event", {"events": event_list(logs[questions[0][0]][:1], dataset.clock)})
-    )
+    questions = _questions(logs, periods, plan)
+    any_event = next(log[:1] for log in logs if len(log))
+    scale = GapScale.of(asker.engine.ask("/next-event", {"events": event_list(any_event, dataset.clock)}))
     chain = MarkovChain(logs, len(spec.type_names), scale)
     cells = scale.gaps((np.arange(TIME_CELLS) + 0.5) / TIME_CELLS)
 
     tallies = {name: NextTypeTally() for name in (MODEL, CHAIN, TIMED_CHAIN)}
-    origins, end = [], []
-    for batch in batches(questions, plan.progress):
-        bodies = [_body(logs[owner][max(row - sent, 0) : row + 1], cells, dataset.clock) for owner, row in batch]
-        for (owner, row), reply in zip(batch, asker.ask("/next-event", bodies), strict=True):
-            if reply is not None:
-                (before, truth), (then, now) = (
-                    logs[owner].codes[row - 1 : row + 1],
-                    logs[owner].times[row - 1 : row + 1],
-                )
-                said: Floats = np.array([reply["types"][name]["probability"] for name in spec.type_names]).T
-                tallies[MODEL].add(truth, said)
-                tallies[CHAIN].add(truth, np.tile(chain.probabilities(before, then), (2, 1)))
-                tallies[TIMED_CHAIN].add(truth, chain.by_gap(before, then, np.append(now - then, cells))[0])
-                origins.append((owner, int(then)))
-                end.append(int(now))
+    origins = []
+    ends = []
+    for batch in asker.batches(questions):
+        pieces = [logs[owner][max(row - spec.context, 0) : row + 1] for owner, row in batch]
+        replies = asker.ask("/next-event", [_body(events, cells, dataset.clock) for events in pieces])
+        for (owner, _), events, reply in zip(batch, pieces, replies, strict=True):
+            if reply is None:
+                continue
+            before, truth = events.codes[-2:]
+            then, now = events.times[-2:]
+            given: Floats = np.array([reply["types"][name]["probability"] for name in spec.type_names]).T
+            by_gap, _ = chain.by_gap(before, then, np.append(now - then, cells))
+            tallies[MODEL].add(truth, given)
+            tallies[CHAIN].add(truth, np.tile(chain.probabilities(before, then), (2, 1)))
+            tallies[TIMED_CHAIN].add(truth, by_gap)
+            origins.append((owner, int(then)))
+            ends.append(int(now))
     if not origins:
         raise asker.all_refused()
 
     owners, times = np.array(origins).T
-    comparison, ours = Comparison(blocks_of(times, owners, 0)), tallies[MODEL]
-    scores = comparison.scores(ours.type_statistics(), CHAIN, tallies[CHAIN].type_statistics())
-    scores |= comparison.scores(ours.time_statistics(), TIMED_CHAIN, tallies[TIMED_CHAIN].time_statistics())
-    lines = {name: tallies[name].reliability() for name in (MODEL, CHAIN)}
+    comparison = Comparison(blocks_of(times, owners, 0))
+    scores = comparison.scores(tallies[MODEL].type_statistics(), CHAIN, tallies[CHAIN].type_statistics())
+    scores |= comparison.scores(tallies[MODEL].time_statistics(), TIMED_CHAIN, tallies[TIMED_CHAIN].time_statistics())
+    lines = {name: tallies[name].probabilities.reliability() for name in (MODEL, CHAIN)}
     charts = [Chart("The next event's type", "probability given", "share that came true", lines)]
     if "/anomalies" in asker.engine.routes:
-        runs = runs_of(logs, periods, scale, sent, round(plan.effort * USUAL_EVENTS))
-        more, curves = backtest_anomalies(asker, dataset.clock, runs, chain)
-        scores, charts = scores | more, charts + curves
-    return Outcome(scores, origins, max(end), None, plan.stride, charts), _left_out(dataset, logs)
+        runs = runs_of(logs, periods, scale, spec.context, round(plan.effort * MOST_EVENTS))
+        anomaly_scores, curves = backtest_anomalies(asker, dataset.clock, runs, chain)
+        scores |= anomaly_scores
+        charts += curves
+    return Outcome(scores, origins, max(ends), None, plan.stride, charts, _left_out(dataset, logs))
 
 
 def _period(log: EventLog, start: int | None, until: int | None) -> range:
@@ -78,7 +80,7 @@ def _questions(logs: list[EventLog], periods: list[range], plan: Plan) -> list[t
         raise NothingToScoreError("the period holds no event of a known type with another before it")
     chosen = np.arange(len(owners))
     if plan.stride is None:
-        chosen = np.sort(np.random.default_rng(0).permutation(chosen)[: round(plan.effort * USUAL_QUESTIONS)])
+        chosen = np.sort(np.random.default_rng(0).permutation(chosen)[: round(plan.effort * MOST_QUESTIONS)])
     questions = zip(owners[chosen].tolist(), np.concatenate(rows)[chosen].tolist(), strict=True)
     return sorted(questions, key=lambda question: logs[question[0]].times[question[1] - 1])
 

@@ -4,11 +4,12 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from eventcast.arrays import Json
-from eventcast.backtest.scores.tally import Line
-from eventcast.errors import InputError
+from eventcast.backtest.scores.tally import Line, Statistic
+from eventcast.errors import InputError, Notice
 
 Progress = Callable[[int, int], None]  # done, of how many
-MODEL, WITHHELD = "model", "events withheld"
+MODEL = "model"
+WITHHELD = "events withheld"
 
 
 class NothingToScoreError(InputError):
@@ -22,7 +23,8 @@ class Plan:
     starts: list[int | None]
     until: int | None = None
     stride: int | None = None  # None spreads as many windows as `effort` allows
-    effort: float = 1.0  # a share of the usual number of windows
+    effort: float = 1.0  # a share of the default number of windows
+    deadline: float | None = None  # by `time.monotonic`; windows that it leaves no time for are not scored
     progress: Progress = lambda _done, _total: None
 
 
@@ -39,9 +41,10 @@ class Chart:
 @dataclass(frozen=True)
 class Outcome:
     scores: Json
-    origins: list[tuple[int, int]]  # each window's history and instant, in time order
+    origins: list[tuple[int, int]]  # each window's history and instant, in the order they were scored
     end: int  # the last instant scored
     horizon: int | None  # None where a window is one event
     stride: int | None
     charts: list[Chart]
-    examples: list[tuple[int, Json]] = field(default_factory=list)  # some histories, with a reply each
+    notices: list[Notice]
+    statistics: dict[str, Statistic] = field(default_factory=dict)  # the model's, to compare with another's

@@ -9,9 +9,9 @@ from string import Template
 
 from matplotlib.figure import Figure
 
-from eventcast.arrays import Json
+from eventcast.answers.bodies import forecast_body
+from eventcast.backtest.figures import chart_figure
 from eventcast.backtest.run import Backtest
-from eventcast.backtest.scores.events import SHOWN_FROM
 from eventcast.backtest.wording import (
     WITHHELD_MEANING,
     Row,
@@ -22,11 +22,12 @@ from eventcast.backtest.wording import (
 )
 from eventcast.engine import Engine
 from eventcast.history.dataset import Dataset
-from eventcast.plots.charts import chart_figure
 from eventcast.plots.forecast import forecast_figure
 from eventcast.plots.style import label, styled
 
-MOST_CHARTS = 26
+MOST_CHARTS = 28
+EVENT_CHARTS = 4  # they come last, and are kept when others are cut
+EXAMPLES = 4
 
 
 def report_page(engine: Engine, dataset: Dataset, result: Backtest) -> str:
@@ -56,28 +57,26 @@ def _table(other: str, rows: list[Row]) -> str:
 
 def _charts(result: Backtest) -> str:
     charts = result.outcome.charts
-    shown = charts if len(charts) <= MOST_CHARTS else charts[: MOST_CHARTS - 2] + charts[-2:]
+    shown = charts if len(charts) <= MOST_CHARTS else charts[: MOST_CHARTS - EVENT_CHARTS] + charts[-EVENT_CHARTS:]
     images = "\n".join(_image(chart_figure(c), f"{label(c.title)}: {c.y_label} against {c.x_label}") for c in shown)
     cut = _note(f"{len(shown)} of {len(charts)} charts are shown.") if len(shown) < len(charts) else ""
     return f'<div class="charts">{images}</div>{cut}'
 
 
 def _examples(engine: Engine, dataset: Dataset, result: Backtest) -> str:
-    images = [
-        _image(
-            forecast_figure(engine.spec, dataset.clock, dataset.histories[owner], _as_by_default(reply)),
-            f"The forecast from {reply['origin']}, with what happened",
-        )
-        for owner, reply in result.outcome.examples
-    ]
-    heading = ["<h2>Forecasts and what happened</h2>", _note("Evenly spread over the period, whatever their scores.")]
-    return "\n".join(heading + images if images else [])
-
-
-def _as_by_default(reply: Json) -> Json:
-    """The backtest asks for every predicted event, however unlikely."""
-    events = [e for e in reply["events"] or () if e["probability"] is None or e["probability"] >= SHOWN_FROM]
-    return reply | {"events": events}
+    outcome = result.outcome
+    if outcome.horizon is None:
+        return ""
+    parts = ["<h2>Forecasts and what happened</h2>", _note("Evenly spread over the period, whatever their scores.")]
+    middles = {int((index + 0.5) * len(outcome.origins) / EXAMPLES) for index in range(EXAMPLES)}
+    for middle in sorted(middles):
+        owner, origin = outcome.origins[middle]
+        history = dataset.histories[owner]
+        body = forecast_body(engine.card, dataset.clock, history, origin) | {"horizon": outcome.horizon}
+        reply = engine.ask("/forecast", body)
+        figure = forecast_figure(engine.spec, dataset.clock, history, reply)
+        parts.append(_image(figure, f"The forecast from {reply['origin']}, with what happened"))
+    return "\n".join(parts)
 
 
 @styled()

@@ -13,8 +13,6 @@ from eventcast.errors import InputError, Notice, listed
 from eventcast.history.dataset import Dataset
 from eventcast.history.times import format_time
 
-_BY_ROUTE = {"/forecast": backtest_forecasts, "/next-event": backtest_next_events}
-
 
 @dataclass(frozen=True)
 class Backtest:
@@ -48,24 +46,28 @@ def backtest(
 
 
 def carry_out(engine: Engine, dataset: Dataset, plan: Plan) -> Backtest:
-    asker = Asker(engine)
-    outcome, notices = next(_BY_ROUTE[route] for route in engine.routes if route in _BY_ROUTE)(asker, dataset, plan)
+    asker = Asker(engine, plan)
+    if "/forecast" in engine.routes:
+        outcome = backtest_forecasts(asker, dataset, plan)
+    else:
+        outcome = backtest_next_events(asker, dataset, plan)
     summary = {
         "windows": len(outcome.origins),
         "ids": len({owner for owner, _ in outcome.origins}),
-        "from": _written(outcome.origins[0][1], dataset),
+        "from": _written(min(origin for _, origin in outcome.origins), dataset),
         "until": _written(outcome.end, dataset),
         "horizon": outcome.horizon,
         "stride": outcome.stride,
         "scores": outcome.scores,
-        "warnings": [asdict(notice) for notice in notices + asker.notices()],
+        "warnings": [asdict(notice) for notice in outcome.notices + asker.notices()],
     }
     return Backtest(summary, outcome)
 
 
 def _training_ends(engine: Engine, dataset: Dataset) -> list[int | None]:
     """None for an id that the model never saw. Where one side has no ids and the other has one, they are the same."""
-    ends, ids = engine.manifest.trained_until, [history.id for history in dataset.histories]
+    ends = engine.manifest.trained_until
+    ids = [history.id for history in dataset.histories]
     if len(ends) == len(ids) == 1 and (ids[0] is None or id_digest(None) in ends):
         return [*ends.values()]
     return [ends.get(id_digest(series_id)) for series_id in ids]

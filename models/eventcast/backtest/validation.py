@@ -10,19 +10,26 @@ from eventcast.backtest.run import carry_out
 from eventcast.engine import Engine
 from eventcast.history.dataset import Dataset, History
 
-EFFORT = 0.25
-MOST_IDS = 500
+# Shares of a backtest's effort. A forecast costs several times as much as a next event, and scores many values.
+FORECAST_EFFORT = 0.08
+NEXT_EVENT_EFFORT = 0.25
+MOST_IDS = 200
 
 
-def validation_summary(engine: Engine, dataset: Dataset, cuts: Ints) -> Json:
-    """Scores what happens in each history after its cut. Too little data gives no scores, and a warning."""
+def validation_summary(engine: Engine, dataset: Dataset, cuts: Ints, deadline: float | None = None) -> Json:
+    """Scores what happens in each history after its cut. Too little data gives no scores, and a warning.
+
+    `deadline` is by `time.monotonic`. If it comes first, a random sample of the windows is scored: at least four.
+    """
     held_out = np.array([_end(history) for history in dataset.histories]) > cuts
-    # Histories with nothing held out are there for the baselines to learn from.
     shuffled = np.random.default_rng(0).permutation(len(cuts))
-    chosen = np.sort(np.concatenate([shuffled[held_out[shuffled] == side][:MOST_IDS] for side in (True, False)]))
+    scored = shuffled[held_out[shuffled]][:MOST_IDS]
+    for_baselines = shuffled[~held_out[shuffled]][:MOST_IDS]
+    chosen = np.union1d(scored, for_baselines)
     sample = replace(dataset, histories=[dataset.histories[index] for index in chosen])
+    effort = FORECAST_EFFORT if "/forecast" in engine.routes else NEXT_EVENT_EFFORT
     try:
-        return carry_out(engine, sample, Plan(cuts[chosen].tolist(), effort=EFFORT)).summary
+        return carry_out(engine, sample, Plan(cuts[chosen].tolist(), effort=effort, deadline=deadline)).summary
     except NothingToScoreError as error:
         nothing = dict.fromkeys(("from", "until", "horizon", "stride"))
         warning = {"code": "not_validated", "message": f"the model could not be validated: {error}"}

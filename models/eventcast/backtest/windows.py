@@ -8,20 +8,22 @@ import numpy as np
 
 from eventcast.answers.bodies import last_known
 from eventcast.arrays import Floats, Ints, Json
-from eventcast.backtest.baselines.seasonal import seasons_of
-from eventcast.backtest.outlook import LEVELS, Marks
 from eventcast.backtest.plan import NothingToScoreError, Plan
+from eventcast.backtest.predictions import LEVELS, Marks
 from eventcast.engine import Engine
 from eventcast.errors import InputError
+from eventcast.history.calendar import PERIODS
 from eventcast.history.clock import HOUR
 from eventcast.history.dataset import Dataset, History
 from eventcast.history.grid import Grid
 from eventcast.history.spec import Spec
 from eventcast.history.track import Track, track_of
 
-USUAL_WINDOWS, FEWEST_WINDOWS = 1000, 20
-USUAL_WORK = 10_000_000  # numbers in all requests and replies together
+MOST_WINDOWS = 1000
+FEWEST_WINDOWS = 20
+MOST_WORK = 10_000_000  # numbers in all requests and replies together
 WORK_OF_AN_EVENT = 20
+LONGEST_SEASON = 2100  # rows: a week of five-minute steps
 
 
 @dataclass(frozen=True)
@@ -38,20 +40,25 @@ class Window:
         """Row 0 is the origin."""
         return self.track.grid.moved(self.row)
 
-    @property
+    @cached_property
     def origin(self) -> int:
-        return self.grid.anchor
+        return self.track.grid.time(self.row)
 
     @cached_property
     def edges(self) -> Ints:
         return self.grid.times(np.arange(self.horizon + 1))
 
-    @property
+    @cached_property
     def widths(self) -> Floats:
         """Each step's length in the unit of a reply's intensity."""
         return np.diff(self.edges) / (self.grid.step.length if self.grid.clock.numbered else HOUR)
 
+    def past_values(self) -> Floats:
+        """[T, V] up to the origin."""
+        return self.track.values[: self.row + 1]
+
     def true_values(self) -> Floats:
+        """[V, H]"""
         return self.track.values[self.row + 1 : self.row + 1 + self.horizon].T
 
     def true_events(self, types: int) -> Marks:
@@ -79,9 +86,16 @@ class _Stretch:
         return self.last - (self.last // 2 if self.first is None else self.first)
 
 
+def seasons_of(spec: Spec) -> list[int]:
+    """The calendar's cycles that are a whole number of steps, or nearly so."""
+    lengths = [] if spec.numbered else [period / spec.spacing.length for period in PERIODS.values()]
+    return [round(rows) for rows in lengths if 1.5 < rows <= LONGEST_SEASON and abs(round(rows) / rows - 1) < 0.005]
+
+
 def windows_of(engine: Engine, dataset: Dataset, plan: Plan) -> tuple[list[Window], int]:
     """In time order, with the stride. The horizon is the model's, or the longest that fits."""
-    spec, card = engine.spec, engine.card
+    spec = engine.spec
+    card = engine.card
     stretches = []
     for owner, (history, start) in enumerate(zip(dataset.histories, plan.starts, strict=True)):
         if history.series is not None or not spec.variables:
@@ -94,7 +108,8 @@ def windows_of(engine: Engine, dataset: Dataset, plan: Plan) -> tuple[list[Windo
         raise NothingToScoreError("the period holds no step to forecast")
     origins = [stretch.origins(spec.context, horizon) for stretch in stretches]
     stride = plan.stride or _stride(spec, stretches, sum(map(len, origins)), plan.effort)
-    windows, skip = [], 0
+    windows = []
+    skip = 0
     for stretch, rows in zip(stretches, origins, strict=True):
         windows += [Window(stretch.owner, stretch.track, row, horizon) for row in rows[skip::stride]]
         # A stride of our own choosing runs on from id to id, so that many short ones are not all asked at their start.
@@ -110,7 +125,7 @@ def _stretch(
     except InputError:  # this id has no values, or no events
         return []
     # Blank rows at the end may be the future, where the log is not complete. Only `until` can vouch for them.
-    bounds = [track.grid.anchor if start is None else start, end if until is None else until]
+    bounds = [track.grid.time(0) if start is None else start, end if until is None else until]
     first, last = track.grid.positions(np.array(bounds))
     begins_inside = start is not None and first >= 0
     return [_Stretch(owner, track, math.ceil(first) if begins_inside else None, min(math.floor(last), len(track) - 1))]
@@ -121,8 +136,9 @@ def _stride(spec: Spec, stretches: list[_Stretch], origins: int, effort: float) 
     events_a_step = sum(len(s.track.events) for s in stretches) / max(sum(len(s.track) for s in stretches), 1)
     work = (spec.context + spec.horizon) * (len(spec.variables + spec.covariates) + WORK_OF_AN_EVENT * events_a_step)
     work += spec.horizon * len(LEVELS) * (len(spec.variables) + 4 * len(spec.forecast_types))
-    most = max(effort * min(USUAL_WINDOWS, USUAL_WORK / work), FEWEST_WINDOWS)
-    stride, cycles = math.ceil(origins / most), math.prod(seasons_of(spec))
+    most = max(effort * min(MOST_WINDOWS, MOST_WORK / work), FEWEST_WINDOWS)
+    stride = math.ceil(origins / most)
+    cycles = math.prod(seasons_of(spec))
     while math.gcd(stride, cycles) > 1:
         stride += 1
     return stride

@@ -1,16 +1,19 @@
 """A summary in words and rows, for the terminal and for the report."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from enum import Enum
 
 import numpy as np
 
 from eventcast.arrays import Json
-from eventcast.backtest.scores.tally import score_and_variable
+from eventcast.backtest.scores.tally import score_and_variable, unscaled
 from eventcast.errors import quoted
 
 COVERAGE_SLACK = 0.1
-MOST_NAMED = 6
+VAGUE = 0.2  # an interval wider than this share of the score could hide a difference that matters
+MOST_NAMED = 6  # variables for one score, in good news; bad news names them all
 WITHHELD_MEANING = (
     "The same model and windows with an empty log, which reads as a quiet time. This shows how much the model relies "
     "on events, not how one trained without them would do. Events that a jump rule derives from the series stay."
@@ -33,15 +36,34 @@ class Finding:
     bad: bool = False
 
 
+class _Standing(Enum):
+    """How the model did on a score, in the order of telling. Each sentence takes a baseline and some scores."""
+
+    WORSE = "The model loses to the {} baseline on {}."
+    BEHIND = "The model loses to the {} baseline on {}, though chance could explain it."
+    BEHIND_VAGUELY = "The model trails the {} baseline on {}, but there is too little data to tell if that is chance."
+    BETTER = "The model beats the {} baseline on {}."
+    AHEAD_VAGUELY = "The model leads the {} baseline on {}, but there is too little data to tell if that is chance."
+    LEVEL = "The model is not shown to beat the {} baseline on {}."
+    BEHIND_ON_DETAIL = "By no more than chance could explain, the model trails the {} baseline on {}."
+
+
+_BAD = (_Standing.WORSE, _Standing.BEHIND, _Standing.BEHIND_VAGUELY)
+
+
 def coverage_of(summary: Json) -> str:
     """What was scored."""
-    count, horizon = summary["windows"], summary["horizon"]
-    what = (
-        _counted(count, "event") if horizon is None else f"{_counted(count, 'forecast')} of {_counted(horizon, 'step')}"
-    )
-    apart = f", {_counted(summary['stride'], 'step')} apart" if horizon and count > 1 else ""
-    ids = f", in {summary['ids']:,} ids" if summary["ids"] > 1 else ""
-    return f"{what}{apart}{ids}, from {summary['from']} to {summary['until']}"
+    count = summary["windows"]
+    horizon = summary["horizon"]
+    if horizon is None:
+        parts = [_counted(count, "event")]
+    else:
+        parts = [f"{_counted(count, 'forecast')} of {_counted(horizon, 'step')}"]
+        if count > 1 and summary["stride"]:
+            parts.append(f"{_counted(summary['stride'], 'step')} apart")
+    if summary["ids"] > 1:
+        parts.append(f"in {summary['ids']:,} ids")
+    return ", ".join([*parts, f"from {summary['from']} to {summary['until']}"])
 
 
 def baseline_tables(summary: Json) -> dict[str, list[Row]]:
@@ -53,58 +75,100 @@ def baseline_tables(summary: Json) -> dict[str, list[Row]]:
 
 
 def withheld_table(summary: Json) -> list[Row]:
-    return [_row(key, entry, "without_events") for key, entry in _headlines(summary) if entry["without_events"]]
+    entries = summary["scores"].items()
+    headlines = {key: entry for key, entry in entries if score_and_variable(key)[0].headline}
+    return [_row(key, entry, "without_events") for key, entry in headlines.items() if entry["without_events"]]
 
 
 def findings(summary: Json) -> list[Finding]:
     """What a reader should take away, bad news first."""
-    groups: dict[tuple[str, str], list[str]] = {}
-    for key, entry in _headlines(summary):
-        other = entry["baseline"]
-        ours, theirs = score_and_variable(key)[0].merit(np.array([entry["model"], other["value"]]))
-        standing = "behind" if other["verdict"] == "unclear" and ours < theirs else other["verdict"]
-        groups.setdefault((standing, other["name"]), []).append(_title(key))
-    sentences = {
-        "worse": "The model loses to the {} baseline on {}.",
-        "behind": "The model loses to the {} baseline on {}, though chance could explain it.",
-        "better": "The model beats the {} baseline on {}.",
-        "unclear": "The model is not shown to beat the {} baseline on {}.",
-    }
-    found = [
-        Finding(sentence.format(name, _joined(titles)), standing in ("worse", "behind"))
-        for standing, sentence in sentences.items()
-        for (group, name), titles in groups.items()
-        if group == standing
-    ]
-    return sorted(found + _miscoverage(summary) + _contribution(summary), key=lambda finding: not finding.bad)
+    deciding = _deciding(summary)
+    groups: dict[_Standing, dict[str, list[str]]] = {standing: {} for standing in _Standing}
+    for key, entry in summary["scores"].items():
+        if standing := _standing(key, entry, key in deciding):
+            groups[standing].setdefault(entry["baseline"]["name"], []).append(key)
+    found = []
+    for standing, by_baseline in groups.items():
+        bad = standing in _BAD
+        in_full = bad or standing is _Standing.BEHIND_ON_DETAIL
+        found += [
+            Finding(standing.value.format(name, _named(keys, in_full)), bad) for name, keys in by_baseline.items()
+        ]
+    found += _miscoverage(summary) + _contribution(summary)
+    if any(key != unscaled(key) for key in deciding):
+        found.append(Finding("Scaled scores compare the ids on their own scales, so that the largest do not decide."))
+    return sorted(found, key=lambda finding: not finding.bad)
+
+
+def _deciding(summary: Json) -> list[str]:
+    """The keys of the headline scores. Where a score is also given on each id's own scale, that form decides."""
+    keys = summary["scores"]
+    superseded = {unscaled(key) for key in keys if key != unscaled(key)}
+    return [key for key in keys if score_and_variable(key)[0].headline and key not in superseded]
+
+
+def _standing(key: str, entry: Json, deciding: bool) -> _Standing | None:
+    """None for good news about a score that does not decide."""
+    other = entry["baseline"]
+    if other["verdict"] == "worse":
+        return _Standing.WORSE
+    score, _ = score_and_variable(key)
+    ours, theirs = score.merit(np.array([entry["model"], other["value"]]))
+    if not deciding:
+        return _Standing.BEHIND_ON_DETAIL if ours < theirs else None
+    if other["verdict"] == "better":
+        return _Standing.BETTER
+    vague = _is_vague(entry, "baseline")
+    if ours < theirs:
+        return _Standing.BEHIND_VAGUELY if vague else _Standing.BEHIND
+    return _Standing.AHEAD_VAGUELY if vague and ours > theirs else _Standing.LEVEL
+
+
+def _is_vague(entry: Json, side: str) -> bool:
+    if entry[side]["interval"] is None:
+        return True
+    low, high = entry[side]["interval"]
+    return bool(high - low > VAGUE * _size(entry, side))
 
 
 def _miscoverage(summary: Json) -> list[Finding]:
-    off = [
-        f"{entry['model']:.0%} of {_name(score_and_variable(key)[1])}"
-        for key, entry in summary["scores"].items()
-        if key.startswith("cover80/") and abs(entry["model"] - 0.8) > COVERAGE_SLACK
-    ]
+    off = []
+    for key, entry in summary["scores"].items():
+        score, variable = score_and_variable(key)
+        if score.best == 0.8 and abs(entry["model"] - 0.8) > COVERAGE_SLACK:
+            off.append(f"{entry['model']:.0%} of {_name(variable) if variable else 'the counts'}")
     return [Finding(f"The 80% bands hold {_joined(off)}.", bad=True)] if off else []
 
 
 def _contribution(summary: Json) -> list[Finding]:
-    verdicts = {key: e["without_events"]["verdict"] for key, e in _headlines(summary) if e["without_events"]}
-    found = [
-        Finding(f"Withholding the events {verb} {_joined(titles)}.")
-        for verdict, verb in (("better", "worsens"), ("worse", "improves"))
-        if (titles := [_title(key) for key in verdicts if verdicts[key] == verdict])
-    ]
-    return found or ([Finding("Withholding the events makes no clear difference.")] if verdicts else [])
+    entries = {key: summary["scores"][key] for key in _deciding(summary) if summary["scores"][key]["without_events"]}
+    found = []
+    for verdict, verb in (("better", "worsens"), ("worse", "improves")):
+        if keys := [key for key, entry in entries.items() if entry["without_events"]["verdict"] == verdict]:
+            found.append(Finding(f"Withholding the events {verb} {_named(keys, in_full=verdict == 'worse')}."))
+    if found or not entries:
+        return found
+    if any(_is_vague(entry, "without_events") for entry in entries.values()):
+        return [Finding("There is too little data to tell what the events contribute.")]
+    return [Finding("Withholding the events makes no clear difference.")]
 
 
-def _headlines(summary: Json) -> list[tuple[str, Json]]:
-    return [(key, entry) for key, entry in summary["scores"].items() if score_and_variable(key)[0].headline]
-
-
-def _title(key: str) -> str:
-    score, variable = score_and_variable(key)
-    return f"{score.title} of {_name(variable)}" if variable else score.title
+def _named(keys: Sequence[str], in_full: bool = True) -> str:
+    """Each score once, with its variables."""
+    variables: dict[str, list[str]] = {}
+    for key in keys:
+        score, variable = score_and_variable(key)
+        names = variables.setdefault(score.title, [])
+        if variable:
+            names.append(_name(variable))
+    titles = []
+    for title, names in variables.items():
+        if len(names) > MOST_NAMED and not in_full:
+            names = [*names[: MOST_NAMED - 1], f"{len(names) - MOST_NAMED + 1} more"]
+        titles.append(f"{title} of {_joined(names)}" if names else title)
+    if any("," in title or " and " in title for title in titles):
+        return "; ".join(titles)
+    return _joined(titles)
 
 
 def _name(variable: str) -> str:
@@ -113,19 +177,34 @@ def _name(variable: str) -> str:
 
 def _row(key: str, entry: Json, side: str) -> Row:
     other = entry[side]
-    size = max(abs(entry["model"]), abs(other["value"])) or 1.0
-    form = f".{min(max(3 - math.floor(math.log10(size)), 0), 3 if size >= 0.1 else 6)}f" if 1e-4 < size < 1e7 else ".2e"
-    interval = (
-        " to ".join(format(end, "+" + form) for end in other["interval"]) if other["interval"] else "too little data"
+    form = _number_format(_size(entry, side))
+    interval = "too little data"
+    if other["interval"]:
+        interval = " to ".join(format(end, "+" + form) for end in other["interval"])
+    return Row(
+        score=_named([key]),
+        model=format(entry["model"], form),
+        other=format(other["value"], form),
+        difference=format(other["difference"], "+" + form),
+        interval=interval,
+        verdict="" if other["verdict"] == "unclear" else other["verdict"],
     )
-    numbers = format(entry["model"], form), format(other["value"], form), format(other["difference"], "+" + form)
-    return Row(_title(key), *numbers, interval, "" if other["verdict"] == "unclear" else other["verdict"])
+
+
+def _size(entry: Json, side: str) -> float:
+    return float(max(abs(entry["model"]), abs(entry[side]["value"]))) or 1.0
+
+
+def _number_format(size: float) -> str:
+    """About four significant digits, with one number of decimals for a whole row."""
+    if not 1e-4 < size < 1e7:
+        return ".2e"
+    most_decimals = 3 if size >= 0.1 else 6
+    return f".{min(max(3 - math.floor(math.log10(size)), 0), most_decimals)}f"
 
 
 def _joined(items: list[str]) -> str:
-    if len(items) > MOST_NAMED:
-        items = [*items[: MOST_NAMED - 1], f"{len(items) - MOST_NAMED + 1} more"]
-    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
+    return items[0] if len(items) == 1 else f"{', '.join(items[:-1])} and {items[-1]}"
 
 
 def _counted(count: int, noun: str) -> str:

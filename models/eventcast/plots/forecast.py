@@ -13,7 +13,7 @@ from eventcast.arrays import Json
 from eventcast.history.clock import Clock
 from eventcast.history.dataset import History
 from eventcast.history.spec import Spec
-from eventcast.plots.lanes import chance, draw_lane
+from eventcast.plots.intensity import chance, draw_lane
 from eventcast.plots.scene import Scene, bands_of
 from eventcast.plots.style import BLUE, INK, MUTED, RED, colour, label, panels, styled, time_axis
 

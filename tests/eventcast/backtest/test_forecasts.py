@@ -1,10 +1,12 @@
 import json
 import math
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from eventcast.answers.prediction import Prediction
+from eventcast.backtest import asking
 from eventcast.backtest.run import backtest
 from eventcast.backtest.validation import validation_summary
 from eventcast.bundle.manifest import id_digest
@@ -123,7 +125,21 @@ def test_events_with_no_probability_are_scored_as_a_sequence():
     events = [(at / 2 + 0.25, "ab"[at % 2]) for at in range(200)]
     scores = values_of(backtest(engine, dataset(history(events=events, types=("a", "b"))), stride=9).summary)
     expected = {"log_likelihood": 4 * (math.log(2) - 3), "wasserstein": 8 * 0.1 / 4, "count_mae": 1, "bleu": 1}
-    assert scores == pytest.approx(expected, rel=1e-5)
+    assert {key: scores[key] for key in expected} == pytest.approx(expected, rel=1e-5)
+    assert not {"event_ap", "window_brier"} & set(scores)
+
+
+def test_the_profile_is_asked_about_the_models_own_windows():
+    engine = scripted(lambda q: Prediction(events=steady(q, [0.5], [2], [0], [0.2])), variables=(), types=("a",))
+    times = np.random.default_rng(0).uniform(0, 4000, 2000)
+    data = dataset(history(events=[(at, "a") for at in times], types=("a",)))
+    summary = backtest(engine, data, hour(2000), stride=7).summary
+    chance = 1 - math.exp(-1)  # of an event in two steps
+    brier, error = summary["scores"]["window_brier"], summary["scores"]["window_calibration"]
+    assert brier["model"] == pytest.approx(chance * (1 - chance) + (chance - 0.2) ** 2, abs=0.04)
+    assert brier["baseline"]["value"] == pytest.approx(chance * (1 - chance), abs=0.02)
+    assert error["model"] == pytest.approx(chance - 0.2, abs=0.06)
+    assert brier["baseline"]["verdict"] == summary["scores"]["count_crps"]["baseline"]["verdict"] == "worse"
 
 
 def test_without_its_log_a_model_gets_no_event_scores():
@@ -191,17 +207,31 @@ def test_validation_scores_only_what_follows_each_cut():
     assert (values_of(summary)["rmse/y"], summary["ids"]) == (2, 2)
 
 
-def test_validation_of_a_million_rows_is_a_few_hundred_windows_at_every_hour():
+def test_validation_of_a_million_rows_is_under_a_hundred_windows_at_every_hour():
     engine = scripted(noise)
     summary = validation_summary(engine, dataset(history(white(1_000_000))), np.array([hour(500_000)]))
-    assert 200 <= summary["windows"] <= 250
+    assert 70 <= summary["windows"] <= 80
     assert len({query.track.grid.anchor // HOUR % 24 for query in engine.predictor.queries}) == 24
+
+
+@pytest.mark.parametrize(("deadline", "windows"), [(-1, 4), (30, 28), (1000, 60)])
+def test_validation_scores_a_fair_sample_in_the_time_that_it_has(monkeypatch, deadline, windows):
+    engine = scripted(noise)
+    monkeypatch.setattr(asking, "time", SimpleNamespace(monotonic=lambda: len(engine.predictor.queries)))
+    data, cuts = dataset(history(white(400))), np.array([hour(100)])
+    summary = validation_summary(engine, data, cuts, deadline)
+    assert summary["windows"] == windows
+    assert np.ptp([query.track.grid.anchor for query in engine.predictor.queries]) > 72 * HOUR
+    if deadline == 1000:
+        assert summary == validation_summary(engine, data, cuts)
+    else:
+        assert (summary["stride"], codes_of(summary)) == (None, ["scores_cut_short"])
 
 
 def test_validation_of_many_ids_is_bounded_and_spread_over_time():
     engine = scripted(noise)
     data = dataset(*(history(white(60, seed), id=str(seed)) for seed in range(2000)))
-    assert validation_summary(engine, data, np.full(2000, hour(40)))["windows"] <= 250
+    assert validation_summary(engine, data, np.full(2000, hour(40)))["windows"] <= 80
     assert len({query.track.grid.anchor for query in engine.predictor.queries}) > 10
 
 

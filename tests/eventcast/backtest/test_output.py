@@ -1,16 +1,22 @@
 import base64
 import io
+import json
 import re
+from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
+import pytest
+import scoringrules
 from rich.console import Console
 
 from eventcast.answers.prediction import Prediction
 from eventcast.backtest.report import report_page
 from eventcast.backtest.run import backtest
+from eventcast.backtest.scores.tally import score_and_variable
 from eventcast.backtest.terminal import print_summary
 from eventcast.backtest.validation import validation_summary
+from eventcast.backtest.wording import findings
 from tests.support.backtest import dataset, history, hour, noise, normal, scripted, steady
 
 AWKWARD = "<b>$\\x$[/red]\x1b[2J雨"
@@ -25,7 +31,7 @@ def printed(summary):
 def test_losing_to_a_baseline_is_said_plainly():
     daily = 50 * np.sin(np.arange(400) * np.pi / 12) + np.random.default_rng(0).normal(size=400)
     text = printed(backtest(scripted(noise), dataset(history(daily)), hour(100), stride=5).summary)
-    assert "The model loses to the seasonal-naive baseline on CRPS of y." in text
+    assert "The model loses to the seasonal-naive baseline on CRPS of y, RMSE of y, 80% cover of y and calib" in text
     assert "beats" not in text
     assert re.search(r"The 80% bands hold \d% of y", text)
 
@@ -33,7 +39,67 @@ def test_losing_to_a_baseline_is_said_plainly():
 def test_winning_is_said_only_when_chance_is_ruled_out():
     data = dataset(history(np.random.default_rng(0).normal(size=400)))
     assert "The model beats the seasonal-naive" in printed(backtest(scripted(noise), data, stride=5).summary)
-    assert "not shown to beat" in printed(backtest(scripted(noise), data, stride=100).summary)
+    few = printed(backtest(scripted(noise), data, stride=100).summary)
+    assert "leads the seasonal-naive baseline on CRPS of y, but there is too little data to tell" in few
+    assert "beat" not in few
+
+
+def entry(model, value, margin, verdict="unclear"):
+    difference = model - value
+    other = {"value": value, "difference": difference, "interval": [difference - margin, difference + margin]}
+    other["verdict"] = verdict
+    return {"model": model, "baseline": other | {"name": "naive"}, "without_events": other}
+
+
+def found(scores):
+    return " ".join(finding.text for finding in findings({"scores": scores}))
+
+
+def test_a_tie_is_told_apart_from_too_little_data():
+    tie, unknown = found({"crps/y": entry(99, 100, 2)}), found({"crps/y": entry(35, 180, 200)})
+    assert tie == (
+        "The model is not shown to beat the naive baseline on CRPS of y. "
+        "Withholding the events makes no clear difference."
+    )
+    assert unknown.count("too little data to tell") == 2
+
+
+def test_no_score_on_which_the_model_is_worse_is_omitted():
+    scores = {f"rmse/v{index}": entry(2, 1, 0.1, "worse") for index in range(30)}
+    scores |= {"crps/y": entry(1, 2, 0.1, "better"), "type_accuracy_1": entry(0.4, 0.5, 0.2)}
+    text = found(scores)
+    assert text.startswith(f"The model loses to the naive baseline on RMSE of {', '.join(f'v{i}' for i in range(29))}")
+    assert "the model trails the naive baseline on type accuracy, next 1" in text
+
+
+def test_ids_are_compared_on_their_own_scales():
+    sizes = [1, 2, 3, 5, 8, 1000]
+
+    def knowing_the_size(query):
+        return Prediction(normal(query, 0, sizes[int(query.id)]))
+
+    random = np.random.default_rng(0)
+    data = dataset(*(history(size * random.normal(size=150), id=str(index)) for index, size in enumerate(sizes)))
+    summary = backtest(scripted(knowing_the_size), data, hour(110), stride=4).summary
+    raw, scaled = summary["scores"]["crps/y"], summary["scores"]["scaled_crps/y"]
+    truths = np.array([each.series.values[111:147, 0] for each in data.histories])
+    exact = scoringrules.crps_normal(truths, 0.0, np.array(sizes, float)[:, None], backend="numpy")
+    assert raw["model"] == pytest.approx(exact.mean(), rel=0.01)
+    assert scaled["model"] == pytest.approx(0.5, rel=0.1)
+    assert (raw["baseline"]["verdict"], scaled["baseline"]["verdict"]) == ("unclear", "better")
+    text = printed(summary)
+    assert "The model beats the seasonal-naive baseline on scaled CRPS of y." in text
+    assert "not shown" not in text
+
+
+@pytest.mark.parametrize(
+    "manifest", sorted(Path(__file__).parents[2].glob("bundles/v1/*/manifest.json")), ids=lambda path: path.parent.name
+)
+def test_summaries_stored_by_the_first_release_print(manifest):
+    summary = json.loads(manifest.read_text())["validation"]
+    text = printed(summary)
+    assert all(score_and_variable(key)[0].title in text for key in summary["scores"])
+    assert ("baseline on" in text) == bool(summary["scores"])
 
 
 def test_an_empty_summary_says_why():

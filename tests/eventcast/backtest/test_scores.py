@@ -10,10 +10,20 @@ from scipy import optimize, stats
 from sklearn import metrics
 from sklearn.calibration import calibration_curve
 
-from eventcast.backtest.outlook import CRPS_LEVELS, LEVELS, EventOutlook, Marks, SeriesOutlook
-from eventcast.backtest.scores.events import EventTally, matched, next_event_errors
+from eventcast.backtest.predictions import (
+    CRPS_LEVELS,
+    LEVELS,
+    CountForecast,
+    EventForecast,
+    LikelyEvents,
+    Marks,
+    SeriesForecast,
+)
+from eventcast.backtest.scores.counts import CountTally
+from eventcast.backtest.scores.events import EventTally, came_true, matched, next_event_errors
 from eventcast.backtest.scores.next_types import NextTypeTally
-from eventcast.backtest.scores.ranking import Ranking, reliability
+from eventcast.backtest.scores.probabilities import ProbabilityTally
+from eventcast.backtest.scores.ranking import Ranking
 from eventcast.backtest.scores.sequences import bleu, bleu_counts, wasserstein
 from eventcast.backtest.scores.series import SeriesTally
 
@@ -22,11 +32,15 @@ def marks(*pairs):
     return Marks(np.array([pair[0] for pair in pairs], float), np.array([pair[1] for pair in pairs], np.int64))
 
 
-def outlook(*likely, rates=None):
-    """`likely` are triples of position, type and probability."""
-    events, rates = marks(*likely), np.ones((2, 12)) if rates is None else rates
-    probability = np.array([event[2] for event in likely], float)
-    return EventOutlook(rates, marks(), events, probability, events.positions - 1, events.positions + 1)
+def likely(*triples):
+    """Of position, type and probability."""
+    events = marks(*triples)
+    probability = np.array([event[2] for event in triples], float)
+    return LikelyEvents(events.positions, events.codes, probability, events.positions - 1, events.positions + 1)
+
+
+def forecast(*triples, rates):
+    return EventForecast(rates, None, marks(), likely(*triples))
 
 
 def evaluated(statistics, windows):
@@ -41,7 +55,7 @@ def test_series_scores_agree_with_the_reference_libraries():
     quantiles = mean + 1.7 * stats.norm.ppf(LEVELS)[:, None, None, None]
     tally = SeriesTally(("y",), 10)
     for window in range(60):
-        tally.add(truth[window], SeriesOutlook(mean[window], quantiles[:, window]))
+        tally.add(truth[window], SeriesForecast(mean[window], quantiles[:, window]), np.array([4.0]))
     scores, seen = evaluated(tally.statistics(), 60), ~np.isnan(truth)
     y, centre, levels = truth[seen], mean[seen], np.array(CRPS_LEVELS)
 
@@ -50,6 +64,7 @@ def test_series_scores_agree_with_the_reference_libraries():
     assert scores["crps/y"] == pytest.approx(
         scoringrules.crps_normal(y, centre, 1.7, backend="numpy").mean(), rel=0.005
     )
+    assert scores["scaled_crps/y"] == pytest.approx(scores["crps/y"] / 4)
     assert scores["rmse/y"] == pytest.approx(metrics.root_mean_squared_error(y, centre))
     ranks = stats.norm.cdf(y, centre, 1.7)
     assert scores["cover80/y"] == pytest.approx(np.mean(np.abs(ranks - 0.5) <= 0.4))
@@ -64,39 +79,78 @@ def test_rankings_agree_with_scikit_learn_under_ties_and_weights(seed):
     windows, weights = random.integers(0, 10, 60), random.integers(0, 4, 10) + np.eye(10)[:5].sum(0)
     ranking, copies = Ranking(scores, hits, windows), weights[windows]
     expected = metrics.average_precision_score(hits, scores, sample_weight=copies)
-    assert ranking.average_precision(weights) == pytest.approx(expected)
-    assert ranking.auroc(weights) == pytest.approx(metrics.roc_auc_score(hits, scores, sample_weight=copies))
+    assert ranking.average_precision(weights[None])[0] == pytest.approx(expected)
+    assert ranking.auroc(weights[None])[0] == pytest.approx(metrics.roc_auc_score(hits, scores, sample_weight=copies))
 
 
-def test_reliability_agrees_with_scikit_learn():
-    random = np.random.default_rng(0)
-    said = random.random(500)
-    happened = random.random(500) < said**2
-    np.testing.assert_allclose(reliability(said, happened)[::-1], calibration_curve(happened, said, n_bins=10))
+def test_scores_of_probabilities_agree_with_scikit_learn():
+    random, tally = np.random.default_rng(0), ProbabilityTally()
+    given = random.random(500)
+    happened = random.random(500) < given**2
+    for rows in np.split(np.arange(500), [0, 7, 300]):
+        tally.add(given[rows], happened[rows])
+    shares, means = calibration_curve(happened, given, n_bins=10)
+    np.testing.assert_allclose(tally.reliability(), [means, shares])
+    scores = evaluated({"brier": tally.brier(), "error": tally.calibration_error()}, 4)
+    assert scores["brier"] == pytest.approx(metrics.brier_score_loss(happened, given))
+    sizes, _ = np.histogram(given, 10, (0, 1))
+    assert scores["error"] == pytest.approx(np.average(np.abs(shares - means), weights=sizes))
+
+
+def count_scores(truths, distribution):
+    quantiles = np.tile(distribution.ppf(CRPS_LEVELS)[:, None], len(truths))
+    tally = CountTally()
+    tally.add(truths, CountForecast(quantiles, np.full(len(truths), distribution.sf(0))))
+    return evaluated(tally.statistics(), 1), tally.calibration()
+
+
+@pytest.mark.parametrize("mean", [0.01, 0.3, 2, 15, 4000])
+def test_true_bands_of_counts_hold_80_percent_however_small_the_counts(mean):
+    truths = np.random.default_rng(0).poisson(mean, 20_000)
+    scores, (levels, shares) = count_scores(truths, stats.poisson(mean))
+    assert scores["count_cover80"] == pytest.approx(0.8, abs=0.025)
+    np.testing.assert_allclose(shares, levels, atol=0.03)
+    assert scores["any_brier"] == pytest.approx(math.exp(-mean) * -math.expm1(-mean), abs=0.003)
+
+
+def test_counts_that_vary_more_than_their_bands_are_found_out():
+    true = stats.nbinom(2, 2 / 22)
+    truths = true.rvs(5000, random_state=0)
+    right, wrong = (count_scores(truths, distribution)[0] for distribution in (true, stats.poisson(20)))
+    exact = scoringrules.crps_poisson(truths, 20.0, backend="numpy").mean()
+    assert wrong["count_crps"] == pytest.approx(exact, rel=0.01)
+    assert right["count_crps"] < 0.9 * wrong["count_crps"]
+    assert wrong["count_cover80"] < 0.4
+
+
+def test_a_window_comes_true_by_an_event_of_its_own_type_up_to_its_edges():
+    windows = likely((2, 0, 0.5), (2, 1, 0.5), (6, 0, 0.5), (9, 0, 0.5))
+    assert came_true(marks((3, 0), (7.5, 0), (8, 0), (9, 1)), windows).tolist() == [True, False, False, True]
 
 
 def test_log_likelihood_is_that_of_a_poisson_process_and_a_step_includes_its_end():
     rates, widths = np.array([[0.5, 2.0, 0.1], [1.0, 0.25, 3.0]]), np.array([24.0, 23.0, 24.0])
     counts = np.array([[1, 2, 0], [0, 0, 1]])
     tally = EventTally(2, 3)
-    tally.add(marks((1.0, 0), (1.001, 0), (2.0, 0), (3.0, 1)), widths, outlook(rates=rates))
+    tally.add(marks((1.0, 0), (1.001, 0), (2.0, 0), (3.0, 1)), widths, forecast(rates=rates), 10)
     # The density of the times is that of the counts, with each step's events spread evenly within it.
     expected = np.sum(stats.poisson.logpmf(counts, rates * widths) - counts * np.log(widths)) + math.log(2)
     scores = evaluated(tally.statistics(whole_sequences=True), 1)
     assert scores["log_likelihood"] == pytest.approx(expected)
+    assert scores["scaled_log_likelihood"] == pytest.approx(expected / 10)
     assert scores["count_mae"] == pytest.approx((35 + 49.75 + 73.4) / 3)
 
 
 def test_the_likeliest_prediction_takes_the_nearest_event_of_its_type():
-    said = outlook((3, 0, 0.2), (4, 0, 0.9), (4, 1, 0.8), (9, 0, 0.5), (12, 0, 0.4))
+    said = likely((3, 0, 0.2), (4, 0, 0.9), (4, 1, 0.8), (9, 0, 0.5), (12, 0, 0.4))
     assert matched(marks((3.5, 0), (7, 0), (9.9, 1)), said).tolist() == [False, True, False, True, False]
 
 
 def test_average_precision_counts_missed_events_and_skips_types_that_never_came():
     tally = EventTally(3, 12)
     rates = np.ones((3, 12))
-    tally.add(marks((2, 0), (5, 1)), np.ones(12), outlook((2, 0, 0.9), (5, 1, 0.1), (9, 0, 0.8), rates=rates))
-    tally.add(marks((2, 0), (11, 0)), np.ones(12), outlook((3, 0, 0.7), (4, 2, 0.9), rates=rates))
+    tally.add(marks((2, 0), (5, 1)), np.ones(12), forecast((2, 0, 0.9), (5, 1, 0.1), (9, 0, 0.8), rates=rates), 1)
+    tally.add(marks((2, 0), (11, 0)), np.ones(12), forecast((3, 0, 0.7), (4, 2, 0.9), rates=rates), 1)
     first_type = (1 / 1 + 2 / 3) / 3
     assert evaluated(tally.statistics(whole_sequences=False), 2)["event_ap"] == pytest.approx((first_type + 1) / 2)
 
@@ -107,13 +161,13 @@ def test_average_precision_counts_missed_events_and_skips_types_that_never_came(
 )
 def test_unlikely_predictions_only_make_up_the_numbers_of_the_next_events(count, expected):
     truth = marks((4, 0), (8, 1), (11, 0), (12, 0))
-    assert next_event_errors(truth, outlook((1, 0, 0.01), (5, 0, 0.6), (8, 0, 0.3)), count, 12) == pytest.approx(
+    assert next_event_errors(truth, likely((1, 0, 0.01), (5, 0, 0.6), (8, 0, 0.3)), count, 12) == pytest.approx(
         expected
     )
 
 
 def test_a_window_with_too_few_true_events_has_no_timing_error():
-    assert next_event_errors(marks((4, 0)), outlook((5, 0, 0.6)), 2, 12) == (0, 0, 0)
+    assert next_event_errors(marks((4, 0)), likely((5, 0, 0.6)), 2, 12) == (0, 0, 0)
 
 
 @given(*[st.lists(st.floats(0, 3), max_size=8)] * 2)

@@ -12,8 +12,11 @@ class RunningCounts:
 
     def __init__(self, times: Ints, cells: tuple[Ints, ...], shape: tuple[int, ...]) -> None:
         order = np.argsort(times, kind="stable")
-        self._times, self._cells = times[order], np.ravel_multi_index(cells, shape)[order]
-        self._shape, self._counted, self._table = shape, 0, np.zeros(math.prod(shape))
+        self._times = times[order]
+        self._cells = np.ravel_multi_index(cells, shape)[order]
+        self._shape = shape
+        self._table = np.zeros(math.prod(shape))
+        self._counted = 0
 
     def until(self, time: int) -> Floats:
         """Quickest when asked in time order. The table is reused by the next call."""

@@ -20,16 +20,16 @@ class MarkovChain:
 
     def probabilities(self, last_type: int, last_time: int) -> Floats:
         """[C] the next type, given the last."""
-        counts = self._seen(last_type, last_time).sum(0) + 0.5
+        counts = self._transitions(last_type, last_time).sum(0) + 0.5
         return np.asarray(counts / counts.sum())
 
     def by_gap(self, last_type: int, last_time: int, gaps: Ints) -> tuple[Floats, Floats]:
         """[gaps, C] the next type given the gap too, and the share of past transitions with that gap and type."""
-        seen = self._seen(last_type, last_time)
-        counts = seen[self._bins(gaps)] + self.probabilities(last_type, last_time)
-        return counts / counts.sum(1, keepdims=True), counts / (seen.sum() + GAP_BINS)
+        transitions = self._transitions(last_type, last_time)
+        counts = transitions[self._bins(gaps)] + self.probabilities(last_type, last_time)
+        return counts / counts.sum(1, keepdims=True), counts / (transitions.sum() + GAP_BINS)
 
-    def _seen(self, last_type: int, last_time: int) -> Floats:
+    def _transitions(self, last_type: int, last_time: int) -> Floats:
         # Not at `last_time` itself, which the event to predict may share.
         return np.asarray(self._counts.until(last_time - 1)[last_type])
 

@@ -1,74 +1,94 @@
 """The seasonal-naive forecast: the value a season ago, spread by that rule's own past errors."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from eventcast.arrays import Floats, Ints
-from eventcast.backtest.outlook import LEVELS, SeriesOutlook
-from eventcast.history.calendar import PERIODS
-from eventcast.history.spec import Spec
+from eventcast.backtest.predictions import LEVELS, SeriesForecast
 
-LONGEST_SEASON = 2100  # rows: a week of five-minute steps
 SHORTEST_MEMORY = 1500  # rows
 MOST_ERRORS = 400  # for each step ahead
+FEWEST_CHANGES = 12  # to look for a season in
 
 
-def seasons_of(spec: Spec) -> list[int]:
-    """The calendar's cycles that are a whole number of steps, or nearly so."""
-    lengths = [] if spec.numbered else [period / spec.spacing.length for period in PERIODS.values()]
-    return [round(rows) for rows in lengths if 1.5 < rows <= LONGEST_SEASON and abs(round(rows) / rows - 1) < 0.005]
+@dataclass(frozen=True)
+class _Rule:
+    """Repeating one season."""
+
+    point: Floats  # [H]
+    errors: Floats  # [targets, lags] past errors, when looking back by one season, two, ...
+    lags: Ints  # [H] the column of `errors` that each step ahead uses
+    mean_error: float
 
 
-def seasonal_naive(past: Floats, seasons: list[int], horizon: int) -> SeriesOutlook:
-    """From the [T, V] values up to the origin. A variable with no recent value gets NaN."""
+def seasonal_naive(past: Floats, seasons: list[int], horizon: int) -> tuple[SeriesForecast, Floats]:
+    """From the [T, V] values up to the origin; with each variable's scale, which is the rule's mean absolute error.
+
+    A variable with no recent value gets NaN.
+    """
     recent = past[-max([SHORTEST_MEMORY, *(4 * season for season in seasons)]) :]
-    means, quantiles = zip(*(_forecast(column, seasons, horizon) for column in recent.T), strict=True)
-    return SeriesOutlook(np.array(means), np.stack(quantiles, axis=1))
+    variables = past.shape[1]
+    mean = np.full((variables, horizon), np.nan)
+    quantiles = np.full((len(LEVELS), variables, horizon), np.nan)
+    scales = np.full(variables, np.nan)
+    for index, column in enumerate(recent.T):
+        if np.isnan(column).all():
+            continue
+        rule = _best_rule(column, seasons, horizon)
+        lowest = 0 if np.nanmin(column) >= 0 else -np.inf
+        mean[index] = rule.point
+        quantiles[:, index] = np.maximum(rule.point + _error_quantiles(rule.errors)[:, rule.lags], lowest)
+        scales[index] = rule.mean_error
+    return SeriesForecast(mean, quantiles), scales
 
 
-def _forecast(past: Floats, seasons: list[int], horizon: int) -> tuple[Floats, Floats]:
-    """By whichever season has erred least so far. A season of one is the last value."""
-    seen = np.flatnonzero(~np.isnan(past))
-    if not seen.size:
-        return np.full(horizon, np.nan), np.full((len(LEVELS), horizon), np.nan)
-    past = past[seen[0] :]
+def _best_rule(past: Floats, seasons: list[int], horizon: int) -> _Rule:
+    """Whichever season has erred least so far. A season of one is the last value."""
+    observed = np.flatnonzero(~np.isnan(past))
+    past = past[observed[0] :]
+    targets = observed - observed[0]
+    if len(targets) > MOST_ERRORS:
+        targets = targets[np.linspace(0, len(targets) - 1, MOST_ERRORS).astype(int)]
     candidates = [1, *(season for season in seasons or _strongest_lag(past) if 2 * season <= len(past))]
-    _, point, errors, columns = min((_rule(past, season, horizon) for season in candidates), key=lambda rule: rule[0])
-    quantiles = point + _error_quantiles(errors)[:, columns]
-    return point, np.maximum(quantiles, 0) if np.nanmin(past) >= 0 else quantiles
+    return min((_rule(past, targets, season, horizon) for season in candidates), key=lambda rule: rule.mean_error)
 
 
-def _rule(past: Floats, season: int, horizon: int) -> tuple[float, Floats, Floats, Ints]:
-    """The mean absolute error, the forecast, past errors by [target, lag], and the lag that each step ahead uses."""
-    filled, ahead = _filled(past, season), np.arange(horizon)
-    columns = ahead // season
-    targets = np.flatnonzero(~np.isnan(past))
-    targets = targets[np.unique(np.linspace(0, len(targets) - 1, MOST_ERRORS).astype(int))]
-    sources = targets[:, None] - season * np.arange(1, columns[-1] + 2)
-    errors = np.where(sources >= 0, past[targets, None] - filled[np.maximum(sources, 0)], np.nan)
-    known = np.abs(errors[~np.isnan(errors)])
-    return float(known.mean()) if known.size else np.inf, filled[-season:][ahead % season], errors, columns
+def _rule(past: Floats, targets: Ints, season: int, horizon: int) -> _Rule:
+    filled = _filled(past, season)
+    lags, phases = np.divmod(np.arange(horizon), season)
+    sources = targets[:, None] - season * np.arange(1, lags[-1] + 2)
+    known = sources >= 0
+    errors = np.where(known, past[targets, None] - filled[np.maximum(sources, 0)], np.nan)
+    mean_error = float(np.abs(errors[known]).mean()) if known.any() else np.inf
+    return _Rule(filled[-season:][phases], errors, lags, mean_error)
 
 
 def _filled(past: Floats, season: int) -> Floats:
     """Gaps take the latest value at the same point of the season, or failing that the latest of all."""
-    rows = np.where(np.isnan(past), -1, np.arange(len(past)))
-    by_season = np.pad(rows, (0, -len(rows) % season)).reshape(-1, season)
+    missing = np.isnan(past)
+    if not missing.any():
+        return past
+    rows = np.where(missing, -1, np.arange(len(past)))
+    by_season = np.append(rows, np.zeros(-len(rows) % season, np.int64)).reshape(-1, season)
     same_phase = np.maximum.accumulate(by_season).ravel()[: len(rows)]
     return past[np.where(same_phase >= 0, same_phase, np.maximum.accumulate(rows))]
 
 
 def _error_quantiles(errors: Floats) -> Floats:
-    """[Q, lag]. A lag longer than the history borrows from the longest that has errors."""
+    """[Q, lags]. A lag longer than the history borrows from the longest that has errors."""
     counts = np.count_nonzero(~np.isnan(errors), axis=0)
-    ranks = (np.array(LEVELS)[:, None] * counts).astype(np.int64)
-    quantiles = np.take_along_axis(np.sort(errors, axis=0), ranks, axis=0)
-    return np.nan_to_num(quantiles[:, np.minimum(np.arange(len(counts)), max(int(np.count_nonzero(counts)) - 1, 0))])
+    if not counts.any():
+        return np.zeros((len(LEVELS), len(counts)))
+    lags = np.minimum(np.arange(len(counts)), np.count_nonzero(counts) - 1)
+    ranks = np.outer(LEVELS, counts[lags]).astype(np.int64)
+    return np.sort(errors, axis=0)[ranks, lags]
 
 
 def _strongest_lag(past: Floats) -> list[int]:
     """With no calendar to go by: the lag at which the changes resemble themselves most."""
     changes = np.nan_to_num(np.diff(past))
-    if len(changes) < 12:
+    if len(changes) < FEWEST_CHANGES:
         return []
-    likeness = np.fft.irfft(np.abs(np.fft.rfft(changes - changes.mean(), 2 * len(changes))) ** 2)
-    return [2 + int(likeness[2 : len(changes) // 3].argmax())]
+    autocovariance = np.fft.irfft(np.abs(np.fft.rfft(changes - changes.mean(), 2 * len(changes))) ** 2)
+    return [2 + int(autocovariance[2 : len(changes) // 3].argmax())]

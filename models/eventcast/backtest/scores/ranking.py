@@ -1,12 +1,9 @@
-"""Scores of a ranking, and of the probabilities behind it."""
+"""Scores of a ranking. `weights` are [R, W]: how often each resample holds each window."""
 
 import numpy as np
 
 from eventcast.arrays import Bools, Floats, Ints
 from eventcast.backtest.scores.tally import Line
-
-RELIABILITY_BINS = 10
-FEWEST_IN_A_BIN = 5
 
 
 class Ranking:
@@ -14,34 +11,37 @@ class Ranking:
 
     def __init__(self, scores: Floats, hits: Bools, windows: Ints) -> None:
         order = np.argsort(-scores, kind="stable")
-        self._hits, self._windows = hits[order], windows[order]
-        self._thresholds = np.flatnonzero(np.diff(scores[order], append=-np.inf))
+        hits = hits[order]
+        windows = windows[order]
+        self._hit_windows = windows[hits]
+        self._miss_windows = windows[~hits]
+        thresholds = np.flatnonzero(np.diff(scores[order], append=-np.inf))
+        # How many pass each threshold, from one above the highest score.
+        self._hits_passing = np.append(0, np.cumsum(hits)[thresholds])
+        self._misses_passing = np.append(0, np.cumsum(~hits)[thresholds])
 
-    def _found_and_false(self, weights: Floats) -> tuple[Floats, Floats]:
-        """Both start at zero, above the first threshold."""
-        copies = weights[self._windows]
-        found, false = (np.cumsum(copies * kind)[self._thresholds] for kind in (self._hits, ~self._hits))
-        return np.append(0.0, found), np.append(0.0, false)
+    def average_precision(self, weights: Floats, positives: Floats | None = None) -> Floats:
+        """`positives`, for each resample, also counts what was never guessed."""
+        finding = np.append(0, np.flatnonzero(np.diff(self._hits_passing)) + 1)  # no other threshold adds anything
+        found = _weight_of_first(self._hits_passing[finding], self._hit_windows, weights)
+        false = _weight_of_first(self._misses_passing[finding], self._miss_windows, weights)
+        precision = found / np.maximum(found + false, 1)
+        area = (np.diff(found) * precision[:, 1:]).sum(1)
+        return np.asarray(area / (found[:, -1] if positives is None else positives))
 
-    def average_precision(self, weights: Floats, positives: float | None = None) -> float:
-        """`positives` also counts what was never guessed."""
-        found, false = self._found_and_false(weights)
-        positives = found[-1] if positives is None else positives
-        precision = found[1:] / np.maximum(found + false, 1)[1:]
-        return float(np.diff(found) @ precision / positives) if positives else np.nan
+    def auroc(self, weights: Floats) -> Floats:
+        found = _weight_of_first(self._hits_passing, self._hit_windows, weights)
+        false = _weight_of_first(self._misses_passing, self._miss_windows, weights)
+        return np.asarray(np.trapezoid(found, false) / (found[:, -1] * false[:, -1]))
 
-    def auroc(self, weights: Floats) -> float:
-        found, false = self._found_and_false(weights)
-        return float(np.trapezoid(found, false) / (found[-1] * false[-1])) if found[-1] and false[-1] else np.nan
-
-    def roc(self, weights: Floats) -> Line:
-        found, false = self._found_and_false(weights)
-        return false / max(false[-1], 1), found / max(found[-1], 1)
+    def roc(self) -> Line:
+        return self._misses_passing / max(self._misses_passing[-1], 1), self._hits_passing / max(
+            self._hits_passing[-1], 1
+        )
 
 
-def reliability(probabilities: Floats, happened: Bools) -> Line:
-    """The mean probability in each bin, and the share of it that came true."""
-    bins = np.minimum(probabilities * RELIABILITY_BINS, RELIABILITY_BINS - 1).astype(np.int64)
-    sizes = np.bincount(bins)
-    kept = sizes >= FEWEST_IN_A_BIN
-    return np.bincount(bins, probabilities)[kept] / sizes[kept], np.bincount(bins, happened)[kept] / sizes[kept]
+def _weight_of_first(counts: Ints, windows: Ints, weights: Floats) -> Floats:
+    """[R, counts] the total weight of the first so many guesses, for rising `counts`."""
+    totals = np.zeros((len(weights), counts[-1] + 1))
+    np.cumsum(weights[:, windows[: counts[-1]]], axis=1, out=totals[:, 1:])
+    return totals[:, counts]

@@ -17,7 +17,7 @@ Line = tuple[Floats, Floats]
 
 @dataclass(frozen=True)
 class Score:
-    """`best` is a direction or a target. A model that trails a baseline on a `headline` score is said to lose."""
+    """`best` is a direction or a target. Wins are claimed only on `headline` scores, and losses named on all."""
 
     title: str
     best: Literal["lower", "higher"] | float
@@ -32,16 +32,25 @@ class Score:
 NEXT_EVENTS = (1, 2, 3)
 SCORES = {
     "crps": Score("CRPS", "lower", headline=True),
+    "scaled_crps": Score("scaled CRPS", "lower", headline=True),
     "rmse": Score("RMSE", "lower"),
     "cover80": Score("80% cover", 0.8),
     "calibration_r2": Score("calib. R²", "higher"),
     "log_likelihood": Score("log-likelihood", "higher", headline=True),
+    "scaled_log_likelihood": Score("scaled log-likelihood", "higher", headline=True),
     "event_ap": Score("average precision", "higher", headline=True),
     **{f"timing_error_{count}": Score(f"timing error, next {count}", "lower") for count in NEXT_EVENTS},
     **{f"type_accuracy_{count}": Score(f"type accuracy, next {count}", "higher") for count in NEXT_EVENTS},
     "wasserstein": Score("Wasserstein distance", "lower", headline=True),
+    "scaled_wasserstein": Score("scaled Wasserstein distance", "lower", headline=True),
     "count_mae": Score("count error", "lower", headline=True),
+    "scaled_count_mae": Score("scaled count error", "lower", headline=True),
     "bleu": Score("BLEU", "higher"),
+    "count_crps": Score("counts' CRPS", "lower"),
+    "count_cover80": Score("counts' 80% cover", 0.8),
+    "any_brier": Score("Brier, at least one", "lower"),
+    "window_brier": Score("Brier, windows", "lower"),
+    "window_calibration": Score("calib. error, windows", "lower"),
     "accuracy": Score("accuracy", "higher", headline=True),
     "log_loss": Score("log loss", "lower", headline=True),
     "time_error": Score("Time-Error", "lower"),
@@ -56,6 +65,11 @@ def score_and_variable(key: str) -> tuple[Score, str]:
     """Keys are written `event_ap`, or `crps/load`."""
     name, _, variable = key.partition("/")
     return SCORES[name], variable
+
+
+def unscaled(key: str) -> str:
+    """The key of the same score in the data's own units."""
+    return key.removeprefix("scaled_")
 
 
 class Sums:
