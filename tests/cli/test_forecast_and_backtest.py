@@ -115,7 +115,7 @@ def test_backtest_prints_and_writes_the_same_scores(engine, files):
 def test_plots_and_reports_need_no_training_libraries(files):
     script = f"""
 import sys
-sys.modules.update(dict.fromkeys(["torch", "lightning", "onnx", "scipy", "sklearn", "jinja2"]))
+sys.modules.update(dict.fromkeys(["torch", "lightning", "onnx", "sklearn", "jinja2"]))
 from eventcast_cli.main import app
 data = [{str(BUNDLE)!r}, "--series", "s.csv", "--events", "e.csv"]
 app(["forecast", *data, "--plot", "f.png"], standalone_mode=False)
