@@ -1,7 +1,7 @@
 """What each stored bundle is asked. Requests are stored with their replies, so only new records follow this file."""
 
-import copy
 import json
+import statistics
 import tempfile
 from pathlib import Path
 
@@ -30,7 +30,8 @@ def reply_to(model, case):
 def record(folder, tables):
     """`tables` are the frames that the bundle was trained on."""
     model = eventcast.load(folder, device="cpu")
-    card, example = model.describe(), model.example()
+    card = model.describe() | json.loads((folder / "manifest.json").read_text())
+    example = model.example()
     variants = {"/forecast": _forecasts, "/next-event": _next_events, "/anomalies": _anomalies}
     cases = {}
     for route in card["routes"]:
@@ -53,23 +54,25 @@ def _forecasts(card, example):
     yield "other draws", brief | {"seed": 7, "samples": 11, "min_probability": 0.05}
     if card["event_types"]:
         yield "no events", brief | {"events": [], "planned_events": []}
+        yield "a crowd", brief | {"events": example["events"][-1:] * 9}
     if any("value" in event for event in example["events"]):
         events = [event | {"value": 1e4 if index % 2 else None} for index, event in enumerate(example["events"])]
         yield "wild and missing sizes", brief | {"events": events}
     if card["covariates"]:
         yield "gaps in covariates", brief | {"covariates": _changed(example["covariates"], _with_gaps)}
     if card["variables"]:
-        yield from ((name, brief | changes) for name, changes in _series_variants(example["series"]))
+        for name, changes in _series_variants(example["series"], card["spec"]["variables"]):
+            yield name, brief | changes
 
 
-def _series_variants(series):
+def _series_variants(series, variables):
     middles = {name: sorted(filter(_given, column))[len(column) // 2] for name, column in series["values"].items()}
     yield "paths", {"paths": 3}
     yield "thresholds", {"thresholds": {name: [-1, middle, middle + 1] for name, middle in middles.items()}}
     yield "short history", {"series": _changed(series, lambda column: [None] * (len(column) - 5) + column[-5:])}
     yield "gaps", {"series": _changed(series, _with_gaps)}
     yield "constant", {"series": _changed(series, lambda column: [1] * len(column))}
-    yield "just out of range", {"series": _changed(series, _raised)}
+    yield "just out of range", {"series": _just_out_of_range(series, variables)}
     yield "a spike", {"series": _changed(series, lambda column: [*column[:-2], 1000, column[-1]])}
 
 
@@ -99,7 +102,7 @@ def _from_files(card, tables):
 
 
 def _changed(table, change):
-    return copy.deepcopy(table) | {"values": {name: change(column) for name, column in table["values"].items()}}
+    return table | {"values": {name: change(column) for name, column in table["values"].items()}}
 
 
 def _given(value):
@@ -110,7 +113,11 @@ def _with_gaps(column):
     return [None if (len(column) - index) % 4 == 1 else value for index, value in enumerate(column)]
 
 
-def _raised(column):
-    given = list(filter(_given, column))
-    rise = round(0.75 * (max(given) - min(given)), 2)
-    return [value if value is None else round(value + rise, 2) for value in column]
+def _just_out_of_range(series, variables):
+    """Each variable is raised until its mean is a little over the highest value in training."""
+    values = dict(series["values"])
+    for variable in variables:
+        column = values[variable["name"]]
+        rise = variable["highest"] + variable["spread"] / 5 - statistics.mean(filter(_given, column))
+        values[variable["name"]] = [value if value is None else round(value + rise, 2) for value in column]
+    return series | {"values": values}

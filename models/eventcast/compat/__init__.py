@@ -1,0 +1,1 @@
+"""What only bundles of older formats need."""

@@ -1,0 +1,66 @@
+"""The events' part of a reply, from the graph's outputs."""
+
+import numpy as np
+
+from eventcast.answers.forecast_query import ForecastQuery
+from eventcast.answers.prediction import Bands, EventPrediction, ExpectedEvents
+from eventcast.answers.requests import ForecastRequest
+from eventcast.arrays import Floats
+from eventcast.compat.v1.event_windows import mixture_windows, peak_windows, thinned, trimmed
+from eventcast.compat.v1.model import CELLS, Model
+from eventcast.compat.v1.probability import chance_of_any, count_quantiles, draw_quantiles
+
+
+def event_forecast(outputs: dict[str, Floats], query: ForecastQuery, model: Model) -> EventPrediction:
+    request, levels = query.request, np.array(query.request.quantiles)
+    cells = _cells(outputs, model)[..., : query.horizon * CELLS]
+    shown = cells if request.resolution == CELLS else _at_resolution(cells, request.resolution)
+    bands = Bands(shown.mean(0, dtype=float), draw_quantiles(np.moveaxis(shown, 0, -1), levels))
+
+    totals = cells.sum(2, dtype=float)
+    chance = chance_of_any(totals, model.calibration.horizon_odds)
+    codes, (earliest, centres, latest) = trimmed(_windows(cells, request, model), cells.mean(0))
+    odds = model.calibration.window_odds
+    starts = np.arange(cells.shape[2])
+    overlap = (latest[:, None] * CELLS - starts).clip(0, 1) - (earliest[:, None] * CELLS - starts).clip(0, 1)
+    within = np.einsum("snm,nm->sn", cells[:, codes], overlap)
+    probability = chance_of_any(within, [odds[code] for code in codes] if odds else [])
+    # The two chances are calibrated apart, but part of the horizon cannot be likelier than all of it.
+    np.maximum.at(chance, codes, probability)
+
+    on_grid = np.isin(codes, model.layout.grid_types) & (np.ceil(centres) <= latest)
+    positions = np.where(on_grid, np.ceil(centres), centres)
+    likely = probability >= request.min_probability
+    events = ExpectedEvents(positions[likely], codes[likely], probability[likely], earliest[likely], latest[likely])
+    return EventPrediction(bands, count_quantiles(totals, chance, levels), chance, events)
+
+
+def _cells(outputs: dict[str, Floats], model: Model) -> Floats:
+    """[S, C, M] draws of the expected events in each cell. They vary with the latent and the ensemble's members."""
+    factors = outputs["factors"]
+    if "guide_cells" not in outputs:
+        return factors * (model.rates[: factors.shape[1], None] / CELLS)
+    members = outputs["member_cells"]
+    draws = factors * members[np.arange(len(factors)) % len(members)]
+    blended = outputs["guide_cells"] * factors.mean(0) ** (1 - model.calibration.event_blend)
+    cells: Floats = draws * (blended / draws.mean(0))
+    return cells
+
+
+def _at_resolution(cells: Floats, resolution: int) -> Floats:
+    count = cells.shape[2]
+    edges = np.arange(count // CELLS * resolution + 1) * CELLS / resolution
+    index = np.minimum(edges.astype(np.int64), count - 1)
+    cumulative: Floats = np.cumsum(cells, 2, dtype=float)[..., index] - cells[..., index] * (index + 1 - edges)
+    return np.diff(cumulative).clip(min=0)
+
+
+def _windows(cells: Floats, request: ForecastRequest, model: Model) -> list[Floats]:
+    curves = cells.mean(0)
+    method = request.events_by or model.settings.events_by
+    if method == "peaks":
+        return [peak_windows(curve, request.min_probability) for curve in curves.astype(float)]
+    if method == "thinning":
+        rng = np.random.default_rng(request.seed)
+        curves = np.array([thinned(curve, rng) for curve in curves])
+    return [mixture_windows(curve) for curve in curves.astype(float)]

@@ -1,0 +1,49 @@
+"""The random numbers that the graph takes."""
+
+import math
+from functools import lru_cache
+from statistics import NormalDist
+
+import numpy as np
+
+from eventcast.arrays import Floats
+from eventcast.compat.v1.model import Model
+
+SERIES_DRAWS_PER_EVENT_DRAW = 4
+_LATENT_STREAM, _SERIES_STREAM = 0, 1
+_CACHED_NUMBERS = 100_000
+
+
+def event_draws(model: Model, samples: int) -> int:
+    if model.settings.sampling == "independent":
+        return samples
+    return math.ceil(samples / SERIES_DRAWS_PER_EVENT_DRAW)
+
+
+def noise_for(model: Model, samples: int, seed: int) -> dict[str, Floats]:
+    spec, settings = model.spec, model.settings
+
+    def drawn(kind: str, count: int, dimensions: int, stream: int) -> Floats:
+        draw = _cached_draws if count * dimensions <= _CACHED_NUMBERS else _draws
+        return draw(kind, count, dimensions, settings.sampling == "stratified", (seed, stream))
+
+    steps = drawn(settings.noise, samples, spec.horizon * len(spec.variables), _SERIES_STREAM)
+    return {
+        "series_latent": drawn("gaussian", samples, settings.latent, _LATENT_STREAM),
+        "series_noise": steps.reshape(samples, spec.horizon, len(spec.variables)),
+        "event_latent": drawn("gaussian", event_draws(model, samples), settings.latent, _LATENT_STREAM),
+    }
+
+
+def _draws(kind: str, count: int, dimensions: int, stratified: bool, seed: tuple[int, int]) -> Floats:
+    """[count, dimensions]. Stratified draws form a Latin hypercube, and its second half mirrors its first."""
+    rng = np.random.default_rng(seed)
+    if not stratified:
+        return (rng.logistic if kind == "logistic" else rng.normal)(size=(count, dimensions)).astype(np.float32)
+    levels = (np.arange(count // 2) + 0.5) / count
+    tail = np.log(levels / (1 - levels)) if kind == "logistic" else np.array(list(map(NormalDist().inv_cdf, levels)))
+    half = rng.permuted(np.tile(tail[:, None], dimensions), axis=0) * rng.choice([-1, 1], (len(tail), dimensions))
+    return np.concatenate([half, -half, np.zeros((count % 2, dimensions))], dtype=np.float32)
+
+
+_cached_draws = lru_cache(maxsize=48)(_draws)
