@@ -14,6 +14,7 @@ import sys
 import time
 from collections import deque
 from collections.abc import Iterable
+from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
@@ -34,12 +35,18 @@ def message(path: str, body: dict, cached: bool = False) -> bytes:
 
 
 def latencies(port: int, request: bytes, connections: int, due: Iterable[float | None]) -> list[float]:
+    with ExitStack() as stack:
+        pool = [stack.enter_context(socket.create_connection(("127.0.0.1", port))) for _ in range(connections)]
+        return exchange(pool, request, due)
+
+
+def exchange(pool: list[socket.socket], request: bytes, due: Iterable[float | None]) -> list[float]:
     """Send a request at each due time, or for None as soon as a connection is free.
 
     Latency counts from the due time, so a stall is charged to every request that it delays. Bare sockets and
     ready-made bytes keep the generator from taking a core that the workers need.
     """
-    idle = deque(socket.create_connection(("127.0.0.1", port)) for _ in range(connections))
+    idle = deque(pool)
     busy: dict[socket.socket, tuple[float, bytearray]] = {}
     found: list[float] = []
 
@@ -61,8 +68,6 @@ def latencies(port: int, request: bytes, connections: int, due: Iterable[float |
         connection.sendall(request)
     while busy:
         collect(None)
-    for connection in idle:
-        connection.close()
     return found
 
 

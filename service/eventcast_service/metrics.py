@@ -1,16 +1,14 @@
 """Prometheus metrics. Every label's value comes from the source or from a loaded bundle, never from a caller."""
 
-import mmap
 import os
 from collections.abc import Iterator
-from contextlib import suppress
-from pathlib import Path
 from typing import Literal
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, Metric, generate_latest
 from prometheus_client.multiprocess import MultiProcessCollector
 
 from eventcast.answers.query import Query
+from eventcast_service.memory import resident_bytes
 
 STAGES = ("cache", "queue", "parse", "prepare", "inference", "serialize")
 _SECONDS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30)
@@ -53,8 +51,8 @@ class Metrics:
             self.drift.labels(model, variable).observe(min(spreads, 1000))
 
     def observe_memory(self) -> None:
-        with suppress(OSError):  # only Linux has this file
-            self._memory.set(int(Path("/proc/self/statm").read_text().split()[1]) * mmap.PAGESIZE)
+        if (resident := resident_bytes()) is not None:
+            self._memory.set(resident)
 
     def render(self) -> bytes:
         return generate_latest(self)

@@ -31,7 +31,15 @@ class _Job:
 class Lane:
     """It never waits for a batch to fill: a batch is whatever arrived while the last one ran."""
 
-    def __init__(self, name: str, batch_size: int, timeout: float, metrics: Metrics) -> None:
+    def __init__(
+        self,
+        name: str,
+        batch_size: int,
+        timeout: float,
+        metrics: Metrics,
+        after_batch: Callable[[], None] | None = None,
+    ) -> None:
+        self._after_batch = after_batch
         self._batch_size, self._timeout, self._waits = batch_size, timeout, metrics.stages["queue"]
         self._jobs: deque[_Job] = deque()
         self._changed = threading.Condition()
@@ -79,6 +87,8 @@ class Lane:
     def _serve(self) -> None:
         while self._open:
             self._work(self._take())
+            if self._after_batch:
+                self._after_batch()
 
     def _take(self) -> list[_Job]:
         batch: list[_Job] = []

@@ -9,6 +9,7 @@ from typing import TypeVar
 from eventcast import limits
 from eventcast_service.compute.lane import Lane
 from eventcast_service.compute.stages import BATCH_ROUTE, Call, Reply, Stages, Task
+from eventcast_service.memory import Trimmer
 from eventcast_service.metrics import Metrics
 from eventcast_service.problems import overloaded, problem_from
 from eventcast_service.settings import Settings
@@ -21,7 +22,9 @@ class Scheduler:
     def __init__(self, settings: Settings, metrics: Metrics) -> None:
         self._settings, self._depth_gauge, self._stages = settings, metrics.queue_depth, Stages(metrics)
         self._light = Lane("light", settings.batch_size, settings.queue_timeout_seconds, metrics)
-        self._heavy = Lane("heavy", settings.batch_size, settings.queue_timeout_seconds, metrics)
+        self._heavy = Lane(
+            "heavy", settings.batch_size, settings.queue_timeout_seconds, metrics, Trimmer().trim_if_grown
+        )
         self._depth = 0
         metrics.queue_capacity.set(settings.queue_size)
 

@@ -1,0 +1,150 @@
+"""One worker's peak memory under the costliest requests that the limits allow, sent one after another.
+
+usage: python benchmarks/memory.py [BUNDLE] [--only WORD]    (Linux; exits with 1 if a peak passes 512 MB)
+
+The bundle must forecast a series on hourly or shorter steps, as the demo does.
+"""
+
+import argparse
+import base64
+import gzip
+import io
+import json
+import re
+import sys
+import time
+import zipfile
+from collections.abc import Callable
+from pathlib import Path
+
+import httpx
+import numpy as np
+import openpyxl
+import pyarrow as pa
+import pyarrow.csv
+import pyarrow.parquet
+
+sys.path.insert(0, str(Path(__file__).parents[1]))
+from eventcast import demo, limits
+from eventcast.engine import Engine
+from eventcast_service.models.examples import example_for
+from eventcast_service.page import histories
+from tests.support.service import serving
+
+ALLOWED_MB = 512
+BODY_BYTES = 10 * 2**20
+UNPACKED_BYTES = histories.UNPACKED_TIMES_BODY * BODY_BYTES - 2**20
+SPREADSHEET = 'xmlns="http://schemas.openxmlformats.org/spreadsheetml/2006/main"'
+TEXTS = f"<sst {SPREADSHEET}>{'<si><t>ab</t></si>' * (UNPACKED_BYTES // 4 // 18)}</sst>"
+STYLES = f"<styleSheet {SPREADSHEET}><cellXfs>{'<xf/>' * (UNPACKED_BYTES // 64 // 5)}</cellXfs></styleSheet>"
+
+
+class Requests:
+    def __init__(self, engine: Engine) -> None:
+        self._engine, self._spec = engine, engine.spec
+        self._example = example_for(engine, "/forecast")
+        seconds = 946_684_800 + np.arange(histories.ROWS - 1) * round(self._spec.spacing.length / 1e6)
+        self._times = pa.array(seconds.astype("datetime64[s]"))
+        self._names = [*self._spec.variable_names, "spare"][: histories.CELLS // histories.ROWS - 1]
+
+    def all(self) -> dict[str, Callable[[], tuple[str, dict]]]:
+        return {
+            "a zipped JSON list": lambda: self._upload(series=_zipped({"rows.json": self._json_list()})),
+            "two gzipped CSV files": lambda: self._upload(series=_csv(self._series()), events=_csv(self._events())),
+            "two Parquet files": lambda: self._upload(series=_parquet(self._series()), events=_parquet(self._events())),
+            "a workbook of texts": lambda: self._upload(series=_workbook("sharedStrings", TEXTS)),
+            "a workbook of styles": lambda: self._upload(series=_workbook("styles", STYLES)),
+            "a body of numbers": self._numbers,
+            "a body of events": self._many_events,
+            "the most work": self._work,
+        }
+
+    def _upload(self, **files: bytes) -> tuple[str, dict]:
+        encoded = {role: {"name": role, "base64": base64.b64encode(data).decode()} for role, data in files.items()}
+        return "/page/history", {"model": self._engine.name, "files": encoded}
+
+    def _series(self) -> pa.Table:
+        ones = np.full(len(self._times), 1.2345678901234567)
+        return pa.table({"time": self._times} | dict.fromkeys(self._names, ones))
+
+    def _events(self) -> pa.Table:
+        rows = len(self._times)
+        kinds, notes = pa.repeat(self._spec.type_names[0], rows), pa.repeat("n" * 25, rows)
+        return pa.table({"time": self._times, "type": kinds, "value": np.ones(rows), "note": notes, "more": notes})
+
+    def _json_list(self) -> bytes:
+        cells = "".join(f',"{name}":1.5' for name in self._names)
+        rows = (f'{{"time":"{time}"{cells}}}' for time in self._times.cast(pa.string()).to_pylist())
+        return f"[{','.join(rows)}]".encode()
+
+    def _numbers(self) -> tuple[str, dict]:
+        columns = BODY_BYTES // (2 * limits.HISTORY_ROWS) - 1
+        names = [*self._spec.variable_names, *map(str, range(columns))][:columns]
+        series = {"start": "2000-01-01T00:00", "values": {name: [1] * limits.HISTORY_ROWS for name in names}}
+        return "/forecast", {"model": self._engine.name, "series": series}
+
+    def _many_events(self) -> tuple[str, dict]:
+        return "/forecast", self._example | {"events": self._example["events"][-1:] * limits.EVENTS}
+
+    def _work(self) -> tuple[str, dict]:
+        spec, variables = self._spec, len(self._spec.variables)
+        a_sample = limits.work(1, spec.horizon, variables, len(spec.forecast_types), limits.RESOLUTION)
+        samples = min(limits.SAMPLES, limits.WORK // a_sample, limits.SERIES_WORK // (spec.horizon * variables))
+        return "/forecast", self._example | {"samples": samples, "resolution": limits.RESOLUTION}
+
+
+def _zipped(members: dict[str, bytes]) -> bytes:
+    with zipfile.ZipFile(packed := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
+    return packed.getvalue()
+
+
+def _csv(table: pa.Table) -> bytes:
+    pyarrow.csv.write_csv(table, text := io.BytesIO())
+    return gzip.compress(text.getvalue(), 6)
+
+
+def _parquet(table: pa.Table) -> bytes:
+    options = {"use_dictionary": table.column_names[1:], "column_encoding": {"time": "DELTA_BINARY_PACKED"}}
+    pyarrow.parquet.write_table(table, content := io.BytesIO(), **options)
+    return content.getvalue()
+
+
+def _workbook(part: str, content: str) -> bytes:
+    """A small workbook, but for one part that is filled to the limit."""
+    book = openpyxl.Workbook()
+    book.active.append(["time", "value"])
+    book.save(small := io.BytesIO())
+    with zipfile.ZipFile(small) as archive:
+        members = {name: archive.read(name) for name in archive.namelist()}
+    return _zipped(members | {f"xl/{part}.xml": content.encode()})
+
+
+def megabytes(pid: int, field: str) -> int:
+    return int(re.search(rf"{field}:\s+(\d+)", Path(f"/proc/{pid}/status").read_text())[1]) // 1024
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("bundle", nargs="?", type=Path, default=demo.BUNDLES[demo.DEFAULT])
+    parser.add_argument("--only", default="", help="a pattern for the names of the requests to send")
+    options = parser.parse_args()
+    peaks = []
+    with serving(options.bundle) as server, httpx.Client(base_url=server.url, timeout=600, trust_env=False) as client:
+        pid = server.process.pid
+        for name, make in Requests(Engine.open(options.bundle)).all().items():
+            if not re.search(options.only, name):
+                continue
+            route, body = make()
+            Path(f"/proc/{pid}/clear_refs").write_text("5")  # forgets the last peak
+            reply = client.post(route, content=json.dumps(body, separators=(",", ":")))
+            peaks.append(megabytes(pid, "VmHWM"))
+            time.sleep(0.5)
+            outcome = f"{reply.status_code} {reply.json().get('detail', '')}"
+            print(f"{name}: peak {peaks[-1]} MB, then {megabytes(pid, 'VmRSS')} MB ({outcome.strip()})", flush=True)
+    sys.exit(max(peaks) > ALLOWED_MB)
+
+
+if __name__ == "__main__":
+    main()
