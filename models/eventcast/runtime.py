@@ -3,7 +3,9 @@
 import ctypes
 import io
 import logging
+import os
 import sys
+import threading
 from collections.abc import Mapping
 from contextlib import redirect_stdout
 from dataclasses import dataclass
@@ -23,8 +25,22 @@ CPU, CUDA = "CPUExecutionProvider", "CUDAExecutionProvider"
 CUDA_OPTIONS = {"use_tf32": "0", "arena_extend_strategy": "kSameAsRequested"}
 # A session keeps the memory of its largest run, so after an unusually large one it is told to give that back.
 LARGE_INPUT_BYTES = 2**20
+# The wheel has kernels for these, and no PTX from which a driver could make others.
+COMPUTE_CAPABILITIES = ("7.5", "8.0", "8.6", "8.9", "9.0", "12.0")
+_PROBE_INPUTS = {"x": np.ones((2, 1, 1), np.float32)}
 _ERRORS, _FATAL = 3, 4  # ONNX Runtime's log levels
 log = logging.getLogger(__name__)
+gpu_lost = threading.Event()
+
+if os.environ.get("ORT_DISABLE_TELEMETRY") == "1":
+    onnxruntime.disable_telemetry_events()  # for a program that imported ONNX Runtime before Eventcast
+
+
+class GpuLostError(EventcastError):
+    """After some CUDA errors, such as an illegal address, all later work in the process fails."""
+
+    def __init__(self) -> None:
+        super().__init__("the GPU has failed, and only a new process can use it again")
 
 
 @dataclass(frozen=True)
@@ -57,14 +73,21 @@ class Graph:
         self._inputs = [entry.name for entry in session.get_inputs()]
         self._outputs = [entry.name for entry in session.get_outputs()]
         self._releasing = onnxruntime.RunOptions()
-        arenas = "cpu:0;gpu:0" if CUDA in session.get_providers() else "cpu:0"
+        self._on_cuda = CUDA in session.get_providers()
+        arenas = "cpu:0;gpu:0" if self._on_cuda else "cpu:0"
         self._releasing.add_run_config_entry("memory.enable_memory_arena_shrinkage", arenas)
 
     def run(self, inputs: Mapping[str, Array]) -> dict[str, Array]:
         """Inputs that the graph does not use are passed over: export drops them."""
         feed = {name: inputs[name] for name in self._inputs}
         large = sum(array.nbytes for array in feed.values()) > LARGE_INPUT_BYTES
-        results = self._session.run(self._outputs, feed, self._releasing if large else None)
+        try:
+            results = self._session.run(self._outputs, feed, self._releasing if large else None)
+        except Exception as error:
+            if self._on_cuda and not _gpu_still_works():
+                gpu_lost.set()
+                raise GpuLostError from error
+            raise
         return dict(zip(self._outputs, results, strict=True))
 
 
@@ -75,18 +98,32 @@ def cuda_obstacle() -> str | None:
         return "this build of ONNX Runtime has no CUDA support"
     if not _has_driver():
         return "there is no NVIDIA driver"
-    probe, inputs = files("eventcast").joinpath("probe.onnx").read_bytes(), {"x": np.ones((2, 1, 1), np.float32)}
     onnxruntime.set_default_logger_severity(_FATAL)
     try:
         with redirect_stdout(io.StringIO()):  # it prints its own advice
             onnxruntime.preload_dlls()
-            found, expected = (_session(probe, 1, on_cuda).run(None, inputs) for on_cuda in (True, False))
+            found, expected = (_probe(on_cuda).run(None, _PROBE_INPUTS) for on_cuda in (True, False))
     except Exception as error:  # ONNX Runtime's errors share no base class
         log.debug("CUDA failed: %s", error)
-        return "CUDA does not start (it needs a visible GPU and the `cuda` extra)"
+        cards = f"a visible GPU of compute capability {', '.join(COMPUTE_CAPABILITIES)}"
+        return f"CUDA does not start (it needs the `cuda` extra and {cards}; not a P100, V100 or B200)"
     finally:
         onnxruntime.set_default_logger_severity(_ERRORS)
     return None if np.allclose(found, expected, rtol=1e-4) else "the GPU gave a wrong result in a test"
+
+
+@cache
+def _probe(on_cuda: bool) -> onnxruntime.InferenceSession:
+    """Kept, so that it can run again even when the GPU's memory is full."""
+    return _session(files("eventcast").joinpath("probe.onnx").read_bytes(), 1, on_cuda)
+
+
+def _gpu_still_works() -> bool:
+    try:
+        _probe(True).run(None, _PROBE_INPUTS)
+    except Exception:
+        return False
+    return True
 
 
 def _has_driver() -> bool:

@@ -11,6 +11,7 @@ from starlette.responses import Response
 from eventcast.answers.requests import field_errors
 from eventcast.arrays import Json
 from eventcast.errors import InputError
+from eventcast.runtime import GpuLostError
 
 MEDIA_TYPE = "application/problem+json"
 CALLER_GONE = 499  # as in nginx; only logs and metrics see it
@@ -71,6 +72,8 @@ def _translate(error: BaseException) -> Problem:
         return Problem(422, str(error), error.pointer)
     if isinstance(error, ValidationError):
         return invalid_fields(field_errors(error))
+    if isinstance(error, GpuLostError):
+        return overloaded("this worker's GPU has failed")
     log.error("unexpected failure", exc_info=error)
     return Problem(500, "the service failed on this request; its log has the cause under the X-Request-ID")
 

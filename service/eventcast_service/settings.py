@@ -33,6 +33,7 @@ class Settings(BaseSettings):
 
     max_body_mb: float = Field(10, gt=0)
     body_timeout_seconds: float = Field(30, gt=0)
+    keep_alive_seconds: int = Field(620, ge=1)  # outlasts the load balancers', so that they close first
     queue_size: int = Field(128, ge=1)
     queue_timeout_seconds: float = Field(10, gt=0)
     batch_size: int = Field(16, ge=1)

@@ -12,7 +12,7 @@ import pytest
 
 from eventcast import EventcastError, demo
 from eventcast.engine import Engine
-from eventcast.runtime import Runtime, cuda_obstacle
+from eventcast.runtime import COMPUTE_CAPABILITIES, Runtime, cuda_obstacle
 from eventcast_service.models.examples import example_for
 from tests.support import cuda
 from tests.support.service import BUNDLES, numbers_in
@@ -52,6 +52,13 @@ def test_every_graph_has_cuda_kernels_and_stays_on_the_device(idle_libraries, tm
     found = json.loads(python_with(idle_libraries, cuda.__file__, unfit, *graphs).stdout)
     assert found.pop(str(unfit)) == {"on_cpu": ["Det"], "to_host": ["Tanh"], "loops": []}
     assert {path: faults for path, faults in found.items() if any(faults.values())} == {}
+
+
+@pytest.mark.skipif(not cuda.PROVIDER.exists(), reason="needs onnxruntime-gpu for Linux")
+def test_the_cards_that_we_name_are_those_that_the_wheel_has_kernels_for():
+    assert cuda.architectures() == {("kernels", capability) for capability in COMPUTE_CAPABILITIES}
+    manual = (Path(__file__).parents[2] / "docs/operations.md").read_text()
+    assert [capability for capability in COMPUTE_CAPABILITIES if f"| {capability} |" not in manual] == []
 
 
 def test_the_cuda_provider_accepts_our_options_for_a_large_run(idle_libraries):

@@ -34,7 +34,7 @@ def test_what_is_reused_and_what_is_not(monkeypatch):
         assert outcome(headers={"Cache-Control": "no-store"}) == "bypass"
         assert [outcome(horizon=0), outcome(horizon=0)] == ["miss", "miss"]
         assert [api.metric("cache_requests_total", result=kind) for kind in ("hit", "miss", "bypass")] == [1, 4, 2]
-        monkeypatch.setattr(replies, "__version__", "next")
+        monkeypatch.setattr(replies, "build_id", lambda: "the same version, with other code")
         assert outcome() == "miss"
 
 

@@ -1,4 +1,5 @@
 import json
+from urllib.parse import urljoin
 
 import pytest
 import schemathesis
@@ -38,6 +39,11 @@ def test_every_route_and_field_is_described(document):
     ]
     assert len(fields) > 100
     assert [(name, field) for name, field, schema in fields if not schema.get("description")] == []
+
+
+def test_the_routes_are_placed_under_whatever_prefix_the_document_has(document):
+    [server] = document["servers"]
+    assert urljoin("http://127.0.0.1/team/ec/openapi.json", server["url"]) == "http://127.0.0.1/team/ec/"
 
 
 @pytest.mark.parametrize("path", REPLIES)

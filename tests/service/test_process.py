@@ -13,6 +13,8 @@ import httpx
 import pytest
 
 from eventcast import demo
+from eventcast_service.process.worker import Worker
+from eventcast_service.settings import Settings
 from tests.support.service import (
     BUNDLES,
     PATIENCE,
@@ -58,6 +60,11 @@ print(*sys.modules)"""
     loaded = set(subprocess.check_output([sys.executable, "-c", program], env=environment(), text=True).split())
     assert "onnxruntime" in loaded
     assert not loaded & {"torch", "redis", "matplotlib", "httpx", "eventcast.files", "eventcast_training.pipeline"}
+
+
+def test_an_idle_connection_outlasts_those_of_load_balancers():
+    longest_balancer = 600  # Google Cloud's
+    assert Worker(Settings(device="cpu"), [TINY], print).config.timeout_keep_alive > longest_balancer
 
 
 @pytest.mark.parametrize("case", ["busy port", "bad path", "bad path with workers"])
@@ -109,7 +116,14 @@ def test_workers_share_connections_and_metrics_and_are_replaced():
 
         for client in clients[:2]:
             assert_totals(client.get("/metrics").text)
-        os.kill(next(iter(served)), signal.SIGKILL)
+        # Of these, the frozen worker is sent two. It never takes them, so they must go to the other.
+        os.kill(doomed := next(iter(served)), signal.SIGSTOP)
+        try:
+            late = [begin_post(server.port, "/next-event", {}) for _ in range(4)]
+            wait_until(lambda: sum(line["route"] == "/next-event" for line in log_lines(server, "request")) == 2)
+        finally:
+            os.kill(doomed, signal.SIGKILL)
+        assert [finish(connection).status_code for connection in late] == [422] * 4
         wait_until(lambda: log_lines(server, "replacing a worker"))
         client = stack.enter_context(client_of(server))
         wait_until(lambda: len(log_lines(server, "model loaded")) == 3)

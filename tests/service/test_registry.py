@@ -150,3 +150,35 @@ def test_what_stops_a_start(tmp_path):
         pass
     with in_thread(tmp_path / "some") as api:
         assert (list(versions(api)), api.get("/models").json()["failing"]) == (["good"], ["bad"])
+
+
+@pytest.mark.parametrize("spoil", [damage, lambda folder: (folder / "manifest.json").unlink()])
+def test_a_model_that_fails_with_no_version_loaded_is_unavailable_and_not_unknown(tmp_path, spoil):
+    for name in ("good", "bad"):
+        write_variant(SOURCE, tmp_path / name, 0)
+    spoil(tmp_path / "bad")
+    with in_thread(tmp_path, default_model="bad") as api:
+        body = api.example("good")
+        named, unnamed = body | {"model": "bad"}, body | {"model": None}
+        for reply in (
+            api.post("/forecast", json=named),
+            api.post("/forecast", json=unnamed),  # the other model must not stand in for the default
+            api.get("/models/bad"),
+            api.get("/models/bad/example"),
+            api.post("/page/history", json={"model": "bad"}),
+        ):
+            assert (reply.status_code, reply.headers["retry-after"]) == (503, "2")
+        assert api.post("/forecast/batch", json={"requests": [named]}).json()["results"][0]["status"] == 503
+        assert api.post("/forecast", json=body | {"model": "other"}).status_code == 404
+        shutil.rmtree(tmp_path / "bad")
+        write_variant(SOURCE, tmp_path / "bad", 1)
+        versions(api)
+        assert api.post("/forecast", json=unnamed).json()["model"]["name"] == "bad"
+
+
+def test_a_route_that_only_a_failing_model_could_answer_is_unavailable(tmp_path):
+    write_variant(BUNDLES / "wgp-ln", tmp_path / "good", 0)
+    write_variant(SOURCE, tmp_path / "bad", 0)
+    damage(tmp_path / "bad")
+    with in_thread(tmp_path) as api:
+        assert api.post("/forecast", json={}).status_code == 503

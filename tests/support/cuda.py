@@ -7,16 +7,17 @@ As a program, prints what that placement leaves on the CPU for each graph named.
 """
 
 import json
+import mmap
 import re
+import struct
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
 import onnx
-import onnxruntime
 
-from eventcast.runtime import CUDA, CUDA_OPTIONS
+from eventcast.runtime import CUDA, CUDA_OPTIONS, onnxruntime  # through Eventcast, which turns off its telemetry
 
 PROVIDER = Path(onnxruntime.__file__).parent / "capi" / "libonnxruntime_providers_cuda.so"
 _ALLOCATE = "(void **p, size_t n) { *p = calloc(n, 1); return 0; }"
@@ -48,6 +49,20 @@ def build_libraries(folder):
     subprocess.run(command, input=source, text=True, check=True)
     for library in {*re.findall(r"\[(libcu\S+)\]", output("readelf", "-d")), "libcudnn.so", "libcudnn.so.9"}:
         (folder / library).symlink_to("nothing.so")
+
+
+def architectures():
+    """The kinds of code in the provider's fat binaries: ("ptx" or "kernels", compute capability)."""
+    found, start = set(), 0
+    with PROVIDER.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
+        while (start := data.find(struct.pack("<IHH", 0xBA55ED50, 1, 16), start)) >= 0:
+            (size,) = struct.unpack_from("<Q", data, start + 8)
+            entry, start = start + 16, start + 16 + size
+            while entry < start:
+                kind, header, payload, architecture = struct.unpack_from("<HxxIQ12xI", data, entry)
+                found.add(("ptx" if kind == 1 else "kernels", f"{architecture / 10}"))
+                entry += header + payload
+    return found
 
 
 def placement(path):

@@ -5,14 +5,15 @@ import hashlib
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
-from eventcast import __version__, limits
+from eventcast import limits
+from eventcast.build import build_id
 from eventcast_service.cache.memory import MemoryCache
 from eventcast_service.metrics import Metrics
 from eventcast_service.settings import MEGABYTE, Settings
 
 
 def cache_key(route: str, models: str, body: bytes) -> str:
-    digest = hashlib.sha256(f"{__version__}\0{route}\0{models}\0".encode())
+    digest = hashlib.sha256(f"{build_id()}\0{route}\0{models}\0".encode())
     digest.update(body)
     return digest.hexdigest()
 
@@ -20,6 +21,7 @@ def cache_key(route: str, models: str, body: bytes) -> str:
 class ReplyCache:
     def __init__(self, settings: Settings, metrics: Metrics) -> None:
         self._memory = MemoryCache(int(settings.cache_mb * MEGABYTE), settings.cache_ttl_seconds)
+        build_id()  # now, before an upgrade can change the files under a running process
         self._redis = None
         if settings.redis_url is not None:
             from eventcast_service.cache.shared import RedisCache  # slow to import

@@ -8,6 +8,8 @@ from eventcast.engine import Engine
 from eventcast.errors import listed, quoted
 from eventcast_service.problems import Problem
 
+RETRY_SECONDS = 2
+
 
 @dataclass(frozen=True)
 class Catalog:
@@ -15,8 +17,11 @@ class Catalog:
 
     engines: dict[str, Engine] = field(default_factory=dict)
     default: str | None = None
+    unloaded: frozenset[str] = frozenset()  # bundles that fail with no version loaded; other workers may have one
 
     def named(self, name: str, pointer: str | None = None) -> Engine:
+        if name in self.unloaded:
+            raise _unavailable(name)
         if name not in self.engines:
             raise Problem(404, f"no model {quoted(name)}; this service has {listed(list(self.engines))}", pointer)
         return self.engines[name]
@@ -26,11 +31,17 @@ class Catalog:
             return self.named(name, "/model")
         if (engine := self.default_for(route)) is not None:
             return engine
+        if self.default is not None and self.default in self.unloaded:
+            raise _unavailable(self.default)
         if able := self._answering(route):
             raise Problem(422, f"several models answer {route}; set `model` to one of {listed(able)}", "/model")
+        if self.unloaded:
+            raise _unavailable(min(self.unloaded))
         raise Problem(422, f"no loaded model answers {route}; GET /models lists each one's routes", "/model")
 
     def default_for(self, route: str) -> Engine | None:
+        if self.default in self.unloaded:
+            return None
         able = self._answering(route)
         name = able[0] if len(able) == 1 else self.default
         return self.engines[name] if name in able else None
@@ -38,10 +49,15 @@ class Catalog:
     @cached_property
     def identity(self) -> str:
         """Differs between any two catalogs that could answer a request differently."""
-        return json.dumps([self.default, *sorted(map(identity_of, self.engines.values()))])
+        return json.dumps([self.default, sorted(self.unloaded), *sorted(map(identity_of, self.engines.values()))])
 
     def _answering(self, route: str) -> list[str]:
         return [name for name, engine in self.engines.items() if route in engine.routes]
+
+
+def _unavailable(name: str) -> Problem:
+    detail = f"the bundle of {quoted(name)} cannot be loaded; the service's log says why"
+    return Problem(503, detail, headers={"Retry-After": str(RETRY_SECONDS)})
 
 
 def identity_of(engine: Engine) -> str:

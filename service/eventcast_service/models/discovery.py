@@ -33,7 +33,8 @@ def bundles_in(paths: Sequence[Path]) -> Iterator[Path]:
             yield path
             continue
         with suppress(OSError):
-            yield from sorted(each for each in path.iterdir() if not each.name.startswith(".") and _holds_bundle(each))
+            visible = (each for each in path.iterdir() if not each.name.startswith("."))
+            yield from sorted(each for each in visible if _holds_bundle(each) or _lost_its_manifest(each))
 
 
 def fingerprint(folder: Path) -> Fingerprint:
@@ -50,4 +51,11 @@ def fingerprint(folder: Path) -> Fingerprint:
 def _holds_bundle(folder: Path) -> bool:
     with suppress(OSError):  # a volume's lost+found is closed to us
         return is_bundle(folder)
+    return False
+
+
+def _lost_its_manifest(folder: Path) -> bool:
+    """A worker that loaded it earlier still serves it, so a newer worker must not deny that it exists."""
+    with suppress(OSError):
+        return any(folder.glob("*-" + "[0-9a-f]" * 8 + ".onnx"))
     return False

@@ -93,8 +93,9 @@ class Registry:
 
     def _publish(self) -> None:
         old, new = self.models.engines, {name: slot.engine for name, slot in self._slots.items() if slot.engine}
-        if new != old:
-            self.models = Catalog(new, self.models.default)
+        unloaded = frozenset(name for name, slot in self._slots.items() if slot.failure and not slot.engine)
+        if new != old or unloaded != self.models.unloaded:
+            self.models = Catalog(new, self.models.default, unloaded)
             for engines, others, value, news in ((old, new, 0, "model unloaded"), (new, old, 1, "model loaded")):
                 for engine in (engine for engine in engines.values() if engine not in others.values()):
                     fields = {"model": engine.name} | {key: engine.card[key] for key in ("version", "family", "device")}

@@ -33,7 +33,7 @@ _PROBLEMS = {
     413: "The body is too large.",
     415: "The body is compressed.",
     422: "The request is not valid, or is beyond a limit.",
-    503: "The service cannot take requests now. Wait for `Retry-After` seconds.",
+    503: "The service cannot take the request now, or cannot load its model. Wait for `Retry-After` seconds.",
 }
 _HEADERS = {
     "X-Request-ID": {"description": "The request's id in the logs.", "schema": {"type": "string"}},
@@ -52,14 +52,17 @@ def openapi_document(models: Catalog, keyed: bool) -> Json:
     text = {"text/plain": {"schema": {"type": "string"}}}
     paths = {path: {"post": _post(path, models)} for path in REPLIES} | {
         "/models": _get("list_models", "The loaded models", _json(ModelList), [401]),
-        "/models/{name}": _get("get_model", "One model, with its scores", _json(ModelDetails), [401, 404], name),
-        "/models/{name}/example": _get("get_example", "A valid request body", _json(), [401, 404, 422], name, route),
-        "/healthz": _get("liveness", "Whether the process is alive", _json(Health), []),
+        "/models/{name}": _get("get_model", "One model, with its scores", _json(ModelDetails), [401, 404, 503], name),
+        "/models/{name}/example": _get(
+            "get_example", "A valid request body", _json(), [401, 404, 422, 503], name, route
+        ),
+        "/healthz": _get("liveness", "Whether the process is alive", _json(Health), [503]),
         "/readyz": _get("readiness", "Whether it should be sent requests", _json(Health), [503]),
         "/metrics": _get("metrics", "Prometheus metrics", text, []),
     }
     info = {"title": "Eventcast", "version": __version__, "description": _INTRODUCTION}
     document: Json = {"openapi": "3.1.0", "info": info, "paths": paths, "components": {"schemas": _schemas()}}
+    document["servers"] = [{"url": "."}]  # beside this document, under whatever prefix a proxy gives it
     if keyed:
         key = {"type": "http", "scheme": "bearer", "description": "One of the keys in EVENTCAST_API_KEYS."}
         document["components"]["securitySchemes"] = {"key": key}

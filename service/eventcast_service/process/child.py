@@ -3,13 +3,14 @@
 import asyncio
 import signal
 import socket
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from types import FrameType
 
-from eventcast_service.process.channel import CLOSED, READY
+from eventcast.runtime import gpu_lost
+from eventcast_service.process.channel import CLOSED, LEAVING, READY, RECEIVED
 from eventcast_service.process.connection import Connection
 from eventcast_service.process.worker import Worker
 from eventcast_service.settings import Settings
@@ -17,8 +18,8 @@ from eventcast_service.settings import Settings
 
 class ChildWorker(Worker):
     def __init__(self, settings: Settings, paths: Sequence[Path], channel: socket.socket) -> None:
-        super().__init__(settings, paths, partial(channel.sendall, READY))
-        self._channel = channel
+        super().__init__(settings, paths, partial(self._tell, READY))
+        self._channel, self._unsent = channel, bytearray()
         self._adoptions: set[asyncio.Task[object]] = set()
 
     async def startup(self, sockets: list[socket.socket] | None = None) -> None:
@@ -26,10 +27,22 @@ class ChildWorker(Worker):
         self._channel.setblocking(False)
         asyncio.get_running_loop().add_reader(self._channel, self._receive)
 
+    async def on_tick(self, counter: int) -> bool:
+        stopping = await super().on_tick(counter)
+        self._tell(LEAVING if gpu_lost.is_set() else b"")
+        return stopping
+
     def handle_exit(self, sig: int, frame: FrameType | None) -> None:
         """The supervisor may be handing over connections a little longer than its own drain, so outlast that."""
         self.config.timeout_lame_duck += 0.2  # type: ignore[assignment]
         super().handle_exit(sig, frame)
+
+    def _tell(self, news: bytes) -> None:
+        """What a full channel does not take goes with the next news, or at the next tick."""
+        self._unsent += news
+        if self._unsent:
+            with suppress(OSError):
+                del self._unsent[: self._channel.send(self._unsent)]
 
     def _receive(self) -> None:
         loop = asyncio.get_running_loop()
@@ -41,20 +54,20 @@ class ChildWorker(Worker):
             loop.remove_reader(self._channel)
             self.handle_exit(signal.SIGTERM, None)
         for descriptor in descriptors:
+            self._tell(RECEIVED)
             adoption = loop.create_task(loop.connect_accepted_socket(self._protocol, socket.socket(fileno=descriptor)))
             self._adoptions.add(adoption)
             adoption.add_done_callback(self._adoptions.discard)
 
     def _protocol(self) -> asyncio.Protocol:
         protocol = _Reporting(self.config, self.server_state, self.lifespan.state)
-        protocol.channel = self._channel
+        protocol.on_closed = partial(self._tell, CLOSED)
         return protocol
 
 
 class _Reporting(Connection):
-    channel: socket.socket
+    on_closed: Callable[[], None]
 
     def connection_lost(self, exc: Exception | None) -> None:
         super().connection_lost(exc)
-        with suppress(OSError):
-            self.channel.send(CLOSED)
+        self.on_closed()

@@ -1,7 +1,7 @@
 """Several workers on one port.
 
 The supervisor accepts each connection and hands it to the worker with the fewest. Left to the kernel, keep-alive
-connections pile up on whichever worker wakes first, and the others idle.
+connections pile up on whichever worker wakes first, and the others idle: benchmarks/workers.py measures that.
 """
 
 import logging
@@ -11,9 +11,10 @@ import signal
 import socket
 import tempfile
 import time
+from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from multiprocessing.connection import wait
 from multiprocessing.process import BaseProcess
 from pathlib import Path
@@ -22,7 +23,8 @@ from types import FrameType
 from prometheus_client.multiprocess import mark_process_dead
 
 from eventcast.errors import EventcastError
-from eventcast_service.process.channel import CLOSED, CONNECTION, FAILED, READY, run_child
+from eventcast_service.logs import configure_logs
+from eventcast_service.process.channel import CLOSED, CONNECTION, FAILED, LEAVING, READY, RECEIVED
 from eventcast_service.settings import Settings
 
 TICK_SECONDS = 0.1
@@ -38,6 +40,8 @@ class _Child:
     connections: int = 0
     last_served: float = 0.0
     failure: bytes = b""
+    # Kept open until the worker has them: macOS can lose a socket that is closed in transit, and the worker may die.
+    in_transit: deque[socket.socket] = field(default_factory=deque)
 
 
 class Supervisor:
@@ -46,6 +50,7 @@ class Supervisor:
             raise EventcastError("this system cannot share a port between workers; run one worker on each port")
         self._settings, self._paths, self._listener = settings, paths, listener
         self._children: list[_Child] = []
+        self._waiting: deque[socket.socket] = deque()  # accepted, and not yet sent to a worker
         self._started = False
         self._next_start = 0.0
         self._stop_at: float | None = None
@@ -59,7 +64,7 @@ class Supervisor:
             try:
                 while self._stop_at is None or time.monotonic() < self._stop_at:
                     self._replenish()
-                    self._attend()
+                    self._attend(accepting=self._started)
                     if not self._started and sum(child.ready for child in self._children) == self._settings.workers:
                         self._started = True
                         on_ready()
@@ -82,17 +87,20 @@ class Supervisor:
             ours, theirs = socket.socketpair()
             # Spawned, since CUDA does not survive a fork.
             context = multiprocessing.get_context("spawn")
-            process = context.Process(target=run_child, args=(self._settings, self._paths, theirs))
+            process = context.Process(target=_work, args=(self._settings, self._paths, theirs))
             process.start()
             theirs.close()
             ours.setblocking(False)
             self._children.append(_Child(process, ours))
 
-    def _attend(self) -> None:
-        accepting = [self._listener] if self._started and any(child.ready for child in self._children) else []
-        readable = wait([*accepting, *(child.channel for child in self._children)], TICK_SECONDS)
+    def _attend(self, accepting: bool) -> None:
+        sockets = [child.channel for child in self._children]
+        if accepting and not self._waiting:
+            sockets.append(self._listener)
+        readable = wait(sockets, TICK_SECONDS)
         for child in [child for child in self._children if child.channel in readable]:
             self._hear(child)
+        self._hand_over()
         if self._listener in readable:
             self._accept()
 
@@ -103,25 +111,40 @@ class Supervisor:
             news = b""
         if not news:
             self._bury(child)
-        elif child.failure or news.startswith(FAILED):
+        elif child.failure:
             child.failure += news
         else:
-            child.ready |= READY in news
+            news, mark, cause = news.partition(FAILED)
+            child.failure = mark + cause
+            child.ready = (child.ready or READY in news) and LEAVING not in news
             child.connections -= news.count(CLOSED)
+            for _ in range(news.count(RECEIVED)):
+                child.in_transit.popleft().close()
 
     def _accept(self) -> None:
-        with suppress(OSError):  # until none is waiting
-            while ready := [child for child in self._children if child.ready]:
-                with self._listener.accept()[0] as connection:
-                    for child in sorted(ready, key=lambda child: (child.connections, child.last_served)):
-                        with suppress(OSError):  # a dead or stalled worker: try the next
-                            socket.send_fds(child.channel, [CONNECTION], [connection.fileno()])
-                            child.connections += 1
-                            child.last_served = time.monotonic()
-                            break
+        with suppress(OSError):  # until none is left
+            while not self._waiting:
+                self._waiting.append(self._listener.accept()[0])
+                self._hand_over()
+
+    def _hand_over(self) -> None:
+        while self._waiting and self._send(self._waiting[0]):
+            self._waiting.popleft()
+
+    def _send(self, connection: socket.socket) -> bool:
+        ready = [child for child in self._children if child.ready]
+        for child in sorted(ready, key=lambda child: (child.connections, child.last_served)):
+            with suppress(OSError):  # a dead or stalled worker: try the next
+                socket.send_fds(child.channel, [CONNECTION], [connection.fileno()])
+                child.in_transit.append(connection)
+                child.connections += 1
+                child.last_served = time.monotonic()
+                return True
+        return False
 
     def _bury(self, child: _Child) -> None:
         self._children.remove(child)
+        self._waiting.extend(child.in_transit)
         child.channel.close()
         child.process.join()
         mark_process_dead(child.process.pid)  # type: ignore[no-untyped-call]
@@ -134,12 +157,29 @@ class Supervisor:
         self._next_start = time.monotonic() + RESTART_SECONDS
 
     def _dismiss(self) -> None:
-        deadline = time.monotonic() + self._settings.drain_seconds + self._settings.shutdown_seconds + 2
+        self._stop_at = time.monotonic()
+        deadline = self._stop_at + self._settings.drain_seconds + self._settings.shutdown_seconds + 2
         for child in self._children:
             with suppress(OSError):
                 child.channel.shutdown(socket.SHUT_WR)
-        for child in self._children:
-            child.process.join(max(deadline - time.monotonic(), 0) if child.ready else 0)
+            if not child.ready and not child.connections:
+                child.process.kill()
+        while self._children and time.monotonic() < deadline:
+            self._attend(accepting=False)
+        for child in list(self._children):
             child.process.kill()
-            child.process.join()
-            child.channel.close()
+            self._bury(child)
+        for connection in self._waiting:
+            connection.close()
+
+
+def _work(settings: Settings, paths: Sequence[Path], channel: socket.socket) -> None:
+    """A worker's entry point."""
+    from eventcast_service.process.child import ChildWorker  # the supervisor has no use for ONNX Runtime
+
+    configure_logs(settings)
+    try:
+        ChildWorker(settings, paths, channel).run([])
+    except EventcastError as error:
+        channel.setblocking(True)
+        channel.sendall(FAILED + str(error).encode(errors="backslashreplace"))

@@ -10,12 +10,11 @@ from types import FrameType
 
 import uvicorn
 
+from eventcast.runtime import GpuLostError, gpu_lost
 from eventcast_service.app import create_app
 from eventcast_service.process.connection import Connection
-from eventcast_service.process.launch import BACKLOG
+from eventcast_service.process.listener import BACKLOG
 from eventcast_service.settings import Settings
-
-KEEP_ALIVE_SECONDS = 75  # longer than load balancers keep an idle connection, so that they close it first
 
 
 class Worker(uvicorn.Server):
@@ -32,11 +31,20 @@ class Worker(uvicorn.Server):
             proxy_headers=False,
             server_header=False,
             backlog=BACKLOG,
-            timeout_keep_alive=KEEP_ALIVE_SECONDS,
+            timeout_keep_alive=settings.keep_alive_seconds,
             timeout_lame_duck=settings.drain_seconds,  # type: ignore[arg-type]
             timeout_graceful_shutdown=settings.shutdown_seconds,  # type: ignore[arg-type]
         )
         super().__init__(config)
+
+    def run(self, sockets: list[socket.socket] | None = None) -> None:
+        super().run(sockets)
+        if gpu_lost.is_set():
+            raise GpuLostError
+
+    async def on_tick(self, counter: int) -> bool:
+        """Whether to stop. Only a new process can use a GPU that has failed."""
+        return await super().on_tick(counter) or gpu_lost.is_set()
 
     async def startup(self, sockets: list[socket.socket] | None = None) -> None:
         await super().startup(sockets)

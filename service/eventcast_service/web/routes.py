@@ -11,6 +11,7 @@ from starlette.routing import Route
 
 from eventcast.engine import ROUTES
 from eventcast.errors import quoted
+from eventcast.runtime import GpuLostError, gpu_lost
 from eventcast_service.compute.stages import BATCH_ROUTE
 from eventcast_service.models.catalog import Catalog
 from eventcast_service.models.examples import example_for
@@ -67,6 +68,8 @@ async def description(request: Request) -> Response:
 
 
 async def liveness(_: Request) -> Response:
+    if gpu_lost.is_set():
+        raise GpuLostError
     return json_response({"status": "ok"})
 
 
@@ -76,7 +79,7 @@ async def readiness(request: Request) -> Response:
         raise overloaded("this replica is shutting down")
     if not service.registry.models.engines:
         raise overloaded("no model is loaded")
-    return json_response({"status": "ok"})
+    return await liveness(request)
 
 
 async def metrics(request: Request) -> Response:
