@@ -27,6 +27,7 @@ CUDA_OPTIONS = {"use_tf32": "0", "arena_extend_strategy": "kSameAsRequested"}
 LARGE_INPUT_BYTES = 2**20
 # The wheel has kernels for these, and no PTX from which a driver could make others.
 COMPUTE_CAPABILITIES = ("7.5", "8.0", "8.6", "8.9", "9.0", "12.0")
+_CARDS = f"a visible GPU of compute capability {', '.join(COMPUTE_CAPABILITIES)}, so no P100, V100 or B200"
 _PROBE_INPUTS = {"x": np.ones((2, 1, 1), np.float32)}
 _ERRORS, _FATAL = 3, 4  # ONNX Runtime's log levels
 log = logging.getLogger(__name__)
@@ -105,11 +106,10 @@ def cuda_obstacle() -> str | None:
             found, expected = (_probe(on_cuda).run(None, _PROBE_INPUTS) for on_cuda in (True, False))
     except Exception as error:  # ONNX Runtime's errors share no base class
         log.debug("CUDA failed: %s", error)
-        cards = f"a visible GPU of compute capability {', '.join(COMPUTE_CAPABILITIES)}"
-        return f"CUDA does not start (it needs the `cuda` extra and {cards}; not a P100, V100 or B200)"
+        return f"CUDA does not start (it needs the `cuda` extra, and {_CARDS})"
     finally:
         onnxruntime.set_default_logger_severity(_ERRORS)
-    return None if np.allclose(found, expected, rtol=1e-4) else "the GPU gave a wrong result in a test"
+    return None if np.allclose(found, expected, rtol=1e-4) else f"a test gave a wrong result (it needs {_CARDS})"
 
 
 @cache

@@ -17,11 +17,17 @@ def _made_up(spec: Spec) -> Json:
     now = 0 if spec.numbered else "2024-01-01T00:00:00"
 
     def table(columns: tuple[Variable, ...], rows: int) -> Json:
-        return {"start": now, "values": {column.name: [column.mean] * rows for column in columns}}
+        return {"start": now, "values": {column.name: [_usual(column)] * rows for column in columns}}
 
     body: Json = {"events": [{"time": now, "type": name} for name in spec.forecast_types], "origin": now}
     if spec.variables:
-        body["series"] = table(spec.variables, 1)
+        body["series"] = table(spec.variables + spec.past_covariates, 1)
     if spec.covariates:
         body["covariates"] = table(spec.covariates, spec.horizon + 1)
+    if spec.static:
+        body["static"] = {column.name: _usual(column) for column in spec.static}
     return body
+
+
+def _usual(column: Variable) -> float | str:
+    return column.categories[0] if column.categories else column.mean

@@ -84,11 +84,40 @@ class ModelCard(ModelName):
     """The types that may be in `planned_events`."""
     routes: list[str]
     """The routes that it answers."""
+    past_covariates: list[str]
+    """Further columns of `series`: inputs that are not forecast."""
+    static: list[str]
+    """The attributes that `static` should have."""
+    categories: dict[str, list[str]]
+    """By text column, the categories that it tells apart. `(other)` stands for the rarest."""
+    cumulative: list[str]
+    """The variables that are meters. Requests and replies hold their readings."""
+    lasting_types: list[str]
+    """The event types whose `end` it uses."""
+    holidays: str | None
+    """The country or region whose holidays it knows."""
+    reading: dict[str, Any] | None
+    """What its training files were taken to mean, so that others are read alike. `null` for bundle format 1."""
+
+
+class Effect(Shape):
+    type: str
+    """The event type."""
+    target: str
+    """The variable or event type that it acts on."""
+    kind: Literal["adds", "multiplies", "rate"]
+    """Whether `values` are in the variable's units, factors, or extra events a step."""
+    lags: list[float]
+    """Steps since the event."""
+    values: list[float]
+    """At each lag, the effect of one event of the type's mean value."""
 
 
 class ModelDetails(ModelCard):
     validation: dict[str, Any]
     """Scores on the data held out in training. They differ by family."""
+    effects: list[Effect]
+    """What each event type was learned to do."""
 
 
 class ModelList(Shape):

@@ -48,7 +48,7 @@ async def list_models(request: Request) -> Response:
 
 async def describe_model(request: Request) -> Response:
     engine = service_of(request).registry.models.named(request.path_params["name"])
-    return json_response(engine.card | {"validation": engine.manifest.validation})
+    return json_response(engine.details)
 
 
 async def model_example(request: Request) -> Response:
