@@ -71,9 +71,9 @@ class Engine:
             "routes": list(self.routes),
             "past_covariates": list(spec.past_covariate_names),
             "static": list(spec.static_names),
-            "categories": {column.name: list(column.categories) for column in spec.inputs if column.categories},
+            "categories": {name: list(column.categories) for name, column in spec.text_columns.items()},
             "cumulative": [variable.name for variable in spec.variables if variable.cumulative],
-            "lasting_types": [kind.name for kind in spec.event_types if kind.lasts],
+            "lasting_types": list(spec.lasting_types),
             "holidays": spec.holidays.code if spec.holidays else None,
             "reading": copy.deepcopy(spec.reading),
         }

@@ -9,7 +9,7 @@ import pandas as pd
 from eventcast.arrays import Json
 
 Reply = Mapping[str, Any]
-PARTS = ("series", "exceedance", "exceedance_any", "path", "intensity", "count", "event")
+PARTS = ("series", "exceedance", "exceedance_any", "path", "intensity", "count", "event", "event_path")
 _TIME_COLUMNS = ("time", "earliest", "latest")
 _KEY_COLUMNS = ("id", "part", "name", "time")
 _EVENT_COLUMNS = ("time", "type", "probability", "earliest", "latest")
@@ -72,6 +72,13 @@ def _blocks(reply: Reply) -> Iterator[Json]:
         columns: Json = {key: [event[key] for event in events] for key in _EVENT_COLUMNS}
         columns["probability"] = np.array(columns["probability"], float)  # nulls as NaN, to stay numeric
         yield {"part": "event", "name": columns.pop("type")} | columns
+    if paths := reply.get("event_paths"):
+        yield {
+            "part": "event_path",
+            "name": [event["type"] for path in paths for event in path],
+            "time": [event["time"] for path in paths for event in path],
+            "path": [number for number, path in enumerate(paths) for _ in path],
+        }
 
 
 def _variable_blocks(name: str, times: list[Any], variable: Json) -> Iterator[Json]:

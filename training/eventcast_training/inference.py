@@ -42,7 +42,7 @@ def infer(dataset: Dataset, options: TrainOptions) -> tuple[str, Spec, Dataset]:
         horizon=horizon,
         variables=tuple(named_column(dataset, name) for name in names),
         covariates=tuple(named_column(dataset, name) for name in options.covariates),
-        event_types=_event_types(dataset, options.planned, jumps),
+        event_types=_event_types(dataset, options.planned, jumps, ends_count=family_named(family).series != "unused"),
         jumps=jumps,
         past_covariates=tuple(named_column(dataset, name) for name in options.past_covariates),
         static=tuple(named_column(dataset, name) for name in options.static),
@@ -155,7 +155,9 @@ def _jump(variable: str, threshold: float, variables: int) -> Jump:
     return Jump(variable=variable, threshold=threshold, up=f"{prefix}up", down=f"{prefix}down")
 
 
-def _event_types(dataset: Dataset, planned: tuple[str, ...], jumps: tuple[Jump, ...]) -> tuple[EventType, ...]:
+def _event_types(
+    dataset: Dataset, planned: tuple[str, ...], jumps: tuple[Jump, ...], ends_count: bool
+) -> tuple[EventType, ...]:
     names = dataset.event_types
     logs: list[EventLog] = [history.events for history in dataset.histories]
     codes, values = np.concatenate([log.codes for log in logs]), np.concatenate([log.values for log in logs])
@@ -175,7 +177,7 @@ def _event_types(dataset: Dataset, planned: tuple[str, ...], jumps: tuple[Jump, 
             value_mean=mean,
             value_spread=spread,
             pooled=pooled,
-            lasts=bool(lasting[own].any()),
+            lasts=ends_count and bool(lasting[own].any()),
         )
 
     derived = {name for jump in jumps for name in (jump.up, jump.down)}

@@ -1,6 +1,7 @@
 """Request bodies made from a history, so that files and frames are answered exactly as requests are."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -20,21 +21,45 @@ def forecast_body(card: Json, clock: Clock, history: History, origin: int | None
     series, context, horizon = history.series if card["variables"] else None, card["context"], card["horizon"]
     grid = Grid.through(clock, Step.parse(card["step"]), origin) if series is None else series.grid
     row = int(np.floor(grid.positions(np.array([origin]))[0]))
-    start, known, end = grid.times(np.array([row - context, row, row + horizon])).tolist()
     body: Json = {} if history.id is None else {"id": history.id}
     body["origin"] = format_time(origin, clock, clock.timezone is not None)
     if series is not None:
         if not 0 <= row < len(series.values) + context - 1:
             first, last = format_times(grid.times(np.array([0, len(series.values) - 1])), clock)
             raise InputError(f"the series runs from {first} to {last}, which is no history for {body['origin']}")
-        body["series"] = _table(series, card["variables"], row - context + 1, row + 1)
+        measured = [*card["variables"], *card.get("past_covariates", ())]
+        body["series"] = _table(series, measured, row - context + 1, row + 1)
         if card["covariates"]:
             body["covariates"] = _table(series, card["covariates"], row - context + 1, row + horizon + 1)
-    body["events"] = event_list(history.events.between(start, known), clock)
+        if card.get("static"):
+            body["static"] = {name: _attribute(series, name) for name in card["static"] if name in series.names}
+    return body | _event_fields(card, history.events, grid.moved(row), origin)
+
+
+def _event_fields(card: Json, events: EventLog, grid: Grid, origin: int) -> Json:
+    """Row 0 of `grid` is the last whole step."""
+    rows = np.array([-card["context"], 0, card["horizon"], card["horizon"] + 1])
+    start, last_step, end, after_end = grid.times(rows).tolist()
+    if card.get("reading") is None:  # format 1 sees nothing between steps
+        origin = last_step
+    else:  # the last period may be timed by its start
+        end = after_end - 1
+    with_ends = uses_ends(card)
+    past = events.between(start, origin)
+    if with_ends:
+        past = events.during(start, origin)
+        planned = _of_types(past, card["planned_types"])
+        past = replace(past, ends=np.where(planned, past.ends, np.minimum(past.ends, origin)))
+    fields = {"events": event_list(past, grid.clock, with_ends)}
     if card["planned_types"]:
-        future = history.events.between(known, end)
-        body["planned_events"] = event_list(future[_of_types(future, card["planned_types"])], clock)
-    return body
+        future = events.between(origin, end)
+        fields["planned_events"] = event_list(future[_of_types(future, card["planned_types"])], grid.clock, with_ends)
+    return fields
+
+
+def uses_ends(card: Json) -> bool:
+    """A model of a series is sent them even if it learned none, so that its reply says so."""
+    return card.get("reading") is not None and bool(card["variables"] or card.get("lasting_types"))
 
 
 def last_known(card: Json, history: History) -> int:
@@ -52,12 +77,23 @@ def last_known(card: Json, history: History) -> int:
     return int(times[-1])
 
 
-def event_list(events: EventLog, clock: Clock) -> list[Json]:
+def event_list(events: EventLog, clock: Clock, with_ends: bool = False) -> list[Json]:
     times = format_times(events.times, clock, clock.timezone is not None)
-    return [
+    written: list[Json] = [
         {"time": time, "type": events.names[code]} | ({} if value != value else {"value": value})
         for time, code, value in zip(times, events.codes.tolist(), events.values.tolist(), strict=True)
     ]
+    if with_ends:
+        lasting = np.flatnonzero(events.ends > events.times)
+        ends = format_times(events.ends[lasting], clock, clock.timezone is not None)
+        for index, end in zip(lasting.tolist(), ends, strict=True):
+            written[index]["end"] = end
+    return written
+
+
+def _attribute(series: Series, name: str) -> str | float | None:
+    rows = np.flatnonzero(~np.isnan(series.columns([name])[:, 0]))
+    return series.cells(name, rows[-1:])[0] if rows.size else None
 
 
 def _of_types(events: EventLog, names: Sequence[str]) -> np.ndarray:
@@ -66,8 +102,10 @@ def _of_types(events: EventLog, names: Sequence[str]) -> np.ndarray:
 
 def _table(series: Series, names: Sequence[str], start: int, stop: int) -> Json:
     start, clock = max(start, 0), series.grid.clock
-    values = series.columns(names, slice(start, max(stop, 0)))
+    rows = slice(start, max(stop, 0))
+    values = series.columns(names, rows)
     columns = dict(zip(names, np.where(np.isnan(values), np.array(None), values).T.tolist(), strict=True))
+    columns |= {name: series.cells(name, rows) for name in names if name in series.categories}
     # One date cannot tell the 30th of each month from its end, and one offset cannot tell when the clocks change.
     instants = series.grid.times(np.arange(start, start + len(values)))
     one_offset = len(np.unique(clock.wall(instants) - instants)) == 1

@@ -1,37 +1,39 @@
 """A /forecast request, checked against the model and cut to its window."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
+from eventcast.answers.findings import check_covariates, check_history, drift_of, findings
+from eventcast.answers.known_events import known_events
 from eventcast.answers.query import Query, RequestClock, event_log, event_times
+from eventcast.answers.readings import Meter, meters_of, with_meter_paths
 from eventcast.answers.requests import ForecastRequest, Table
-from eventcast.answers.tables import table_grid, table_rows, table_times
+from eventcast.answers.tables import static_values, table_grid, table_rows, table_times
 from eventcast.arrays import Floats, Ints
 from eventcast.errors import InputError, Notice, listed, pointer_to, quoted
 from eventcast.history.clock import FIRST_INSTANT, LAST_INSTANT
-from eventcast.history.dataset import ONLY_TYPE, EventLog, tidy
+from eventcast.history.dataset import ONLY_TYPE, tidy
 from eventcast.history.grid import Grid
 from eventcast.history.local import instants_in_sequence
 from eventcast.history.spec import Spec
 from eventcast.history.times import WrittenTimes, parse_times
-from eventcast.history.track import Track, with_jumps
-
-# A level this many training spreads outside the training range earns a warning.
-FAR_OUTSIDE = 1.0
+from eventcast.history.track import Track, learnable
 
 
 @dataclass(frozen=True, kw_only=True)
 class ForecastQuery(Query):
-    """`track` has the spec's context and full horizon, with the origin at row `context - 1`.
+    """`track` has the spec's context and full horizon. Its row `context - 1` is the last whole step up to the origin.
 
     After the origin it holds only planned events and covariates.
     """
 
     track: Track
     horizon: int
-    request: ForecastRequest
+    request: ForecastRequest  # what the model is to give
+    asked: ForecastRequest  # what the caller wants, which differs where there are meters
     offset: float = 0.0  # in [0, 1): how far the origin is past row `context - 1`
+    meters: dict[int, Meter] = field(default_factory=dict)
 
 
 def forecast_query(spec: Spec, request: ForecastRequest) -> ForecastQuery:
@@ -47,35 +49,52 @@ def forecast_query(spec: Spec, request: ForecastRequest) -> ForecastQuery:
     notices: list[Notice] = []
     series_instants = instants_in_sequence(series_times, clock.clock, notices)
     covariate_instants = instants_in_sequence(covariate_times, clock.clock, notices)
-    grid = _window_grid(spec, request, clock, series_instants, origin_times, notices)
-    values = _window(request.series, series_instants, grid, spec.variable_names, spec, "series", notices)
-    covariates = _window(
-        request.covariates, covariate_instants, grid, spec.covariate_names, spec, "covariates", notices
-    )
-    _check_history(spec, values, covariates[spec.context : spec.context + horizon], notices)
+    grid, origin = _window_grid(spec, request, clock, series_instants, origin_times, notices)
+    values, past_covariates = _series_window(request.series, series_instants, grid, spec, notices)
+    covariates = _covariate_window(request.covariates, covariate_instants, grid, spec, notices)
+    static = static_values(request.static, spec, notices) if request.static or spec.static else np.empty(0)
+    check_covariates(spec, covariates[spec.context : spec.context + horizon], notices)
+    check_history(spec, values[: spec.context], notices)
 
-    past = event_log(request.events, past_times.on(clock.clock), spec, notices)
-    planned = event_log(request.planned_events, planned_times.on(clock.clock), spec, notices, "planned_events")
-    events = _known_events(spec, grid, past, planned, notices)
-    events = with_jumps(events, grid, values, spec)
-    track = Track(request.id, grid, values, covariates, events)
-    drift = _drift(spec, values[: spec.context], notices)
-    return ForecastQuery(
-        id=request.id, clock=clock, notices=notices, drift=drift, track=track, horizon=horizon, request=request
+    past = event_log(request.events, past_times.on(clock.clock), spec, notices, "events", clock.clock)
+    planned = event_log(
+        request.planned_events, planned_times.on(clock.clock), spec, notices, "planned_events", clock.clock
     )
+    events = known_events(spec, grid, origin, past, planned, request.origin is not None, notices)
+    track = learnable(Track(request.id, grid, values, covariates, events, past_covariates, static), spec, spec.context)
+    drift = drift_of(spec, track.values[: spec.context], notices)
+    if not spec.is_format_1:
+        notices += findings(spec, track, horizon, clock)
+    return ForecastQuery(
+        id=request.id,
+        clock=clock,
+        notices=notices,
+        drift=drift,
+        track=track,
+        horizon=horizon,
+        request=with_meter_paths(spec, request) if spec.meters else request,
+        asked=request,
+        offset=_offset(grid, spec.context - 1, origin),
+        meters=meters_of(spec, values[: spec.context], track, notices),
+    )
+
+
+def _offset(grid: Grid, row: int, origin: int) -> float:
+    start = grid.time(row)
+    return 0.0 if origin == start else (origin - start) / (grid.time(row + 1) - start)
 
 
 def _check_fields(spec: Spec, request: ForecastRequest, horizon: int) -> None:
     if horizon > spec.horizon:
         raise InputError(f"horizon {horizon} is beyond the {spec.horizon} steps this model was trained for", "/horizon")
-    for field, table, names in (
-        ("series", request.series, spec.variable_names),
+    for part, table, names in (
+        ("series", request.series, spec.variable_names + spec.past_covariate_names),
         ("covariates", request.covariates, spec.covariate_names),
     ):
         if table is None and names:
-            raise InputError(f"this model needs `{field}` with {listed(names)}", f"/{field}")
+            raise InputError(f"this model needs `{part}` with {listed(names)}", f"/{part}")
         if table is not None and not names:
-            raise InputError(f"this model was trained with no {field}; leave `{field}` out", f"/{field}")
+            raise InputError(f"this model was trained with no {part}; leave `{part}` out", f"/{part}")
     for name in request.thresholds:
         if name not in spec.variable_names:
             message = f"no variable {quoted(name)}; the model has {listed(spec.variable_names)}"
@@ -93,9 +112,10 @@ def _window_grid(
     series_instants: Ints,
     origin_times: WrittenTimes,
     notices: list[Notice],
-) -> Grid:
-    """The grid whose row `context - 1` is the origin."""
+) -> tuple[Grid, int]:
+    """The grid whose row `context - 1` is the last whole step, and the origin."""
     origin = origin_times.on(clock.clock)
+    between_steps = False
     if request.series is not None:
         grid, row = table_grid(request.series, series_instants, clock.clock, spec.spacing)
         # An origin that repeats the last time means that row, whatever its jitter or its pass of a repeated hour.
@@ -104,7 +124,8 @@ def _window_grid(
         ):
             position = float(grid.positions(origin)[0])
             row = int(np.floor(position))
-            if position != row:
+            between_steps = position != row and not spec.is_format_1
+            if position != row and spec.is_format_1:
                 moved_to = clock.write(grid.times(np.array([row])))[0]
                 notices.append(Notice("origin_moved", f"the origin is between two steps, and was moved to {moved_to}"))
     elif origin.size:
@@ -116,7 +137,7 @@ def _window_grid(
         raise InputError(
             f"the context and the horizon must lie within {within}", "/origin" if origin.size else "/series"
         )
-    return grid.moved(row - spec.context + 1)
+    return grid.moved(row - spec.context + 1), int(origin[0]) if between_steps else grid.time(row)
 
 
 def _representable(grid: Grid, *rows: int) -> bool:
@@ -124,72 +145,32 @@ def _representable(grid: Grid, *rows: int) -> bool:
     return all(abs(row) * grid.step.length < 2**60 and FIRST_INSTANT <= grid.time(row) <= LAST_INSTANT for row in rows)
 
 
-def _window(
-    table: Table | None,
-    instants: Ints,
-    grid: Grid,
-    names: tuple[str, ...],
-    spec: Spec,
-    field: str,
-    notices: list[Notice],
-) -> Floats:
+def _series_window(
+    table: Table | None, instants: Ints, grid: Grid, spec: Spec, notices: list[Notice]
+) -> tuple[Floats, Floats]:
+    """The variables and the past covariates, NaN after the origin."""
+    names = spec.variable_names + spec.past_covariate_names
     window = np.full((spec.context + spec.horizon, len(names)), np.nan)
     if table is not None:
-        rows, values = table_rows(table, instants, grid, names, field, notices)
-        end = spec.context if field == "series" else len(window)
-        if field == "series" and (late := np.count_nonzero(rows >= end)):
+        rows, values = table_rows(table, instants, grid, names, "series", notices, spec.text_columns)
+        if late := np.count_nonzero(rows >= spec.context):
             notices.append(Notice("after_origin", f"ignored {late} series rows after the origin"))
-        kept = (rows >= 0) & (rows < end)
-        window[rows[kept]] = values[kept]
-        if field == "series" and (absent := end - max(int(rows[0]), 0) - np.count_nonzero(kept)) > 0:
+        kept = (rows >= 0) & (rows < spec.context)
+        first = max(int(rows[0]), 0)
+        absent = spec.context - first - np.count_nonzero(kept)
+        if absent > 0 and spec.absent_is_zero:
+            counted = [index for index in range(len(spec.variables)) if index not in spec.meters]
+            window[first : spec.context, counted] = 0.0
+        elif absent > 0:
             notices.append(Notice("missing_rows", f"{absent} steps up to the origin have no row, and count as missing"))
+        window[rows[kept]] = values[kept]
+    return window[:, : len(spec.variables)], window[:, len(spec.variables) :]
+
+
+def _covariate_window(table: Table | None, instants: Ints, grid: Grid, spec: Spec, notices: list[Notice]) -> Floats:
+    window = np.full((spec.context + spec.horizon, len(spec.covariates)), np.nan)
+    if table is not None:
+        rows, values = table_rows(table, instants, grid, spec.covariate_names, "covariates", notices, spec.text_columns)
+        kept = (rows >= 0) & (rows < len(window))
+        window[rows[kept]] = values[kept]
     return window
-
-
-def _check_history(spec: Spec, values: Floats, future_covariates: Floats, notices: list[Notice]) -> None:
-    for name, unknown in zip(spec.covariate_names, np.isnan(future_covariates).sum(0), strict=True):
-        if unknown == len(future_covariates):
-            message = f"{quoted(name)} has no value after the origin; covariates must reach through the horizon"
-            raise InputError(message, pointer_to("covariates", "values", name))
-        if unknown:
-            notices.append(Notice("missing_covariate", f"{quoted(name)} is missing at {unknown} steps of the horizon"))
-    if not spec.variables:
-        return
-    seen = ~np.isnan(values)
-    rows = np.flatnonzero(seen.any(1))
-    if not rows.size:
-        raise InputError(f"the series has no value in the {spec.context} steps up to the origin", "/series/values")
-    if (given := spec.context - rows[0]) < spec.context:
-        notices.append(Notice("short_history", f"{given} of {spec.context} steps given; the bands are wider for it"))
-    if silent := [name for name, count in zip(spec.variable_names, seen.sum(0), strict=True) if not count]:
-        notices.append(Notice("no_values", f"no recent value of {listed(silent)}; its bands are wider for it"))
-
-
-def _known_events(spec: Spec, grid: Grid, past: EventLog, planned: EventLog, notices: list[Notice]) -> EventLog:
-    start, origin, end = grid.times(np.array([-1, spec.context - 1, spec.context + spec.horizon - 1])).tolist()
-    if late := np.count_nonzero(past.times > origin):
-        hint = "; events known in advance go in `planned_events`" if spec.planned_types else ""
-        notices.append(Notice("after_origin", f"ignored {late} events after the origin{hint}"))
-    if early := np.count_nonzero(planned.times <= origin):
-        message = f"ignored {early} planned events that are not after the origin; past ones go in `events`"
-        notices.append(Notice("planned_in_past", message))
-    past, planned = past.between(start, origin), planned.between(origin, end)
-    return EventLog(
-        np.concatenate([past.times, planned.times]),
-        np.concatenate([past.codes, planned.codes]),
-        np.concatenate([past.values, planned.values]),
-        spec.type_names,
-    )
-
-
-def _drift(spec: Spec, past: Floats, notices: list[Notice]) -> dict[str, float]:
-    drift = {}
-    for variable, column in zip(spec.variables, past.T, strict=True):
-        if (seen := column[~np.isnan(column)]).size:
-            beyond = max(variable.lowest - seen.min(), seen.max() - variable.highest, 0.0)
-            drift[variable.name] = float(beyond / variable.spread)
-            if drift[variable.name] > FAR_OUTSIDE:
-                known = f"{variable.lowest:g} to {variable.highest:g}"
-                message = f"{quoted(variable.name)} is far outside its training range of {known}"
-                notices.append(Notice("outside_training_range", message))
-    return drift

@@ -1,4 +1,7 @@
-"""What a family gives for /forecast. Times are positions in steps after the origin."""
+"""What a family gives for /forecast. Times are positions in steps after the last whole step.
+
+That step is the origin, unless the query has an `offset`. Then cells stay on its grid, with no mass before the origin.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

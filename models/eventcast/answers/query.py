@@ -6,12 +6,14 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from eventcast.answers.requests import Event
-from eventcast.arrays import Ints
+from eventcast.arrays import Bools, Ints
 from eventcast.errors import InputError, Notice, listed
-from eventcast.history.clock import Clock
+from eventcast.history.clock import DAY, Clock
 from eventcast.history.dataset import ONLY_TYPE, EventLog, tidy
 from eventcast.history.spec import Spec
 from eventcast.history.times import JsonTime, WrittenTimes, format_times, parse_times, zone_of
+
+_DATE_LENGTH = len("2024-03-01")
 
 
 @dataclass(frozen=True)
@@ -48,9 +50,17 @@ def event_times(events: Sequence[Event], spec: Spec, name: str = "events") -> Wr
 
 
 def event_log(
-    events: Sequence[Event], times: Ints, spec: Spec, notices: list[Notice], name: str = "events"
+    events: Sequence[Event],
+    times: Ints,
+    spec: Spec,
+    notices: list[Notice],
+    name: str = "events",
+    clock: Clock | None = None,
 ) -> EventLog:
-    """The events in the spec's codes. Those of unknown types are left out, with a notice."""
+    """The events in the spec's codes. Those of unknown types are left out, with a notice.
+
+    `clock` is that of `times`, where it is not the model's.
+    """
     if not events:
         return EventLog.empty(spec.type_names)
     names = [event.get("type", ONLY_TYPE) for event in events]
@@ -64,4 +74,29 @@ def event_log(
         message = f"ignored {np.count_nonzero(~known)} events of unknown type {unknown}"
         notices.append(Notice("unknown_event_type", f"{message}; the model knows {listed(spec.type_names, 64)}"))
     values = np.array([event.get("value") for event in events], float)
-    return EventLog.sorted(times[known], codes[known], values[known], spec.type_names)
+    ends = None
+    if lasting := [index for index, event in enumerate(events) if "end" in event and event["end"] is not None]:
+        ends = _ends(events, lasting, times, clock or spec.clock, name)
+        ends = np.where(_lasts(spec, codes, ends > times, notices), ends, times)[known]
+    return EventLog.sorted(times[known], codes[known], values[known], spec.type_names, ends)
+
+
+def _ends(events: Sequence[Event], lasting: list[int], times: Ints, clock: Clock, name: str) -> Ints:
+    """The end of every event. Those that are not at the indices `lasting` end when they start."""
+    written = [event["time"] if (end := event.get("end")) is None else end for event in events]
+    parsed = parse_times(written, clock.numbered, f"/{name}/{{}}/end")
+    dates = [index for index in lasting if isinstance(end := written[index], str) and len(end.strip()) <= _DATE_LENGTH]
+    parsed.microseconds[dates] += DAY
+    ends = parsed.on(clock)
+    if (backwards := np.flatnonzero(ends < times)).size:
+        raise InputError("an event cannot end before it starts", f"/{name}/{backwards[0]}/end")
+    return ends
+
+
+def _lasts(spec: Spec, codes: Ints, has_end: Bools, notices: list[Notice]) -> Bools:
+    """Which events are of a type whose ends the model learned."""
+    lasts = np.isin(codes, [code for code, kind in enumerate(spec.event_types) if kind.lasts])
+    if ignored := [spec.type_names[code] for code in np.unique(codes[has_end & ~lasts & (codes >= 0)]).tolist()]:
+        message = f"ignored the `end` of {listed(ignored)}, as the model learned only when they start"
+        notices.append(Notice("end_ignored", f"{message}; train rnn-ode or vsmhn again on events with ends"))
+    return lasts

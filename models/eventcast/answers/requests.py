@@ -16,6 +16,15 @@ _TIME_SCHEMA = core_schema.union_schema(
     custom_error_type="time",
     custom_error_message="Input should be an ISO 8601 time or Unix seconds",
 )
+_CELL_SCHEMA = core_schema.union_schema(
+    [
+        core_schema.float_schema(ge=-limits.MAGNITUDE, le=limits.MAGNITUDE, allow_inf_nan=False),
+        core_schema.str_schema(max_length=limits.NAME_LENGTH),
+    ],
+    mode="left_to_right",
+    custom_error_type="cell",
+    custom_error_message=f"Input should be a finite number within {limits.MAGNITUDE:g}, null, or a category's name",
+)
 _PLAINER = {
     "model_type": "Input should be a JSON object",
     "dict_type": "Input should be a JSON object",
@@ -26,7 +35,8 @@ _PLAINER = {
 Time = Annotated[str | float, GetPydanticSchema(lambda _type, _handler: _TIME_SCHEMA)]
 Name = Annotated[str, Field(max_length=limits.NAME_LENGTH)]
 Number = Annotated[float, Field(ge=-limits.MAGNITUDE, le=limits.MAGNITUDE)]
-Column = Annotated[list[Number | None], Field(max_length=limits.HISTORY_ROWS, fail_fast=True)]
+Cell = Annotated[float | str, GetPydanticSchema(lambda _type, _handler: _CELL_SCHEMA)]
+Column = Annotated[list[Cell | None], Field(max_length=limits.HISTORY_ROWS, fail_fast=True)]
 Level = Annotated[float, Field(gt=0, lt=1)]
 
 
@@ -39,6 +49,9 @@ class Event(TypedDict):
         Annotated[Name, Field(description="What. Leave it out for a model trained on one nameless type.")]
     ]
     value: NotRequired[Annotated[Number | None, Field(description="Its size, such as a dose or a magnitude.")]]
+    end: NotRequired[
+        Annotated[Time | None, Field(description="When it ends, if it lasts. A bare date includes its day.")]
+    ]
 
 
 Events = Annotated[list[Event], Field(max_length=limits.EVENTS, fail_fast=True)]
@@ -50,7 +63,7 @@ class Body(BaseModel):
 
 
 class Table(Body):
-    """Columns of numbers, timed by either `start` or `times`."""
+    """Columns of numbers or categories, timed by either `start` or `times`."""
 
     start: Time | None = Field(None, description="The time of the first value; the rest follow one a step.")
     times: Times | None = Field(None, description="The time of each value, in any order, with gaps allowed.")
@@ -68,12 +81,13 @@ class Request(Body):
 
 
 class ForecastRequest(Request):
-    series: Table | None = Field(None, description="Past measurements of every variable.")
+    series: Table | None = Field(None, description="Past values of every variable and past covariate.")
     origin: Time | None = Field(
-        None, description="The end of what is known. By default the last series time; required with no series."
+        None, description="The end of what is known, on a step or between two. By default the last series time, if any."
     )
     planned_events: Events = Field([], description="Events after the origin, of the types trained as planned.")
     covariates: Table | None = Field(None, description="Columns known in advance, reaching through the horizon.")
+    static: dict[Name, Cell | None] = Field({}, max_length=4 * limits.VARIABLES, description="What describes this id.")
     horizon: int | None = Field(None, ge=1, description="Steps ahead. By default, and at most, as trained.")
     quantiles: list[Level] = Field(
         [0.05, 0.25, 0.5, 0.75, 0.95], min_length=1, max_length=limits.QUANTILES, description="Levels of the bands."
@@ -82,7 +96,9 @@ class ForecastRequest(Request):
     seed: int = Field(0, ge=0, lt=2**63, description="The same request with the same seed gives the same reply.")
     resolution: int = Field(4, ge=1, le=limits.RESOLUTION, description="Intensity cells a step.")
     min_probability: float = Field(0.25, ge=0, le=1, description="Leave out less likely predicted events.")
-    paths: int = Field(0, ge=0, le=limits.PATHS, description="Also return this many sample paths of the series.")
+    paths: int = Field(
+        0, ge=0, le=limits.PATHS, description="Also return this many sample paths of the series and the events."
+    )
     thresholds: dict[Name, Annotated[list[Number], Field(max_length=limits.THRESHOLDS)]] = Field(
         {}, max_length=limits.VARIABLES, description="By variable, levels whose chance of being exceeded is wanted."
     )

@@ -10,10 +10,11 @@ from eventcast.arrays import Floats
 DIGITS = 6
 
 
-def rounded(values: Floats, scale: float = 1.0) -> list[Any]:
-    """To a millionth of `scale`, so that small movements on a huge level survive."""
+def rounded(values: Floats, scale: float = 1.0, least: float | None = None) -> list[Any]:
+    """To a millionth of `scale`, so that small movements on a huge level survive, but never to under `least`."""
     decimals = min(DIGITS - math.floor(math.log10(scale)), 150)
-    result: list[Any] = (np.round(values.astype(float), decimals) + 0.0).tolist()
+    values = np.round(values.astype(float), decimals) + 0.0
+    result: list[Any] = (values if least is None else np.maximum(values, least)).tolist()
     return result
 
 

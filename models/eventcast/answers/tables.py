@@ -1,4 +1,8 @@
-"""A request's `series` and `covariates`, as rows on a grid."""
+"""A request's `series` and `covariates` as rows on a grid, and its `static` as one row."""
+
+from array import array
+from collections.abc import Mapping, Sequence
+from typing import cast
 
 import numpy as np
 
@@ -10,9 +14,12 @@ from eventcast.history.clock import Clock
 from eventcast.history.dataset import tidy
 from eventcast.history.grid import Grid
 from eventcast.history.spacing import fit_grid
-from eventcast.history.spec import Spec
+from eventcast.history.spec import Spec, Variable
 from eventcast.history.step import Step
 from eventcast.history.times import WrittenTimes, parse_times
+from eventcast.history.track import category_code
+
+Cells = Sequence[float | str | None]
 
 
 def table_times(table: Table | None, spec: Spec, field: str) -> WrittenTimes:
@@ -40,10 +47,16 @@ def table_grid(table: Table, instants: Ints, clock: Clock, step: Step) -> tuple[
 
 
 def table_rows(
-    table: Table, instants: Ints, grid: Grid, names: tuple[str, ...], field: str, notices: list[Notice]
+    table: Table,
+    instants: Ints,
+    grid: Grid,
+    names: tuple[str, ...],
+    field: str,
+    notices: list[Notice],
+    texts: Mapping[str, Variable] | None = None,
 ) -> tuple[Ints, Floats]:
-    """Sorted, distinct row numbers on `grid`, and the [rows, names] values."""
-    values, adjustments = _values(table, names, field, notices), Adjustments()
+    """Sorted, distinct row numbers on `grid`, and the [rows, names] values. The columns in `texts` become codes."""
+    values, adjustments = _values(table, names, texts or {}, field, notices), Adjustments()
     try:
         rows = nearest_rows(grid, instants, adjustments)
     except OffGridError as error:
@@ -63,7 +76,29 @@ def table_rows(
     return rows, values
 
 
-def _values(table: Table, names: tuple[str, ...], field: str, notices: list[Notice]) -> Floats:
+def static_values(given: Mapping[str, float | str | None], spec: Spec, notices: list[Notice]) -> Floats:
+    """[S], NaN where missing."""
+    cells = {tidy(name): cell for name, cell in given.items()}
+    if unknown := [name for name in cells if name not in spec.static_names]:
+        remedy = f"expected {listed(spec.static_names)}" if spec.static else "train again with --static to use it"
+        notices.append(Notice("unknown_variable", f"ignored {listed(unknown)} in static; {remedy}"))
+    if missing := [name for name in spec.static_names if name not in cells]:
+        notices.append(Notice("missing_static", f"`static` lacks {listed(missing)}, so the forecast does without"))
+    values = []
+    for attribute in spec.static:
+        cell = cells.get(attribute.name)
+        if attribute.categories:
+            values.append(_codes([cell], attribute, notices)[0])
+        elif isinstance(cell, str):
+            raise _not_a_number(attribute.name, cell, "static", attribute.name)
+        else:
+            values.append(cell)
+    return np.array(values, float)
+
+
+def _values(
+    table: Table, names: tuple[str, ...], texts: Mapping[str, Variable], field: str, notices: list[Notice]
+) -> Floats:
     columns = table.values
     if any(name not in columns for name in names):
         columns = {tidy(name): column for name, column in columns.items()} | columns
@@ -75,7 +110,36 @@ def _values(table: Table, names: tuple[str, ...], field: str, notices: list[Noti
         used = {id(columns[name]) for name in names}
         unknown = [name for name, column in table.values.items() if id(column) not in used]
         notices.append(Notice("unknown_variable", f"ignored {listed(unknown)} in {field}; expected {listed(names)}"))
-    return np.array([columns[name] for name in names], float).T
+    values = np.empty((len(names), _length(table)))
+    for index, name in enumerate(names):
+        values[index] = (
+            _codes(columns[name], texts[name], notices) if name in texts else _numbers(columns[name], name, field)
+        )
+    return values.T
+
+
+def _numbers(cells: Cells, name: str, field: str) -> Floats:
+    """NumPy alone would take "1.5" for a number."""
+    try:
+        return np.frombuffer(array("d", cast("Sequence[float]", cells)))
+    except TypeError:  # a null, or a text
+        if str in set(map(type, cells)):
+            index, text = next((index, cell) for index, cell in enumerate(cells) if isinstance(cell, str))
+            raise _not_a_number(name, text, field, "values", name, index) from None
+        return np.array(cells, float)
+
+
+def _not_a_number(name: str, text: str, *path: str | int) -> InputError:
+    return InputError(f"{quoted(name)} was trained as numbers; found the text {quoted(text)}", pointer_to(*path))
+
+
+def _codes(cells: Cells, column: Variable, notices: list[Notice]) -> Floats:
+    codes = {cell: category_code(column, cell) for cell in set(cells)}
+    given = {cell: code for cell, code in codes.items() if cell is not None and str(cell).strip()}
+    if unseen := sorted(str(cell) for cell, code in given.items() if code != code):
+        message = f"{quoted(column.name)} was never {listed(unseen, 5)} in training, so that counts as missing"
+        notices.append(Notice("unseen_category", f"{message}; the model knows {listed(column.categories, 10)}"))
+    return np.array([codes[cell] for cell in cells], float)
 
 
 def _length(table: Table) -> int:

@@ -33,7 +33,7 @@ class Series:
     def times(self) -> Ints:
         return self.grid.times(np.arange(len(self.values)))
 
-    def columns(self, names: Sequence[str], rows: slice | Ints = slice(None)) -> Floats:
+    def columns(self, names: Sequence[str], rows: slice = slice(None)) -> Floats:
         """In the order of `names`. Asking for all of them as they stand copies nothing."""
         if missing := [name for name in names if name not in self.names]:
             raise InputError(f"the series has no column {listed(missing)}; it has {listed(self.names)}")
@@ -42,7 +42,7 @@ class Series:
 
     def cells(self, name: str, rows: slice | Ints = slice(None)) -> list[str | float | None]:
         """One column as a request would hold it: texts or numbers, and None where missing."""
-        values = self.columns([name], rows)[:, 0].tolist()
+        values = self.values[rows, self.names.index(name)].tolist()
         if texts := self.categories.get(name):
             return [None if code != code else texts[int(code)] for code in values]
         return [None if value != value else value for value in values]
@@ -76,6 +76,10 @@ class EventLog:
         """The events in (after, until]."""
         start, stop = np.searchsorted(self.times, [after, until], side="right")
         return self[start:stop]
+
+    def during(self, after: int, until: int) -> Self:
+        """As `between`, with the earlier events that last into it."""
+        return self[(self.ends > after) & (self.times <= until)]
 
     def __getitem__(self, index: slice | np.ndarray) -> Self:
         return type(self)(self.times[index], self.codes[index], self.values[index], self.names, self.ends[index])

@@ -76,6 +76,10 @@ class Holidays(Record):
     code: str
     days: dict[str, tuple[int, ...]]  # by holiday: local days since 1970
 
+    @cached_property
+    def last_day(self) -> int:
+        return max(max(days) for days in self.days.values())
+
 
 class Spec(Record):
     timezone: str | None = None
@@ -107,6 +111,14 @@ class Spec(Record):
     def inputs(self) -> tuple[Variable, ...]:
         """The columns that are not forecast."""
         return (*self.covariates, *self.past_covariates, *self.static)
+
+    @cached_property
+    def text_columns(self) -> dict[str, Variable]:
+        return {column.name: column for column in self.inputs if column.categories}
+
+    @cached_property
+    def lasting_types(self) -> tuple[str, ...]:
+        return tuple(kind.name for kind in self.event_types if kind.lasts)
 
     @cached_property
     def meters(self) -> tuple[int, ...]:

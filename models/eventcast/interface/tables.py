@@ -9,7 +9,7 @@ from typing import Any, Self, cast
 import pandas as pd
 
 from eventcast import limits
-from eventcast.answers.bodies import event_list, forecast_body
+from eventcast.answers.bodies import event_list, forecast_body, uses_ends
 from eventcast.arrays import Json
 from eventcast.errors import InputError, listed, quoted
 from eventcast.files import Source, read_dataset, read_time
@@ -65,7 +65,9 @@ class Tables:
         # A series given as JSON sets the window, so the log goes whole and the engine cuts it.
         if route != "/forecast" or "series" in fields:
             events = history.events[-limits.EVENTS :] if route == "/next-event" else history.events
-            return {"events": event_list(events, self.dataset.clock)} | fields
+            return {
+                "events": event_list(events, self.dataset.clock, route == "/forecast" and uses_ends(self.card))
+            } | fields
         origin = self._instant(fields.pop("origin", None))
         return forecast_body(self.card, self.dataset.clock, history, origin) | fields
 

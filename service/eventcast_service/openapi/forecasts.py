@@ -32,14 +32,14 @@ class VariableForecast(Curve):
 
 class SeriesForecast(Shape):
     times: list[Time]
-    """The steps after the origin."""
+    """The steps after the origin. A meter's values at them are readings."""
     values: dict[str, VariableForecast]
     """By variable."""
 
 
 class Intensity(Shape):
     times: list[Time]
-    """The end of each cell. A cell includes its end and not its start."""
+    """The end of each cell. A cell includes its end and not its start. The first starts at the origin."""
     unit: Literal["1/h", "1/step"]
     """Events an hour, or events a step for a model on step numbers."""
     types: dict[str, Curve]
@@ -68,6 +68,13 @@ class PredictedEvent(Shape):
     """The end of its window."""
 
 
+class PathEvent(Shape):
+    time: Time
+    """When it happens in this path."""
+    type: str
+    """Its type."""
+
+
 class Forecast(Answer):
     """A part that the model's family does not give is `null`."""
 
@@ -81,6 +88,8 @@ class Forecast(Answer):
     """By event type, how many events the horizon will hold."""
     events: list[PredictedEvent] | None
     """The predicted events, in time order."""
+    event_paths: list[list[PathEvent]] = Field([])
+    """The events of each sample path, when `paths` was set. Path i here and path i of the series are one future."""
 
 
 class BatchResults(Shape):
