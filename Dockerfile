@@ -6,15 +6,17 @@ FROM ${BASE} AS builder
 ENV PATH=/opt/eventcast/bin:$PATH PIP_DISABLE_PIP_VERSION_CHECK=1
 WORKDIR /source
 COPY pyproject.toml constraints.txt ./
+# constraints.txt fixes the version of every library.
 # The libraries are installed from lists, apart from the package, so that a change of code rebuilds one small layer.
 RUN python3 -m venv /opt/eventcast && python -c "import pathlib, tomllib; \
-project = tomllib.loads(pathlib.Path('pyproject.toml').read_text())['project']; \
-lists = {'serve': project['dependencies'], **project['optional-dependencies']}; \
+file = tomllib.loads(pathlib.Path('pyproject.toml').read_text()); project = file['project']; \
+lists = {'build': file['build-system']['requires'], 'serve': project['dependencies'], **project['optional-dependencies']}; \
 [pathlib.Path(name + '.txt').write_text('\n'.join(lines)) for name, lines in lists.items()]"
 
 FROM builder AS package
+RUN pip install --no-cache-dir --constraint constraints.txt --requirement build.txt
 COPY . .
-RUN pip install --no-cache-dir --no-deps --root /package .
+RUN pip install --no-cache-dir --no-deps --no-build-isolation --root /package .
 
 FROM builder AS libraries
 RUN pip install --no-cache-dir --constraint constraints.txt --requirement serve.txt
@@ -46,6 +48,8 @@ CMD ["serve"]
 FROM runtime AS train
 # PyTorch asks for the user's name, and one given with `--user` has none.
 ENV USER=eventcast NVIDIA_DRIVER_CAPABILITIES=compute,utility
+# On a GPU, PyTorch would send some operators to Triton, which needs a C compiler.
+ENV TORCH_DISABLE_NATIVE_JIT=1
 COPY --from=train-libraries /opt/eventcast /opt/eventcast
 COPY --from=package /package/opt/eventcast /opt/eventcast
 WORKDIR /data

@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: serve install test lint
+.PHONY: serve install test lint lock
 
 serve: $(VENV)/.serving  ## Serve the demo; ARGS="bundles/mine --port 9000" serves your own
 	$(BIN)/eventcast serve $(ARGS)
@@ -18,6 +18,10 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+lock:  ## Write constraints.txt after changing pyproject.toml; ARGS=--upgrade moves every pin on
+	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --all-extras --no-annotate \
+		--custom-compile-command "make lock" --output-file constraints.txt pyproject.toml $(ARGS)
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -42,6 +42,6 @@ def test_serving_tries_no_address_and_leaves_no_device_id(tmp_path):
 
 
 def test_onnx_runtime_on_its_own_is_caught(tmp_path):
-    """Shows that the test above can fail."""
+    """Shows that the test above can fail. The device id comes at once, and the first upload some seconds later."""
     addresses, files = traces(BARE_RUNTIME, tmp_path)
     assert addresses or files

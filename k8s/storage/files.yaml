@@ -18,6 +18,17 @@ spec:
     - name: files
       image: eventcast:cpu
       command: [sleep, infinity]
+      # fsGroup is seldom applied to a ReadWriteMany volume. If this pod stays unready, apply k8s/storage-owner.
+      readinessProbe:
+        exec:
+          command:
+            - sh
+            - -c
+            - for folder; do test -w "$folder" || { echo "user $(id -u) cannot write to $folder"; exit 1; }; done
+            - probe
+            - /models
+            - /data
+        periodSeconds: 5
       resources:
         requests: {cpu: 10m, memory: 32Mi}
         limits: {memory: 512Mi}

@@ -1,9 +1,14 @@
+import os
 import re
 import tomllib
+from importlib import metadata
+from unittest import mock
 
 import pytest
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
 
-from tests.support.deploy import ROOT, image_environment, run, settings_from, stage
+from tests.support.deploy import ROOT, image_environment, read_yaml, run, settings_from, stage
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
 
@@ -39,3 +44,41 @@ def test_the_build_context_holds_every_package():
     kept = {line[1:] for line in (ROOT / ".dockerignore").read_text().splitlines() if line.startswith("!")}
     packages = PROJECT["tool"]["hatch"]["build"]["targets"]["wheel"]["packages"]
     assert kept == {*packages, PROJECT["project"]["readme"], "LICENSE", "pyproject.toml", "constraints.txt"}
+
+
+def test_every_install_in_an_image_is_locked():
+    installs = re.findall(r"pip install .*", (ROOT / "Dockerfile").read_text())
+    unlocked = [line for line in installs if "--constraint constraints.txt" not in line]
+    assert unlocked == ["pip install --no-cache-dir --no-deps --no-build-isolation --root /package ."]
+
+
+def test_the_lock_pins_every_library_and_names_no_index():
+    lines = [line for line in (ROOT / "constraints.txt").read_text().splitlines() if not line.startswith("#")]
+    pins = [Requirement(line) for line in lines]  # an option, such as an index's address, does not parse
+    assert all(re.fullmatch(r"==[\w.]+", str(pin.specifier)) for pin in pins)
+    locked = {pin.name: str(pin.specifier)[2:] for pin in pins if not pin.marker or pin.marker.evaluate()}
+    project = PROJECT["project"]
+    groups = [PROJECT["build-system"]["requires"], project["dependencies"], *project["optional-dependencies"].values()]
+    wanted = [line for group in groups for line in group]
+    wanted += [line for found in metadata.distributions() if is_locked(found, locked) for line in found.requires or ()]
+    needs = [need for need in map(Requirement, wanted) if not need.marker or need.marker.evaluate({"extra": ""})]
+    unmet = [need for need in needs if not need.specifier.contains(locked.get(canonicalize_name(need.name), "0"), True)]
+    absent = [need for need in needs if canonicalize_name(need.name) not in locked]
+    assert unmet + absent == [], "run `make lock`"
+
+
+def is_locked(distribution, locked):
+    return locked.get(canonicalize_name(distribution.name)) == distribution.version.partition("+")[0]
+
+
+def test_the_training_image_needs_no_compiler():
+    """Asks PyTorch itself, so that a renamed variable is noticed."""
+    from torch._native.common_utils import check_native_jit_disabled
+
+    with mock.patch.dict(os.environ, image_environment("train"), clear=True):
+        assert check_native_jit_disabled.__wrapped__()
+
+
+def test_the_workflow_is_valid_and_calls_the_same_script():
+    run("check-jsonschema", "--builtin-schema=vendor.github-workflows", ".github/workflows/ci.yml")
+    assert read_yaml(".github/workflows/ci.yml")["jobs"]["test"]["steps"][-1] == {"run": "bash .ci/run"}

@@ -2,6 +2,7 @@ import json
 import os
 import re
 import subprocess
+import tempfile
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -80,7 +81,7 @@ def test_every_resource_fits_the_oldest_and_newest_schemas(tmp_path):
         assert len(lines) == len(resources)
 
 
-@pytest.mark.parametrize("folder", KUSTOMIZATIONS)
+@pytest.mark.parametrize("folder", sorted(set(KUSTOMIZATIONS) - {"storage-owner"}))
 def test_every_pod_is_locked_down(folder):
     assert workloads(folder)
     for workload in workloads(folder):
@@ -95,6 +96,30 @@ def test_every_pod_is_locked_down(folder):
         }
         assert container["resources"]["requests"].keys() == {"cpu", "memory"}
         assert "memory" in container["resources"]["limits"]
+
+
+@pytest.mark.skipif(os.geteuid() != 0, reason="it changes users")
+def test_the_files_pod_is_unready_on_roots_volumes_until_the_owner_job_has_run():
+    [pod], [job] = workloads("storage"), workloads("storage-owner")
+    assert container_of(job)["volumeMounts"] == container_of(pod)["volumeMounts"]
+    assert pod_of(job)["spec"]["volumes"] == pod["spec"]["volumes"]
+    assert container_of(job)["securityContext"]["capabilities"] == {"drop": ["ALL"], "add": ["CHOWN"]}
+    user = pod["spec"]["securityContext"]["runAsUser"]
+    with tempfile.TemporaryDirectory() as node:
+        Path(node).chmod(0o755)
+        volumes = {mount["mountPath"]: node + mount["mountPath"] for mount in container_of(pod)["volumeMounts"]}
+        for volume in volumes.values():
+            Path(volume).mkdir(0o755)
+
+        def execute(command, user):
+            words = [volumes.get(word, word) for word in command]
+            done = subprocess.run(words, user=user, group=user, extra_groups=[], cwd=node, capture_output=True)
+            return done.returncode, done.stdout.decode()
+
+        probe = container_of(pod)["readinessProbe"]["exec"]["command"]
+        assert execute(probe, user) == (1, f"user 10001 cannot write to {node}/models\n")
+        execute(container_of(job)["command"], pod_of(job)["spec"]["securityContext"]["runAsUser"])
+        assert execute(probe, user) == (0, "")
 
 
 @pytest.mark.parametrize("folder", [*SERVING, "training"])
