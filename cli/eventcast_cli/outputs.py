@@ -1,7 +1,9 @@
 """Files that a command is asked to write."""
 
+import os
 from pathlib import Path
 
+from eventcast.disk import write_output
 from eventcast.errors import InputError, quoted
 from eventcast_cli.reading import Data
 
@@ -10,6 +12,8 @@ PICTURES = (".png", ".svg", ".pdf")
 
 def check_output(path: Path | None, flag: str, endings: tuple[str, ...], data: Data) -> None:
     """Refuse at once what would otherwise fail, or do harm, after the work is done."""
+    from eventcast.bundle.store import is_part_of_a_bundle
+
     if path is None:
         return
     name = quoted(str(path), 200)
@@ -17,12 +21,17 @@ def check_output(path: Path | None, flag: str, endings: tuple[str, ...], data: D
         raise InputError(f"{flag} must end in {' or '.join(endings)}; found {name}")
     if not path.parent.is_dir():
         raise InputError(f"cannot write {name}: there is no such folder")
-    if path.resolve() in [source.resolve() for source in (data.series, data.events) if source]:
+    if path.is_dir():
+        raise InputError(f"cannot write {name}: it is a folder")
+    if not os.access(path if path.exists() else path.parent, os.W_OK):
+        raise InputError(f"cannot write {name}: it is read-only")
+    if not path.exists():
+        return
+    if any(source and source.exists() and path.samefile(source) for source in (data.series, data.events)):
         raise InputError(f"{flag} would overwrite the data in {name}")
+    if is_part_of_a_bundle(path.resolve()):
+        raise InputError(f"{flag} would overwrite {name}, which is part of a bundle")
 
 
 def write_text(path: Path, text: str) -> None:
-    try:
-        path.write_text(text, encoding="utf-8", errors="replace")
-    except OSError as error:
-        raise InputError(f"cannot write {quoted(str(path), 200)}: {error.strerror}") from None
+    write_output(path, text.encode(errors="replace"))

@@ -1,5 +1,6 @@
 """Writing that loses nothing: a file is replaced whole or not at all, and only what we recorded writing is deleted."""
 
+import errno
 import json
 import os
 import shutil
@@ -9,12 +10,37 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from eventcast.errors import InputError, quoted
+
 LEDGER = ".eventcast-written"
 
 
-def write_whole(path: Path, content: bytes, partial: Path | None = None) -> None:
-    """Write to `partial`, beside `path`, and rename it into place. A failure leaves what was there."""
-    partial = partial or path.with_name(_partial_name())
+def write_output(path: Path, content: bytes) -> None:
+    """Write a file that the user named. A link is followed, and a failure leaves the file as it was."""
+    try:
+        if not path.exists():
+            _write_whole(Path(os.path.realpath(path)), content, _partial_name())
+        elif not _replaced(path, content):
+            path.write_bytes(content)
+    except OSError as error:
+        raise InputError(f"cannot write {quoted(str(path), 200)}: {error.strerror}") from None
+
+
+def _replaced(path: Path, content: bytes) -> bool:
+    """False where renaming cannot do, or must not: a pipe, a protected file or folder, a file mounted on its own."""
+    if not path.is_file() or not os.access(path, os.W_OK):
+        return False
+    try:
+        _write_whole(path.resolve(), content, _partial_name())
+    except OSError as error:
+        if error.errno in (errno.EACCES, errno.EPERM, errno.EROFS, errno.EBUSY):
+            return False
+        raise
+    return True
+
+
+def _write_whole(path: Path, content: bytes, partial_name: str) -> None:
+    partial = path.with_name(partial_name)
     try:
         with partial.open("xb") as file:
             if path.exists():
@@ -54,7 +80,7 @@ class Ledger:
         """The record comes first, so that even a killed process leaves nothing unaccounted for."""
         partial = _partial_name()
         self.record([partial, name])
-        write_whole(self.folder / name, content, self.folder / partial)
+        _write_whole(self.folder / name, content, partial)
 
     def clear(self, keep: Collection[str] = ()) -> None:
         """Delete the recorded files, but for `keep`, and then the list."""

@@ -53,7 +53,7 @@ def shops():
         price = rng.uniform(2, 4, count).round(2)
         offers = np.arange(rng.integers(9), count, 9)
         discounts = rng.uniform(1, 3, len(offers)).round(1)
-        calendar = 2 * (days.dayofweek >= 5) + np.sin(2 * np.pi * days.dayofyear.to_numpy() / 365)
+        calendar = 2 * (days.day_of_week >= 5) + np.sin(2 * np.pi * days.day_of_year.to_numpy() / 365)
         sales = size * (6 + calendar - price + _recent(count, offers, discounts, -1, 1) + rng.gamma(2, 0.2, count))
         series.append(pd.DataFrame({"id": shop, "time": days, "sales": sales.round(2), "price": price}))
         logs.append(_log(shop, "offer", days[offers], discounts))

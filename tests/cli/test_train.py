@@ -31,7 +31,7 @@ def test_training_says_what_it_inferred_and_flags_win_over_the_config(files, tmp
         "rnn-ode",
         "1h",
         "'[red]load'",
-        "series-strict, round 1",
+        "series-strict, epoch 1",
         "seasonal-naive",
         "eventcast serve model",
     ):

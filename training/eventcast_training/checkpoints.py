@@ -64,7 +64,6 @@ class Checkpoints:
         if self.writes:
             with suppress(OSError):  # leftovers do no harm, and the model is already stored
                 Ledger(self.folder).clear()
-                self.folder.rmdir()
 
     def _path(self, name: str) -> Path:
         return self.folder / f"{self.fingerprint}-{name}{_SUFFIX}"

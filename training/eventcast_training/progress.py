@@ -10,18 +10,19 @@ from rich.console import Console
 from eventcast.backtest.terminal import print_summary
 from eventcast.bundle.manifest import Bundle
 from eventcast.errors import Notice, listed
-from eventcast_training.fitting import is_leader
+from eventcast_training.devices import is_leader
 from eventcast_training.job import Job
 from eventcast_training.pipeline import Observer
+from eventcast_training.sparklines import effects_table
 
-LOGGED_ROUNDS = 5  # where the output is not a terminal, every this many rounds gets a line
+LOGGED_EPOCHS = 5  # where the output is not a terminal, every this many epochs gets a line
 
 
 class TerminalObserver(Observer):
-    def __init__(self) -> None:
+    def __init__(self, began: float | None = None) -> None:
         self._console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, quiet=not is_leader())
         self._status = self._console.status("Preparing")
-        self._began = time.monotonic()
+        self._began = time.monotonic() if began is None else began
 
     def __enter__(self) -> Self:
         self._status.start()
@@ -38,27 +39,42 @@ class TerminalObserver(Observer):
             "step": spec.spacing.describe(spec.clock),
             "clock": clock,
             "context": spec.context,
+            "horizon": spec.horizon,
+            "ids": len(job.tracks),
         }
-        facts |= {"horizon": spec.horizon, "ids": len(job.tracks)}
-        names = {"variables": spec.variable_names, "covariates": spec.covariate_names}
-        names |= {"event types": spec.forecast_types, "planned": spec.planned_types}
-        for name, value in (facts | {name: listed(group) for name, group in names.items() if group}).items():
+        names = {
+            "variables": spec.variable_names,
+            "covariates": spec.covariate_names,
+            "past only": spec.past_covariate_names,
+            "static": spec.static_names,
+            "event types": spec.forecast_types,
+            "planned": spec.planned_types,
+            "lasting": tuple(kind.name for kind in spec.event_types if kind.lasts),
+        }
+        facts |= {name: listed(group) for name, group in names.items() if group}
+        if spec.holidays:
+            facts["holidays"] = spec.holidays.code
+        for name, value in facts.items():
             self._console.print(f"{name:<12} {value}")
 
     def noticed(self, notice: Notice) -> None:
         self._console.print(f"note: {notice.message}", style="yellow")
 
-    def progressed(self, stage: str, round_number: int, score: float | None) -> None:
-        line = f"{self._elapsed()} {stage}, round {round_number}" + (
-            "" if score is None else f": validation {score:.4f}"
-        )
+    def progressed(self, stage: str, epoch: int, score: float | None) -> None:
+        line = f"{self._elapsed()} {stage}, epoch {epoch}"
+        if score is not None:
+            line += f": validation {score:.4f}"
         self._status.update(line)
-        if round_number == 1 or (not self._console.is_terminal and round_number % LOGGED_ROUNDS == 0):
+        if epoch == 1 or (not self._console.is_terminal and epoch % LOGGED_EPOCHS == 0):
             self._console.print(line)
 
     def finished(self, bundle: Bundle, out: Path) -> None:
         self._status.stop()
-        print_summary(bundle.manifest.validation, self._console)
+        manifest = bundle.manifest
+        if manifest.effects:
+            table = effects_table(manifest.effects, manifest.spec, self._console.options.ascii_only)
+            self._console.print("", table, "")
+        print_summary(manifest.validation, self._console)
         self._console.print(f"{self._elapsed()} Wrote {out}, version {bundle.version}.")
         self._console.print(f"Serve it with: eventcast serve {shlex.quote(str(out))}")
 

@@ -8,16 +8,17 @@ import hashlib
 import json
 import os
 import re
-import uuid
+from contextlib import suppress
 from pathlib import Path
 
 from pydantic import ValidationError
 
 from eventcast.bundle.manifest import FORMAT_VERSION, Bundle, Manifest
+from eventcast.disk import LEDGER, Ledger
 from eventcast.errors import BundleError
 
 MANIFEST = "manifest.json"
-_STORED = re.compile(r"\w+-[0-9a-f]{8}\.(onnx|safetensors|json)|\.[0-9a-f]{32}\.partial")
+_STORED = re.compile(r"\w+-[0-9a-f]{8}\.(onnx|safetensors|json)")
 
 
 def is_bundle(folder: Path) -> bool:
@@ -42,26 +43,59 @@ def read_bundle(folder: Path) -> Bundle:
 
 def check_destination(folder: Path) -> None:
     """Refuse a place where writing would fail, or would mix with files that are not ours."""
-    existing = next(path for path in (folder.absolute(), *folder.absolute().parents) if path.exists())
+    existing = next(path for path in (folder.absolute(), *folder.absolute().parents) if os.path.lexists(path))
     if not existing.is_dir() or not os.access(existing, os.W_OK):
         raise BundleError(f"cannot write a bundle at {folder}: {existing} is not a writable folder")
-    foreign = folder.is_dir() and any(not _STORED.fullmatch(path.name) for path in folder.iterdir())
-    if foreign and not (is_bundle(folder) and b'"format_version"' in (folder / MANIFEST).read_bytes()):
-        raise BundleError(f"{folder} holds other files and is not a bundle; choose a new or empty folder")
+    try:
+        present = {path.name for path in folder.iterdir()} if folder.is_dir() else set()
+        foreign = present - Ledger(folder).names() - {LEDGER}
+        if foreign and not _has_our_manifest(folder):
+            raise BundleError(f"{folder} holds other files and is not a bundle; choose a new or empty folder")
+    except OSError as error:
+        raise BundleError(f"cannot write a bundle at {folder}: {error.strerror}") from error
 
 
 def write_bundle(bundle: Bundle, folder: Path) -> None:
+    """Afterwards the folder holds one bundle, the new or on failure the old, and whatever the user put there."""
     check_destination(folder)
-    stored = {_stored_name(name, digest): bundle.files[name] for name, digest in bundle.manifest.files.items()}
+    ledger, is_new = Ledger(folder), not folder.exists()
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        for name, content in (*stored.items(), (MANIFEST, bundle.manifest_text)):
-            _write_whole(folder / name, content)
-        for path in folder.iterdir():
-            if _STORED.fullmatch(path.name) and path.name not in stored:
-                path.unlink()
+        ledger.record(name for name, digest in _listed(folder).items() if _is_unchanged(folder / name, digest))
+        for name, digest in bundle.manifest.files.items():
+            ledger.write(_stored_name(name, digest), bundle.files[name])
+        ledger.write(MANIFEST, bundle.manifest_text)
     except OSError as error:
         raise BundleError(f"cannot write the bundle {folder}: {error.strerror}") from error
+    finally:
+        with suppress(OSError):  # what is left stays recorded, for the next write to clear
+            ledger.clear(keep={MANIFEST, *_listed(folder)})
+            if is_new and not is_bundle(folder):
+                folder.rmdir()
+
+
+def is_part_of_a_bundle(path: Path) -> bool:
+    return _has_our_manifest(path.parent) and path.name in {MANIFEST, *_listed(path.parent)}
+
+
+def _has_our_manifest(folder: Path) -> bool:
+    """Even a damaged one, or a later release's. Other programs have a manifest.json too."""
+    text = (folder / MANIFEST).read_bytes() if is_bundle(folder) else b""
+    return all(key in text for key in (b'"format_version"', b'"family"', b'"spec"'))
+
+
+def _listed(folder: Path) -> dict[str, str]:
+    """The hash of each file that the folder's manifest lists, by stored name. A damaged manifest lists none."""
+    try:
+        files = json.loads((folder / MANIFEST).read_bytes())["files"]
+        return {_stored_name(name, digest): digest for name, digest in files.items()}
+    except (FileNotFoundError, ValueError, KeyError, TypeError, AttributeError):
+        return {}
+
+
+def _is_unchanged(path: Path, digest: str) -> bool:
+    """A file that the user has edited is theirs."""
+    return path.is_file() and hashlib.sha256(path.read_bytes()).hexdigest() == digest
 
 
 def _parse(text: bytes, folder: Path) -> Manifest:
@@ -79,15 +113,3 @@ def _parse(text: bytes, folder: Path) -> Manifest:
 def _stored_name(name: str, digest: str) -> str:
     stem, _, suffix = name.rpartition(".")
     return f"{stem}-{digest[:8]}.{suffix}"
-
-
-def _write_whole(path: Path, content: bytes) -> None:
-    partial = path.with_name(f".{uuid.uuid4().hex}.partial")
-    try:
-        with partial.open("wb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)

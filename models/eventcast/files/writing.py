@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from eventcast.disk import write_output
 from eventcast.errors import InputError
 
 # What spreadsheets take for the start of a formula, in ASCII and full width. A plain signed number is not one.
@@ -23,20 +24,19 @@ def csv_text(frame: pd.DataFrame) -> str:
 def write_frame(frame: pd.DataFrame, path: Path) -> None:
     """In the format that the name ends with: .csv, .parquet, .json (a list of rows) or .jsonl (a row a line)."""
     suffix = path.suffix.lower()
-    try:
-        if suffix == ".csv":
-            text = csv_text(frame)
-            # Without the mark, Excel reads UTF-8 as the local code page.
-            path.write_bytes(text.encode("ascii" if text.isascii() else "utf-8-sig", errors="replace"))
-        elif suffix == ".parquet":
-            frame.to_parquet(path, index=False)
-        elif suffix in (".json", ".jsonl"):
-            rows = _with_iso_times(frame)
-            rows.to_json(path, orient="records", lines=suffix == ".jsonl", double_precision=15, force_ascii=False)
-        else:
-            raise InputError(f"cannot tell which format to write {path} in; end its name in .csv, .parquet or .json")
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror or error}") from None
+    if suffix == ".csv":
+        text = csv_text(frame)
+        # Without the mark, Excel reads UTF-8 as the local code page.
+        content = text.encode("ascii" if text.isascii() else "utf-8-sig", errors="replace")
+    elif suffix == ".parquet":
+        content = frame.to_parquet(index=False)
+    elif suffix in (".json", ".jsonl"):
+        rows = _with_iso_times(frame)
+        text = rows.to_json(orient="records", lines=suffix == ".jsonl", double_precision=15, force_ascii=False)
+        content = text.encode(errors="replace")
+    else:
+        raise InputError(f"cannot tell which format to write {path} in; end its name in .csv, .parquet or .json")
+    write_output(path, content)
 
 
 def _defused(cell: object) -> object:
