@@ -1,4 +1,6 @@
-"""Write the graph that `eventcast.runtime` tries a GPU with: a GRU for cuDNN, and a product for cuBLAS."""
+"""Write the graph that `eventcast.runtime` tries a GPU with: a GRU for cuDNN, a product for cuBLAS, and a kernel of
+ONNX Runtime's own, which it has for fewer cards than they do.
+"""
 
 from pathlib import Path
 
@@ -10,7 +12,8 @@ probe (float[2, 1, 1] x) => (float[1, 1, 1] y)
 <float[1, 3, 1] w = {0.5, -0.25, 1.0}, float[1, 3, 1] r = {0.75, 0.5, -0.5}>
 {
     states, last = GRU <hidden_size = 1, linear_before_reset = 1> (x, w, r)
-    y = MatMul (last, last)
+    product = MatMul (last, last)
+    y = Tanh (product)
 }
 """
 

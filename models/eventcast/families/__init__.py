@@ -15,13 +15,14 @@ class Family:
     series: Need
     events: Need
     routes: tuple[str, ...]
+    folder: str
     predictor: str  # called with (bundle, runtime)
     recipe: str  # called with a training job
 
 
 def _family(series: Need, events: Need, routes: tuple[str, ...], folder: str) -> Family:
     predictor, recipe = f"eventcast.families.{folder}.predictor", f"eventcast_training.recipes.{folder}"
-    return Family(series, events, routes, f"{predictor}:Predictor", f"{recipe}:Recipe")
+    return Family(series, events, routes, folder, f"{predictor}:Predictor", f"{recipe}:Recipe")
 
 
 FAMILIES = {

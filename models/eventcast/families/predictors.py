@@ -1,0 +1,24 @@
+"""What answers for a bundle, by its format version and its family."""
+
+from collections.abc import Callable
+from typing import Any
+
+from eventcast.bundle.manifest import Bundle
+from eventcast.compat.v1 import dualtpp as dualtpp_v1
+from eventcast.compat.v1 import predictor as joint_v1
+from eventcast.compat.v1 import simplex as simplex_v1
+from eventcast.families import FAMILIES
+from eventcast.families.cvae import predictor as joint
+from eventcast.families.dualtpp import predictor as dualtpp
+from eventcast.families.simplex import predictor as simplex
+from eventcast.runtime import Runtime
+
+_PREDICTORS: dict[int, dict[str, Callable[[Bundle, Runtime], Any]]] = {
+    1: {"cvae": joint_v1.Predictor, "dualtpp": dualtpp_v1.Predictor, "simplex": simplex_v1.Predictor},
+    2: {"cvae": joint.Predictor, "dualtpp": dualtpp.Predictor, "simplex": simplex.Predictor},
+}
+
+
+def open_predictor(bundle: Bundle, runtime: Runtime) -> Any:
+    manifest = bundle.manifest
+    return _PREDICTORS[manifest.format_version][FAMILIES[manifest.family].folder](bundle, runtime)
