@@ -32,11 +32,15 @@ class Scripted:
         return [self.script(query) for query in queries]
 
 
+def column(name, **fields):
+    return Variable(name=name, mean=0, spread=1, lowest=-1e9, highest=1e9, **fields)
+
+
 def scripted(script, variables=("y",), types=(), planned=(), covariates=(), trained_until=None, name="m", **spec):
     """`script` turns a query into a Prediction."""
 
     def columns(names):
-        return tuple(Variable(name=each, mean=0, spread=1, lowest=-1e9, highest=1e9) for each in names)
+        return tuple(each if isinstance(each, Variable) else column(each) for each in names)
 
     kinds = tuple(EventType(name=kind, count=1, planned=kind in planned) for kind in (*types, *planned))
     spec = {"step": "1h", "context": 24, "horizon": 4, "event_types": kinds} | spec
@@ -53,7 +57,8 @@ def normal(query, mean=0.0, spread=1.0):
     """`mean` is broadcast to [V, H]."""
     mean = np.broadcast_to(mean, (query.track.values.shape[1], query.horizon)).astype(float)
     z = np.array([NormalDist().inv_cdf(level) for level in query.request.quantiles])
-    return SeriesPrediction(Bands(mean, mean + spread * z[:, None, None]), np.empty(0), {})
+    draws = np.random.default_rng(0).normal(size=(len(mean), query.request.paths, query.horizon))
+    return SeriesPrediction(Bands(mean, mean + spread * z[:, None, None]), mean[:, None] + spread * draws, {})
 
 
 def noise(query):

@@ -40,7 +40,8 @@ def tampered(log: EventLog, moved: Bools, scale: GapScale, random: np.random.Gen
     """`moved` marks the last events of the log."""
     gaps = np.diff(log.times, prepend=log.times[0])
     gaps[len(log) - len(moved) + np.flatnonzero(moved)] = scale.gaps(random.random(np.count_nonzero(moved)))
-    return replace(log, times=log.times[0] + gaps.cumsum())
+    times = log.times[0] + gaps.cumsum()
+    return replace(log, times=times, ends=times + (log.ends - log.times))
 
 
 def runs_of(logs: list[EventLog], periods: list[range], scale: GapScale, sent: int, most: int) -> list[Run]:

@@ -11,6 +11,7 @@ from eventcast.backtest.comparison import Comparison, blocks_of
 from eventcast.backtest.parts import EventPart, Part, SeriesPart
 from eventcast.backtest.plan import MODEL, WITHHELD, Outcome, Plan
 from eventcast.backtest.predictions import LEVELS
+from eventcast.backtest.scores.tally import Statistic
 from eventcast.backtest.windows import Window, windows_of
 from eventcast.errors import Notice
 from eventcast.history.dataset import Dataset
@@ -55,7 +56,7 @@ def backtest_forecasts(asker: Asker, dataset: Dataset, plan: Plan) -> Outcome:
     origins = [(window.owner, window.origin) for window in scored]
     comparison = comparison_of(origins, horizon, spec)
     scores: Json = {}
-    model_statistics = {}
+    model_statistics: dict[str, Statistic] = {}
     for part in parts:
         statistics = part.statistics()
         scores |= comparison.scores(

@@ -44,11 +44,13 @@ class SeriesPart:
 
     def add(self, window: Window, replies: dict[str, Json]) -> None:
         self._owners.add(window.owner)
-        naive, scales = seasonal_naive(window.past_values(), self._seasons, window.horizon)
-        truth = np.where(np.isnan(naive.mean), np.nan, window.true_values())
+        spec = self._spec
+        past = window.past_values()
+        naive, scales = seasonal_naive(past, self._seasons, window.horizon, spec.meters, spec.absent_is_zero)
+        truth = np.where(np.isnan(naive.mean), np.nan, window.true_values(spec.meters))
         self._tallies[self.baseline].add(truth, naive, scales)
         for name, reply in replies.items():
-            self._tallies[name].add(truth, series_forecast(reply, self._spec), scales)
+            self._tallies[name].add(truth, series_forecast(reply, spec), scales)
 
     def statistics(self) -> Statistics:
         return _for_ids({name: tally.statistics() for name, tally in self._tallies.items()}, self._owners)

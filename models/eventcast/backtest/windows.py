@@ -1,6 +1,7 @@
 """The origins that a backtest of /forecast rolls through."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -17,7 +18,7 @@ from eventcast.history.clock import HOUR
 from eventcast.history.dataset import Dataset, History
 from eventcast.history.grid import Grid
 from eventcast.history.spec import Spec
-from eventcast.history.track import Track, track_of
+from eventcast.history.track import Track, latest, recorded_track, with_changes, with_jumps
 
 MOST_WINDOWS = 1000
 FEWEST_WINDOWS = 20
@@ -57,9 +58,14 @@ class Window:
         """[T, V] up to the origin."""
         return self.track.values[: self.row + 1]
 
-    def true_values(self) -> Floats:
-        """[V, H]"""
-        return self.track.values[self.row + 1 : self.row + 1 + self.horizon].T
+    def true_values(self, meters: Sequence[int]) -> Floats:
+        """[V, H]. A meter's forecast counts on from its last reading, so it is scored only up to a reset."""
+        values = self.track.values[self.row + 1 : self.row + 1 + self.horizon].T.copy()
+        for index in meters:
+            readings = np.append(latest(self.past_values()[:, index]), values[index])
+            fell = readings[1:] < np.fmax.accumulate(readings)[:-1]
+            values[index, np.logical_or.accumulate(fell)] = np.nan
+        return values
 
     def true_events(self, types: int) -> Marks:
         """Planned types, which come after the first `types`, were given and not forecast."""
@@ -77,9 +83,10 @@ class _Stretch:
     first: int | None
     last: int
 
-    def origins(self, context: int, horizon: int) -> range:
-        latest = self.last - horizon
-        return range(max(min(context, latest), 0) if self.first is None else self.first, latest + 1)
+    def origins(self, history: int, horizon: int) -> range:
+        """With no `first`, they begin once there are `history` steps behind them, or as many as there can be."""
+        final = self.last - horizon
+        return range(max(min(history, final), 0) if self.first is None else self.first, final + 1)
 
     @property
     def room(self) -> int:
@@ -99,14 +106,15 @@ def windows_of(engine: Engine, dataset: Dataset, plan: Plan) -> tuple[list[Windo
     stretches = []
     for owner, (history, start) in enumerate(zip(dataset.histories, plan.starts, strict=True)):
         if history.series is not None or not spec.variables:
-            track = track_of(history if spec.variables else replace(history, series=None), spec)
+            track = _true_track(history, spec)
             stretches += _stretch(owner, history, track, start, plan.until, card)
     horizon = spec.horizon
-    if not any(stretch.origins(spec.context, horizon) for stretch in stretches):
+    enough = spec.usual_history or spec.context
+    if not any(stretch.origins(enough, horizon) for stretch in stretches):
         horizon = max((stretch.room for stretch in stretches), default=0)
     if horizon < 1:
         raise NothingToScoreError("the period holds no step to forecast")
-    origins = [stretch.origins(spec.context, horizon) for stretch in stretches]
+    origins = [stretch.origins(enough, horizon) for stretch in stretches]
     stride = plan.stride or _stride(spec, stretches, sum(map(len, origins)), plan.effort)
     windows = []
     skip = 0
@@ -115,6 +123,14 @@ def windows_of(engine: Engine, dataset: Dataset, plan: Plan) -> tuple[list[Windo
         # A stride of our own choosing runs on from id to id, so that many short ones are not all asked at their start.
         skip = 0 if plan.stride else (skip - len(rows)) % stride
     return sorted(windows, key=lambda window: window.origin), stride
+
+
+def _true_track(history: History, spec: Spec) -> Track:
+    """The values as recorded. Training's cleaning would excuse the model, and it judges a value by what follows."""
+    track = recorded_track(history if spec.variables else replace(history, series=None), spec)
+    if not spec.jumps:
+        return track
+    return replace(track, events=with_jumps(track.events, track.grid, with_changes(track, spec).values, spec))
 
 
 def _stretch(
@@ -134,7 +150,9 @@ def _stretch(
 def _stride(spec: Spec, stretches: list[_Stretch], origins: int, effort: float) -> int:
     """The shortest that the effort allows and that brings the origin round to every hour and weekday."""
     events_a_step = sum(len(s.track.events) for s in stretches) / max(sum(len(s.track) for s in stretches), 1)
-    work = (spec.context + spec.horizon) * (len(spec.variables + spec.covariates) + WORK_OF_AN_EVENT * events_a_step)
+    work = (spec.context + spec.horizon) * (
+        len(spec.variables + spec.covariates + spec.past_covariates) + WORK_OF_AN_EVENT * events_a_step
+    )
     work += spec.horizon * len(LEVELS) * (len(spec.variables) + 4 * len(spec.forecast_types))
     most = max(effort * min(MOST_WINDOWS, MOST_WORK / work), FEWEST_WINDOWS)
     stride = math.ceil(origins / most)

@@ -16,7 +16,7 @@ class ProbabilityTally:
     def add(self, probabilities: Floats, happened: Bools) -> None:
         """All of one window's."""
         bins = np.minimum(probabilities * BINS, BINS - 1).astype(np.int64)
-        self._sums.add("brier", (np.sum((probabilities - happened) ** 2), len(probabilities)))
+        self._sums.add("brier", (float(np.sum((probabilities - happened) ** 2)), len(probabilities)))
         self._sums.add("size", np.bincount(bins, minlength=BINS))
         self._sums.add("given", np.bincount(bins, probabilities, BINS))
         self._sums.add("happened", np.bincount(bins, happened, BINS))
