@@ -4,9 +4,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from eventcast.backtest.plan import MODEL, WITHHELD, Chart
-from eventcast.plots.style import BLUE, INK, colour, label, styled
+from eventcast.plots.style import BLUE, COLOURS, INK, label, styled
 
-_COLOURS = {MODEL: BLUE, WITHHELD: colour(0)}
+_COLOURS = {MODEL: BLUE, WITHHELD: COLOURS[0]}
 _BASELINE = "#9aa5b1"
 
 

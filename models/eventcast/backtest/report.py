@@ -22,12 +22,17 @@ from eventcast.backtest.wording import (
 )
 from eventcast.engine import Engine
 from eventcast.history.dataset import Dataset
+from eventcast.plots.effects import effects_figure
 from eventcast.plots.forecast import forecast_figure
 from eventcast.plots.style import label, styled
 
 MOST_CHARTS = 28
 EVENT_CHARTS = 4  # they come last, and are kept when others are cut
 EXAMPLES = 4
+EFFECTS_MEANING = (
+    "What the model expects to follow one event, beyond what it would expect with none. It was learned from the "
+    "training data, and shows what went together there, not what caused what."
+)
 
 
 def report_page(engine: Engine, dataset: Dataset, result: Backtest) -> str:
@@ -43,6 +48,7 @@ def report_page(engine: Engine, dataset: Dataset, result: Backtest) -> str:
         findings="\n".join(f'<li class="{kind}">{escape(text)}</li>' for kind, text in points),
         tables="\n".join(tables),
         charts=_charts(result),
+        effects=_effects(engine),
         examples=_examples(engine, dataset, result),
     )
 
@@ -61,6 +67,14 @@ def _charts(result: Backtest) -> str:
     images = "\n".join(_image(chart_figure(c), f"{label(c.title)}: {c.y_label} against {c.x_label}") for c in shown)
     cut = _note(f"{len(shown)} of {len(charts)} charts are shown.") if len(shown) < len(charts) else ""
     return f'<div class="charts">{images}</div>{cut}'
+
+
+def _effects(engine: Engine) -> str:
+    if not engine.manifest.effects:
+        return ""
+    figure = effects_figure(engine.spec, engine.manifest.effects)
+    image = _image(figure, "Each type's learned effect against the time since the event")
+    return "\n".join(["<h2>What an event does</h2>", _note(EFFECTS_MEANING), image])
 
 
 def _examples(engine: Engine, dataset: Dataset, result: Backtest) -> str:

@@ -7,9 +7,9 @@ from matplotlib.figure import Figure
 
 from eventcast.arrays import Ints, Json
 from eventcast.history.clock import Clock
-from eventcast.plots.style import BLUE, INK, MUTED, RED, label, moments, panels, styled, time_axis
+from eventcast.plots.style import BLUE, INK, MUTED, RED, label, moments, panels, styled, subject, time_axis
 
-_MOST_LANES = 12
+_MOST_ROWS = 12
 _TITLES = {
     "distributional": "Distributional score: how little evidence there is for this type at this gap",
     "categorical": "Categorical score: how unlikely the type is, given the gap",
@@ -19,11 +19,14 @@ _TITLES = {
 @styled()
 def anomalies_figure(clock: Clock, instants: Ints, reply: Json) -> Figure:
     """`instants` are those of the reply's events."""
-    events, times = reply["events"], moments(instants, clock)
-    common = Counter(event["type"] for event in events).most_common(_MOST_LANES)
-    lanes = {name: lane for lane, (name, _) in enumerate(common)}
-    heights = np.array([lanes.get(event["type"], _MOST_LANES) for event in events], int)
-    names = [label(name, 24) for name in lanes] + ["all others"] * int(_MOST_LANES in heights)
+    events = reply["events"]
+    times = moments(instants, clock)
+    common = Counter(event["type"] for event in events).most_common(_MOST_ROWS)
+    type_rows = {name: row for row, (name, _) in enumerate(common)}
+    heights = np.array([type_rows.get(event["type"], _MOST_ROWS) for event in events], int)
+    names = [label(name, 24) for name in type_rows]
+    if _MOST_ROWS in heights:
+        names.append("all others")
     flagged = np.array([event["anomalous"] for event in events], bool)
     crowded = len(events) > 5000  # as pixels, even in a vector file
 
@@ -44,6 +47,5 @@ def anomalies_figure(clock: Clock, instants: Ints, reply: Json) -> Figure:
         [plain, marked, threshold], ["event", "flagged", "threshold"], loc="upper left", bbox_to_anchor=(1, 1)
     )
     time_axis(rows[-1], clock)
-    whose = "" if reply["id"] is None else f", {label(reply['id'])}"
-    figure.suptitle(f"{label(reply['model']['name'])}{whose}", x=0.01, ha="left")
+    figure.suptitle(subject(reply), x=0.01, ha="left")
     return figure

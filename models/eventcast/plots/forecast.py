@@ -1,4 +1,4 @@
-"""A /forecast reply on its history: a fan for each variable, and under them a lane for each event type."""
+"""A /forecast reply on its history: a fan for each variable, and under them a panel for each event type."""
 
 import re
 
@@ -13,13 +13,18 @@ from eventcast.arrays import Json
 from eventcast.history.clock import Clock
 from eventcast.history.dataset import History
 from eventcast.history.spec import Spec
-from eventcast.plots.intensity import chance, draw_lane
+from eventcast.plots.inputs import PLANNED, draw_inputs, input_rows, mark_plans, plans
+from eventcast.plots.intensity import chance, draw_intensity
 from eventcast.plots.scene import Scene, bands_of
-from eventcast.plots.style import BLUE, INK, MUTED, RED, colour, label, panels, styled, time_axis
+from eventcast.plots.style import BAND_ALPHA, BLUE, COLOURS, INK, MUTED, RED, label, panels, styled, subject, time_axis
 
-MOST_VARIABLES, MOST_LANES, MOST_PATHS = 8, 6, 20
-BAND_ALPHA = 0.17
+MOST_VARIABLES = 8
+MOST_TYPES = 6
+MOST_PATHS = 20
+MOST_THRESHOLDS = 4  # named over a panel
+MEDIAN = "0.5"
 _NOTE: Json = {"loc": "right", "fontsize": 8.5, "fontweight": "normal"}
+_HAPPENED: Json = {"color": INK, "linestyle": "none", "marker": "o", "markersize": 2.6}
 
 
 @styled()
@@ -27,22 +32,31 @@ def forecast_figure(spec: Spec, clock: Clock, history: History, reply: Json) -> 
     """Where the history goes on past the origin, what happened is drawn too."""
     scene = Scene.of(spec, clock, history, reply)
     variables = spec.variable_names[:MOST_VARIABLES] if reply["series"] else ()
-    lanes = _lanes(reply)
-    codes = [[spec.type_codes[name] for name in names] for names in lanes]
-    given = [name for name in spec.type_names if name not in (reply["counts"] or ())]
-    given = [name for name in given if len(scene.events([spec.type_codes[name]]))][:MOST_LANES]
-    height = float(np.clip(5 / (len(variables) + len(lanes)), 1.35, 3.0))
-    heights = [height] * len(variables) + [0.3 + 0.15 * len(given)] * bool(given) + [height] * len(lanes)
-    figure, all_axes = panels(heights)
-    remaining = iter(all_axes)
-    for column, name in enumerate(variables):
-        _draw_fan(next(remaining), scene, reply["series"], name, column)
-    if given:
-        _draw_given(next(remaining), scene, spec, given)
-    for index, (names, axes) in enumerate(zip(lanes, remaining, strict=True)):
-        draw_lane(axes, scene, reply, names, codes[index], colour(index) if len(names) == 1 else MUTED)
-        _title_lane(axes, names, reply["counts"])
-    start, origin, end = scene.x(scene.edges[[0, scene.past, -1]])
+    inputs = input_rows(scene, spec, reply)
+    groups = _type_groups(reply)
+    height = float(np.clip(5 / (len(variables) + len(groups)), 1.35, 3.0))
+    inputs_height = [0.3 + 0.15 * len(inputs)] if inputs else []
+    figure, all_axes = panels([height] * len(variables) + inputs_height + [height] * len(groups))
+    series_axes = all_axes[: len(variables)]
+    type_axes = all_axes[len(variables) + len(inputs_height) :]
+
+    for column, (name, axes) in enumerate(zip(variables, series_axes, strict=True)):
+        _draw_fan(axes, scene, reply["series"]["values"][name], column)
+        axes.set_title(label(name))
+    if inputs:
+        draw_inputs(all_axes[len(variables)], scene, spec, inputs)
+    dense = False
+    for names, axes, colour in zip(groups, type_axes, COLOURS, strict=False):
+        happened = scene.events([spec.type_codes[name] for name in names])
+        dense |= scene.is_dense(happened)
+        draw_intensity(axes, scene, reply, names, happened, colour if len(names) == 1 else MUTED)
+        _title_types(axes, names, reply["counts"])
+    planned = plans(scene, spec)
+    for axes in series_axes + type_axes:
+        mark_plans(axes, scene, planned)
+
+    last = planned.times.max(initial=scene.edges[-1])
+    start, origin, end = scene.x(np.array([scene.edges[0], scene.origin, last]))
     for axes in all_axes:
         axes.axvspan(origin, end, color="#f5f7fa", linewidth=0, zorder=0)
         axes.axvline(origin, color=MUTED, linewidth=0.8)
@@ -50,54 +64,54 @@ def forecast_figure(spec: Spec, clock: Clock, history: History, reply: Json) -> 
     time_axis(all_axes[-1], clock)
     figure.align_ylabels()
     figure.suptitle(_title(spec, reply, len(variables)), x=0.008, ha="left", fontsize=12, fontweight="bold")
-    key = _key(scene, reply, any(scene.is_dense(scene.events(each)) for each in codes))
-    figure.legend(key.values(), key, loc="outside lower center", ncols=len(key), handlelength=1.5, columnspacing=1.3)
+    key = _key(scene, reply, dense)
+    if (planned.times > scene.origin).any():
+        key["planned"] = Line2D([], [], **PLANNED)
+    figure.legend(key.values(), key, loc="outside lower center", ncols=len(key), handlelength=1.5, columnspacing=1.1)
     return figure
 
 
-def _lanes(reply: Json) -> list[list[str]]:
-    """A lane for each type; with too many, the least expected share the last."""
+def _type_groups(reply: Json) -> list[list[str]]:
+    """A panel for each type; with too many, the least expected share the last."""
     counts = reply["counts"] or {}
-    if len(counts) <= MOST_LANES:
+    if len(counts) <= MOST_TYPES:
         return [[name] for name in counts]
     ranked = sorted(counts, key=lambda name: -counts[name]["mean"])
-    return [*([name] for name in ranked[: MOST_LANES - 1]), ranked[MOST_LANES - 1 :]]
+    return [*([name] for name in ranked[: MOST_TYPES - 1]), ranked[MOST_TYPES - 1 :]]
 
 
-def _draw_fan(axes: Axes, scene: Scene, series: Json, name: str, column: int) -> None:
-    part, values, x, now = series["values"][name], scene.values(column), scene.x(scene.edges), scene.past
-    # The fan opens from the last measurement, where there is one.
-    last = values[now : now + 1]
-    for _, low, high in bands_of(part["quantiles"]):
-        axes.fill_between(x[now:], np.append(last, low), np.append(last, high), color=BLUE, alpha=BAND_ALPHA, lw=0)
-    for path in part.get("paths", [])[:MOST_PATHS]:
-        axes.plot(x[now:], np.append(last, path), color=BLUE, linewidth=0.5, alpha=0.35)
-    axes.plot(x[now:], np.append(last, part["mean"]), color=BLUE, linewidth=1.8)
-    seen = np.pad(~np.isnan(values[: now + 1]), 1)
-    alone = (seen[1:-1] & ~seen[:-2] & ~seen[2:]).tolist()  # a line would not show these
-    axes.plot(x[: now + 1], values[: now + 1], color=INK, linewidth=1.2, marker=".", markevery=alone)
-    axes.plot(x[now + 1 :], values[now + 1 :], color=INK, linestyle="none", marker="o", markersize=2.6, clip_on=False)
-    for level in part.get("thresholds", ()):
-        axes.axhline(level["value"], color=RED, linewidth=0.8, linestyle=(0, (4, 3)))
-    chances = [f"{chance(level['any_step'])} above {level['value']:g}" for level in part.get("thresholds", ())[:4]]
-    if chances:
+def _centre(variable: Json) -> tuple[str, list[float]]:
+    """The median, as on the web page. A request whose levels leave it out has only the mean to show."""
+    if MEDIAN in variable["quantiles"]:
+        return "median", variable["quantiles"][MEDIAN]
+    return "mean", variable["mean"]
+
+
+def _draw_fan(axes: Axes, scene: Scene, variable: Json, column: int) -> None:
+    measured, happened = np.split(scene.values(column), [scene.past + 1])
+    x = scene.x(scene.edges)
+    ahead = x[scene.past :]
+    last = measured[-1]  # the fan opens from it, unless it is missing
+    for _, low, high in bands_of(variable["quantiles"]):
+        axes.fill_between(ahead, np.append(last, low), np.append(last, high), color=BLUE, alpha=BAND_ALPHA, lw=0)
+    for path in variable.get("paths", [])[:MOST_PATHS]:
+        axes.plot(ahead, np.append(last, path), color=BLUE, linewidth=0.5, alpha=0.35)
+    _, centre = _centre(variable)
+    axes.plot(ahead, np.append(last, centre), color=BLUE, linewidth=1.8)
+    observed = np.pad(~np.isnan(measured), 1)
+    alone = observed[1:-1] & ~observed[:-2] & ~observed[2:]  # a line would not show these
+    axes.plot(x[: len(measured)], measured, color=INK, linewidth=1.2, marker=".", markevery=alone.tolist())
+    axes.plot(ahead[1:], happened, clip_on=False, **_HAPPENED)
+    thresholds = variable.get("thresholds", [])
+    for threshold in thresholds:
+        axes.axhline(threshold["value"], color=RED, linewidth=0.8, linestyle=(0, (4, 3)))
+    if thresholds:
+        chances = [f"{chance(each['any_step'])} above {each['value']:g}" for each in thresholds[:MOST_THRESHOLDS]]
         axes.set_title(f"chance at any step: {', '.join(chances)}", **_NOTE, color=RED)
-    axes.set_title(label(name))
     axes.locator_params(axis="y", nbins=4)
 
 
-def _draw_given(axes: Axes, scene: Scene, spec: Spec, names: list[str]) -> None:
-    """Types that the model is told of but does not forecast. After the origin it only knows the planned ones."""
-    for row, name in enumerate(names):
-        times = scene.events([spec.type_codes[name]])
-        known = times if name in spec.planned_types else times[times <= scene.origin]
-        axes.vlines(scene.x(known), row - 0.35, row + 0.35, INK, linewidth=1.6 if len(known) < 150 else 0.4)
-    axes.set_yticks(range(len(names)), [label(name, 16) for name in names])
-    axes.set_ylim(len(names) - 0.5, -0.5)
-    axes.set_title("planned events" if set(names) <= set(spec.planned_types) else "events")
-
-
-def _title_lane(axes: Axes, names: list[str], counts: Json) -> None:
+def _title_types(axes: Axes, names: list[str], counts: Json) -> None:
     expected = sum(counts[name]["mean"] for name in names)
     note = f"{expected:,.0f} expected" if expected >= 10 else f"{expected:.2g} expected"
     if len(names) == 1 and expected < 3:
@@ -106,28 +120,38 @@ def _title_lane(axes: Axes, names: list[str], counts: Json) -> None:
     axes.set_title(note, **_NOTE, color=MUTED)
 
 
-def _title(spec: Spec, reply: Json, shown: int) -> str:
-    subject = label(reply["model"]["name"]) + ("" if reply["id"] is None else f", {label(reply['id'])}")
+def _title(spec: Spec, reply: Json, drawn: int) -> str:
     origin = re.sub(r"T(\d\d:\d\d)(?::00|(:[\d.]+))(?=[+-]|$)", r" \1\2 ", str(reply["origin"])).strip()
-    more = f" ({shown} of {len(spec.variables)} variables)" if 0 < shown < len(spec.variables) else ""
-    return f"{subject}: forecast from {'step ' * spec.numbered}{origin}{more}"
+    if spec.numbered:
+        origin = f"step {origin}"
+    more = f" ({drawn} of {len(spec.variables)} variables)" if 0 < drawn < len(spec.variables) else ""
+    return f"{subject(reply)}: forecast from {origin}{more}"
 
 
 def _key(scene: Scene, reply: Json, dense: bool) -> dict[str, Artist]:
     key: dict[str, Artist] = {}
-    tint, parts = (BLUE, reply["series"]["values"]) if reply["series"] else (colour(0), reply["intensity"]["types"])
-    if reply["series"] or dense:
-        key["measured" if reply["series"] else "rate seen"] = Line2D([], [], color=INK, linewidth=1.2)
-    if reply["series"] and not np.isnan(scene.values(0)[scene.past + 1 :]).all():
-        key["what happened"] = Line2D([], [], color=INK, linestyle="none", marker="o", markersize=2.6)
-    key["mean" if reply["series"] else "intensity"] = Line2D([], [], color=tint, linewidth=1.8)
-    for depth, (share, _, _) in enumerate(bands_of(next(iter(parts.values()))["quantiles"]), 1):
+    intensity = Line2D([], [], color=COLOURS[0], linewidth=1.8)
+    if reply["series"]:
+        tint = BLUE
+        first = next(iter(reply["series"]["values"].values()))
+        key["measured"] = Line2D([], [], color=INK, linewidth=1.2)
+        if not np.isnan(scene.values(0)[scene.past + 1 :]).all():
+            key["what happened"] = Line2D([], [], **_HAPPENED)
+        centre, _ = _centre(first)
+        key[centre] = Line2D([], [], color=BLUE, linewidth=1.8)
+    else:
+        tint = COLOURS[0]
+        first = next(iter(reply["intensity"]["types"].values()))
+        if dense:
+            key["observed rate"] = Line2D([], [], color=INK, linewidth=1.2)
+        key["intensity"] = intensity
+    for depth, (share, _, _) in enumerate(bands_of(first["quantiles"]), 1):
         key[f"{100 * share:.3g}% band"] = Patch(color=tint, alpha=1 - (1 - BAND_ALPHA) ** depth, linewidth=0)
     if reply["intensity"]:
         key["events"] = Line2D([], [], color=INK, linestyle="none", marker="|", markersize=9, markeredgewidth=1.6)
-        key["intensity"] = Line2D([], [], color=colour(0), linewidth=1.8)
+        key["intensity"] = intensity
     if reply["events"] and reply["events"][0]["probability"] is None:
-        key["predicted events"] = Line2D([], [], color=colour(0), linestyle="none", marker="|", markersize=9)
+        key["predicted events"] = Line2D([], [], color=COLOURS[0], linestyle="none", marker="|", markersize=9)
     elif reply["events"]:
-        key["predicted event"] = Line2D([], [], color=colour(0), marker="D", markersize=4)
+        key["predicted event"] = Line2D([], [], color=COLOURS[0], marker="D", markersize=4)
     return key

@@ -9,9 +9,8 @@ from matplotlib.ticker import NullLocator
 from eventcast.arrays import Floats, Json
 from eventcast.history.clock import SECOND, Clock
 from eventcast.history.times import parse_times
-from eventcast.plots.style import FAINT, INK, MUTED, colour, label, panels, styled
+from eventcast.plots.style import FAINT, INK, LINE_STYLES, MUTED, label, panels, styled, subject
 
-_MOST_NAMED = 8
 _DURATIONS = {"1 ms": 1e-3, "10 ms": 0.01, "0.1 s": 0.1, "1 s": 1, "10 s": 10, "1 min": 60, "5 min": 300}
 _DURATIONS |= {"15 min": 900, "1 h": 3600, "3 h": 10_800, "8 h": 28_800, "1 day": 86_400, "1 week": 604_800}
 _DURATIONS |= {"30 days": 2_592_000, "1 year": 31_557_600}
@@ -25,12 +24,13 @@ _TITLES = {
 def next_event_figure(clock: Clock, reply: Json) -> Figure:
     figure, rows = panels([2.6, 2.0])
     order = np.argsort(reply["gaps"])
-    gaps, types = np.array(reply["gaps"])[order], reply["types"]
-    named = sorted(sorted(types, key=lambda name: -max(types[name]["probability"]))[:_MOST_NAMED])
+    gaps = np.array(reply["gaps"])[order]
+    types = reply["types"]
+    named = sorted(sorted(types, key=lambda name: -max(types[name]["probability"]))[: len(LINE_STYLES)])
     legend = {}
     for axes, (part, title) in zip(rows, _TITLES.items(), strict=True):
         for name, curves in types.items():
-            style = {"color": colour(named.index(name))} if name in named else {"color": FAINT, "zorder": 1}
+            style: Json = LINE_STYLES[named.index(name)] if name in named else {"color": FAINT, "zorder": 1}
             (line,) = axes.plot(gaps, np.array(curves[part])[order], marker="o" if len(gaps) < 20 else "", **style)
             legend[name if name in named else None] = line
         axes.set(title=title, ylim=(-0.02, 1.02))
@@ -44,9 +44,8 @@ def next_event_figure(clock: Clock, reply: Json) -> Figure:
         early, median, late = (instants[1:] - instants[0]) / SECOND
         entries.append((rows[0].axvline(median, color=INK, linestyle=":"), "median time"))
         entries.append((rows[0].axvspan(early, late, color=MUTED, alpha=0.1, linewidth=0), "90% of times"))
-    rows[0].legend(*zip(*entries, strict=True), loc="upper left", bbox_to_anchor=(1, 1))
-    whose = "" if reply["id"] is None else f", {label(reply['id'])}"
-    figure.suptitle(f"{label(reply['model']['name'])}{whose}: the event after {reply['origin']}", x=0.01, ha="left")
+    figure.legend(*zip(*entries, strict=True), loc="outside right center", handlelength=2.6)
+    figure.suptitle(f"{subject(reply)}: the event after {reply['origin']}", x=0.01, ha="left")
     return figure
 
 

@@ -1,6 +1,7 @@
 """The stretch of a history that a forecast is drawn on."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -8,62 +9,80 @@ from matplotlib.dates import date2num
 
 from eventcast.arrays import Floats, Ints, Json
 from eventcast.history.clock import HOUR, Clock
-from eventcast.history.dataset import History
+from eventcast.history.dataset import EventLog, History
 from eventcast.history.spec import Spec
 from eventcast.history.times import JsonTime, parse_times
-from eventcast.history.track import Track, track_of
+from eventcast.history.track import Track, recorded_track, track_of
 from eventcast.plots.style import moments
 
 DENSE = 2  # events a step, from which they are also drawn as a rate
+FEWEST_PAST_STEPS = 8
+BAND_SHARES = (0.95, 0.8, 0.5)  # of many bands, the nearest to these are drawn
 
 
 @dataclass(frozen=True)
 class Scene:
-    """`edges` are the instants of the rows shown, and `past` of them come before the origin."""
+    """`edges` are the instants of the rows shown. Number `past` is the last whole step, at or before the origin."""
 
     clock: Clock
     track: Track
     first_row: int
     past: int
     edges: Ints
+    origin: int
+    plans_until: int  # a period that is timed by its start runs on after the last edge, and so do its plans
 
     @classmethod
     def of(cls, spec: Spec, clock: Clock, history: History, reply: Json) -> Self:
-        track = track_of(history if spec.variables else History(history.id, None, history.events), spec)
+        if not spec.variables:
+            history = replace(history, series=None)
+        track = recorded_track(history, spec)
+        if spec.jumps:
+            track = replace(track, events=track_of(history, spec).events)
         written = [reply["origin"], (reply["series"] or reply["intensity"])["times"][-1]]
         origin, end = parse_times(written, clock.numbered, "").on(clock).tolist()
         # With no series the origin is free, and the steps are counted from it.
         grid = track.grid if spec.variables else track.grid.through(clock, spec.spacing, origin)
-        row, last = np.rint(grid.positions(np.array([origin, end]))).astype(int).tolist()
-        past = min(spec.context, max(last - row, 8))
-        return cls(clock, track, row - past, past, grid.times(np.arange(row - past, last + 1)))
-
-    @property
-    def origin(self) -> int:
-        return int(self.edges[self.past])
+        origin_position, end_position = grid.positions(np.array([origin, end]))
+        row = math.floor(origin_position)
+        last = round(end_position)
+        past = min(spec.context, max(last - row, FEWEST_PAST_STEPS))
+        edges = grid.times(np.arange(row - past, last + 1))
+        plans_until = end if spec.is_format_1 else grid.time(last + 1) - 1
+        return cls(clock, track, row - past, past, edges, origin, plans_until)
 
     @property
     def widths(self) -> Floats:
         """Each step's length in the unit of a reply's intensity."""
         return np.diff(self.edges) / (self.track.grid.step.length if self.clock.numbered else HOUR)
 
-    def is_dense(self, times: Ints) -> bool:
-        return len(times) >= DENSE * len(self.edges)
+    def is_dense(self, events: EventLog) -> bool:
+        return len(events) >= DENSE * len(self.edges)
 
     def values(self, column: int) -> Floats:
         """At the edges; NaN beyond the history."""
         rows = self.first_row + np.arange(len(self.edges))
         inside = (rows >= 0) & (rows < len(self.track))
-        return np.where(inside, self.track.values[np.where(inside, rows, 0), column], np.nan)
+        values = np.full(len(rows), np.nan)
+        values[inside] = self.track.values[rows[inside], column]
+        return values
 
-    def events(self, codes: list[int]) -> Ints:
-        events = self.track.events.between(self.edges[0], self.edges[-1])
-        return events.times[np.isin(events.codes, codes)]
+    def events(self, codes: list[int], until: int | None = None) -> EventLog:
+        """Those that happen in the scene, or last into it."""
+        events = self.track.events.during(self.edges[0], self.edges[-1] if until is None else until)
+        return events[np.isin(events.codes, codes)]
 
     def x(self, instants: Ints) -> Floats:
         """As plain numbers, which unlike dates can be mixed with shares of a panel's height."""
         places = moments(instants, self.clock)
         return np.asarray(places if self.clock.numbered else date2num(places))  # type: ignore[no-untyped-call]
+
+    def spans(self, events: EventLog) -> list[tuple[float, float]]:
+        """The place and the width of each event that lasts."""
+        lasting = events[events.ends > events.times]
+        starts = self.x(np.maximum(lasting.times, self.edges[0]))
+        ends = self.x(np.minimum(lasting.ends, self.plans_until))
+        return list(zip(starts.tolist(), (ends - starts).tolist(), strict=True))
 
     def written(self, times: list[JsonTime]) -> Floats:
         """The places of a reply's times."""
@@ -73,10 +92,8 @@ class Scene:
 def bands_of(quantiles: Json) -> list[tuple[float, Floats, Floats]]:
     """Up to three of the bands that the levels pair up into, widest first, each with the share it should hold."""
     levels = sorted(quantiles, key=float)
-    pairs = [
-        (float(high) - float(low), low, high)
-        for low, high in zip(levels[: len(levels) // 2], levels[::-1], strict=False)
-    ]
-    if len(pairs) > 3:
-        pairs = sorted({min(pairs, key=lambda pair: abs(pair[0] - share)) for share in (0.95, 0.8, 0.5)}, reverse=True)
+    lower_half = levels[: len(levels) // 2]
+    pairs = [(float(high) - float(low), low, high) for low, high in zip(lower_half, reversed(levels), strict=False)]
+    if len(pairs) > len(BAND_SHARES):
+        pairs = sorted({min(pairs, key=lambda pair: abs(pair[0] - share)) for share in BAND_SHARES}, reverse=True)
     return [(share, np.array(quantiles[low], float), np.array(quantiles[high], float)) for share, low, high in pairs]

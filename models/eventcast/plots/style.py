@@ -1,5 +1,6 @@
 """The look that all plots share."""
 
+import io
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -11,22 +12,27 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
-from matplotlib.font_manager import fontManager
 
-from eventcast.arrays import Array, Ints
-from eventcast.errors import InputError, quoted
+from eventcast.arrays import Array, Ints, Json
+from eventcast.errors import InputError, Notice, quoted
 from eventcast.history.clock import SECOND, Clock
+from eventcast.plots.fonts import DEFAULT_FONT, fit_fonts
 
-INK, MUTED, FAINT = "#1f2933", "#6b7785", "#e4e8ed"
-BLUE, RED = "#1f6fc5", "#c8372d"
-_PALETTE = ("#d9690f", "#14907a", "#8a54c4", "#c93d7b", "#8f7d0c", "#2b9fc9", "#96583a", "#5c9e2e")
+INK = "#1f2933"
+MUTED = "#6b7785"
+FAINT = "#e4e8ed"
+BLUE = "#1f6fc5"
+RED = "#c8372d"
+COLOURS = ("#d9690f", "#14907a", "#8a54c4", "#c93d7b", "#2b9fc9", "#7d7a0c")  # of event types
+# For curves that share a panel. A colour comes again only with another dash.
+LINE_STYLES = tuple({"color": colour, "linestyle": dash} for dash in ("-", "--") for colour in COLOURS)
+BAND_ALPHA = 0.17
 WIDTH = 11.0  # inches
-# Tried in turn for characters that the default font lacks.
-_WIDE_FONTS = ("Noto Sans CJK JP", "PingFang SC", "Hiragino Sans", "Microsoft YaHei", "Arial Unicode MS")
 _SETTINGS: dict[Any, Any] = {
     "text.parse_math": False,  # a name with dollar signs is not a formula
     "text.usetex": False,
     "text.color": INK,
+    "font.family": [DEFAULT_FONT, "sans-serif"],
     "font.size": 9,
     "figure.constrained_layout.use": True,
     "savefig.dpi": 150,
@@ -55,16 +61,19 @@ _SETTINGS: dict[Any, Any] = {
 @contextmanager
 def styled() -> Iterator[None]:
     """Draw and save inside this. It also works as a decorator."""
-    installed = {font.name for font in fontManager.ttflist}
-    fonts = ["DejaVu Sans", *(name for name in _WIDE_FONTS if name in installed), "sans-serif"]
-    with mpl.rc_context({**_SETTINGS, "font.family": fonts}), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from")
+    with mpl.rc_context(_SETTINGS), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")  # `fit_fonts` says it once, with the remedy
         yield
 
 
-def colour(index: int) -> str:
-    """The colour of an event type."""
-    return _PALETTE[index % len(_PALETTE)]
+class Picture(Figure):
+    """A figure that a notebook shows even though pyplot was never imported."""
+
+    @styled()
+    def _repr_png_(self) -> bytes:
+        drawing = io.BytesIO()
+        self.savefig(drawing, format="png", dpi=100)
+        return drawing.getvalue()
 
 
 def label(name: str, longest: int = 40) -> str:
@@ -73,9 +82,15 @@ def label(name: str, longest: int = 40) -> str:
     return text if len(text) <= longest else text[: longest - 1] + "…"
 
 
+def subject(reply: Json) -> str:
+    """The model, and the id if there is one."""
+    model = label(reply["model"]["name"])
+    return model if reply["id"] is None else f"{model}, {label(reply['id'])}"
+
+
 def panels(heights: Sequence[float]) -> tuple[Figure, list[Axes]]:
     """Axes of these heights in inches, one above the other, that share an x axis."""
-    figure = Figure(figsize=(WIDTH, sum(heights) + 1.0))
+    figure = Picture(figsize=(WIDTH, sum(heights) + 1.0))
     axes = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)
     return figure, list(axes[:, 0])
 
@@ -96,11 +111,14 @@ def time_axis(axes: Axes, clock: Clock) -> None:
 
 
 @styled()
-def save(figure: Figure, path: Path) -> None:
-    """In the format that the file's ending names."""
-    if path.suffix.lower() not in (".png", ".svg", ".pdf"):
+def save(figure: Figure, path: Path) -> Notice | None:
+    """In the format that the file's ending names. Gives a warning if some character could not be drawn."""
+    ending = path.suffix.lower()
+    if ending not in (".png", ".svg", ".pdf"):
         raise InputError(f"cannot draw to {quoted(path.name)}; end the name with .png, .svg or .pdf")
+    notice = None if ending == ".svg" else fit_fonts(figure)  # SVG keeps text as text, for its viewer's fonts
     try:
         figure.savefig(path)
     except OSError as error:
         raise InputError(f"cannot write {quoted(str(path), 200)}: {error.strerror}") from None
+    return notice

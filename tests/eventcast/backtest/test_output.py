@@ -17,6 +17,7 @@ from eventcast.backtest.scores.tally import score_and_variable
 from eventcast.backtest.terminal import print_summary
 from eventcast.backtest.validation import validation_summary
 from eventcast.backtest.wording import findings
+from eventcast.bundle.manifest import Effect
 from tests.support.backtest import dataset, history, hour, noise, normal, scripted, steady
 
 AWKWARD = "<b>$\\x$[/red]\x1b[2J雨"
@@ -116,6 +117,8 @@ def test_names_stay_text_in_the_terminal_and_in_a_report_that_loads_nothing():
     )
     events = [(at, AWKWARD) for at in range(0, 60, 3)]
     data = dataset(history(np.arange(60) % 5, events, names=(AWKWARD,), types=(AWKWARD,), id=AWKWARD))
+    effect = Effect(type=AWKWARD, target=AWKWARD, kind="adds", lags=(0, 1), values=(1, 0))
+    engine.manifest = engine.manifest.model_copy(update={"effects": (effect,)})
     result = backtest(engine, data, stride=20)
     text, page = printed(result.summary), report_page(engine, data, result)
     assert "[/red]" in text
@@ -128,4 +131,5 @@ def test_names_stay_text_in_the_terminal_and_in_a_report_that_loads_nothing():
     ]
     words = ["".join(ElementTree.fromstring(drawing).itertext()) for drawing in drawings]
     assert sum("what happened" in each and "<b>$\\x$[/red] [2J雨" in each for each in words) == 2
-    assert any("quantile level" in each for each in words)
+    for title in ("quantile level", "Counts' bands", "Predicted events' windows", "since the event"):
+        assert any(title in each for each in words)
