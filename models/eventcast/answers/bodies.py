@@ -32,7 +32,7 @@ def forecast_body(card: Json, clock: Clock, history: History, origin: int | None
         if card["covariates"]:
             body["covariates"] = _table(series, card["covariates"], row - context + 1, row + horizon + 1)
         if card.get("static"):
-            body["static"] = {name: _attribute(series, name) for name in card["static"] if name in series.names}
+            body["static"] = attributes(series, card["static"])
     return body | _event_fields(card, history.events, grid.moved(row), origin)
 
 
@@ -91,9 +91,14 @@ def event_list(events: EventLog, clock: Clock, with_ends: bool = False) -> list[
     return written
 
 
-def _attribute(series: Series, name: str) -> str | float | None:
-    rows = np.flatnonzero(~np.isnan(series.columns([name])[:, 0]))
-    return series.cells(name, rows[-1:])[0] if rows.size else None
+def attributes(series: Series, names: Sequence[str]) -> Json:
+    """A request's `static`, from those of the columns `names` that the series has."""
+    found = {}
+    for name in names:
+        if name in series.names:
+            rows = np.flatnonzero(~np.isnan(series.columns([name])[:, 0]))
+            found[name] = series.cells(name, rows[-1:])[0] if rows.size else None
+    return found
 
 
 def _of_types(events: EventLog, names: Sequence[str]) -> np.ndarray:

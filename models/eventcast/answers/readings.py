@@ -37,9 +37,10 @@ def meters_of(spec: Spec, recorded: Floats, track: Track, notices: list[Notice])
             message = f"the meter {quoted(name)} has no reading in the {spec.context} steps up to the origin"
             raise InputError(message, pointer_to("series", "values", name))
         wild = [cell.row for cell in track.set_aside if cell.name == name]
-        if len(rows) > 1 and rows[-1] in wild:
+        fell = len(rows) > 1 and readings[rows[-1]] < readings[rows[-2]]
+        if not fell and rows[-1] in wild:
             rows.pop()
-        elif len(rows) > 1 and readings[rows[-1]] < readings[rows[-2]] and rows[-2] not in wild:
+        elif fell and rows[-2] not in wild:
             fall = f"{quoted(name)} fell from {readings[rows[-2]]:.10g} to {readings[rows[-1]]:.10g}"
             notices.append(Notice("meter_reset", f"{fall} in its last reading; the forecast counts on from there"))
         steps = 0 if spec.absent_is_zero else spec.context - 1 - rows[-1]

@@ -34,7 +34,7 @@ def _rises(readings: Floats) -> Floats:
     rises = np.diff(readings)
     fell = rises < 0
     if fell.any():
-        largest = 0.0 if fell.all() else np.quantile(rises[~fell], _RESTART_QUANTILE)
+        largest = 0.0 if fell.all() else np.quantile(rises[~fell], _RESTART_QUANTILE, method="lower")
         after = readings[1:][fell]
         rises[fell] = np.where((after >= 0) & (after <= largest), after, np.nan)
     return rises

@@ -12,6 +12,8 @@ from eventcast.history.grid import Grid
 # The history is averaged in blocks: whole days or weeks where it has enough of them, so that their cycle drops out.
 BLOCKS_AFTER, BLOCKS_BEFORE = 3, 4  # at the least; two days could be a weekend
 BLOCKS_WITH_NO_CYCLE = 24
+# Fewer blocks than this understate how far the level wanders, so their range is widened in proportion.
+ENOUGH_BLOCKS = 12
 
 
 class Shift(NamedTuple):
@@ -57,8 +59,8 @@ def _blocks_after_shift(levels: list[float]) -> int:
         return 0
     low, high = min(levels[:earliest]), max(levels[:earliest])
     for first in range(earliest, len(levels) - BLOCKS_AFTER + 1):
-        width = high - low
-        if low - width <= levels[-1] <= high + width:
+        width = (high - low) * max(ENOUGH_BLOCKS / first, 1)
+        if low <= levels[-1] <= high:
             break
         if min(levels[first:]) > high + width or max(levels[first:]) < low - width:
             return len(levels) - first

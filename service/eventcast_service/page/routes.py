@@ -46,7 +46,8 @@ async def history(request: Request) -> Response:
     def work() -> bytes:
         # Imported here because the reader loads pandas and pyarrow, which would slow every start of the service.
         from eventcast.files import Upload
-        from eventcast_service.page.histories import example_timeline, uploaded_timeline
+        from eventcast_service.page.example import example_timeline
+        from eventcast_service.page.histories import uploaded_timeline
 
         asked = HistoryRequest.model_validate(decode(content))
         engine = service.registry.models.named(asked.model)

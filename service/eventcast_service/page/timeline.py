@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from eventcast import limits
-from eventcast.answers.bodies import event_list
-from eventcast.arrays import Json
+from eventcast.answers.bodies import attributes, event_list
+from eventcast.arrays import Ints, Json
 from eventcast.errors import InputError, listed
-from eventcast.history.clock import Clock
-from eventcast.history.dataset import EventLog, History
+from eventcast.history.clock import DAY, Clock
+from eventcast.history.dataset import EventLog, History, Series
 from eventcast.history.grid import Grid
 from eventcast.history.spec import Spec
 from eventcast.history.times import format_times
@@ -24,18 +24,23 @@ def stepped_timeline(spec: Spec, clock: Clock, history: History, origin: int) ->
     grid = Grid.through(clock, spec.spacing, origin) if history.series is None else history.series.grid
     last = math.floor(grid.positions(np.array([origin]))[0])
     first = _earliest_origin(spec, history, grid, last)
-    rows = np.arange(first - spec.context, last + spec.horizon + 1)
+    # A period that is timed by its start ends one row later, and so may the planned events in it.
+    beyond = 0 if spec.is_format_1 else 1
+    rows = np.arange(first - spec.context, last + spec.horizon + beyond + 1)
     times = grid.times(rows)
-    values, covariates = _rows_of(history, spec, rows)
-    jumps = with_jumps(EventLog.empty(spec.type_names), grid.moved(int(rows[0])), values, spec)
-    events = history.events.between(int(times[0]), int(times[-1]))
+    start, end = int(times[0]), int(times[-1])
+    events = history.events.during(start, end) if spec.lasting_types else history.events.between(start, end)
+    series = history.series
     return _log(spec, clock, events) | {
         "times": format_times(times, clock, clock.timezone is not None),
         "first": spec.context,
         "last": spec.context + last - first,
-        "series": _columns(spec.variable_names, values),
-        "covariates": _columns(spec.covariate_names, covariates),
-        "derived": event_list(jumps, clock),
+        "series": _columns(series, spec.variable_names, rows),
+        "covariates": _columns(series, spec.covariate_names, rows),
+        "past_covariates": _columns(series, spec.past_covariate_names, rows),
+        "static": {} if series is None else attributes(series, spec.static_names),
+        "holidays": _holidays(spec, clock, start, end),
+        "derived": event_list(_jumps(spec, history).between(start, end), clock),
     }
 
 
@@ -55,8 +60,9 @@ def event_timeline(spec: Spec, clock: Clock, history: History) -> Json:
 def _log(spec: Spec, clock: Clock, events: EventLog) -> Json:
     """`kinds` pairs each name in the log with the model's type for it, which differs for a rare, pooled one."""
     names = [name for name in events.names if name in spec.type_codes]
+    with_ends = not spec.is_format_1 and bool(spec.variables or spec.lasting_types)
     return {
-        "events": event_list(events, clock),
+        "events": event_list(events, clock, with_ends),
         "kinds": [(name, spec.type_names[spec.type_codes[name]]) for name in names],
     }
 
@@ -72,16 +78,29 @@ def _earliest_origin(spec: Spec, history: History, grid: Grid, last: int) -> int
     return min(max(first, last - REACH), last)
 
 
-def _rows_of(history: History, spec: Spec, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The variables and the covariates at `rows`, NaN where the series does not reach."""
-    if history.series is None:
-        return np.empty((len(rows), 0)), np.empty((len(rows), 0))
+def _columns(series: Series | None, names: tuple[str, ...], rows: Ints) -> Json:
+    """The cells at the consecutive `rows`, as they were recorded, and None where the series does not reach."""
+    if series is None:
+        return {}
+    series.columns(names, slice(0))  # names any that is missing
+    start, stop = max(int(rows[0]), 0), min(int(rows[-1]) + 1, len(series.values))
+    before, after = [None] * (start - int(rows[0])), [None] * (int(rows[-1]) + 1 - stop)
+    return {name: [*before, *series.cells(name, slice(start, stop)), *after] for name in names}
+
+
+def _jumps(spec: Spec, history: History) -> EventLog:
+    nothing = EventLog.empty(spec.type_names)
+    if history.series is None or not spec.jumps:
+        return nothing
     track = track_of(history, spec)
-    inside = ((rows >= 0) & (rows < len(track)))[:, None]
-    held = np.clip(rows, 0, len(track) - 1)
-    return np.where(inside, track.values[held], np.nan), np.where(inside, track.covariates[held], np.nan)
+    return with_jumps(nothing, track.grid, track.values, spec)
 
 
-def _columns(names: tuple[str, ...], values: np.ndarray) -> Json:
-    """NaN is left for orjson, which writes it as null."""
-    return dict(zip(names, values.T.tolist(), strict=True))
+def _holidays(spec: Spec, clock: Clock, start: int, end: int) -> list[Json]:
+    if spec.holidays is None:
+        return []
+    first, last = (clock.wall(np.array([start, end])) // DAY).tolist()
+    found = sorted((day, name) for name, days in spec.holidays.days.items() for day in days if first <= day <= last)
+    midnights = clock.instants(np.array([day * DAY for day, _ in found], np.int64))
+    times = format_times(midnights, clock, clock.timezone is not None)
+    return [{"time": time, "name": name} for time, (_, name) in zip(times, found, strict=True)]

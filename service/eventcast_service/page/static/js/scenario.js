@@ -5,6 +5,7 @@ import { Clock, instant } from "./clock.js";
 // For models that count events and not steps: how many recent ones are scored and shown.
 export const RECENT_EVENTS = 60;
 const COLOURS = 8;
+const MOMENT = 0.001;
 
 export class Scenario {
   constructor(timeline) {
@@ -50,13 +51,18 @@ export class Scenario {
   /** The instants between which an event of this type can be part of the request. */
   reach(kind) {
     if (!this.stepped) return [-Infinity, Infinity];
-    const { context, horizon } = this.card;
-    return [this.instants[this.row - context], this.instants[this.row + (this.isPlanned(kind) ? horizon : 0)]];
+    const { context, horizon, reading } = this.card;
+    const from = this.instants[this.row - context];
+    if (!this.isPlanned(kind)) return [from, this.origin];
+    // The last period may be timed by its start. A bundle of format 1, which has no `reading`, stops there.
+    const last = this.row + horizon;
+    return [from, reading === null ? this.instants[last] : this.instants[last + 1] - MOMENT];
   }
 
   /** Those of `events` that the model is given. */
   seen(events = this.events) {
-    if (this.stepped) return events.filter(({ at, kind }) => this.reach(kind)[0] < at && at <= this.reach(kind)[1]);
+    const inReach = ({ at, until, kind }) => this.reach(kind)[0] < until && at <= this.reach(kind)[1];
+    if (this.stepped) return events.filter(inReach);
     // With no steps the last event is the origin, so one added here may come later and take its place.
     const known = events.filter(({ at, addedAtRow }) => at <= this.origin || addedAtRow === this.row);
     return known.slice(-this.card.context - RECENT_EVENTS);
@@ -73,8 +79,9 @@ export class Scenario {
     return this.added.length + this.removed.size > 0;
   }
 
-  add(at, type, value) {
+  add(at, type, value, until) {
     const event = { time: this.clock.write(at), type, ...(value !== undefined && { value }) };
+    if (until !== undefined) event.end = this.clock.write(until);
     this.added.push({ ...this.#placed(event), added: true, addedAtRow: this.row });
   }
 
@@ -98,7 +105,8 @@ export class Scenario {
     body.events = sent(({ at }) => !this.stepped || at <= this.origin);
     if (!this.stepped) return body;
     body.origin = timeline.times[row];
-    if (card.variables.length) body.series = this.#table(timeline.series, row);
+    if (card.variables.length) body.series = this.#table({ ...timeline.series, ...timeline.past_covariates }, row);
+    if (card.static.length) body.static = timeline.static;
     if (card.covariates.length) body.covariates = this.#table(timeline.covariates, row + card.horizon);
     if (card.planned_types.length) body.planned_events = sent(({ at }) => at > this.origin);
     return body;
@@ -116,6 +124,7 @@ export class Scenario {
   }
 
   #placed(written) {
-    return { written, at: instant(written.time), kind: this.kinds.get(written.type) };
+    const at = instant(written.time);
+    return { written, at, until: "end" in written ? instant(written.end) : at, kind: this.kinds.get(written.type) };
   }
 }

@@ -6,7 +6,7 @@ import { byId, element, listRow, offer } from "../dom.js";
 const LISTED = 30;
 
 export function connectEditor(changed) {
-  const [type, time, value] = ["event-type", "event-time", "event-value"].map(byId);
+  const [type, time, end, value] = ["event-type", "event-time", "event-end", "event-value"].map(byId);
   let scenario = null;
   let shownOrigin = null;
 
@@ -17,10 +17,21 @@ export function connectEditor(changed) {
     if (scenario === null) return;
     offer(type, scenario.card.event_types);
     if (shownOrigin !== scenario.origin) resetTime();
-    time.setCustomValidity("");
+    showEnd();
     byId("undo").hidden = !scenario.edited;
     const recent = scenario.seen().slice(-LISTED).reverse().map(row);
     byId("recent-events").replaceChildren(...(recent.length ? recent : [element("li", {}, "There is none.")]));
+  }
+
+  /** Only for a type whose ends the model has learned. */
+  function showEnd() {
+    byId("end-field").hidden = !scenario.card.lasting_types.includes(type.value);
+    for (const field of [time, end]) field.setCustomValidity("");
+  }
+
+  function instantIn(field) {
+    const { clock } = scenario;
+    return clock.numbered ? field.valueAsNumber : clock.instantOfWall(instant(field.value));
   }
 
   function resetTime() {
@@ -34,12 +45,14 @@ export function connectEditor(changed) {
           .map((at, index) => at - instants[index])
           .sort((a, b) => a - b);
     const at = origin + (gaps[gaps.length >> 1] ?? 0);
-    Object.assign(time, { type: clock.numbered ? "number" : "datetime-local", step: "any" });
+    for (const field of [time, end])
+      Object.assign(field, { type: clock.numbered ? "number" : "datetime-local", step: "any", value: "" });
     time.value = clock.numbered ? at : isoOf(Math.floor(clock.wall(at)));
   }
 
   function row(event) {
-    const when = scenario.clock.say(event.written.time);
+    const bounds = [event.written.time, event.written.end].filter((bound) => bound !== undefined);
+    const when = bounds.map((bound) => scenario.clock.say(bound)).join(" to ");
     const remove = element(
       "button",
       { className: "quiet", ariaLabel: `Remove ${event.written.type}, ${when}` },
@@ -70,14 +83,15 @@ export function connectEditor(changed) {
     changed();
   }
 
-  byId("event-form").oninput = () => time.setCustomValidity("");
+  byId("event-form").oninput = showEnd;
   byId("event-form").onsubmit = (event) => {
     event.preventDefault();
-    const { clock } = scenario;
-    const at = clock.numbered ? time.valueAsNumber : clock.instantOfWall(instant(time.value));
+    const at = instantIn(time);
+    const until = byId("end-field").hidden || end.value === "" ? undefined : instantIn(end);
     time.setCustomValidity(objection(type.value, at));
-    if (!time.reportValidity()) return;
-    scenario.add(at, type.value, value.value === "" ? undefined : value.valueAsNumber);
+    end.setCustomValidity(until < at ? "Choose an end after the start." : "");
+    if (!time.reportValidity() || !end.reportValidity()) return;
+    scenario.add(at, type.value, value.value === "" ? undefined : value.valueAsNumber, until);
     changed();
   };
   byId("undo").onclick = () => {

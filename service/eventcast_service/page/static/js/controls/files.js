@@ -16,7 +16,7 @@ export function connectFiles(changed) {
   function show(shown) {
     card = shown;
     const columns = {
-      series: [...card.variables, ...card.covariates],
+      series: [...card.variables, ...card.covariates, ...card.past_covariates, ...card.static],
       events: card.event_types.length ? ["type"] : [],
     };
     for (const role of ROLES) {

@@ -62,6 +62,7 @@ export function logPanel(frame, name) {
   function over(pen) {
     const crowded = marked.length > pen.width / 4;
     const head = pen.height - LOG_LANE + 4;
+    for (const { at, until } of marked) if (until > at) pen.box(at, until, head + 4, pen.height, colour, 0.3);
     pen.strokes(
       marked.map(({ at }) => at),
       head,
@@ -80,7 +81,9 @@ export function logPanel(frame, name) {
         1,
       );
     const count = marked.filter((event) => instants[row - 1] < event.at && event.at <= instants[row]).length;
-    return `${counted(count, "event")} in the step to ${clock.say(timeline.times[row])}`;
+    const lasting = marked.filter((event) => event.at <= instants[row - 1] && instants[row - 1] < event.until).length;
+    const more = lasting ? `, and ${lasting} still on` : "";
+    return `${counted(count, "event")} in the step to ${clock.say(timeline.times[row])}${more}`;
   }
 
   function click(at, tolerance) {
@@ -100,7 +103,7 @@ export function logPanel(frame, name) {
 
 /** The events in view that the model is given, and all that are marked: also derived ones, and what came after. */
 function eventsOf({ scenario, axis, known }, name) {
-  const inView = ({ kind, at }) => kind === name && at > axis.range[0];
+  const inView = ({ kind, until }) => kind === name && until > axis.range[0];
   const given = scenario.seen().filter(inView);
   const derived = scenario.derived.filter((event) => inView(event) && event.at <= scenario.origin);
   const later = scenario.happened(name, scenario.reach(name)[1], scenario.instants[known]);

@@ -5,6 +5,7 @@ import { showStack } from "../charts/stack.js";
 import { element } from "../dom.js";
 import { steps } from "../words.js";
 import { eventPanel, logPanel } from "./event-panel.js";
+import { holidayPanel, inputPanel } from "./input-panel.js";
 import { forecastOutlook } from "./outlook.js";
 import { seriesPanel } from "./series-panel.js";
 
@@ -30,13 +31,16 @@ export function forecastView(scenario, answers, { unedited, whole, onClick }) {
   const isForecast = (name) => reply.intensity !== null && Object.hasOwn(reply.intensity.types, name);
   const events = card.event_types.map((name) => (isForecast(name) ? eventPanel : logPanel)(frame, name));
   const unit = reply.intensity && `: how many ${reply.intensity.unit === "1/h" ? "an hour" : "a step"}`;
+  const inputs = [...card.covariates, ...card.past_covariates].map((name) => inputPanel(frame, name));
+  if (card.holidays !== null) inputs.unshift(holidayPanel(frame));
   const groups = [
     ["Measurements", series],
     [`Events${unit ?? ""}`, events],
+    ["Other inputs", inputs],
   ].filter(([, panels]) => panels.length);
   return {
     title: `The next ${steps(card.horizon, card)}`,
-    about: about(card, events.length),
+    about: about(scenario, events.length),
     legend: legend(frame, events),
     stack: stack(scenario, groups),
     outlook: forecastOutlook(frame),
@@ -89,8 +93,10 @@ function legend({ scenario: { card, looksBack }, reply, unedited }, events) {
   ];
 }
 
-function about(card, hasEvents) {
+function about({ card, timeline }, hasEvents) {
+  const attributes = Object.entries(timeline.static).map(([name, value]) => `${name} is ${value ?? "missing"}`);
+  const told = attributes.length ? ` It is told that ${attributes.join(", ")}.` : "";
   const zone = card.timezone ? ` Times are in ${card.timezone}.` : "";
   const click = hasEvents ? " Click an event chart to add or remove one." : "";
-  return `This ${card.family} model sees the last ${steps(card.context, card)}.${zone}${click}`;
+  return `This ${card.family} model sees the last ${steps(card.context, card)}.${told}${zone}${click}`;
 }

@@ -1,0 +1,67 @@
+"""A model's example request, turned back into the history that it was made from."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from eventcast.answers.bodies import last_known
+from eventcast.answers.query import RequestClock, event_log, event_times
+from eventcast.answers.requests import ForecastRequest, Table
+from eventcast.answers.tables import static_values, table_grid, table_rows, table_times
+from eventcast.arrays import Ints, Json
+from eventcast.engine import Engine, parse_request
+from eventcast.history.clock import Clock
+from eventcast.history.dataset import History, Series
+from eventcast.history.local import instants_in_sequence
+from eventcast.history.spec import Spec
+from eventcast.history.times import parse_times
+from eventcast_service.page.timeline import event_timeline, stepped_timeline
+
+
+def example_timeline(engine: Engine, example: Json) -> Json:
+    spec, request = engine.spec, parse_request(engine.routes[0], example)
+    if isinstance(request, ForecastRequest):
+        timeline = _stepped(engine, request)
+    else:
+        written = event_times(request.events, spec)
+        clock = RequestClock.of(spec, written).clock
+        events = event_log(request.events, written.on(clock), spec, [], clock=clock)
+        timeline = event_timeline(spec, clock, History(None, None, events))
+    return timeline | {"card": engine.card, "id": request.id, "ids": [], "warnings": []}
+
+
+def _stepped(engine: Engine, request: ForecastRequest) -> Json:
+    spec, events = engine.spec, request.events + request.planned_events
+    written = event_times(events, spec)
+    origin = parse_times([] if request.origin is None else [request.origin], spec.numbered, "/origin")
+    clock = RequestClock.of(spec, written, origin, table_times(request.series, spec, "series")).clock
+    history = History(None, None, event_log(events, written.on(clock), spec, [], clock=clock))
+    if request.series is not None:
+        history = replace(history, series=_series(spec, clock, request.series, request))
+    end = last_known(engine.card, history) if request.origin is None else int(origin.on(clock)[0])
+    return stepped_timeline(spec, clock, history, end)
+
+
+def _series(spec: Spec, clock: Clock, series: Table, request: ForecastRequest) -> Series:
+    """A request's tables and attributes side by side, as a file would hold them."""
+    grid, _ = table_grid(series, _instants(series, spec, clock), clock, spec.spacing)
+    measured = spec.variable_names + spec.past_covariate_names
+    tables = [
+        table_rows(table, _instants(table, spec, clock), grid, names, "example", [], spec.text_columns)
+        for table, names in ((series, measured), (request.covariates, spec.covariate_names))
+        if table is not None
+    ]
+    first = int(tables[0][0].min())
+    length = max(int(rows.max()) for rows, _ in tables) - first + 1
+    columns = []
+    for rows, values in tables:
+        columns.append(np.full((length, values.shape[1]), np.nan))
+        columns[-1][rows[rows >= first] - first] = values[rows >= first]
+    columns.append(np.tile(static_values(request.static, spec, []), (length, 1)))
+    categories = {name: column.categories for name, column in spec.text_columns.items()}
+    names = measured + spec.covariate_names + spec.static_names
+    return Series(grid.moved(first), names, np.hstack(columns), categories)
+
+
+def _instants(table: Table, spec: Spec, clock: Clock) -> Ints:
+    return instants_in_sequence(table_times(table, spec, "example"), clock, [])
