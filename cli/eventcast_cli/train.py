@@ -1,6 +1,7 @@
 """`eventcast train`."""
 
 import signal
+import time
 import tomllib
 from dataclasses import replace
 from importlib.util import find_spec
@@ -47,6 +48,7 @@ def command(
     config: Annotated[Path | None, _option("FILE.toml", "These options and the model's settings; flags win.")] = None,
 ) -> None:
     """Train a model and store it as a bundle. Whatever is not given is inferred, and printed."""
+    began = time.monotonic()
     if not all(map(find_spec, _TRAINING_PACKAGES)):
         raise EventcastError(
             "training needs the `train` extra: run pip install '.[train]' in Eventcast's source folder"
@@ -70,9 +72,9 @@ def command(
     from eventcast_training.progress import TerminalObserver
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with TerminalObserver() as observer:
+    with TerminalObserver(began) as observer:
         try:
-            observer.finished(train(dataset, out, options, observer), out)
+            observer.finished(train(dataset, out, options, observer, began), out)
         except KeyboardInterrupt:
             typer.echo("Interrupted. Run the same command again to carry on from here.", err=True)
             raise typer.Exit(130) from None

@@ -1,16 +1,16 @@
 """A loaded bundle that answers request bodies. The service, the command line and `load` all go through it."""
 
 import copy
-import importlib
 import json
 import pkgutil
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
-from typing import Self
+from typing import Any, NamedTuple, Protocol, Self
 
 from pydantic import ValidationError
 
+from eventcast.answers import anomalies, forecast, next_event
 from eventcast.answers.query import Query
 from eventcast.answers.requests import AnomaliesRequest, ForecastRequest, NextEventRequest, Request, field_errors
 from eventcast.arrays import Json
@@ -18,14 +18,27 @@ from eventcast.bundle.manifest import EXAMPLE, Bundle
 from eventcast.bundle.store import read_bundle
 from eventcast.errors import BundleError, InputError, quoted
 from eventcast.families import FAMILIES
+from eventcast.history.spec import Spec
 from eventcast.runtime import Runtime
 
-# Each route's request, and the module with its `prepare(spec, predictor, request)` and
-# `answer(spec, predictor, queries)`.
-ROUTES: dict[str, tuple[type[Request], str]] = {
-    "/forecast": (ForecastRequest, "eventcast.answers.forecast"),
-    "/next-event": (NextEventRequest, "eventcast.answers.next_event"),
-    "/anomalies": (AnomaliesRequest, "eventcast.answers.anomalies"),
+
+class Answers(Protocol):
+    """A route's module. Each has its own kind of predictor, request and query."""
+
+    def prepare(self, spec: Spec, predictor: Any, request: Any) -> Query: ...
+
+    def answer(self, spec: Spec, predictor: Any, queries: Sequence[Any]) -> list[Json]: ...
+
+
+class Route(NamedTuple):
+    request: type[Request]
+    answers: Answers
+
+
+ROUTES = {
+    "/forecast": Route(ForecastRequest, forecast),
+    "/next-event": Route(NextEventRequest, next_event),
+    "/anomalies": Route(AnomaliesRequest, anomalies),
 }
 
 
@@ -40,7 +53,6 @@ class Engine:
         if (family := FAMILIES.get(self.manifest.family)) is None:
             raise BundleError(f"{name} is of family {quoted(self.manifest.family)}, which this release does not have")
         self.routes = family.routes
-        self._answers = {route: importlib.import_module(ROUTES[route][1]) for route in self.routes}
         try:
             self.predictor = pkgutil.resolve_name(family.predictor)(bundle, self.runtime)
         except (ValidationError, KeyError) as error:
@@ -88,13 +100,12 @@ class Engine:
         if route not in self.routes:
             can = " and ".join(self.routes)
             raise InputError(f"{quoted(self.name)} is a {self.manifest.family} model, which answers {can}", "/model")
-        query: Query = self._answers[route].prepare(self.spec, self.predictor, request)
-        return query
+        return ROUTES[route].answers.prepare(self.spec, self.predictor, request)
 
     def answer(self, route: str, queries: Sequence[Query]) -> list[Json]:
         """Replies to prepared queries, computed as one batch."""
         model = {"name": self.name, "version": self.version, "family": self.manifest.family}
-        bodies = self._answers[route].answer(self.spec, self.predictor, queries)
+        bodies = ROUTES[route].answers.answer(self.spec, self.predictor, queries)
         return [
             {"model": dict(model), "id": query.id, **body, "warnings": [asdict(notice) for notice in query.notices]}
             for query, body in zip(queries, bodies, strict=True)
@@ -107,7 +118,7 @@ class Engine:
 
 def parse_request(route: str, body: Mapping[str, object]) -> Request:
     try:
-        return ROUTES[route][0].model_validate(body)
+        return ROUTES[route].request.model_validate(body)
     except ValidationError as error:
         first = field_errors(error)[0]
         raise InputError(f"{first['pointer']}: {first['detail']}", first["pointer"]) from None

@@ -57,7 +57,7 @@ def with_statistics(spec: Spec, dataset: Dataset) -> Spec:
 
 
 def _given(columns: Sequence[Floats]) -> Floats:
-    values = np.concatenate(columns)
+    values: Floats = np.concatenate(columns)
     return values[~np.isnan(values)]
 
 

@@ -57,7 +57,7 @@ def _distances(columns: Sequence[Floats], context: int, burst: float, upward: bo
                 beyond = bulk.distances(column[stretch], upward)
                 distances.append(beyond[beyond > 0])
                 absurd.append(np.abs(column[stretch][beyond > 0]) > bulk.absurd_size)
-                count += bulk.count
+                count += bulk.seen
     return np.concatenate(distances), np.concatenate(absurd), count
 
 

@@ -23,8 +23,8 @@ class Meter:
     def readings(self, changes: Floats) -> Floats:
         """[S, H] paths of the readings, from paths of the changes."""
         unread = self.unread[np.linspace(0, len(self.unread) - 1, len(changes)).round().astype(np.int64)]
-        rises = np.maximum(changes, 0).cumsum(1, dtype=np.float64)
-        return self.last_reading + unread[:, None] + rises
+        rises: Floats = unread[:, None] + np.maximum(changes, 0).cumsum(1, dtype=np.float64)
+        return self.last_reading + rises
 
 
 def meters_of(spec: Spec, recorded: Floats, track: Track, notices: list[Notice]) -> dict[int, Meter]:
@@ -64,5 +64,5 @@ def _rises_over(changes: Floats, steps: int, usual: float) -> Floats:
     known = changes[~np.isnan(changes)]
     if not steps or len(known) < steps:
         return np.array([steps * (known.mean() if known.size else usual)])
-    totals = np.append(0, known.cumsum())
+    totals: Floats = np.append(0, known.cumsum())
     return totals[steps:] - totals[:-steps]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eventcast.arrays import Floats
+from eventcast.arrays import Floats, Ints
 from eventcast.history.clock import DAY
 from eventcast.history.grid import Grid
 
@@ -29,19 +29,29 @@ def level_shifts(values: Floats, grid: Grid) -> Iterator[Shift]:
     A trend leaves no such gap, and so is not a shift.
     """
     size = _block_size(grid, len(values))
-    start = len(values) % size
-    blocks = values[start:].T.reshape(values.shape[1], -1, size)
-    if blocks.shape[1] < BLOCKS_BEFORE + BLOCKS_AFTER:
+    starts = np.arange(len(values) % size, len(values), size)
+    if len(starts) < BLOCKS_BEFORE + BLOCKS_AFTER:
         return
-    means = blocks.sum(2) / size
-    if np.isnan(means).any():
-        with np.errstate(invalid="ignore"):
-            means = np.nansum(blocks, 2) / np.count_nonzero(blocks == blocks, 2)
-    for column, levels in enumerate(means.tolist()):
-        known = [level for level in levels if level == level]
-        if after := _blocks_after_shift(known):
-            first = [index for index, level in enumerate(levels) if level == level][-after]
-            yield Shift(column, start + first * size, float(np.mean(known[:-after])), float(np.mean(known[-after:])))
+    means = _block_means(values, starts, size)
+    # Nearly always the newest level is an old one, and there is no more to do.
+    older = means[: len(means) // 2]
+    is_old = (np.fmin.reduce(older) <= means[-1]) & (means[-1] <= np.fmax.reduce(older))
+    for column in np.flatnonzero(~is_old).tolist():
+        known = ~np.isnan(means[:, column])
+        levels = means[known, column]
+        if after := _blocks_after_shift(levels.tolist()):
+            yield Shift(
+                column, int(starts[known][-after]), float(levels[:-after].mean()), float(levels[-after:].mean())
+            )
+
+
+def _block_means(values: Floats, starts: Ints, size: int) -> Floats:
+    """[blocks, V], NaN for a block with no value."""
+    missing = np.isnan(values)
+    if not missing.any():
+        return np.add.reduceat(values, starts) / size
+    counts = np.add.reduceat(~missing, starts, dtype=np.float64)
+    return np.add.reduceat(np.where(missing, 0, values), starts) / np.where(counts > 0, counts, np.nan)
 
 
 def _block_size(grid: Grid, rows: int) -> int:

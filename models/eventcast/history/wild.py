@@ -32,7 +32,7 @@ class Bulk(NamedTuple):
     width: float
     lowest: float
     highest: float
-    count: int
+    seen: int  # values
 
     def distances(self, values: Floats, upward: bool) -> Floats:
         return (values - self.high if upward else self.low - values) / self.width
@@ -67,7 +67,7 @@ def wild_rows(column: Floats, stretch: slice, limits: WildLimits, has_cause: Cal
     """The rows of `stretch` to set aside. `has_cause` tells whether something happened that could explain a row."""
     if (bulk := bulk_of(column[stretch], limits.burst)) is None:
         return []
-    rows = []
+    rows: list[int] = []
     if bulk.highest - bulk.high > limits.above * bulk.width:
         rows += _wild_on_one_side(column, stretch, bulk, True, limits.above, has_cause)
     if bulk.low - bulk.lowest > limits.below * bulk.width:
@@ -89,7 +89,7 @@ def _wild_on_one_side(
         if abs(column[row]) > bulk.absurd_size:
             if not _in_run_of_three(alike, index):
                 yield row
-        elif bulk.count >= ENOUGH_VALUES and np.count_nonzero(alike) == 1 and not has_cause(row):
+        elif bulk.seen >= ENOUGH_VALUES and np.count_nonzero(alike) == 1 and not has_cause(row):
             yield row
 
 
