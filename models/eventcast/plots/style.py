@@ -14,6 +14,7 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from eventcast.arrays import Array, Ints, Json
+from eventcast.disk import write_output
 from eventcast.errors import InputError, Notice, quoted
 from eventcast.history.clock import SECOND, Clock
 from eventcast.plots.fonts import DEFAULT_FONT, fit_fonts
@@ -117,8 +118,7 @@ def save(figure: Figure, path: Path) -> Notice | None:
     if ending not in (".png", ".svg", ".pdf"):
         raise InputError(f"cannot draw to {quoted(path.name)}; end the name with .png, .svg or .pdf")
     notice = None if ending == ".svg" else fit_fonts(figure)  # SVG keeps text as text, for its viewer's fonts
-    try:
-        figure.savefig(path)
-    except OSError as error:
-        raise InputError(f"cannot write {quoted(str(path), 200)}: {error.strerror}") from None
+    picture = io.BytesIO()
+    figure.savefig(picture, format=ending[1:])
+    write_output(path, picture.getvalue())
     return notice
