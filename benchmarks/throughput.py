@@ -1,9 +1,10 @@
-"""The service's throughput, tail latency, batch saving and start-up time, each as a ratio within this run.
+"""The service's throughput, tail latency, batch saving, cost of live accuracy and start-up time, as ratios.
 
 usage: python benchmarks/throughput.py [BUNDLE] [--seconds 5]    (the demo by default; use a quiet machine)
 """
 
 import argparse
+import itertools
 import json
 import re
 import select
@@ -13,19 +14,22 @@ import subprocess
 import sys
 import time
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from pathlib import Path
 
+import httpx
 import numpy as np
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from eventcast import demo
 from eventcast.engine import Engine
 from eventcast_service.models.examples import example_for
-from tests.support.service import serving
+from tests.support.service import metric, serving
 
 CONNECTIONS, BATCH, LOAD, ROUNDS = 16, 64, 0.7, 3
+LIVE_ROUNDS = 20
+Request = bytes | Iterator[bytes]
 _LENGTH = re.compile(rb"content-length: (\d+)")
 
 
@@ -34,13 +38,13 @@ def message(path: str, body: dict, cached: bool = False) -> bytes:
     return f"POST {path} HTTP/1.1\r\nHost: localhost\r\n{bypass}Content-Length: {len(text)}\r\n\r\n{text}".encode()
 
 
-def latencies(port: int, request: bytes, connections: int, due: Iterable[float | None]) -> list[float]:
+def latencies(port: int, request: Request, connections: int, due: Iterable[float | None]) -> list[float]:
     with ExitStack() as stack:
         pool = [stack.enter_context(socket.create_connection(("127.0.0.1", port))) for _ in range(connections)]
         return exchange(pool, request, due)
 
 
-def exchange(pool: list[socket.socket], request: bytes, due: Iterable[float | None]) -> list[float]:
+def exchange(pool: list[socket.socket], request: Request, due: Iterable[float | None]) -> list[float]:
     """Send a request at each due time, or for None as soon as a connection is free.
 
     Latency counts from the due time, so a stall is charged to every request that it delays. Bare sockets and
@@ -65,7 +69,7 @@ def exchange(pool: list[socket.socket], request: bytes, due: Iterable[float | No
         while (early := (moment or 0) - time.perf_counter()) > 0 or not idle:
             collect(early if early > 0 else None)
         busy[connection := idle.popleft()] = moment or time.perf_counter(), bytearray()
-        connection.sendall(request)
+        connection.sendall(request if isinstance(request, bytes) else next(request))
     while busy:
         collect(None)
     return found
@@ -77,12 +81,12 @@ def flat_out(seconds: float) -> Iterable[None]:
         yield None
 
 
-def rate(port: int, request: bytes, connections: int, seconds: float) -> float:
+def rate(port: int, request: Request, connections: int, seconds: float) -> float:
     began = time.perf_counter()
     return len(latencies(port, request, connections, flat_out(seconds))) / (time.perf_counter() - began)
 
 
-def tails(port: int, request: bytes, capacity: float, seconds: float) -> dict[str, float]:
+def tails(port: int, request: Request, capacity: float, seconds: float) -> dict[str, float]:
     """Random arrivals queue even at a perfect server: for one with a fixed service time, the ratio here is 7.5."""
     count, spacing = max(int(seconds * LOAD * capacity), 2), 1 / (LOAD * capacity)
     idle = statistics.median(latencies(port, request, 1, flat_out(seconds / 4)))
@@ -118,6 +122,20 @@ def under_load(bundle: Path, seconds: float) -> dict[str, float]:
     return figures
 
 
+def live_accuracy_cost(bundle: Path, seconds: float) -> dict[str, float]:
+    """At its worst: one caller, so that the queue is often empty, and a new id each time, so that none is repeated."""
+    body = example_for(Engine.open(bundle), "/forecast")
+    requests = (message("/forecast", body | {"id": str(number)}) for number in itertools.count())
+    with serving(bundle) as scoring, serving(bundle, live_share=0) as plain:
+        servers, ratios = [scoring, plain], []
+        for _ in range(LIVE_ROUNDS):
+            servers.reverse()
+            rates = {server.port: rate(server.port, requests, 1, seconds / LIVE_ROUNDS) for server in servers}
+            ratios.append(rates[scoring.port] / rates[plain.port])
+        scored = metric(httpx.get(f"{scoring.url}/metrics", trust_env=False).text, "live_forecasts_total")
+    return {"live_accuracy_on_over_off": statistics.median(ratios), "live_forecasts": scored}
+
+
 def start_up(paths: list[Path]) -> dict[str, float]:
     imports, starts = [], []
     for _ in range(ROUNDS):
@@ -136,6 +154,7 @@ def main() -> None:
     parser.add_argument("--seconds", type=float, default=5, help="for each figure")
     options = parser.parse_args()
     figures = under_load(options.bundle or demo.BUNDLES[demo.DEFAULT], options.seconds)
+    figures |= live_accuracy_cost(options.bundle or demo.BUNDLES[demo.DEFAULT], 3 * options.seconds)
     figures |= start_up([options.bundle] if options.bundle else [])
     print(json.dumps({name: round(float(value), 2) for name, value in figures.items()}, indent=1))
 

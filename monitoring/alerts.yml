@@ -93,3 +93,118 @@ groups:
           summary: >-
             {{ $value | humanizePercentage }} of requests to {{ $labels.model }} have {{ $labels.variable }}
             far outside the training range. Check its units, or train again.
+
+  # Each alert needs the last day to be bad, so that it ends within a day of a better model, and enough evidence:
+  # from that day, or else from two weeks that are bad as a whole. Every worker may have scored the same history,
+  # so evidence is counted for each worker.
+  - name: eventcast-accuracy
+    interval: 2m
+    rules:
+      - record: job:eventcast_workers:sum
+        expr: sum(eventcast_workers{job="eventcast"})
+
+      - record: model:eventcast_live_forecasts:each_worker1d
+        expr: |
+          sum by (model) (increase(eventcast_live_forecasts_total{job="eventcast", result="scored"}[1d]))
+            / scalar(max_over_time(job:eventcast_workers:sum[1d]))
+      - record: variable:eventcast_live_values:each_worker1d
+        expr: |
+          sum by (model, variable) (increase(eventcast_live_coverage_count{job="eventcast"}[1d]))
+            / scalar(max_over_time(job:eventcast_workers:sum[1d]))
+      - record: variable:eventcast_live_coverage:ratio1d
+        expr: |
+          sum by (model, variable) (increase(eventcast_live_coverage_sum{job="eventcast"}[1d]))
+            / sum by (model, variable) (increase(eventcast_live_coverage_count{job="eventcast"}[1d]))
+      - record: variable:eventcast_live_loss:ratio1d
+        expr: |
+          sum by (model, variable) (increase(eventcast_live_loss_total{job="eventcast"}[1d]))
+            / (sum by (model, variable) (increase(eventcast_live_naive_loss_total{job="eventcast"}[1d])) > 0)
+      - record: type:eventcast_live_events:each_worker1d
+        expr: |
+          sum by (model, type, kind) (increase(eventcast_live_events_total{job="eventcast"}[1d]))
+            / scalar(max_over_time(job:eventcast_workers:sum[1d]))
+
+      - record: model:eventcast_live_forecasts:each_worker14d
+        expr: |
+          sum by (model) (increase(eventcast_live_forecasts_total{job="eventcast", result="scored"}[14d]))
+            / scalar(max_over_time(job:eventcast_workers:sum[14d]))
+      - record: variable:eventcast_live_values:each_worker14d
+        expr: |
+          sum by (model, variable) (increase(eventcast_live_coverage_count{job="eventcast"}[14d]))
+            / scalar(max_over_time(job:eventcast_workers:sum[14d]))
+      - record: variable:eventcast_live_coverage:ratio14d
+        expr: |
+          sum by (model, variable) (increase(eventcast_live_coverage_sum{job="eventcast"}[14d]))
+            / sum by (model, variable) (increase(eventcast_live_coverage_count{job="eventcast"}[14d]))
+      - record: variable:eventcast_live_loss:ratio14d
+        expr: |
+          sum by (model, variable) (increase(eventcast_live_loss_total{job="eventcast"}[14d]))
+            / (sum by (model, variable) (increase(eventcast_live_naive_loss_total{job="eventcast"}[14d])) > 0)
+      - record: type:eventcast_live_events:each_worker14d
+        expr: |
+          sum by (model, type, kind) (increase(eventcast_live_events_total{job="eventcast"}[14d]))
+            / scalar(max_over_time(job:eventcast_workers:sum[14d]))
+
+      - alert: EventcastBandsMiss
+        expr: |
+          variable:eventcast_live_coverage:ratio1d < 0.6 and (
+            (variable:eventcast_live_coverage:ratio1d < 0.6 and variable:eventcast_live_values:each_worker1d >= 100
+              and on (model) model:eventcast_live_forecasts:each_worker1d >= 12)
+            or (variable:eventcast_live_coverage:ratio14d < 0.6 and variable:eventcast_live_values:each_worker14d >= 100
+              and on (model) model:eventcast_live_forecasts:each_worker14d >= 12)
+          )
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: >-
+            The 80% band of {{ $labels.model }} held {{ $value | humanizePercentage }} of the last day's
+            {{ $labels.variable }}. Train again on recent data.
+
+      - alert: EventcastWorseThanNaive
+        expr: |
+          variable:eventcast_live_loss:ratio1d > 1.25 and (
+            (variable:eventcast_live_loss:ratio1d > 1.25 and variable:eventcast_live_values:each_worker1d >= 100
+              and on (model) model:eventcast_live_forecasts:each_worker1d >= 12)
+            or (variable:eventcast_live_loss:ratio14d > 1.25 and variable:eventcast_live_values:each_worker14d >= 100
+              and on (model) model:eventcast_live_forecasts:each_worker14d >= 12)
+          )
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: >-
+            {{ $labels.model }} has {{ $value | printf "%.1f" }} times the loss of seasonal naive on
+            {{ $labels.variable }}. Train again on recent data.
+
+      - alert: EventcastMoreEvents
+        expr: |
+          type:eventcast_live_events:each_worker1d{kind="observed"}
+            > ignoring (kind) 2 * type:eventcast_live_events:each_worker1d{kind="expected"}
+          and (
+            ((type:eventcast_live_events:each_worker1d{kind="observed"} >= 50)
+              > ignoring (kind) 2 * type:eventcast_live_events:each_worker1d{kind="expected"}
+              and on (model) model:eventcast_live_forecasts:each_worker1d >= 12)
+            or ((type:eventcast_live_events:each_worker14d{kind="observed"} >= 50)
+              > ignoring (kind) 2 * type:eventcast_live_events:each_worker14d{kind="expected"}
+              and on (model) model:eventcast_live_forecasts:each_worker14d >= 12)
+          )
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.type }} comes over twice as often as {{ $labels.model }} expects. Train again."
+
+      - alert: EventcastFewerEvents
+        expr: |
+          type:eventcast_live_events:each_worker1d{kind="expected"}
+            > ignoring (kind) 2 * type:eventcast_live_events:each_worker1d{kind="observed"}
+          and (
+            ((type:eventcast_live_events:each_worker1d{kind="expected"} >= 50)
+              > ignoring (kind) 2 * type:eventcast_live_events:each_worker1d{kind="observed"}
+              and on (model) model:eventcast_live_forecasts:each_worker1d >= 12)
+            or ((type:eventcast_live_events:each_worker14d{kind="expected"} >= 50)
+              > ignoring (kind) 2 * type:eventcast_live_events:each_worker14d{kind="observed"}
+              and on (model) model:eventcast_live_forecasts:each_worker14d >= 12)
+          )
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.type }} comes under half as often as {{ $labels.model }} expects. Check the log, or train again."

@@ -4,10 +4,11 @@ import os
 from collections.abc import Iterator
 from typing import Literal
 
-from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, Metric, generate_latest
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, Metric, Summary, generate_latest
 from prometheus_client.multiprocess import MultiProcessCollector
 
 from eventcast.answers.query import Query
+from eventcast.history.spec import Spec
 from eventcast_service.memory import resident_bytes
 
 STAGES = ("cache", "queue", "parse", "prepare", "inference", "serialize")
@@ -38,6 +39,26 @@ class Metrics:
         self.loads = {result: loads.labels(result) for result in ("loaded", "failed")}
         self.failing = self._gauge("bundles_failing", "Bundles on disk that cannot be loaded.", "livemax")
         self._memory = self._gauge("memory_bytes", "Resident memory of the largest worker.", "livemax")
+        self.workers = self._gauge("workers", "Worker processes.", "livesum")
+
+        by_variable = "model", "variable"
+        self.live_forecasts = self._counter("live_forecasts", "Requests taken up for scoring.", "model", "result")
+        self.live_coverage = Summary(
+            "live_coverage", "1 for a value in its 80% band, else 0.", by_variable, "eventcast", registry=self.registry
+        )
+        self.live_loss = self._counter("live_loss", "CRPS, in training standard deviations.", *by_variable)
+        self.live_naive_loss = self._counter("live_naive_loss", "Seasonal naive's, on the same values.", *by_variable)
+        self.live_events = self._counter("live_events", "Events in the stretches scored.", "model", "type", "kind")
+
+    def expect_scores(self, model: str, spec: Spec) -> None:
+        """Start a model's series at zero: Prometheus would not count what a series holds when it first appears."""
+        self.live_forecasts.labels(model, "scored")
+        for variable in spec.variable_names:
+            for metric in (self.live_coverage, self.live_loss, self.live_naive_loss):
+                metric.labels(model, variable)
+        for name in spec.forecast_types:
+            for kind in ("expected", "observed"):
+                self.live_events.labels(model, name, kind)
 
     def redis_up(self) -> Gauge:
         """Made on demand, so that a service with no Redis does not report it down."""

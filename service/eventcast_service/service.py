@@ -17,6 +17,7 @@ from eventcast_service.cache.replies import ReplyCache, cache_key
 from eventcast_service.compute.scheduler import Scheduler
 from eventcast_service.compute.stages import BATCH_ROUTE, Call, Reply
 from eventcast_service.decoding import peek_model
+from eventcast_service.live.monitor import AccuracyMonitor
 from eventcast_service.metrics import Metrics
 from eventcast_service.models.catalog import identity_of
 from eventcast_service.models.registry import Registry
@@ -32,7 +33,8 @@ class Service:
         self.caching = settings.cache_mb > 0 or settings.redis_url is not None
         self._cache = ReplyCache(settings, self.metrics)
         self._flights: Flights[Reply] = Flights()
-        self._scheduler = Scheduler(settings, self.metrics)
+        self.accuracy = AccuracyMonitor(settings.live_share, self.metrics)
+        self._scheduler = Scheduler(settings, self.metrics, self.accuracy.offer)
         default = settings.default_model
         if not paths:
             from eventcast import demo
@@ -41,12 +43,14 @@ class Service:
         runtime = Runtime(settings.device, settings.threads)
         self.registry = Registry(paths, runtime, default, self.metrics)
         self.draining = False
+        self.metrics.workers.set(1)
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
         with self._scheduler.running():
             async with self._cache.connected():
                 chores = [asyncio.create_task(_every(1, self.metrics.observe_memory))]
+                chores.append(asyncio.create_task(self.accuracy.run(self._scheduler)))
                 if self.settings.reload_seconds:
                     chores.append(asyncio.create_task(_every(self.settings.reload_seconds, self.registry.refresh)))
                 try:

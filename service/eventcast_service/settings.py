@@ -40,6 +40,8 @@ class Settings(BaseSettings):
     drain_seconds: float = Field(0.5, ge=0)
     shutdown_seconds: float = Field(25, gt=0)
 
+    live_share: float = Field(0.01, ge=0, le=1)
+
     log_level: Literal["debug", "info", "warning", "error"] = "info"
     log_format: Literal["auto", "json", "text"] = "auto"
 

@@ -1,4 +1,7 @@
-"""A real Prometheus scrapes a real service, which has a dead Redis, a damaged bundle and drifting inputs."""
+"""A real Prometheus scrapes a real service, which has a dead Redis, a damaged bundle and drifting inputs.
+
+Two more copies of its model are sent a stream each: one like the training data, and one whose pattern has changed.
+"""
 
 import json
 import math
@@ -7,14 +10,16 @@ import shutil
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from functools import partial
 
 import httpx
 import pytest
 import yaml
 
-from tests.support.deploy import ROOT, container_of, dashboard, free_port, read_yaml, rules, stage, tool
-from tests.support.service import BUNDLES, PATIENCE, RedisServer, environment, listening, serving, wait_until
+from tests.support.deploy import container_of, dashboard, free_port, read_yaml, rules, stage, tool
+from tests.support.service import BUNDLES, PATIENCE, RedisServer, environment, listening, metric, serving, wait_until
+from tests.support.streams import plant_requests
 
 PANELS = {
     f"{panel['title']} {target['refId']}": target
@@ -26,16 +31,23 @@ SELECTOR = re.compile(r"([\w:]+)\{([^}]*)\}")
 # Matchers for what this service does not do: fail, shed load or use a GPU. The promtool tests have those.
 NOT_STAGED = re.compile(r'(status=~"5\.\."|status="503"|device="cuda")')
 REQUESTS = 30
+STREAMS = {"steady": plant_requests, "changed": partial(plant_requests, changed=True)}
+SCORED = 60
 
 
 @contextmanager
 def prometheus(target, folder):
-    """The shipped configuration, with this target and a quicker pace."""
+    """The shipped configuration, with this target a quicker pace, and alerts that fire at once."""
     config, port = read_yaml("monitoring/prometheus.yml"), free_port()
     config["global"] = {"scrape_interval": "1s", "evaluation_interval": "1s"}
     config["scrape_configs"][0]["static_configs"] = [{"targets": [target]}]
     (folder / "prometheus.yml").write_text(yaml.safe_dump(config))
-    shutil.copy(ROOT / "monitoring/alerts.yml", folder)
+    alerts = read_yaml("monitoring/alerts.yml")
+    for group in alerts["groups"]:
+        group.pop("interval", None)
+        for rule in group["rules"]:
+            rule.pop("for", None)
+    (folder / "alerts.yml").write_text(yaml.safe_dump(alerts))
     command = [tool("prometheus"), "--config.file=prometheus.yml", "--storage.tsdb.path=data", "--log.level=error"]
     with (
         subprocess.Popen([*command, f"--web.listen-address=127.0.0.1:{port}"], cwd=folder) as process,
@@ -48,10 +60,29 @@ def prometheus(target, folder):
             process.kill()
 
 
+def client_of(url):
+    headers = {"Authorization": "Bearer key"}
+    return httpx.Client(base_url=url, headers=headers, timeout=PATIENCE, verify=False, trust_env=False)
+
+
+def send_streams(url):
+    """Over two connections, so that both workers score."""
+    with ExitStack() as stack:
+        clients = [stack.enter_context(client_of(url)) for _ in range(2)]
+        streams = {name: stream(1_000) for name, stream in STREAMS.items()}
+
+        def send_more():
+            for client in clients:
+                for name, stream in streams.items():
+                    client.post("/forecast", json=next(stream) | {"model": name}).raise_for_status()
+            text = clients[0].get("/metrics").text
+            return all(metric(text, "live_forecasts_total", model=name, result="scored") >= SCORED for name in STREAMS)
+
+        wait_until(send_more)
+
+
 def send_traffic(url, first_seed):
-    with httpx.Client(
-        base_url=url, headers={"Authorization": "Bearer key"}, timeout=PATIENCE, trust_env=False
-    ) as client:
+    with client_of(url) as client:
         body = client.get("/models/plant/example").json()
         body["series"]["values"] = {name: [1e6] * len(values) for name, values in body["series"]["values"].items()}
         for seed in range(first_seed, first_seed + REQUESTS):
@@ -61,10 +92,12 @@ def send_traffic(url, first_seed):
 @pytest.fixture(scope="module")
 def server(tmp_path_factory):
     models = tmp_path_factory.mktemp("models")
-    shutil.copytree(BUNDLES / "rnn-ode", models / "plant")
+    for name in ("plant", *STREAMS):
+        shutil.copytree(BUNDLES / "rnn-ode", models / name)
     (models / "damaged").mkdir()
     (models / "damaged/manifest.json").write_text("{")
-    with RedisServer() as redis, serving(models, redis_url=redis.url, api_keys="key", workers=2) as server:
+    settings = {"api_keys": "key", "workers": 2, "live_share": 1}
+    with RedisServer() as redis, serving(models, redis_url=redis.url, **settings) as server:
         redis.kill()
         yield server
 
@@ -82,7 +115,10 @@ def query(server, tmp_path_factory):
         # A rate needs a series to be scraped once before it grows.
         for round_number in range(2):
             send_traffic(server.url, round_number * REQUESTS)
-            scraped = f"timestamp(status:eventcast_requests:rate5m) > {time.time() + 2}"
+            if round_number:
+                send_streams(server.url)
+            last_rules = "status:eventcast_requests:rate5m", "type:eventcast_live_events:each_worker14d"
+            scraped = " and on () ".join(f"timestamp({rule}) > {time.time() + 2}" for rule in last_rules)
             wait_until(lambda: query(scraped))  # noqa: B023
         yield query
 
@@ -101,17 +137,27 @@ def test_every_selector_matches_a_series(query):
         assert query(f"{name}{{{staged}}}"), f"{name}{{{matchers}}}"
 
 
-def test_the_alerts_see_the_three_faults_and_no_other(query):
-    holding = {name for name, expression in RULES.items() if query(expression)} - {"EventcastSlow"}  # a busy machine
-    assert holding == {
-        "status:eventcast_requests:rate5m",
-        "EventcastRedisDown",
-        "EventcastBundleFailing",
-        "EventcastInputDrift",
+def test_the_alerts_see_the_faults_and_no_other(query):
+    firing = {(labels["alertname"], labels.get("model")) for labels, _ in query('ALERTS{alertstate="firing"}')}
+    assert firing - {("EventcastSlow", None)} == {  # on a busy machine
+        ("EventcastRedisDown", None),
+        ("EventcastBundleFailing", None),
+        ("EventcastInputDrift", "plant"),
+        ("EventcastBandsMiss", "changed"),
+        ("EventcastWorseThanNaive", "changed"),
+        ("EventcastMoreEvents", "changed"),
     }
-    assert {labels["alertname"] for labels, _ in query("ALERTS")} >= {
-        name for name in holding if name.startswith("Eventcast")
-    }
+
+
+def test_the_steady_stream_is_quiet_on_good_scores_and_not_for_want_of_them(query):
+    def steady(rule):
+        [(_, value)] = query(f'{rule}{{model="steady"}}')
+        return value
+
+    assert steady("model:eventcast_live_forecasts:each_worker1d") >= 12
+    assert steady("variable:eventcast_live_values:each_worker1d") >= 100
+    assert 0.65 < steady("variable:eventcast_live_coverage:ratio1d") < 0.95
+    assert steady("variable:eventcast_live_loss:ratio1d") < 0.8
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,7 @@ from tests.support.deploy import ROOT, dashboard, read_yaml, rules, run
 MANUAL = ROOT / "docs/deployment.md"
 FILES = [MANUAL, ROOT / "Dockerfile", *ROOT.glob("docker-compose*.yml")]
 FILES += [path for folder in ("k8s", "monitoring") for path in (ROOT / folder).rglob("*") if path.is_file()]
+RULE_TESTS = sorted((ROOT / "monitoring").glob("*.test.yml"))
 ALERTS = {rule["alert"] for rule in rules() if "alert" in rule}
 
 
@@ -16,11 +17,12 @@ def named_in_files(pattern):
 
 def test_promtool_accepts_the_configuration_and_the_rules_pass_their_tests():
     run("promtool", "check", "config", "monitoring/prometheus.yml")
-    run("promtool", "test", "rules", "monitoring/alerts.test.yml")
+    run("promtool", "test", "rules", *RULE_TESTS)
 
 
 def test_every_alert_is_shown_firing_and_is_in_the_manual():
-    cases = [case for test in read_yaml("monitoring/alerts.test.yml")["tests"] for case in test["alert_rule_test"]]
+    tests = [test for path in RULE_TESTS for test in read_yaml(path)["tests"]]
+    cases = [case for test in tests for case in test["alert_rule_test"]]
     assert {case["alertname"] for case in cases if case.get("exp_alerts")} == ALERTS
     assert set(re.findall(r"`(Eventcast[A-Z]\w+)`", MANUAL.read_text())) == ALERTS
 

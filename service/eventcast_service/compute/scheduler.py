@@ -7,6 +7,8 @@ from functools import partial
 from typing import TypeVar
 
 from eventcast import limits
+from eventcast.answers.query import Query
+from eventcast.engine import Engine
 from eventcast_service.compute.lane import Lane
 from eventcast_service.compute.stages import BATCH_ROUTE, Call, Reply, Stages, Task
 from eventcast_service.memory import Trimmer
@@ -19,8 +21,9 @@ Result = TypeVar("Result")
 
 
 class Scheduler:
-    def __init__(self, settings: Settings, metrics: Metrics) -> None:
-        self._settings, self._depth_gauge, self._stages = settings, metrics.queue_depth, Stages(metrics)
+    def __init__(self, settings: Settings, metrics: Metrics, on_answered: Callable[[Engine, Query], None]) -> None:
+        self._settings, self._depth_gauge = settings, metrics.queue_depth
+        self._stages = Stages(metrics, on_answered)
         self._light = Lane("light", settings.batch_size, settings.queue_timeout_seconds, metrics)
         self._heavy = Lane(
             "heavy", settings.batch_size, settings.queue_timeout_seconds, metrics, Trimmer().trim_if_grown
@@ -46,6 +49,14 @@ class Scheduler:
     async def run(self, action: Callable[[], Result]) -> Result:
         with self._admitted():
             return await self._alone(action)
+
+    @property
+    def idle(self) -> bool:
+        return self._depth == 0
+
+    async def run_aside(self, action: Callable[[], None]) -> None:
+        """The service's own work, which takes no place in the queue and holds up no ordinary request."""
+        await self._alone(action)
 
     async def _answer_batch(self, call: Call) -> Reply:
         """A few entries at a time, so that other requests get their turns in between."""

@@ -53,8 +53,8 @@ class Reply:
 
 
 class Stages:
-    def __init__(self, metrics: Metrics) -> None:
-        self._metrics = metrics
+    def __init__(self, metrics: Metrics, on_answered: Callable[[Engine, Query], None]) -> None:
+        self._metrics, self._on_answered = metrics, on_answered
 
     def answer_light(self, calls: Sequence[Call]) -> list[Reply | Task | Exception]:
         """A heavy request comes back as a task, for the other lane."""
@@ -122,6 +122,7 @@ class Stages:
         metrics.batch_size.observe(len(tasks))
         for task in tasks:
             metrics.observe_query(engine.name, task.query)
+            self._on_answered(engine, task.query)
         return [Reply(text, engine.name) for text in texts]
 
 

@@ -69,6 +69,8 @@ class Registry:
                 engine = Engine(slot.folder.name, bundle, self._runtime)
                 for route in engine.routes:
                     engine.ask(route, example_for(engine, route))
+                if "/forecast" in engine.routes:
+                    self._metrics.expect_scores(engine.name, engine.spec)
                 slot.engine = engine
                 self._metrics.loads["loaded"].inc()
             slot.failure = None
