@@ -2,7 +2,6 @@
 
 import copy
 import json
-import pkgutil
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
@@ -18,6 +17,7 @@ from eventcast.bundle.manifest import EXAMPLE, Bundle
 from eventcast.bundle.store import read_bundle
 from eventcast.errors import BundleError, InputError, quoted
 from eventcast.families import FAMILIES
+from eventcast.families.predictors import open_predictor
 from eventcast.history.spec import Spec
 from eventcast.runtime import Runtime
 
@@ -54,7 +54,7 @@ class Engine:
             raise BundleError(f"{name} is of family {quoted(self.manifest.family)}, which this release does not have")
         self.routes = family.routes
         try:
-            self.predictor = pkgutil.resolve_name(family.predictor)(bundle, self.runtime)
+            self.predictor = open_predictor(bundle, self.runtime)
         except (ValidationError, KeyError) as error:
             raise BundleError(f"the bundle {name} lacks settings or graphs that its family needs") from error
 

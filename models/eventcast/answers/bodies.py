@@ -21,7 +21,9 @@ def forecast_body(card: Json, clock: Clock, history: History, origin: int | None
     series, context, horizon = history.series if card["variables"] else None, card["context"], card["horizon"]
     grid = Grid.through(clock, Step.parse(card["step"]), origin) if series is None else series.grid
     row = int(np.floor(grid.positions(np.array([origin]))[0]))
-    body: Json = {} if history.id is None else {"id": history.id}
+    body: Json = dict(card.get("request", {}))  # what `auto` must be told, having no training to go by
+    if history.id is not None:
+        body["id"] = history.id
     body["origin"] = format_time(origin, clock, clock.timezone is not None)
     if series is not None:
         if not 0 <= row < len(series.values) + context - 1:

@@ -17,6 +17,7 @@ from eventcast.history.dataset import ONLY_TYPE, tidy
 from eventcast.history.grid import Grid
 from eventcast.history.local import instants_in_sequence
 from eventcast.history.spec import Spec
+from eventcast.history.step import Step
 from eventcast.history.times import WrittenTimes, parse_times
 from eventcast.history.track import Track, learnable
 
@@ -95,14 +96,30 @@ def _check_fields(spec: Spec, request: ForecastRequest, horizon: int) -> None:
             raise InputError(f"this model needs `{part}` with {listed(names)}", f"/{part}")
         if table is not None and not names:
             raise InputError(f"this model was trained with no {part}; leave `{part}` out", f"/{part}")
+    if request.step is not None and _step(request.step) != spec.spacing:
+        raise InputError(f"this model's step is {spec.spacing.describe(spec.clock)}; leave `step` out", "/step")
+    for index, name in enumerate(request.planned_types):
+        if tidy(name) not in spec.planned_types:
+            raise _not_planned(spec, name, f"/planned_types/{index}")
     for name in request.thresholds:
         if name not in spec.variable_names:
             message = f"no variable {quoted(name)}; the model has {listed(spec.variable_names)}"
             raise InputError(message, pointer_to("thresholds", name))
     for index, event in enumerate(request.planned_events):
         if (kind := tidy(event.get("type", ONLY_TYPE))) in spec.type_codes and kind not in spec.planned_types:
-            message = f"{quoted(kind)} was not trained as planned; the planned types are {listed(spec.planned_types)}"
-            raise InputError(message, f"/planned_events/{index}/type")
+            raise _not_planned(spec, kind, f"/planned_events/{index}/type")
+
+
+def _step(text: str) -> Step:
+    try:
+        return Step.parse(text)
+    except InputError as error:
+        raise InputError(str(error), "/step") from None
+
+
+def _not_planned(spec: Spec, name: str, pointer: str) -> InputError:
+    message = f"{quoted(name)} was not trained as planned; the planned types are {listed(spec.planned_types)}"
+    return InputError(message, pointer)
 
 
 def _window_grid(
