@@ -2,6 +2,7 @@
 
 import json
 import sys
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from eventcast.history.dataset import Dataset, History
 
 _JSON, _TABLES = (".json", ".jsonl"), (".csv", ".parquet")
+_IDS_WARNED_OF = 20
 
 BundleArgument = Annotated[Path, typer.Argument(metavar="BUNDLE", help="The model's folder.")]
 Out = Annotated[Path | None, typer.Option(metavar="FILE", help="Write .json, or a .csv or .parquet table.")]
@@ -72,7 +74,8 @@ class Answering:
 
             if len(replies) > 1:
                 warn(f"the plot shows {quoted(replies[0]['id'])}; choose another with --id")
-            save(draw(*answered[0]), self.plot)
+            if notice := save(draw(*answered[0]), self.plot):
+                warn(notice.message)
         if len(replies) < len(histories):
             raise InputError(f"{len(histories) - len(replies):,} of {len(histories):,} ids could not be answered")
         return replies
@@ -97,9 +100,22 @@ class Answering:
 
             frame, zone = tabulate(replies), self.dataset.clock.timezone
             write_frame(frame if out.suffix.lower() == ".csv" else with_datetimes(frame, zone), out)
-        for reply in replies if out is not None else ():  # a table has no place for them
-            for warning in reply["warnings"]:
-                warn(warning["message"] if reply["id"] is None else f"{quoted(reply['id'])}: {warning['message']}")
+        if out is not None:  # a table has no place for them
+            self._print_warnings(replies)
+
+    def _print_warnings(self, replies: "list[Json]") -> None:
+        """Of each kind that reading has not raised already, those of the first few ids."""
+        raised = {notice.code for notice in self.dataset.notices}
+        ids_by_code: Counter[str] = Counter()
+        for reply in replies:
+            warnings = [warning for warning in reply["warnings"] if warning["code"] not in raised]
+            ids_by_code.update({warning["code"] for warning in warnings})
+            for warning in warnings:
+                if ids_by_code[warning["code"]] <= _IDS_WARNED_OF:
+                    warn(warning["message"] if reply["id"] is None else f"{quoted(reply['id'])}: {warning['message']}")
+        for code, ids in sorted(ids_by_code.items()):
+            if ids > _IDS_WARNED_OF:
+                warn(f"{ids - _IDS_WARNED_OF:,} more ids have a {code} warning; a .json output holds them all")
 
 
 def stacked(replies: "list[Json]", frame_of: "Callable[[Json], DataFrame]") -> "DataFrame":

@@ -127,4 +127,6 @@ def _log_arguments(events: Events | Body, fields: Body) -> Json:
 
 
 def _warned(reply: Json, warnings: list[Json]) -> Json:
-    return reply | {"warnings": [*warnings, *reply["warnings"]]}
+    """What reading the tables has shown is not said again by the reply."""
+    raised = {warning["code"] for warning in warnings}
+    return reply | {"warnings": [*warnings, *(own for own in reply["warnings"] if own["code"] not in raised)]}

@@ -29,7 +29,7 @@ class Model(Calls):
         self._engine = engine
 
     def __repr__(self) -> str:
-        return f"<eventcast.Model {self._engine.name!r}: {self._engine.manifest.family}, {self._engine.version}>"
+        return f"<eventcast.Model {self._engine.name!r}: {self._engine.card['family']}, {self._engine.version}>"
 
     def describe(self) -> Json:
         """The model's step, context, horizon, columns, event types, routes, validation scores and effects."""
