@@ -4,8 +4,9 @@ A series is transformed, then split into seasons, the regressors' effects and a 
 that split, and differ in how they continue it.
 """
 
-from eventcast.families.local.forecasters import FORECASTERS, forecast_each
+from eventcast.families.local.fit import BLEND, forecast_each
+from eventcast.families.local.forecasters import FORECASTERS
 from eventcast.families.local.settings import LocalSettings
 from eventcast.families.local.windows import Windows, context_for, seasons_for
 
-__all__ = ["FORECASTERS", "LocalSettings", "Windows", "context_for", "forecast_each", "seasons_for"]
+__all__ = ["BLEND", "FORECASTERS", "LocalSettings", "Windows", "context_for", "forecast_each", "seasons_for"]

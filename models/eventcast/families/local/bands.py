@@ -17,16 +17,15 @@ from eventcast.families.local.windows import phases_of
 _KNOT_RATIO = 3
 
 
-def quantiles_around(said: Continuation, parts: Decomposition, levels: Floats, settings: BandSettings) -> Floats:
+def quantiles_around(
+    said: Continuation, parts: Decomposition, more_doubt: Floats | float, levels: Floats, settings: BandSettings
+) -> Floats:
     """[H, Q], on the transformed scale."""
     errors = said.errors[-settings.memory :]
     ages = np.arange(len(errors))[::-1]
     half_life = max(settings.half_life, settings.half_life_cycles * min(parts.seasons, default=0))
     weights = 0.5 ** (ages / half_life)
-    size = weights @ np.abs(errors) / weights.sum()
-    if size < 1e-14:
-        return np.repeat(said.mean[-parts.horizon :, None], len(levels), axis=1)
-
+    size = weights @ np.abs(errors) / weights.sum() + 1e-100
     past_sizes, future_sizes = _phase_sizes(np.abs(errors) / size, weights, parts, settings)
     spread = np.sqrt(np.convolve(future_sizes**2, said.response**2)[: parts.steps])
     newest = 0.5 ** (ages / settings.recent_half_life)
@@ -35,9 +34,9 @@ def quantiles_around(said: Continuation, parts: Decomposition, levels: Floats, s
     spread = size * spread * (1 + trust * (lately - 1))
     shape = _shape(errors / size, past_sizes, weights, said.response, levels, settings)
     # Sizes are mean absolute errors, which for a normal law are this share of the standard deviation.
-    spread = np.sqrt(spread**2 + said.doubt * 2 / np.pi)
+    spread = np.sqrt((spread**2 + said.doubt * 2 / np.pi)[-parts.horizon :] + more_doubt * 2 / np.pi)
     spread *= settings.width * (1 + settings.short_width / len(errors))
-    return (said.mean[:, None] + spread[:, None] * shape)[-parts.horizon :]
+    return np.asarray(said.mean[-parts.horizon :, None] + spread[:, None] * shape[-parts.horizon :])
 
 
 def _phase_sizes(sizes: Floats, weights: Floats, parts: Decomposition, settings: BandSettings) -> tuple[Floats, Floats]:
@@ -50,7 +49,7 @@ def _phase_sizes(sizes: Floats, weights: Floats, parts: Decomposition, settings:
     weights = np.sqrt(weights)
     totals = np.bincount(past, weights * sizes, round(season))
     counts = np.bincount(past, weights, round(season))
-    usual = totals.sum() / counts.sum()
+    usual = totals.sum() / counts.sum() + 1e-100
     by_phase = (totals / usual + settings.phase_prior) / (counts + settings.phase_prior)
     return by_phase[past], by_phase[phases[-parts.steps :]]
 
@@ -65,7 +64,7 @@ def _shape(
     while knots[-1] < steps:
         knots.append(min(steps, knots[-1] * _KNOT_RATIO))
     shapes = np.tile(prior, (len(knots), 1))
-    both_sides = np.concatenate([levels, 1 - levels])
+    both_sides = np.array([levels, 1 - levels])
     for index, ahead in enumerate(knots):
         if len(errors) < 2 * ahead + 2:
             shapes[index] = (shapes[index - 1] + prior) / 2
@@ -75,7 +74,7 @@ def _shape(
         order = np.argsort(missed)
         mass = weights[ahead - 1 :][order]
         total = mass.sum()
-        seen, mirrored = np.split(np.interp(both_sides, (mass.cumsum() - mass / 2) / total, missed[order]), 2)
+        seen, mirrored = np.interp(both_sides, (mass.cumsum() - mass / 2) / total, missed[order])
         symmetric = (seen - mirrored) / 2
         # Errors of overlapping forecasts are alike, the more so the longer a shock lasts.
         overlap = max(1.0, response[:ahead].sum() ** 2 / (response[:ahead] ** 2).sum())

@@ -11,11 +11,13 @@ from functools import lru_cache
 import numpy as np
 
 from eventcast.arrays import Floats, Ints, clamp
-from eventcast.families.local.design import Group, regressor_groups, season_groups
+from eventcast.families.local.design import Group, covariate_groups, season_groups, standardised
 from eventcast.families.local.outliers import excess
 from eventcast.families.local.settings import DecompositionSettings
+from eventcast.families.local.windows import Window
 
 _LEAST_ROWS = 4
+_LEAST_RANGE = 1e-13  # of the largest value; anything less is rounding
 _LEAST_NOISE = 1e-9  # of the changes' variance; an exact fit would otherwise be singular
 
 
@@ -28,8 +30,10 @@ class Decomposition:
     ticks: Floats  # [L + H]
     seasons: tuple[float, ...]  # those that the history covers
     horizon: int
+    constant: bool
     seasonal: Floats  # [L + H]
     effects: Floats  # [L + H]
+    event_slopes: Floats  # the effect of one unit in each of the events' columns
     remainder: Floats  # [O], with outliers cut
     outliers: Floats  # [O], what was cut
     variance: Floats  # [H], from not knowing the coefficients
@@ -41,36 +45,47 @@ class Decomposition:
         return len(self.ticks) - 1 - int(self.observed[-1])
 
 
-def decompose(
-    values: Floats,
-    observed: Ints,
-    regressors: Floats,
-    ticks: Floats,
-    seasons: tuple[float, ...],
-    horizon: int,
-    settings: DecompositionSettings,
-) -> Decomposition:
-    seasons = tuple(season for season in seasons if observed[-1] + 1 >= settings.least_cycles * season)
-    calendar = season_groups(ticks, seasons, settings)
-    groups = calendar + regressor_groups(regressors, observed, settings)
-    seasonal = np.zeros(len(ticks))
-    effects = np.zeros(len(ticks))
-    variance = np.zeros(horizon)
+def decompose(values: Floats, window: Window, settings: DecompositionSettings) -> Decomposition:
+    observed = window.observed
+    seasons = tuple(season for season in window.seasons if observed[-1] + 1 >= settings.least_cycles * season)
+    calendar = season_groups(window.ticks, seasons, settings)
+    groups = calendar + covariate_groups(window.covariates, observed, settings)
+    events, event_units = standardised(window.events, observed, settings.reach)
+    if len(events):
+        groups.append(Group(events, settings.events))
+    constant = bool(np.ptp(values) < _LEAST_RANGE)
+    seasonal = np.zeros(len(window.ticks))
+    effects = np.zeros(len(window.ticks))
+    event_slopes = np.zeros(len(event_units))
+    variance = np.zeros(window.horizon)
     optimism = 1.0
-    if groups and len(values) >= _LEAST_ROWS:
+    if groups and len(values) >= _LEAST_ROWS and not constant:
         columns = np.vstack([group.columns for group in groups])
         coefficients, covariance, optimism = _regress(values, columns[:, observed], groups, settings)
         split = sum(len(group.columns) for group in calendar)
         seasonal = coefficients[:split] @ columns[:split]
         effects = coefficients[split:] @ columns[split:]
+        event_slopes[event_units > 0] = coefficients[len(columns) - len(events) :] / event_units[event_units > 0]
         # The level absorbs an error in whatever the newest rows share with the future.
-        newest = observed[-max(_LEAST_ROWS, horizon) :]
-        novelty = columns[:, -horizon:] - columns[:, newest].mean(axis=1, keepdims=True)
+        newest = observed[-max(_LEAST_ROWS, window.horizon) :]
+        novelty = columns[:, -window.horizon :] - columns[:, newest].mean(axis=1, keepdims=True)
         variance = np.maximum((novelty * (covariance @ novelty)).sum(axis=0), 0)
     remainder = values - seasonal[observed] - effects[observed]
     outliers = excess(remainder, settings.outliers)
     return Decomposition(
-        values, observed, ticks, seasons, horizon, seasonal, effects, remainder - outliers, outliers, variance, optimism
+        values=values,
+        observed=observed,
+        ticks=window.ticks,
+        seasons=seasons,
+        horizon=window.horizon,
+        constant=constant,
+        seasonal=seasonal,
+        effects=effects,
+        event_slopes=event_slopes,
+        remainder=remainder - outliers,
+        outliers=outliers,
+        variance=variance,
+        optimism=optimism,
     )
 
 

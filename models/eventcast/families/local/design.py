@@ -39,42 +39,44 @@ def _harmonics(season: float, shorter: tuple[float, ...], settings: Decompositio
         repeats = season / inner
         if repeats.is_integer() and repeats <= settings.harmonics:
             harmonics = np.arange(1.0, min(settings.nested_harmonics * repeats, season / 2))
-            return harmonics[harmonics % repeats != 0]
+            return np.asarray(harmonics[harmonics % repeats != 0])
     return np.arange(1.0, count + 1)
 
 
-def regressor_groups(regressors: Floats, observed: Ints, settings: DecompositionSettings) -> list[Group]:
-    """Each regressor that has varied, and hinges for those that take many values."""
-    linear = []
+def covariate_groups(covariates: Floats, observed: Ints, settings: DecompositionSettings) -> list[Group]:
+    """Each covariate that has varied, and hinges for the first few that take many values."""
+    linear, _ = standardised(covariates, observed, settings.reach)
     bent = []
-    for regressor in regressors.T:
-        column = _standardised(regressor, observed, settings.reach)
-        if column is None:
-            continue
-        linear.append(column)
-        past = np.sort(column[observed])
-        if np.count_nonzero(np.diff(past)) >= settings.rows_for_bends / 2 and len(past) >= settings.rows_for_bends:
-            for share in settings.bends:
-                knot = past[int(share * len(past))]
-                if past[0] < knot < past[-1]:
-                    bent.append(np.abs(column - knot))
-    pairs = ((linear, settings.linear), (bent, settings.bent))
-    return [Group(np.array(columns), prior) for columns, prior in pairs if columns]
+    if len(observed) >= settings.rows_for_bends:
+        ordered = np.sort(linear[:, observed], axis=1)
+        continuous = np.flatnonzero(np.count_nonzero(np.diff(ordered), axis=1) >= settings.rows_for_bends / 2)
+        for index in continuous[: settings.most_bent]:
+            knots = ordered[index, [int(share * len(observed)) for share in settings.bends]]
+            inner = np.unique(knots[(ordered[index, 0] < knots) & (knots < ordered[index, -1])])
+            bent += [np.abs(linear[index] - knot) for knot in inner]
+    pairs = ((linear, settings.linear), (np.array(bent), settings.bent))
+    return [Group(columns, prior) for columns, prior in pairs if len(columns)]
 
 
-def _standardised(regressor: Floats, observed: Ints, reach: float) -> Floats | None:
-    """A missing value is the past mean. None if the past tells nothing of the regressor's effect."""
-    past = regressor[observed]
-    past = past[np.isfinite(past)]
-    if not past.size or past.min() == past.max():
-        return None
-    unit = np.abs(past).max()
-    past = past / unit
-    lowest = past.min()
-    highest = past.max()
+def standardised(regressors: Floats, observed: Ints, reach: float) -> tuple[Floats, Floats]:
+    """The [P, L + H] columns that have varied, with the past mean where missing; and [R] units, 0 for the rest."""
+    units = np.zeros(regressors.shape[1])
+    if not len(units):
+        return regressors.T, units
+    past = regressors.T[:, observed]
+    given = np.isfinite(past)
+    lowest = past.min(axis=1, where=given, initial=np.inf)
+    highest = past.max(axis=1, where=given, initial=-np.inf)
+    varied = lowest < highest
+    largest = np.maximum(-lowest, highest)[varied, None]
+    lowest = lowest[varied, None] / largest
+    highest = highest[varied, None] / largest
     extent = highest - lowest
     with np.errstate(over="ignore"):
-        column = clamp(regressor / unit, lowest - reach * extent, highest + reach * extent)
+        columns = clamp(regressors.T[varied] / largest, lowest - reach * extent, highest + reach * extent)
+    past = columns[:, observed]
+    means = past.mean(axis=1, keepdims=True, where=given[varied])
     # The standard deviation of a rare flag is tiny, and would let one occurrence explain anything.
-    column = (column - past.mean()) / max(past.std(), extent / 6)
-    return np.where(np.isnan(column), 0.0, column)
+    spreads = np.maximum(past.std(axis=1, keepdims=True, where=given[varied]), extent / 6)
+    units[varied] = (spreads * largest)[:, 0]
+    return np.where(np.isnan(columns), 0.0, (columns - means) / spreads), units

@@ -17,7 +17,7 @@ from itertools import product
 
 import numpy as np
 
-from eventcast.arrays import Floats
+from eventcast.arrays import Array, Floats
 from eventcast.families.local.continuation import Continuation
 from eventcast.families.local.settings import Smoothers
 
@@ -32,7 +32,7 @@ class _Bank:
     beta: Floats
     phi: Floats
     precision: Floats  # [G, 3]
-    transfer: Floats  # [G, size + 1], from the series to the errors
+    transfer: Array  # [G, size + 1], from the series to the errors
     unknowns: Floats  # [G, 3, size], the errors that each unknown explains
     powers: Floats  # [G, size + 1] of phi
 

@@ -8,6 +8,7 @@ import numpy as np
 from eventcast.arrays import Floats, clamp
 from eventcast.families.local.settings import TransformSettings
 
+_FEWEST_VALUES = 4
 _LARGEST = float(np.finfo(np.float64).max)
 
 
@@ -29,10 +30,10 @@ class Transform:
         scaled = values / unit
         if scaled.min() < 0:
             return cls(unit, -highest, highest)
-        if scaled.min() == scaled.max():
+        if scaled.min() == scaled.max() or len(values) < _FEWEST_VALUES:
             return cls(unit, 0.0, highest)
         lift = max(0.0, float(settings.lift * scaled.mean() - scaled.min()))
-        lags = [1, *(round(season) for season in seasons if 2 * season <= len(values))]
+        lags = [1, *(round(season) for season in seasons if max(2 * season, season + _FEWEST_VALUES) <= len(values))]
         log_values = np.log(scaled + lift)
         candidates = [cls(unit, 0.0, highest, power, lift) for power in settings.powers]
         scores = []
@@ -40,23 +41,25 @@ class Transform:
             transformed = candidate.forward(values)
             best = -np.inf
             for lag in lags:
-                change = np.abs(transformed[lag:] - transformed[:-lag]).mean()
+                changes = transformed[lag:] - transformed[:-lag]
+                change = np.abs(changes - changes.mean()).mean()
                 jacobian = (candidate.power - 1) * (log_values[lag:] + log_values[:-lag]).mean() / 2
                 best = max(best, jacobian - np.log(change + 1e-12))
             scores.append(log_prior + settings.evidence * len(values) * best)
         return candidates[int(np.argmax(scores))]
 
     def forward(self, values: Floats) -> Floats:
-        lifted = values / self.unit + self.lift
-        if self.power == 0:
-            return np.log(lifted)
-        return lifted**self.power / self.power
+        return self._power_of(values / self.unit + self.lift)
 
-    def inverse(self, transformed: Floats) -> Floats:
-        if self.power == 0:
-            lifted = np.exp(np.minimum(transformed, np.log(self.highest + self.lift)))
-        elif self.power == 1:
-            lifted = transformed
-        else:
-            lifted = (np.maximum(transformed, 0) * self.power) ** (1 / self.power)
+    def inverse(self, transformed: Floats, centre: Floats) -> Floats:
+        """Above both the forecast's `centre` and the largest value, it goes on straight, lest wide bands explode."""
+        if self.power == 1:
+            return clamp(transformed - self.lift, self.lowest, self.highest) * self.unit
+        knee = clamp(centre, self._power_of(1 + self.lift), self._power_of(self.highest + self.lift))
+        curved = np.minimum(transformed, knee)
+        lifted = np.exp(curved) if self.power == 0 else (np.maximum(curved, 0) * self.power) ** (1 / self.power)
+        lifted += (transformed - curved) * lifted ** (1 - self.power)
         return clamp(lifted - self.lift, self.lowest, self.highest) * self.unit
+
+    def _power_of(self, lifted: Floats | float) -> Floats:
+        return np.asarray(np.log(lifted) if self.power == 0 else lifted**self.power / self.power)

@@ -15,6 +15,18 @@ _MOST_CONTEXT = 4200
 
 
 @dataclass(frozen=True)
+class Window:
+    """One series, from its first observed row. Arrays of O rows hold the observed rows only."""
+
+    observed: Ints  # [O]
+    covariates: Floats  # [L + H, K]
+    events: Floats  # [L + H, R - K]
+    ticks: Floats  # [L + H] steps after the last past row, by the wall clock, so that seasons follow a clock change
+    seasons: tuple[float, ...]
+    horizon: int
+
+
+@dataclass(frozen=True)
 class Windows:
     """NaN marks a gap, and pads a short history on the left."""
 
@@ -23,12 +35,18 @@ class Windows:
     walls: Ints | None  # [B, L + H]
     seasons: tuple[float, ...]  # in steps, shortest first
     horizon: int
+    event_columns: int = 0  # the last so many regressors are sums over events: they have a prior of their own
 
-    def ticks(self, index: int) -> Floats:
-        """[L + H] steps after the last past row, by the wall clock, so that seasons follow a clock change."""
+    def since(self, index: int, first: int) -> Window:
+        observed = np.flatnonzero(np.isfinite(self.past[index, first:]))
+        regressors = self.regressors[index, first:].astype(np.float64)
+        covariates, events = np.hsplit(regressors, [regressors.shape[1] - self.event_columns])
+        return Window(observed, covariates, events, self._ticks(index)[first:], self.seasons, self.horizon)
+
+    def _ticks(self, index: int) -> Floats:
         context = self.past.shape[1]
         rows = np.arange(1.0 - context, self.horizon + 1)
-        if self.walls is None or not context:
+        if self.walls is None:
             return rows
         walls = self.walls[index]
         step = np.median(np.diff(walls))
@@ -58,4 +76,4 @@ def context_for(seasons: tuple[float, ...], horizon: int) -> int:
 
 def phases_of(ticks: Floats, season: float) -> Ints:
     """Each row's place in the cycle. A year of weeks is no whole number, so earlier years go to the nearest week."""
-    return np.rint(ticks % season).astype(np.int64) % round(season)
+    return np.asarray(np.rint(ticks % season).astype(np.int64) % round(season))

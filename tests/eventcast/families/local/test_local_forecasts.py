@@ -6,10 +6,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from eventcast.families.local import FORECASTERS, LocalSettings, Windows, forecast_each
+from eventcast.families.local import BLEND, FORECASTERS, LocalSettings, Windows, forecast_each
 
 LEVELS = (0.1, 0.5, 0.9)
-NAMES = list(FORECASTERS)
+NAMES = [*FORECASTERS, BLEND]
 
 
 def each(past, horizon, seasons=(), regressors=None, walls=None, names=NAMES):
@@ -20,8 +20,7 @@ def each(past, horizon, seasons=(), regressors=None, walls=None, names=NAMES):
 
 
 def blend(*args, **kwargs):
-    weights = LocalSettings().weights
-    return np.average(each(*args, names=list(weights), **kwargs), axis=1, weights=list(weights.values()))
+    return each(*args, names=[BLEND], **kwargs)[:, 0]
 
 
 def noise(*shape):

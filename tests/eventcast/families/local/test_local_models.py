@@ -8,7 +8,7 @@ from statsmodels.tsa.forecasting.theta import ThetaModel
 from statsmodels.tsa.holtwinters import ExponentialSmoothing
 from statsmodels.tsa.statespace.structural import UnobservedComponents
 
-from eventcast.families.local import FORECASTERS, LocalSettings, seasons_for
+from eventcast.families.local import FORECASTERS, LocalSettings, Windows, seasons_for
 from eventcast.families.local.autoregression import _stationary, autoregress
 from eventcast.families.local.decomposition import decompose
 from eventcast.families.local.settings import AutoregressionSettings, DecompositionSettings, Prior, Smoothers
@@ -24,10 +24,8 @@ def walk(rows, seed=0, noise=1.0):
 
 def parts_of(values, horizon, regressors=None, settings=None):
     regressors = np.empty((len(values) + horizon, 0)) if regressors is None else regressors
-    ticks = np.arange(1.0 - len(values), horizon + 1)
-    return decompose(
-        values, np.arange(len(values)), regressors, ticks, (), horizon, settings or DecompositionSettings()
-    )
+    window = Windows(values[None], regressors[None], None, (), horizon).since(0, 0)
+    return decompose(values, window, settings or DecompositionSettings())
 
 
 @pytest.mark.parametrize("phi", [0.8, 1.0])
