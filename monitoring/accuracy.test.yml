@@ -3,7 +3,7 @@ rule_files: [alerts.yml]
 evaluation_interval: 1h
 
 tests:
-  - name: of two busy models, one has gone wrong
+  - name: of two busy models, one has gone wrong and the other has met one burst of events
     interval: 1h
     input_series:
       - {series: 'eventcast_workers{job="eventcast", instance="a"}', values: 2x6}
@@ -14,6 +14,8 @@ tests:
       - {series: 'eventcast_live_naive_loss_total{job="eventcast", instance="a", model="good", variable="x"}', values: 0+100x6}
       - {series: 'eventcast_live_events_total{job="eventcast", instance="a", model="good", type="e", kind="expected"}', values: 0+100x6}
       - {series: 'eventcast_live_events_total{job="eventcast", instance="a", model="good", type="e", kind="observed"}', values: 0+120x6}
+      - {series: 'eventcast_live_event_rank_count{job="eventcast", instance="a", model="good", type="e"}', values: 0+20x6}
+      - {series: 'eventcast_live_event_rank_sum{job="eventcast", instance="a", model="good", type="e"}', values: 0+11x6}
       - {series: 'eventcast_live_forecasts_total{job="eventcast", instance="a", model="bad", result="scored"}', values: 0+20x6}
       - {series: 'eventcast_live_coverage_count{job="eventcast", instance="a", model="bad", variable="x"}', values: 0+200x6}
       - {series: 'eventcast_live_coverage_sum{job="eventcast", instance="a", model="bad", variable="x"}', values: 0+80x6}
@@ -21,6 +23,12 @@ tests:
       - {series: 'eventcast_live_naive_loss_total{job="eventcast", instance="a", model="bad", variable="x"}', values: 0+100x6}
       - {series: 'eventcast_live_events_total{job="eventcast", instance="a", model="bad", type="e", kind="expected"}', values: 0+20x6}
       - {series: 'eventcast_live_events_total{job="eventcast", instance="a", model="bad", type="e", kind="observed"}', values: 0+100x6}
+      - {series: 'eventcast_live_event_rank_count{job="eventcast", instance="a", model="bad", type="e"}', values: 0+20x6}
+      - {series: 'eventcast_live_event_rank_sum{job="eventcast", instance="a", model="bad", type="e"}', values: 0+18x6}
+      - {series: 'eventcast_live_events_total{job="eventcast", instance="a", model="good", type="bursty", kind="expected"}', values: 0+20x6}
+      - {series: 'eventcast_live_events_total{job="eventcast", instance="a", model="good", type="bursty", kind="observed"}', values: 0 20 900+20x4}
+      - {series: 'eventcast_live_event_rank_count{job="eventcast", instance="a", model="good", type="bursty"}', values: 0+20x6}
+      - {series: 'eventcast_live_event_rank_sum{job="eventcast", instance="a", model="good", type="bursty"}', values: 0 10 21+10x4}
     alert_rule_test:
       - {alertname: EventcastBandsMiss, eval_time: 1h}
       - {alertname: EventcastWorseThanNaive, eval_time: 1h}
@@ -56,6 +64,8 @@ tests:
       - {series: 'eventcast_live_naive_loss_total{job="eventcast", instance="a", model="one", variable="x"}', values: 0 100x5}
       - {series: 'eventcast_live_events_total{job="eventcast", instance="a", model="one", type="e", kind="expected"}', values: 0 800x5}
       - {series: 'eventcast_live_events_total{job="eventcast", instance="a", model="one", type="e", kind="observed"}', values: 0 20x5}
+      - {series: 'eventcast_live_event_rank_count{job="eventcast", instance="a", model="one", type="e"}', values: 0 20x5}
+      - {series: 'eventcast_live_event_rank_sum{job="eventcast", instance="a", model="one", type="e"}', values: 0 1x5}
     alert_rule_test:
       - {alertname: EventcastBandsMiss, eval_time: 5h}
       - {alertname: EventcastWorseThanNaive, eval_time: 5h}
@@ -73,6 +83,8 @@ tests:
       - {series: 'eventcast_live_naive_loss_total{job="eventcast", instance="a", model="one", variable="x"}', values: 0+1x370}
       - {series: 'eventcast_live_events_total{job="eventcast", instance="a", model="one", type="e", kind="expected"}', values: 0+1x336 336.2+0.2x33}
       - {series: 'eventcast_live_events_total{job="eventcast", instance="a", model="one", type="e", kind="observed"}', values: 0+0.2x370}
+      - {series: 'eventcast_live_event_rank_count{job="eventcast", instance="a", model="one", type="e"}', values: 0+0.0417x370}
+      - {series: 'eventcast_live_event_rank_sum{job="eventcast", instance="a", model="one", type="e"}', values: 0+0.001x336 0.357+0.021x33}
     alert_rule_test:
       - {alertname: EventcastBandsMiss, eval_time: 7d}
       - {alertname: EventcastFewerEvents, eval_time: 7d}

@@ -119,10 +119,17 @@ groups:
         expr: |
           sum by (model, variable) (increase(eventcast_live_loss_total{job="eventcast"}[1d]))
             / (sum by (model, variable) (increase(eventcast_live_naive_loss_total{job="eventcast"}[1d])) > 0)
-      - record: type:eventcast_live_events:each_worker1d
+      - record: type:eventcast_live_events:ratio1d
         expr: |
-          sum by (model, type, kind) (increase(eventcast_live_events_total{job="eventcast"}[1d]))
-            / scalar(max_over_time(job:eventcast_workers:sum[1d]))
+          sum by (model, type) (increase(eventcast_live_events_total{job="eventcast", kind="observed"}[1d]))
+            / sum by (model, type) (increase(eventcast_live_events_total{job="eventcast", kind="expected"}[1d]))
+      # Standard errors by which the counts rank above the middle of their forecasts. One burst moves it little.
+      - record: type:eventcast_live_event_rank:z1d
+        expr: |
+          (sum by (model, type) (increase(eventcast_live_event_rank_sum{job="eventcast"}[1d]))
+            - sum by (model, type) (increase(eventcast_live_event_rank_count{job="eventcast"}[1d])) / 2)
+            / sqrt(sum by (model, type) (increase(eventcast_live_event_rank_count{job="eventcast"}[1d])) / 12
+              * scalar(max_over_time(job:eventcast_workers:sum[1d])))
 
       - record: model:eventcast_live_forecasts:each_worker14d
         expr: |
@@ -140,10 +147,16 @@ groups:
         expr: |
           sum by (model, variable) (increase(eventcast_live_loss_total{job="eventcast"}[14d]))
             / (sum by (model, variable) (increase(eventcast_live_naive_loss_total{job="eventcast"}[14d])) > 0)
-      - record: type:eventcast_live_events:each_worker14d
+      - record: type:eventcast_live_events:ratio14d
         expr: |
-          sum by (model, type, kind) (increase(eventcast_live_events_total{job="eventcast"}[14d]))
-            / scalar(max_over_time(job:eventcast_workers:sum[14d]))
+          sum by (model, type) (increase(eventcast_live_events_total{job="eventcast", kind="observed"}[14d]))
+            / sum by (model, type) (increase(eventcast_live_events_total{job="eventcast", kind="expected"}[14d]))
+      - record: type:eventcast_live_event_rank:z14d
+        expr: |
+          (sum by (model, type) (increase(eventcast_live_event_rank_sum{job="eventcast"}[14d]))
+            - sum by (model, type) (increase(eventcast_live_event_rank_count{job="eventcast"}[14d])) / 2)
+            / sqrt(sum by (model, type) (increase(eventcast_live_event_rank_count{job="eventcast"}[14d])) / 12
+              * scalar(max_over_time(job:eventcast_workers:sum[14d])))
 
       - alert: EventcastBandsMiss
         expr: |
@@ -177,14 +190,10 @@ groups:
 
       - alert: EventcastMoreEvents
         expr: |
-          type:eventcast_live_events:each_worker1d{kind="observed"}
-            > ignoring (kind) 2 * type:eventcast_live_events:each_worker1d{kind="expected"}
-          and (
-            ((type:eventcast_live_events:each_worker1d{kind="observed"} >= 50)
-              > ignoring (kind) 2 * type:eventcast_live_events:each_worker1d{kind="expected"}
+          type:eventcast_live_events:ratio1d > 2 and (
+            (type:eventcast_live_events:ratio1d > 2 and type:eventcast_live_event_rank:z1d > 3
               and on (model) model:eventcast_live_forecasts:each_worker1d >= 12)
-            or ((type:eventcast_live_events:each_worker14d{kind="observed"} >= 50)
-              > ignoring (kind) 2 * type:eventcast_live_events:each_worker14d{kind="expected"}
+            or (type:eventcast_live_events:ratio14d > 2 and type:eventcast_live_event_rank:z14d > 3
               and on (model) model:eventcast_live_forecasts:each_worker14d >= 12)
           )
         for: 1h
@@ -194,14 +203,10 @@ groups:
 
       - alert: EventcastFewerEvents
         expr: |
-          type:eventcast_live_events:each_worker1d{kind="expected"}
-            > ignoring (kind) 2 * type:eventcast_live_events:each_worker1d{kind="observed"}
-          and (
-            ((type:eventcast_live_events:each_worker1d{kind="expected"} >= 50)
-              > ignoring (kind) 2 * type:eventcast_live_events:each_worker1d{kind="observed"}
+          type:eventcast_live_events:ratio1d < 0.5 and (
+            (type:eventcast_live_events:ratio1d < 0.5 and type:eventcast_live_event_rank:z1d < -3
               and on (model) model:eventcast_live_forecasts:each_worker1d >= 12)
-            or ((type:eventcast_live_events:each_worker14d{kind="expected"} >= 50)
-              > ignoring (kind) 2 * type:eventcast_live_events:each_worker14d{kind="observed"}
+            or (type:eventcast_live_events:ratio14d < 0.5 and type:eventcast_live_event_rank:z14d < -3
               and on (model) model:eventcast_live_forecasts:each_worker14d >= 12)
           )
         for: 1h

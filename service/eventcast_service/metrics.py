@@ -43,12 +43,11 @@ class Metrics:
 
         by_variable = "model", "variable"
         self.live_forecasts = self._counter("live_forecasts", "Requests taken up for scoring.", "model", "result")
-        self.live_coverage = Summary(
-            "live_coverage", "1 for a value in its 80% band, else 0.", by_variable, "eventcast", registry=self.registry
-        )
+        self.live_coverage = self._summary("live_coverage", "1 for a value in its 80% band, else 0.", *by_variable)
         self.live_loss = self._counter("live_loss", "CRPS, in training standard deviations.", *by_variable)
         self.live_naive_loss = self._counter("live_naive_loss", "Seasonal naive's, on the same values.", *by_variable)
         self.live_events = self._counter("live_events", "Events in the stretches scored.", "model", "type", "kind")
+        self.live_event_rank = self._summary("live_event_rank", "A count's rank in its forecast.", "model", "type")
 
     def expect_scores(self, model: str, spec: Spec) -> None:
         """Start a model's series at zero: Prometheus would not count what a series holds when it first appears."""
@@ -57,6 +56,7 @@ class Metrics:
             for metric in (self.live_coverage, self.live_loss, self.live_naive_loss):
                 metric.labels(model, variable)
         for name in spec.forecast_types:
+            self.live_event_rank.labels(model, name)
             for kind in ("expected", "observed"):
                 self.live_events.labels(model, name, kind)
 
@@ -89,6 +89,9 @@ class Metrics:
 
     def _counter(self, name: str, text: str, *labels: str) -> Counter:
         return Counter(name, text, labels, "eventcast", registry=self.registry)
+
+    def _summary(self, name: str, text: str, *labels: str) -> Summary:
+        return Summary(name, text, labels, "eventcast", registry=self.registry)
 
     def _histogram(self, name: str, text: str, buckets: tuple[float, ...], *labels: str) -> Histogram:
         return Histogram(name, text, labels, "eventcast", registry=self.registry, buckets=buckets)

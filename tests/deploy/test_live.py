@@ -117,7 +117,7 @@ def query(server, tmp_path_factory):
             send_traffic(server.url, round_number * REQUESTS)
             if round_number:
                 send_streams(server.url)
-            last_rules = "status:eventcast_requests:rate5m", "type:eventcast_live_events:each_worker14d"
+            last_rules = "status:eventcast_requests:rate5m", "type:eventcast_live_event_rank:z14d"
             scraped = " and on () ".join(f"timestamp({rule}) > {time.time() + 2}" for rule in last_rules)
             wait_until(lambda: query(scraped))  # noqa: B023
         yield query
@@ -146,6 +146,7 @@ def test_the_alerts_see_the_faults_and_no_other(query):
         ("EventcastBandsMiss", "changed"),
         ("EventcastWorseThanNaive", "changed"),
         ("EventcastMoreEvents", "changed"),
+        ("EventcastFewerEvents", "changed"),
     }
 
 

@@ -5,6 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 import scoringrules
+from scipy.stats import percentileofscore
 
 from eventcast.backtest.predictions import CRPS_LEVELS
 from eventcast.engine import Engine, parse_request
@@ -66,6 +67,8 @@ def test_the_scores_are_those_of_a_request_made_at_the_time(engine):
     assert scores.series["load"].loss == pytest.approx(loss / engine.spec.variables[0].spread, rel=1e-3)
     assert scores.series["load"].covered == ((lower <= truth) & (truth <= upper)).tolist()
     assert scores.events["repair"].observed == 2
+    counts = np.array(list(reply["counts"]["repair"]["quantiles"].values())[: len(CRPS_LEVELS)])
+    assert scores.events["repair"].rank == pytest.approx(percentileofscore(counts, 2, kind="mean") / 100)
     assert scores.events["outage"].expected == pytest.approx(reply["counts"]["outage"]["mean"], rel=1e-3)
 
 

@@ -20,7 +20,7 @@ def api():
 @pytest.mark.parametrize("name", NAMES)
 def test_every_route_of_every_model_answers_as_its_engine_does_and_is_cached(api, name):
     engine = Engine.open(BUNDLES / name)
-    assert api.get(f"/models/{name}").json() == engine.card | {"validation": engine.manifest.validation}
+    assert api.get(f"/models/{name}").json() == engine.details
     assert engine.card in api.get("/models").json()["models"]
     for route in engine.routes:
         body = api.get(f"/models/{name}/example", params={"route": route}).json()

@@ -25,7 +25,7 @@ class _Job:
     item: object
     work: int
     future: asyncio.Future[Any]
-    queued: float
+    queued: float | None  # None for work that is no request
 
 
 class Lane:
@@ -55,10 +55,10 @@ class Lane:
             self._changed.notify()
         self._thread.join()
 
-    async def run(self, handler: Handler[Item, Result], item: Item, work: int = 0) -> Result:
+    async def run(self, handler: Handler[Item, Result], item: Item, work: int = 0, timed: bool = True) -> Result:
         """Cancelling drops the job if it has not begun. So does waiting too long, with a 503."""
         loop = asyncio.get_running_loop()
-        job = _Job(handler, item, work, loop.create_future(), time.perf_counter())
+        job = _Job(handler, item, work, loop.create_future(), time.perf_counter() if timed else None)
         with self._changed:
             self._jobs.append(job)
             self._changed.notify()
@@ -106,7 +106,8 @@ class Lane:
         if not batch:
             return
         for job in batch:
-            self._waits.observe(time.perf_counter() - job.queued)
+            if job.queued is not None:
+                self._waits.observe(time.perf_counter() - job.queued)
         try:
             results = batch[0].handler([job.item for job in batch])
         except Exception as error:

@@ -56,7 +56,7 @@ class Scheduler:
 
     async def run_aside(self, action: Callable[[], None]) -> None:
         """The service's own work, which takes no place in the queue and holds up no ordinary request."""
-        await self._alone(action)
+        await self._heavy.run(_call, action, limits.WORK_AT_ONCE, timed=False)
 
     async def _answer_batch(self, call: Call) -> Reply:
         """A few entries at a time, so that other requests get their turns in between."""

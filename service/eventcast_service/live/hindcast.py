@@ -8,7 +8,7 @@ import numpy as np
 from eventcast.answers.bodies import event_list
 from eventcast.answers.forecast_query import ForecastQuery, forecast_query
 from eventcast.answers.prediction import EventPrediction, SeriesPrediction
-from eventcast.arrays import Floats, Ints
+from eventcast.arrays import Floats, Ints, Json
 from eventcast.backtest.baselines.seasonal import seasonal_naive
 from eventcast.backtest.predictions import CRPS_LEVELS, LEVELS
 from eventcast.backtest.scores.series import crps
@@ -36,6 +36,7 @@ class SeriesScore:
 class EventScore:
     expected: float
     observed: int
+    rank: float  # of the observed count in its forecast distribution, with ties halved: 0.5 on average
 
 
 @dataclass(frozen=True)
@@ -97,7 +98,7 @@ class Hindcast:
         """From the request and not from its window, so that history older than the model's context is used."""
         spec, clock, origin = self.engine.spec, self.query.clock.clock, int(self._edges[0])
         later = self.query.track.events.between(origin, int(self.query.track.grid.time(len(self.query.track) - 1)))
-        changes = {
+        changes: Json = {
             "origin": format_time(origin, clock, clock.timezone is not None),
             "planned_events": event_list(later[later.codes >= len(spec.forecast_types)], clock, with_ends=True),
             "horizon": self.horizon,
@@ -130,10 +131,12 @@ class Hindcast:
         happened = self.query.track.events.between(int(self._edges[0]), int(self._edges[-1]))
         observed = np.bincount(happened.codes, minlength=len(spec.event_types))
         expected = prediction.cells.mean.sum(axis=1)
-        return {
-            name: EventScore(float(expected[code]), int(observed[code]))
-            for code, name in enumerate(spec.forecast_types)
-        }
+        scores = {}
+        for code, name in enumerate(spec.forecast_types):
+            quantiles = prediction.count_quantiles[CRPS_ROWS, code]
+            rank = np.mean(quantiles < observed[code]) + np.mean(quantiles == observed[code]) / 2
+            scores[name] = EventScore(float(expected[code]), int(observed[code]), float(rank))
+        return scores
 
 
 def _losses(errors: Floats, naive_errors: Floats) -> tuple[float, float]:

@@ -81,6 +81,7 @@ class AccuracyMonitor:
         for name, counts in scores.events.items():
             metrics.live_events.labels(model, name, "expected").inc(counts.expected)
             metrics.live_events.labels(model, name, "observed").inc(counts.observed)
+            metrics.live_event_rank.labels(model, name).observe(counts.rank)
 
 
 def _numbers_in(query: ForecastQuery) -> int:
