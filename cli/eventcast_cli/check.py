@@ -13,11 +13,22 @@ from eventcast_cli.reading import Data, reads_data
 if TYPE_CHECKING:
     from eventcast.files.overview import Section
 
+# The notices that ask for a decision. The others say what was done.
+_FINDINGS = {
+    "advice",
+    "sentinel",
+    "meter",
+    "absent_rows",
+    "stray_times",
+    "ids_combined",
+    "short_steps",
+    "ends_before_starts",
+}
+
 
 @reads_data()
 def command(data: Data) -> None:
     """Show how the files are understood, and what to fix, before any time is spent training."""
-    from eventcast.files.advice import advice_on
     from eventcast.files.overview import overview
     from eventcast.files.reader import read_with_reports
 
@@ -25,8 +36,10 @@ def command(data: Data) -> None:
     console = Console(markup=False, highlight=False, emoji=False)
     for section in overview(dataset, reports):
         _print_section(console, section)
-    advice = advice_on(dataset)
-    _print_list(console, "While reading", [notice.message for notice in dataset.notices])
+    advice = [notice.message for notice in dataset.notices if notice.code in _FINDINGS]
+    _print_list(
+        console, "While reading", [notice.message for notice in dataset.notices if notice.code not in _FINDINGS]
+    )
     _print_list(console, "To fix, or to bear in mind", advice)
     if not advice:
         console.print("Nothing to fix. `eventcast train` takes the same options.", style="green")

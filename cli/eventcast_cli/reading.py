@@ -23,6 +23,7 @@ def _option(panel: str, metavar: str | None, text: str, *flags: str) -> Any:
 
 
 _data = functools.partial(_option, "Data")
+_meaning = functools.partial(_option, "What the data means (a model remembers it)")
 _hint = functools.partial(_option, "Reading (inferred unless a message asks)")
 
 
@@ -34,10 +35,23 @@ class Data:
     events: Annotated[Path | None, _data("FILE", "The log: time, type, an optional id and value.")] = None
     step: Annotated[str | None, _data("1h", "The spacing, such as 15min, 1h, 1d, 1bd, 1w or 1mo.")] = None
     timezone: Annotated[str | None, _data("ZONE", "The zone of local time, such as Europe/Paris.")] = None
+    covariates: Annotated[str | None, _meaning("COLUMN,...", "Numbers or text that are known in advance.")] = None
+    past_covariates: Annotated[
+        str | None, _meaning("COLUMN,...", "Inputs that are not known in advance, and not forecast.")
+    ] = None
+    static: Annotated[str | None, _meaning("COLUMN,...", "Numbers or text that describe an id.")] = None
+    cumulative: Annotated[str | None, _meaning("COLUMN,...", "Meter readings, which only rise.")] = None
+    absent: Annotated[str | None, _meaning("zero", "What a step with no row is: zero, or by default missing.")] = None
+    aggregate: Annotated[str | None, _meaning("HOW", "Combine the rows of a step: mean, sum, min, max or last.")] = None
+    missing: Annotated[str | None, _meaning("TEXT,...", "More ways of writing a missing value, such as -999.")] = None
+    keep_all: Annotated[
+        bool | None, _meaning(None, "Take stray times, sentinels and wild values as real.", "--keep-all")
+    ] = None
     time_column: Annotated[str | None, _hint("NAME", "The column of times, or DATE,TIME for two.")] = None
-    id_column: Annotated[str | None, _hint("NAME", "The column that tells several histories apart.")] = None
+    id_column: Annotated[str | None, _hint("NAME,...", "The column or columns that tell histories apart.")] = None
     type_column: Annotated[str | None, _hint("NAME", "The column of event types.")] = None
     value_column: Annotated[str | None, _hint("NAME", "The column of event sizes.")] = None
+    end_column: Annotated[str | None, _hint("NAME", "The column of the times when events end.")] = None
     columns: Annotated[str | None, _hint("NAME,...", "Read only these variables of the series.")] = None
     series_header: Annotated[str | None, _hint("NAME,...", "Column names for a series with no header.")] = None
     events_header: Annotated[str | None, _hint("NAME,...", "Column names for a log with no header.")] = None
@@ -46,8 +60,6 @@ class Data:
     ] = None
     day_first: Annotated[bool | None, _hint(None, "How to read 03/04/2024.", "--day-first/--month-first")] = None
     decimal: Annotated[str | None, _hint("MARK", "The decimal mark: point or comma.")] = None
-    missing: Annotated[str | None, _hint("TEXT,...", "More ways of writing a missing value, such as -999.")] = None
-    aggregate: Annotated[str | None, _hint("HOW", "Combine the rows of a step: mean, sum, min, max or last.")] = None
     encoding: Annotated[str | None, _hint("NAME", "The text encoding, such as cp1252 or shift_jis.")] = None
     separator: Annotated[str | None, _hint("CHAR", "The column separator; tab and space by name.")] = None
     sheet: Annotated[str | None, _hint("NAME", "The sheet of a workbook, or SERIES,EVENTS for two.")] = None
@@ -76,21 +88,20 @@ def reads_data(*, without: tuple[str, ...] = ()) -> Callable[[Command], Command]
     def decorate(command: Command) -> Command:
         @functools.wraps(command)
         def wrapper(**given: Any) -> None:
-            data = Data(**{option.name: given.pop(option.name, None) for option in options})
-            command(data=data, **given)
+            data = Data(**{option.name: given.get(option.name) for option in options})
+            command(data=data, **{name: value for name, value in given.items() if name in own})
 
         own = inspect.signature(command, eval_str=True).parameters
         parameters = [own[name].replace(kind=inspect.Parameter.KEYWORD_ONLY) for name in own if name != "data"]
+        parameters += [option for option in options if option.name not in own]
         # Typer reads both the signature and the annotations.
-        vars(wrapper)["__signature__"] = inspect.Signature([*parameters, *options])
-        wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in [*parameters, *options]}
+        vars(wrapper)["__signature__"] = inspect.Signature(parameters)
+        wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
         return wrapper
 
     return decorate
 
 
-# A model brings its own step, zone and variables.
-reads_data_for_model = reads_data(without=("step", "timezone", "columns"))
-reads_events_for_model = reads_data(
-    without=("step", "timezone", "columns", "series", "series_header", "aggregate"),
-)
+_THE_MODELS_OWN = ("step", "timezone", "columns", "covariates", "past_covariates", "static", "cumulative")
+reads_data_for_model = reads_data(without=_THE_MODELS_OWN)
+reads_events_for_model = reads_data(without=(*_THE_MODELS_OWN, "series", "series_header", "aggregate", "absent"))

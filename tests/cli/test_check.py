@@ -52,7 +52,7 @@ def test_it_says_what_to_fix():
         {
             "time": range(0, 100, 5),
             "flat": 3,
-            "No": range(20),
+            "n": range(100, 120),
             "coded": [-999, *range(19)],
             "thin": [1, 2] + [None] * 18,
         }
@@ -61,7 +61,7 @@ def test_it_says_what_to_fix():
     for advice in ("step 5, 20 in all", "only 20 steps", "'flat' is always 3", "--missing=-999", "missing at 90%"):
         assert advice in shown
     assert "'kick' happened fewer than 10 times" in shown
-    assert "'No' only counts the rows" in shown
+    assert "'n' only counts the rows" in shown
     assert "1 events equal another" in shown
     assert "Nothing to fix" not in shown
 

@@ -31,7 +31,8 @@ def csv(header, *rows):
 
 
 def codes(holder):
-    return [notice.code for notice in holder.notices]
+    """Without the advice on training, which any tiny table draws."""
+    return [notice.code for notice in holder.notices if notice.code != "advice"]
 
 
 def said(holder, code):

@@ -9,6 +9,9 @@ MOMENT = (
     r"(?i)^(?P<date>.*?)(?:(?:T|[\s,_:]+|\s+at\s+)(?P<clock>\d{1,2}:\d\d(?::\d\d)?)(?:[.,](?P<fraction>\d+))?"
     r"\s*(?P<half>[ap]\.?m\.?)?\s*(?P<zone>z|utc|gmt|(?:utc|gmt)?[+-]\d[\d:]*)?)?$"
 )
+# A date with a clock such as 18.30 or 18h30, and what makes it 18:30.
+DOTTED_CLOCK = r"^(.{5,}?\d\.?)[ T_,-]+(\d{1,2})[.h](\d\d)"
+WITH_COLONS = ((DOTTED_CLOCK, r"\1 \2:\3"), (r"( \d{1,2}:\d\d)\.(\d\d)($|\D)", r"\1:\2\3"))
 _MONTHS = ["january", "february", "march", "april", "may", "june", "july", "august", "september", "october"]
 _MONTHS += ["november", "december"]
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
@@ -22,6 +25,8 @@ def looks_like_date(text: str) -> bool:
     text = text.strip()
     if not 5 < len(text) < 64 or text.replace(".", "", 1).lstrip("-").isdigit():
         return False
+    for pattern, replacement in WITH_COLONS:
+        text = re.sub(pattern, replacement, text)
     parts = re.match(MOMENT, text)
     return bool(re.match(r"\d{4}-\d\d-\d\d|\d{8}T\d", text) or (parts and day_numbers(parts["date"])))
 
@@ -64,9 +69,9 @@ def _period(text: str) -> Readings:
         return {"plain": (int(match[1]), int(match[2]), 1)}
     if match := re.fullmatch(r"(\d{1,2})[-/](\d{4})", text):
         return {"plain": (int(match[2]), int(match[1]), 1)}
-    if match := re.fullmatch(r"(\d{4})[- ]?q([1-4])|q([1-4])[- ]?(\d{4})", text):
+    if match := re.fullmatch(r"(\d{4})[-/ ]?q([1-4])|q([1-4])[-/ ]?(\d{4})", text):
         return {"plain": (int(match[1] or match[4]), 3 * int(match[2] or match[3]) - 2, 1)}
-    if match := re.fullmatch(r"(\d{4})-?w(\d\d)(?:-?([1-7]))?", text):
+    if match := re.fullmatch(r"(\d{4})[-/ ]?(?:w|wk|kw|week) ?(\d\d?)(?:-?([1-7]))?", _year_first(text)):
         try:
             day = date.fromisocalendar(int(match[1]), int(match[2]), int(match[3] or 1))
         except ValueError:
@@ -75,11 +80,21 @@ def _period(text: str) -> Readings:
     return {}
 
 
+def _year_first(week: str) -> str:
+    return re.sub(r"^([a-z]+ ?\d\d?)[-/, ]+(\d{4})$", r"\2 \1", week)
+
+
+def month_number(name: str) -> int | None:
+    """Of a month's English name, or of three or more of its first letters."""
+    name = name.lower().removesuffix(".")
+    return next((number for number, month in enumerate(_MONTHS, 1) if len(name) > 2 and month.startswith(name)), None)
+
+
 def _with_month_name(text: str) -> Readings:
     match = re.fullmatch(
         r"(\d{0,4})\W*([a-z]{3,9})\W*(\d{0,4})\W*(\d{0,4})", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text)
     )
-    month = match and next((number for number, name in enumerate(_MONTHS, 1) if name.startswith(match[2])), None)
+    month = match and month_number(match[2])
     if not match or not month:
         return {}
     numbers = [number for number in (match[1], match[3], match[4]) if number]

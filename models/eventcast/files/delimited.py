@@ -59,6 +59,8 @@ def _dialect(head: list[str], role: str, options: ReadOptions) -> tuple[str, Hea
     """The separator under which there is a header, with rows as wide as it. csv.Sniffer trips on decimal commas."""
     declared = re.fullmatch(r'"?sep=(.)"?\s*', head[0]) if head else None
     present = [separator for separator in _SEPARATORS if separator == "," or any(separator in line for line in head)]
+    if (fallback := options.fallback("separator")) and fallback not in present:
+        present.append(fallback)
     given = options.separator or (declared[1] if declared else None)
     ranked: list[tuple[tuple[int, ...], str, Header]] = []
     for place, separator in enumerate([given] if given else present):
@@ -68,7 +70,10 @@ def _dialect(head: list[str], role: str, options: ReadOptions) -> tuple[str, Hea
         even = sum(width == len(header.names) for width in widths) >= 0.8 * len(widths)
         several = len(header.names) > 1
         # Spaces are in dates and names too, so they separate only if nothing else does.
-        if given or separator != " " or (even and header.evidence == 2 and max(ranked)[0][0] < 2):
+        best = max(ranked)[0] if ranked else ()
+        # Names that the user gave are evidence under any separator, so then the width decides.
+        needs_spaces = even and header.evidence == 2 and (best < (2,) or (header.is_given and best < (2, True)))
+        if given or separator != " " or needs_spaces or separator == fallback:
             ranked.append(((header.evidence, even and several, several, even, -place), separator, header))
     return max(ranked)[1:]
 

@@ -24,7 +24,8 @@ _ENOUGH_BYTES = 12
 _CLEAN = 0.05  # the most "chaos", in charset-normalizer's measure, that real text has
 
 
-def encoding_of(blob: Blob, given: str | None, notices: list[Notice]) -> str:
+def encoding_of(blob: Blob, given: str | None, notices: list[Notice], fallback: str | None = None) -> str:
+    """`fallback` is for a file that is not Unicode."""
     head = blob.head(400)
     if marked := next((name for mark, name in _MARKS if head.startswith(mark)), None):
         return marked
@@ -35,6 +36,8 @@ def encoding_of(blob: Blob, given: str | None, notices: list[Notice]) -> str:
             return name
     if (bad := first_undecodable(blob, "utf-8")) is None:
         return "utf-8"
+    if fallback and first_undecodable(blob, _known(fallback)) is None:
+        return fallback
     line, block = bad
     if head.startswith(codecs.BOM_UTF8) or _UTF8_LETTER.search(block):
         message = "mixes UTF-8 with another encoding; retype the accented letters there, or give --encoding"

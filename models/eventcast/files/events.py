@@ -4,49 +4,101 @@ import numpy as np
 
 from eventcast.arrays import Ints
 from eventcast.errors import listed
+from eventcast.files.ids import Parts, members
 from eventcast.files.labels import Labels
 from eventcast.files.options import ReadOptions
 from eventcast.files.rows import Rows
+from eventcast.history.clock import Clock
 from eventcast.history.dataset import EventLog, History, Series
 
 
-def histories_with(rows: Rows, instants: Ints, series: dict[str, Series], options: ReadOptions) -> list[History]:
-    """`series` is by id, with "" for none, and empty when there is no series file."""
+def histories_with(
+    rows: Rows, instants: Ints, clock: Clock, series: dict[str, Series], parts: dict[str, Parts], options: ReadOptions
+) -> list[History]:
+    """`series` is by id, with "" for none, and empty when there is no series file. `parts` are those of its ids."""
     types = rows.types.names if rows.types else ()
-    ids = rows.ids
+    ids = rows.ids.labels
     if "" in series and rows.has_ids:
         rows.table.note("ids_ignored", f"the series has no ids, so the events of {listed(ids.names, 5)} all go with it")
         ids = Labels.constant("", len(rows))
-    logs = _logs(rows, instants, ids)
-    if series and "" not in series and "" in logs:
-        if len(series) > 1 and len(rows):
-            rows.table.note("events_shared", f"there is no id column, so every event counts for all {len(series)} ids")
-        options.limits.check(f"{rows.table.name}, once for each id,", cells=len(rows) * len(series))
-        logs = dict.fromkeys(series, logs[""])
+    logs = _logs(rows, instants, _ends(rows, instants, clock, options), ids)
+    if "" not in series:
+        logs = _shared_out(rows, logs, {key: parts.get(key, {}) for key in series}, options)
     orphans = [key for key in logs if series and key not in series]
     if orphans:
         count = sum(len(logs[key]) for key in orphans)
         rows.table.note(
             "ids_without_series", f"{count} events are of {len(orphans)} ids with no series: {listed(orphans, 5)}"
         )
-    _report_outside(rows, series, logs)
+    _report_outside(rows, series, logs, to_origin=bool(options.card) and not options.as_format_1)
     # A model of a series has no use for them; in training, that depends on the family.
     keys = sorted(series) if series and options.card else sorted({*series, *logs})
     return [History(key or None, series.get(key), logs.get(key) or EventLog.empty(types)) for key in keys]
 
 
-def _logs(rows: Rows, instants: Ints, ids: Labels) -> dict[str, EventLog]:
+def _ends(rows: Rows, starts: Ints, clock: Clock, options: ReadOptions) -> Ints:
+    if rows.ends is None:
+        return starts
+    ends = rows.ends.on(clock, starts)
+    if (early := ends < starts).any():
+        first = int(early.argmax())
+        if options.end_column:
+            raise rows.table.error("the event ends before it starts; correct it, or leave its end blank", first)
+        message = f"{early.sum()} events, from row {rows.table.rows[first]}, end before they start"
+        rows.table.note("ends_before_starts", f"{message}, so they count as having no end; correct them")
+    return np.maximum(ends, starts)
+
+
+def _logs(rows: Rows, instants: Ints, ends: Ints, ids: Labels) -> dict[str, EventLog]:
     types = rows.types or Labels((), ids.codes)
     values = rows.numbers.get("value", np.broadcast_to(np.nan, len(rows)))
-    order = np.lexsort((values, types.codes, instants, ids.codes))
-    whole = EventLog(instants[order], types.codes[order].astype(np.int64), values[order], types.names)
+    keys = (values, types.codes, instants, ids.codes)
+    order = np.lexsort(keys if rows.ends is None else (ends, *keys))
+    times = instants[order]
+    ends = times if rows.ends is None else ends[order]
+    whole = EventLog(times, types.codes[order].astype(np.int64), values[order], types.names, ends)
     as_written = np.argsort(ids.codes, kind="stable")
     if (instants[as_written] != whole.times).any():
         rows.table.note("rows_sorted", "the rows were put in order of time")
     return {key: whole[span] for key, span in ids.spans().items()}
 
 
-def _report_outside(rows: Rows, series: dict[str, Series], logs: dict[str, EventLog]) -> None:
+def _shared_out(
+    rows: Rows, logs: dict[str, EventLog], series_ids: dict[str, Parts], options: ReadOptions
+) -> dict[str, EventLog]:
+    """An event with no id counts for every id, and one with a part of an id for those that have that part."""
+    own = {key: rows.ids.parts.get(key, {}) for key in logs}
+    width = max(map(len, [*series_ids.values(), *own.values()]), default=0)
+    groups = {key: parts for key, parts in own.items() if not key or 0 < len(parts) < width}
+    ids = series_ids or {key: parts for key, parts in own.items() if key not in groups}
+    groups_members = {group: keys for group, keys in members(groups, ids).items() if keys}
+    if not groups_members:
+        return logs
+    copies = sum(len(logs[group]) * len(keys) for group, keys in groups_members.items())
+    options.limits.check(f"{rows.table.name}, once for each id,", cells=copies)
+    if rows.has_ids:
+        count = sum(len(logs[group]) for group in groups_members)
+        whose = "have no id and count for all" if list(groups_members) == [""] else "count for several of the"
+        rows.table.note("events_shared", f"{count} events {whose} {len(ids)} ids")
+    elif len(ids) > 1 and len(rows):
+        rows.table.note("events_shared", f"there is no id column, so every event counts for all {len(ids)} ids")
+    pieces = {key: [log] for key, log in logs.items() if key not in groups_members}
+    for group, keys in groups_members.items():
+        for key in keys:
+            pieces.setdefault(key, []).append(logs[group])
+    return {key: _merged(parts) for key, parts in pieces.items()}
+
+
+def _merged(logs: list[EventLog]) -> EventLog:
+    if len(logs) == 1:
+        return logs[0]
+    times, codes, values, ends = (
+        np.concatenate([getattr(log, name) for log in logs]) for name in ("times", "codes", "values", "ends")
+    )
+    return EventLog.sorted(times, codes, values, logs[0].names, ends)
+
+
+def _report_outside(rows: Rows, series: dict[str, Series], logs: dict[str, EventLog], to_origin: bool) -> None:
     before = after = 0
     for key in series.keys() & logs.keys():
         start, end = series[key].grid.times(np.array([-1, len(series[key].values) - 1]))
@@ -55,4 +107,5 @@ def _report_outside(rows: Rows, series: dict[str, Series], logs: dict[str, Event
     if before:
         rows.table.note("events_before_series", f"{before} events come before their series starts")
     if after:
-        rows.table.note("events_after_series", f"{after} events come after their series ends; only planned ones count")
+        count = "planned ones count, and others only up to --origin" if to_origin else "only planned ones count"
+        rows.table.note("events_after_series", f"{after} events come after their series ends; {count}")

@@ -67,7 +67,7 @@ def _read_blob(blob: Blob, role: str, options: ReadOptions) -> Table:
 
 def _read_text(blob: Blob, role: str, options: ReadOptions) -> Table:
     notices: list[Notice] = []
-    encoding = encoding_of(blob, options.encoding, notices)
+    encoding = encoding_of(blob, options.encoding, notices, options.fallback("encoding"))
     start = blob.head(1 << 16).decode(encoding, "ignore")
     text = start.removeprefix("\ufeff").lstrip()
     if not text:

@@ -2,11 +2,12 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from eventcast.errors import InputError, quoted
 from eventcast.files.dates import looks_like_date
-from eventcast.files.names import PERHAPS_TIME, TIME, folded
+from eventcast.files.intervals import is_interval
+from eventcast.files.names import PARTS, PERHAPS_TIME, TIME, folded, without_remark
 from eventcast.files.options import ReadOptions
 from eventcast.files.table import Table
 
@@ -21,7 +22,8 @@ class Header:
     names: Sequence[str]  # empty if there is none
     data_from: int  # the index of the row after it
     evidence: int  # 2 if it names a time column, 1 if it stands above dates, else 0
-    skipped: Sequence[str] = ()  # the filled rows above it
+    skipped: Sequence[str] = ()  # the filled rows above the data
+    is_given: bool = False  # by the user, and not in the file
 
     def require(self, file: str, role: str) -> None:
         if not self.names:
@@ -38,33 +40,71 @@ def is_number(text: str) -> bool:
     return bool(_NUMBER.fullmatch(text))
 
 
+def holds_date(text: str) -> bool:
+    return looks_like_date(text) or is_interval(text)
+
+
 def find_header(rows: Rows, role: str, options: ReadOptions) -> Header:
-    """Titles and details of the export may come first. Of the rows that could be the header, the fullest is."""
+    """Titles and details of the export may come before it, and settings, units or formats after it."""
     filled = [index for index, row in enumerate(rows) if any(cell.strip() for cell in row)]
-    dated = {index for index in filled if any(map(looks_like_date, rows[index][:_CELLS_SEARCHED]))}
+    dated = [index for index in filled if any(map(holds_date, rows[index][:_CELLS_SEARCHED]))]
+    given = options.series_header if role == "series" else options.events_header
+    if not given:
+        header = _written_header(rows, filled, dated, options)
+        if header.evidence or not (given := options.fallback(f"{role}_header")):
+            return header
+        if header.names and not any(map(is_number, header.names)) and filled[0] not in dated:
+            return header
+    start = next((index for index in filled if index in dated or any(map(is_number, rows[index]))), 0)
+    return Header(given, start, 2, _texts(rows, [index for index in filled if index < start]), is_given=True)
 
-    def header(names: Sequence[str], start: int, data_from: int, evidence: int) -> Header:
-        skipped = [" ".join(" ".join(rows[index]).split()) for index in filled if index < start]
-        return Header(names, data_from, evidence, skipped)
 
-    if given := options.series_header if role == "series" else options.events_header:
-        start = next((index for index in filled if index in dated or any(map(is_number, rows[index]))), 0)
-        return header(given, start, start, 2)
-    time_names = {*TIME, *PERHAPS_TIME, *map(folded, options.time_column)}
+def _written_header(rows: Rows, filled: list[int], dated: list[int], options: ReadOptions) -> Header:
+    """Of the rows that could be the header, the fullest is, and then one that stands right above the data."""
+    time_names = {*TIME, *PERHAPS_TIME, *PARTS["year"], *map(folded, options.time_column)}
     ranked = []
     for place, index in enumerate(filled):
-        row, below = rows[index], filled[place + 1 : place + 3]
+        row, below = rows[index][: options.limits.columns + 1], filled[place + 1 :]
         if index in dated or all(is_number(cell) for cell in row if cell.strip()):
             continue
-        named = [column for column, cell in enumerate(row[: options.limits.columns + 1]) if folded(cell) in time_names]
-        under = [rows[other][column] for other in below for column in named if column < len(rows[other])]
-        if named and (not below or any(is_number(cell) or re.search(r"\d\D+\d", cell) for cell in under)):
+        named = [column for column, cell in enumerate(row) if folded(without_remark(cell)) in time_names]
+        timed = (other for other in below if any(_may_be_time(rows[other], column) for column in named))
+        data_from = next(timed, None) if named else None
+        if named and (data_from is not None or not below):
             evidence = 2
         else:
-            evidence = int(bool(dated.intersection(below)) and sum(other < index for other in dated) <= 2)
+            data_from = next((other for other in dated if other > index), None)
+            evidence = int(data_from is not None and sum(other < index for other in dated) <= 2)
+        is_near = data_from is None or data_from in below[:2]
+        # Far above the data, a longer row is a remark.
+        if not is_near and data_from is not None and _width(row) > len(rows[data_from]):
+            evidence = 0
         if evidence or not place:
-            ranked.append((evidence, sum(bool(cell.strip()) for cell in row), -index))
+            ranked.append((evidence, sum(bool(cell.strip()) for cell in row), is_near, -index))
     if not ranked:
-        return header((), 0, 0, 0)
-    evidence, _, negated = max(ranked)
-    return header(rows[-negated], -negated, 1 - negated, evidence)
+        return Header((), 0, 0)
+    evidence, *_, negated = max(ranked)
+    start = -negated
+    header = Header(rows[start], start + 1, evidence, _texts(rows, [index for index in filled if index < start]))
+    return _past_wide_rows(header, rows, next((index for index in dated if index > start), 0))
+
+
+def _past_wide_rows(header: Header, rows: Rows, first_dated: int) -> Header:
+    """Rows between the header and the data that do not fit under its names never enter the table."""
+    wide = [index for index in range(header.data_from, first_dated) if _width(rows[index]) > len(header.names)]
+    if not wide:
+        return header
+    skipped = _texts(rows, [index for index in range(header.data_from, wide[-1] + 1) if _width(rows[index])])
+    return replace(header, data_from=wide[-1] + 1, skipped=[*header.skipped, *skipped])
+
+
+def _may_be_time(row: Sequence[str], column: int) -> bool:
+    return column < len(row) and bool(is_number(row[column]) or re.search(r"\d\D+\d", row[column]))
+
+
+def _width(row: Sequence[str]) -> int:
+    return max((place for place, cell in enumerate(row, 1) if cell.strip()), default=0)
+
+
+def _texts(rows: Rows, indices: list[int]) -> list[str]:
+    return [" ".join(" ".join(rows[index]).split()) for index in indices]

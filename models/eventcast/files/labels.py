@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 import pyarrow as pa
 
-from eventcast.arrays import Array
+from eventcast.arrays import Array, Bools
 from eventcast.files.table import CellError, Column, distinct
 from eventcast.history.dataset import tidy
 from eventcast.limits import NAME_LENGTH
@@ -35,6 +35,11 @@ class Labels:
         """With a new name for each code. Those that come to share one are merged."""
         places = {name: place for place, name in enumerate(sorted(set(names)))}
         return type(self)(tuple(places), np.array([places[name] for name in names], np.int32)[self.codes])
+
+    def kept(self, mask: Bools) -> Self:
+        """Without the other rows, nor the names that only they have."""
+        used, codes = np.unique(self.codes[mask], return_inverse=True)
+        return type(self)(tuple(self.names[code] for code in used), codes.astype(np.int32))
 
     def spans(self) -> dict[str, slice]:
         """Where each name's rows lie, once the rows are sorted by code."""

@@ -1,132 +1,233 @@
-"""Which columns of a table are the time, the id and so on, and which of its rows are not data."""
+"""Which columns of a table hold the time."""
 
 import re
-from collections.abc import Callable
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from eventcast.errors import listed, quoted
+from eventcast.errors import listed
 from eventcast.files import names
-from eventcast.files.dates import looks_like_date
+from eventcast.files.dates import looks_like_date, month_number
 from eventcast.files.header import is_number
+from eventcast.files.intervals import CLOCK, is_clock_interval, is_interval
 from eventcast.files.numeric_times import UNIX_FROM
 from eventcast.files.options import ReadOptions
-from eventcast.files.table import Column, Table, is_text
+from eventcast.files.parts import IN_ORDER, LABELLED
+from eventcast.files.table import Column, Table, is_text, matching, sample, share
 
-_TOTAL = re.compile(r"(grand |sub)?totals?\b|(sum|summe|gesamt|average|mean|count)\b", re.IGNORECASE)
-_TIME_OF_DAY = re.compile(r"\d{1,2}:\d\d|\d{1,2} ?[ap]m$", re.IGNORECASE)
+_DOTTED_CLOCK = re.compile(r"([01]?\d|2[0-4])(\.[0-5]\d\.[0-5]\d|h[0-5]\d)")
 _TIMELY = re.compile(r"time|date|_at$", re.IGNORECASE)
-_FOOTER_ROWS = 20
-_SAMPLE = 20
-
-
-def drop_blank_rows(table: Table) -> None:
-    if all(column.null_count for column in table.columns.values()):
-        filled = np.zeros(len(table.rows), bool)
-        for column in table.columns.values():
-            filled |= column.is_valid().to_numpy()
-        table.keep(filled)
+_CLOCK_NAMES = (*names.TIME_OF_DAY, "starttime", "start", "clock", "uhrzeit", "zeit", "heure", "hora", "ora", "tid")
+_PERIOD_NAMES = ("quarter", "yearquarter", "yearweek", "yyyyww", "yyyyq")
+_HEAD = 5_000  # rows, enough to see a few days of slots
+Columns = dict[str, Column]
 
 
 def time_columns(table: Table, options: ReadOptions) -> list[str]:
-    present = list(table.columns)
-    if given := [found for name in options.time_column if (found := names.find([name], present))]:
-        return list(dict.fromkeys(given))
+    """One column, or several that make a time together."""
+    columns = _without_end(table.columns, options)
+    present = list(columns)
     named = [found for name in names.TIME if (found := names.find([name], present))]
-    dated = [name for name in present if _holds_dates(table.columns[name])]
-    day, hour = names.find(["date", "day"], present), names.find(["time", "timeofday", "hour"], present)
-    if day and hour and _holds_times_of_day(table.columns[hour], table.columns[day], hour):
-        return [day, hour]
-    if named and (len(named) == 1 or named[0] in dated or _holds_unix_times(table.columns[named[0]])):
-        clock_only = _share(table.columns[named[0]], _TIME_OF_DAY.match) > 0.5
-        return [dated[0], named[0]] if clock_only and len(dated) == 1 else named[:1]
+    given = list(dict.fromkeys(found for name in options.time_column if (found := names.find([name], present))))
+    # Of a model's several names, another kind of file may happen to have one.
+    by_chance = options.is_remembered("time_column") and named and len(given) < len(options.time_column)
+    if given and not (by_chance and not holds_days(columns[given[0]])):
+        return given
+    dated = [name for name in present if holds_dates(columns[name])]
+    dated = dated or [name for name in present if share(columns[name], is_interval) >= 0.5]
+    if joined := _date_and_clock(columns, dated, options):
+        return joined
+    if named and (len(named) == 1 or named[0] in dated or _holds_unix_times(columns[named[0]])):
+        if not holds_clocks(columns[named[0]]):
+            return named[:1]
+        return [*(dated if len(dated) == 1 else _parts(columns, options)[:3]), named[0]]
     if len(named) > 1 or len(dated) > 1:
         raise table.error(f"{listed(named or dated)} could each be the time; name one, or two, with --time-column")
-    chosen = _by_content(table, dated)
-    if not chosen:
-        raise table.error(
-            f"no column is called time or holds dates; there are {listed(present)}. Name one with --time-column, "
-            "or if there is no header, name them all with --series-header or --events-header"
-        )
-    if chosen[0] not in table.unnamed:
-        table.note("time_column", f"the time is taken from {listed(chosen)}; if it is not, give --time-column")
-    return chosen
+    if chosen := _by_content(columns, dated, options):
+        return chosen
+    raise table.error(
+        f"no column is called time or holds dates; there are {listed(present)}. Name one with --time-column, "
+        "or if there is no header, name them all with --series-header or --events-header"
+    )
 
 
-def _by_content(table: Table, dated: list[str]) -> list[str]:
+def is_guess(time: list[str], options: ReadOptions) -> bool:
+    return not names.find([*options.time_column, *names.TIME, *names.START], time)
+
+
+def _without_end(columns: Columns, options: ReadOptions) -> Columns:
+    """An end beside a start is no rival for the time."""
+    present = list(columns)
+    ends = [names.find([name], present) for name in names.names_in(options.end_column, present)]
+    start = names.find(names.START, present)
+    if start and (holds_dates(columns[start]) or not any(map(holds_dates, columns.values()))):
+        ends += [names.find([name], present) for name in (*names.END, "to", "stop", "until", "finish")]
+    elif start:
+        ends += [name for name in present if names.folded(name) in names.END and holds_clocks(columns[name])]
+    kept = [names.find([name], present) for name in options.time_column]
+    return {name: column for name, column in columns.items() if name not in ends or name in kept}
+
+
+def _date_and_clock(columns: Columns, dated: list[str], options: ReadOptions) -> list[str]:
+    """A column of hours completes a date only if the date lacks them. Otherwise it is a variable."""
+    present = list(columns)
+    day = names.find(["date", "day"], present)
+    hour = names.find(names.TIME_OF_DAY, present)
+    if day and hour and has_no_clock(columns[day]):
+        is_hour = names.folded(hour) == "hour" and holds_days(columns[day]) and _holds_hours(columns[hour])
+        if holds_clocks(columns[hour]) and (
+            options.as_format_1 or holds_days(columns[day]) or not _parts(columns, options)
+        ):
+            return [day, hour]
+        if is_hour:
+            return [day, hour, *_minutes(columns, options)]
+    if options.as_format_1:
+        return []
+    dotted = [name for name in present if share(columns[name], _DOTTED_CLOCK.fullmatch) > 0.9]
+    days = [name for name in dated if name not in dotted or len(dated) == 1]
+    if not day or not holds_days(columns[day]):
+        day = days[0] if len(days) == 1 else None
+    if not day or not has_no_clock(columns[day]) or any(not has_no_clock(columns[name]) for name in days):
+        return []
+    for name in present:
+        if name != day and _is_time_of_day(name, columns[name], columns[day], is_dotted=name in dotted):
+            return [day, name, *(_minutes(columns, options) if names.part_named(name) == "hour" else [])]
+    return []
+
+
+def _is_time_of_day(name: str, column: Column, dates: Column, is_dotted: bool) -> bool:
+    title = names.folded(names.without_remark(name))
+    counts_slots = title in (*names.PARTS["hour"], *names.SLOT)
+    if title not in _CLOCK_NAMES and not counts_slots:
+        return is_dotted
+    if is_dotted or holds_clocks(column) or share(column, is_clock_interval) > 0.5:
+        return True
+    if title in _CLOCK_NAMES and _holds_hours_and_minutes(column):
+        return True
+    if title in ("hour", "hourofday", "hourending", "hourbeginning") and _holds_hours(column):
+        return True
+    return _runs_through_days(column, dates)
+
+
+def _holds_hours_and_minutes(column: Column) -> bool:
+    """As in 18.30. With only .00 and .50 they may as well be decimal hours."""
+    if not is_text(column) or not matching(column[:_HEAD], r"^([01]?\d|2[0-4])\.[0-5]\d$").all():
+        return False
+    minutes = {cell[-2:] for cell in column[:_HEAD].to_pylist()}
+    return minutes != {"00", "50"}
+
+
+def _runs_through_days(column: Column, dates: Column) -> bool:
+    """Whether numbers count up within each date. A heart rate called hr, or hours worked, do not."""
+    filled = matching(column[:_HEAD], r"(?i)^(h|he|hour)?[ _]?\d{1,3}(h|\.0)?$")
+    if filled.mean() < 0.9:
+        return False
+    by_date: dict[object, set[int]] = {}
+    cells = column[:_HEAD].filter(filled).cast(pa.string()).to_pylist()
+    for date, cell in zip(dates[:_HEAD].filter(filled).to_pylist(), cells, strict=True):
+        by_date.setdefault(date, set()).add(int(re.findall(r"\d+", cell)[0]))
+    gaps = np.concatenate([np.diff(sorted(numbers)) for numbers in by_date.values()])
+    numbers = set().union(*by_date.values())
+    in_a_day = max(numbers) <= 24 or min(numbers) <= 1
+    return len(gaps) >= 2 * len(by_date) and in_a_day and (gaps == np.median(gaps)).mean() > 0.8
+
+
+def _minutes(columns: Columns, options: ReadOptions) -> list[str]:
+    minute = names.find(["minute"], list(columns))
+    if options.as_format_1 or not minute or share(columns[minute], re.compile(r"[0-5]?\d").fullmatch) < 0.9:
+        return []
+    return [minute]
+
+
+def _by_content(columns: Columns, dated: list[str], options: ReadOptions) -> list[str]:
     """The time, where no column has one of the usual names."""
-    present = list(table.columns)
+    present = list(columns)
     if dated:
-        clocks = [name for name in present if _share(table.columns[name], _TIME_OF_DAY.match) > 0.5]
-        return dated + clocks if len(clocks) == 1 and _has_no_clock(table.columns[dated[0]]) else dated
-    unix = [name for name in present if _TIMELY.search(name) and _holds_unix_times(table.columns[name])]
+        clocks = [name for name in present if holds_clocks(columns[name])]
+        return dated + clocks if len(clocks) == 1 and has_no_clock(columns[dated[0]]) else dated
+    unix = [name for name in present if _TIMELY.search(name) and _holds_unix_times(columns[name])]
     if len(unix) == 1:
         return unix
-    parts = [names.find([part], present) for part in names.TIME_PARTS]
-    leading = parts[: [*parts, None].index(None)] or [names.find(names.PERHAPS_TIME, present)]
-    return [name for name in leading if name]
+    single = names.find([*names.PERHAPS_TIME, *names.START, *_PERIOD_NAMES], present)
+    return _parts(columns, options) or ([single] if single else [])
 
 
-def drop_margins(table: Table, time: str) -> None:
-    """Units below the header, the header again where files were joined, and totals or remarks at the end."""
-    column = table.columns[time]
-    if not is_text(column):
-        return
-    keep = ~pc.is_in(column, pa.array([time, f"\ufeff{time}"])).to_numpy()
-    if not keep.all():
-        table.note(
-            "rows_skipped", f"skipped {(~keep).sum()} repeats of the header, from row {table.rows[keep.argmin()]}"
-        )
-    margins = [0] if _is_units(table.cells(0), time) else []
-    for index in range(len(keep) - 1, max(len(keep) - _FOOTER_ROWS, 0), -1):
-        if not _is_footer(table.cells(index), time):
-            break
-        margins.append(index)
-    for index in sorted(margins):
-        keep[index] = False
-        text = quoted(" ".join(table.cells(index).values()))
-        table.note("rows_skipped", f"skipped row {table.rows[index]}, {text}, which has no time")
-    table.keep(keep)
+def _parts(columns: Columns, options: ReadOptions) -> list[str]:
+    """A year and its finest run of parts."""
+    present = list(columns)
+    if options.as_format_1:
+        found = {part: name for part in IN_ORDER if (name := names.find([part], present))}
+    else:
+        found = {
+            part: name
+            for part, spellings in names.PARTS.items()
+            if (name := names.find(spellings, present)) and _may_be_part(part, name, columns[name])
+        }
+        labelled = [name for name in present if share(columns[name], LABELLED.fullmatch) > 0.9]
+        if (period := names.find(["period"], present)) and (
+            period in labelled or _may_be_part("week", period, columns[period])
+        ):
+            found["period"] = period
+    clock = IN_ORDER[3:]
+    runs = [IN_ORDER, ("year", "day of year", *clock), ("year", "week", "weekday"), ("year", "week", "day")]
+    runs += [("year", "quarter"), ("year", "period")]
+    candidates = [[found[part] for part in run[: _leading(run, found)]] for run in runs]
+    is_monthly = len(candidates[0]) == 2
+    if is_monthly and "week" in found and np.max(_numbers(columns[found["week"]]), initial=0) > 6:
+        del candidates[0]
+    return max(candidates, key=len)
 
 
-def _is_units(cells: dict[str, str], time: str) -> bool:
-    return not re.search(r"\d\d|^\d", cells.get(time, "")) and not any(map(is_number, cells.values()))
+def _leading(run: tuple[str, ...], found: dict[str, str]) -> int:
+    return next((place for place, part in enumerate(run) if part not in found), len(run))
 
 
-def _is_footer(cells: dict[str, str], time: str) -> bool:
-    if re.match(r"[+-]?\d", cells.get(time, "")) or looks_like_date(cells.get(time, "")):
-        return False
-    remark = len(cells) == 1 and not any(map(is_number, cells.values()))
-    return remark or any(map(_TOTAL.match, cells.values()))
+def _may_be_part(part: str, name: str, column: Column) -> bool:
+    """A short name such as kw, q or min is as likely a measurement's, so the cells must fit."""
+    if names.folded(name) == part and part in IN_ORDER:
+        return True
+    if share(column, lambda cell: LABELLED.fullmatch(cell) or month_number(cell)) > 0.5:
+        return part in ("quarter", "month", "week")
+    lowest, highest = _RANGES[part]
+    numbers = _numbers(column)
+    fits = [number.is_integer() and lowest <= number <= highest for number in numbers]
+    return bool(numbers) and all(fits)
 
 
-def _share(column: Column, test: Callable[[str], object]) -> float:
-    cells = column[: 5 * _SAMPLE].drop_null()[:_SAMPLE].cast(pa.string()).to_pylist()
-    return sum(bool(test(cell)) for cell in cells) / max(len(cells), 1)
+_RANGES = {"year": (1000, 9999), "quarter": (1, 4), "month": (1, 12), "week": (0, 53), "day of year": (1, 366)}
+_RANGES |= {"day": (1, 31), "weekday": (1, 7), "hour": (0, 24), "minute": (0, 59), "second": (0, 59)}
 
 
-def _holds_dates(column: Column) -> bool:
-    return bool(pa.types.is_temporal(column.type)) or (is_text(column) and _share(column, looks_like_date) >= 0.5)
+def _numbers(column: Column) -> list[float]:
+    cells = column[:_HEAD].drop_null().cast(pa.string()).to_pylist()
+    return [float(cell) for cell in cells if re.fullmatch(r"-?\d+(\.\d+)?", cell)]
+
+
+def holds_dates(column: Column) -> bool:
+    return bool(pa.types.is_temporal(column.type)) or (is_text(column) and share(column, looks_like_date) >= 0.5)
+
+
+def holds_days(column: Column) -> bool:
+    """Dates, also with no separators."""
+    return holds_dates(column) or share(column, re.compile(r"\d{8}").fullmatch) > 0.5
+
+
+def holds_clocks(column: Column) -> bool:
+    return share(column, CLOCK.match) > 0.5
+
+
+def holds_numbers(column: Column) -> bool:
+    return share(column, is_number) > 0.5
+
+
+def has_no_clock(dates: Column) -> bool:
+    without_offsets = (re.split(r"[+-]\d\d:?\d\d$", cell)[0] for cell in sample(dates))
+    return not any(re.search(r"[1-9]\d?:\d\d|:\d?[1-9]", cell) for cell in without_offsets)
+
+
+def _holds_hours(column: Column) -> bool:
+    return share(column, re.compile(r"[01]?\d|2[0-4]").fullmatch) > 0.9
 
 
 def _holds_unix_times(column: Column) -> bool:
-    return _share(column, lambda cell: re.fullmatch(r"\d[\d.]*(e\+?\d+)?", cell) and _large(cell)) > 0.5
-
-
-def _large(number: str) -> bool:
-    return number.count(".") < 2 and float(number) >= UNIX_FROM
-
-
-def _has_no_clock(dates: Column) -> bool:
-    return not _share(dates, lambda cell: re.search(r"[1-9]\d?:\d\d|:\d?[1-9]", re.split(r"[+-]\d\d:?\d\d$", cell)[0]))
-
-
-def _holds_times_of_day(column: Column, dates: Column, name: str) -> bool:
-    """A column of hours completes a date only if the date lacks them. Otherwise it is a variable."""
-    if _share(column, _TIME_OF_DAY.match) > 0.5:
-        return _has_no_clock(dates)
-    is_date = _holds_dates(dates) or _share(dates, re.compile(r"\d{8}").fullmatch) > 0.5
-    hours = _share(column, re.compile(r"[01]?\d|2[0-4]").fullmatch) > 0.9
-    return is_date and hours and names.folded(name) == "hour" and _has_no_clock(dates)
+    return share(column, lambda cell: re.fullmatch(r"\d+(\.\d*)?(e\+?\d+)?", cell) and float(cell) >= UNIX_FROM) > 0.5

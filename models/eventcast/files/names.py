@@ -7,7 +7,24 @@ from collections.abc import Iterable, Sequence
 # Each list is in order of preference, as `folded` writes it.
 TIME = ("time", "timestamp", "ds", "datetime", "date")
 PERHAPS_TIME = ("ts", "unixtime", "epoch", "step", "timestep", "period", "t", "year", "month", "week", "day")
-TIME_PARTS = ("year", "month", "day", "hour", "minute", "second")
+START = ("start", "startdate", "starttime", "startdatetime", "startedat", "startsat", "begin", "begindate", "from")
+END = ("end", "enddate", "endtime", "enddatetime", "endedat", "endsat")
+TIME_OF_DAY = ("time", "timeofday", "hour")
+HOUR_ENDING = ("hourending", "hourend", "he")
+# In a series, these count as a time of day only if their numbers run through it.
+SLOT = (*HOUR_ENDING, "hourbeginning", "hourstarting", "settlementperiod", "halfhour", "period", "slot", "interval")
+PARTS = {
+    "year": ("year", "yr", "yyyy", "fiscalyear", "calendaryear", "isoyear", "jahr", "année", "annee", "año", "ano"),
+    "quarter": ("quarter", "qtr", "q", "fiscalquarter", "quartal", "trimestre"),
+    "month": ("month", "mon", "mo", "mnth", "mm", "monthofyear", "monthname", "monat", "mois", "mes"),
+    "week": ("week", "wk", "weekofyear", "weeknumber", "weeknum", "weekno", "isoweek", "kw", "woche", "semaine"),
+    "day of year": ("dayofyear", "doy", "yday", "julianday"),
+    "day": ("day", "dy", "dd", "dayofmonth", "tag", "jour", "dia", "día"),
+    "weekday": ("weekday", "dayofweek", "dow", "wday"),
+    "hour": ("hour", "hourofday", "hr", "hh", "h", "hours", "hrs", "stunde", "heure", "hora", "ora", "uur"),
+    "minute": ("minute", "min", "mi"),
+    "second": ("second", "sec", "ss"),
+}
 ID = ("id", "uniqueid", "itemid", "seriesid")
 TYPE = ("type", "eventtype", "event", "eventname", "kind")
 VALUE = ("value",)
@@ -31,6 +48,23 @@ def find(wanted: Iterable[str], names: Sequence[str]) -> str | None:
         if alike := [other for other in names if folded(other) == folded(name)]:
             return alike[0]
     return None
+
+
+def names_in(given: str | None, present: Sequence[str]) -> list[str]:
+    """The names in an option that takes one or several. It is one if a column is called so, commas and all."""
+    if given and find([given], present):
+        return [given]
+    return [name.strip() for name in (given or "").split(",") if name.strip()]
+
+
+def part_named(name: str) -> str | None:
+    """The part of a date that a column is called after."""
+    return next((part for part, spellings in PARTS.items() if folded(name) in spellings), None)
+
+
+def without_remark(name: str) -> str:
+    """`Time` for `Time (UTC)`."""
+    return re.sub(r"\s*[(\[].*", "", name)
 
 
 def look_alikes(names: Sequence[str]) -> list[str]:

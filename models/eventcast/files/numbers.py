@@ -70,7 +70,7 @@ class NumberReader:
         texts = [table.columns[name] for name in names if is_text(table.columns[name])]
         samples = [_Cells.of(column[:_SAMPLE].drop_null().combine_chunks(), ()) for column in texts]
         marks = {mark for cells in samples for mark in ".," if cells.votes(mark) and cells.fits[mark].mean() > 0.5}
-        self.mark = options.decimal or (marks.pop() if len(marks) == 1 else None)
+        self.mark = options.decimal or (marks.pop() if len(marks) == 1 else options.fallback("decimal"))
 
     def take(self, name: str, required: bool = False) -> Floats | None:
         """Remove the column from the table. None if it is text, and not `required` to be numbers."""

@@ -1,11 +1,16 @@
 """A column of times that are written as numbers: Unix times, 20240301, spreadsheet days or step numbers."""
 
+from contextlib import suppress
+
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from eventcast.arrays import Array, Ints
+from eventcast.errors import quoted
 from eventcast.files.names import folded
 from eventcast.files.options import NUMERIC_TIMES, ReadOptions
-from eventcast.files.table import CellError
+from eventcast.files.table import CellError, Column, first_true, is_text
 from eventcast.history.clock import DAY, FIRST_INSTANT, LAST_INSTANT, SECOND
 from eventcast.history.times import UNIX_MILLISECONDS_FROM, WrittenTimes
 
@@ -21,7 +26,26 @@ DESCRIPTIONS = {
 }
 _MICROSECONDS = {"unix": SECOND, "unix-ms": 1000, "unix-us": 1, "unix-ns": 1e-3, "excel": DAY, "steps": SECOND}
 _EXCEL_1910, _EXCEL_1970, _EXCEL_2064 = 3_654, 25_569, 60_000
+_NUMBER = r"^[+-]?\d+([.,]\d+)?([eE][+-]?\d+)?$"
 _NAMES_OF_STEPS = ("step", "timestep", "t")
+
+
+def numbers_in(column: Column) -> Array | None:
+    """None unless the column is mostly numbers. Whole ones stay integers, which keeps every nanosecond."""
+    if not is_text(column):
+        return None if pa.types.is_boolean(column.type) else np.asarray(column.to_numpy())
+    if pc.mean(pc.match_substring_regex(column[:100], _NUMBER)).as_py() < 0.5:
+        return None
+    if (odd := first_true(pc.invert(pc.match_substring_regex(column, _NUMBER)))) >= 0:
+        raise CellError(odd, f"{quoted(column[odd].as_py())} is not a number, as the other times are; correct it")
+    if (odd := first_true(pc.match_substring_regex(column, r"^\d{1,3},\d{3}$"))) >= 0 and pc.all(
+        pc.match_substring_regex(column, r"^\d{1,3}(,\d{3})?$")
+    ).as_py():
+        raise CellError(odd, f"the comma in {quoted(column[odd].as_py())} could mean two things; use a point or none")
+    if not pc.any(pc.match_substring_regex(column, "[.,eE+]")).as_py():
+        with suppress(pa.ArrowInvalid):
+            return np.asarray(column.cast(pa.int64()).to_numpy())
+    return np.asarray(pc.replace_substring(column, ",", ".").cast(pa.float64()).to_numpy())
 
 
 def numeric_times(numbers: Array, name: str, options: ReadOptions) -> tuple[WrittenTimes, str]:

@@ -1,12 +1,19 @@
 """What the user can say about files. Whatever is left unsaid is inferred, or asked for."""
 
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 from eventcast.arrays import Json
 from eventcast.errors import InputError, listed, quoted
 
-_LISTS = ("time_column", "columns", "series_header", "events_header", "missing", "sheet")
+INPUTS = ("covariates", "past_covariates", "static")  # the columns of a series that are not forecast
+_LISTS = ("time_column", "columns", "series_header", "events_header", "missing", "sheet", *INPUTS, "cumulative")
+# A bundle remembers all three groups. What the data means holds for every later file. The names of columns hold
+# where a file has them, and a file's form only where the file leaves doubt.
+_MEANING = ("aggregate", "absent", "cumulative", "missing", "keep_all")
+_COLUMNS = ("time_column", "id_column", "type_column", "value_column", "end_column")
+_FORM = ("series_header", "events_header", "time_format", "day_first", "decimal", "encoding", "separator", "sheet")
 _AGGREGATES = ("mean", "sum", "min", "max", "last")
 NUMERIC_TIMES = ("unix", "unix-ms", "unix-us", "unix-ns", "excel", "steps")
 _SPELLED = {"point": ".", "comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " "}
@@ -37,10 +44,17 @@ class ReadOptions:
     step: str | None = None
     timezone: str | None = None
     time_column: tuple[str, ...] = ()  # one column, a date and a time of day, or year, month, day and so on
-    id_column: str | None = None
+    id_column: str | None = None  # kept as text, since one name may hold a comma
     type_column: str | None = None
     value_column: str | None = None
+    end_column: str | None = None
     columns: tuple[str, ...] = ()
+    covariates: tuple[str, ...] = ()
+    past_covariates: tuple[str, ...] = ()
+    static: tuple[str, ...] = ()
+    cumulative: tuple[str, ...] = ()
+    absent: str | None = None
+    keep_all: bool | None = None
     series_header: tuple[str, ...] = ()
     events_header: tuple[str, ...] = ()
     time_format: str | None = None
@@ -56,9 +70,17 @@ class ReadOptions:
 
     def __post_init__(self) -> None:
         for name in _LISTS:
-            given = getattr(self, name) or ()
+            given = getattr(self, name)
+            if given is None or given == "":
+                given = ()
             parts = given if isinstance(given, tuple | list) else str(given).split(",")
             object.__setattr__(self, name, tuple(str(part).strip() for part in parts))
+        for name in (*INPUTS, "cumulative"):
+            object.__setattr__(self, name, tuple(dict.fromkeys(filter(None, getattr(self, name)))))
+        if isinstance(id_columns := vars(self)["id_column"], tuple | list):
+            object.__setattr__(self, "id_column", ",".join(map(str, id_columns)) or None)
+        if self.absent not in (None, "zero", "missing"):
+            raise InputError(f"--absent is zero or missing, not {quoted(str(self.absent))}")
         for name in ("decimal", "separator"):
             object.__setattr__(self, name, _SPELLED.get(getattr(self, name), getattr(self, name)))
         if self.decimal not in (None, ".", ","):
@@ -72,5 +94,41 @@ class ReadOptions:
 
     @classmethod
     def for_model(cls, card: Json, **options: Any) -> Self:
-        """Read on the model's clock and step, and under its names for columns and event types."""
-        return replace(cls(**options), step=card["step"], timezone=card["timezone"], card=card)
+        """Read on the model's clock and step, under its names, and as its data was meant unless `options` differ."""
+        reading = card.get("reading") or {}
+        remembered = {name: reading[name] for name in (*_MEANING, *_COLUMNS) if name in reading}
+        given = {name: value for name, value in options.items() if value is not None}
+        fixed = {"step": card["step"], "timezone": card["timezone"], "card": card}
+        inputs: Json = {name: card.get(name) for name in INPUTS}
+        return cls(**(remembered | given | fixed | inputs))
+
+    @property
+    def as_format_1(self) -> bool:
+        """Whether the data is for a bundle of format 1, which must be fed what it always was from a file."""
+        return self.card is not None and self.card.get("reading") is None
+
+    @property
+    def cleans(self) -> bool:
+        """Whether stray times and sentinels are taken out."""
+        return not (self.keep_all or self.as_format_1)
+
+    @property
+    def remembered(self) -> Json:
+        """What the model keeps of how its training data was read."""
+        return (self.card or {}).get("reading") or {}
+
+    def fallback(self, name: str) -> Any:
+        """An option about the form of the training files, for a file that leaves doubt. None if there is none."""
+        return self.remembered.get("form", {}).get(name)
+
+    def is_remembered(self, name: str) -> bool:
+        """Whether an option comes from the model, so that a file need not have the column that it names."""
+        return name in self.remembered and self._given([name]).get(name) == self.remembered[name]
+
+    def to_remember(self) -> Json:
+        form = self._given(_FORM)
+        return self._given((*_MEANING, *_COLUMNS)) | ({"form": form} if form else {})
+
+    def _given(self, names: Iterable[str]) -> Json:
+        values = {name: getattr(self, name) for name in names if getattr(self, name) not in (None, ())}
+        return {name: list(value) if isinstance(value, tuple) else value for name, value in values.items()}

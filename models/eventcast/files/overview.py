@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from eventcast.errors import listed, quoted
-from eventcast.files.advice import type_counts, variable_values
 from eventcast.files.reader import FileReport
 from eventcast.history.clock import DAY, HOUR, MINUTE, SECOND, Clock
 from eventcast.history.dataset import Dataset
 from eventcast.history.times import format_time
+from eventcast.meaning.advice import type_counts, variable_values
 
 MOST_LISTED = 20
 _UNITS = {"second": SECOND, "minute": MINUTE, "hour": HOUR, "day": DAY, "year": 365.2425 * DAY}
@@ -47,7 +47,10 @@ def _series(dataset: Dataset, report: FileReport) -> Section:
         values = variable_values(dataset, index)
         given = values[~np.isnan(values)]
         figures = np.quantile(given, [0, 0.5, 1]) if given.size else [np.nan] * 3
-        rows.append([_shown(name), f"{1 - len(given) / len(values):.1%}", *(f"{figure:.10g}" for figure in figures)])
+        shown = [f"{figure:.10g}" for figure in figures]
+        if categories := having[0][1].categories.get(name):
+            shown = ["", f"{len(categories):,} categories", ""]
+        rows.append([_shown(name), f"{1 - len(given) / len(values):.1%}", *shown])
     heads = ("variable", "missing", "lowest", "median", "highest")
     return Section(f"Series: {report.name}", facts, heads, rows + _more(len(dataset.columns)))
 
@@ -61,6 +64,8 @@ def _events(dataset: Dataset, report: FileReport) -> Section:
     facts = _file_facts(report, dataset.clock, int(first), int(last), [log.id for log in logs], sizes, "events")
     counts, watched = type_counts(dataset), _time_watched(dataset)
     facts["types"] = f"{len(counts):,}"
+    if lasting := sum(np.count_nonzero(log.events.ends > log.events.times) for log in logs):
+        facts["lasting"] = f"{lasting:,} events"
     rows = [
         [_shown(dataset.event_types[code]), f"{counts[code]:,}", _rate(counts[code], watched, dataset.clock)]
         for code in np.argsort(-counts, kind="stable")[:MOST_LISTED]

@@ -2,20 +2,27 @@
 
 from dataclasses import dataclass, replace
 
-from eventcast.arrays import Ints
-from eventcast.errors import InputError, Notice, listed, quoted
+import numpy as np
+
+from eventcast.arrays import Ints, Json
+from eventcast.errors import InputError, Notice, listed
+from eventcast.files.cleaning import remove_sentinels
 from eventcast.files.events import histories_with
-from eventcast.files.names import find
+from eventcast.files.log import event_rows
+from eventcast.files.names import find, names_in
 from eventcast.files.options import ReadOptions
-from eventcast.files.rows import Rows, event_rows, series_rows
-from eventcast.files.series import gridded
+from eventcast.files.rows import Rows, sort_rows
+from eventcast.files.series import Gridded, gridded
 from eventcast.files.sources import Source
+from eventcast.files.variables import series_rows
 from eventcast.history.clock import Clock
-from eventcast.history.dataset import Dataset, EventLog, History, Series
+from eventcast.history.dataset import Dataset, EventLog, History
 from eventcast.history.local import instants_in_sequence
 from eventcast.history.step import Step
 from eventcast.history.times import WrittenTimes, zone_of
 from eventcast.history.zones import clock_named
+from eventcast.meaning.advice import advice_on
+from eventcast.meaning.findings import Measured, absence_notices, meter_notices
 
 
 @dataclass(frozen=True)
@@ -46,43 +53,82 @@ def read_with_reports(
     if series is not None and options.card and not options.card["variables"]:
         if events is None:
             raise InputError("this model was trained on events alone; give --events")
-        series, notices = (
-            None,
-            [Notice("series_unused", "this model was trained on events alone; the series is left out")],
-        )
-    files = {
-        role: read(source, options)
-        for role, source, read in (("series", series, series_rows), ("events", events, event_rows))
-        if source is not None
-    }
+        series = None
+        notices.append(Notice("series_unused", "this model was trained on events alone; the series is left out"))
+    if series is None and options.cumulative and not options.card:
+        raise InputError("--cumulative names columns of a series; give --series")
+    measured = None if series is None else series_rows(series, options)
+    log = None if events is None else event_rows(events, options, measured)
+    files = {role: rows for role, rows in (("series", measured), ("events", log)) if rows is not None}
     _check_named_columns(list(files.values()), options)
     clock = _clock([rows for rows in files.values() if len(rows)], given_clock, options, notices)
-    step, by_id = None, dict[str, Series]()
-    if "series" in files:
-        step, by_id = gridded(files["series"], _instants(files["series"], clock), clock, options)
-    if "events" in files:
-        histories = histories_with(files["events"], _instants(files["events"], clock), by_id, options)
-    else:
+    event_times = np.empty(0, np.int64) if log is None else _instants(log, clock)
+    reading, placed = options.to_remember(), None
+    if measured is not None:
+        placed = _series(measured, _times_by_id(log, event_times, measured.has_ids), clock, options, reading)
+    by_id = placed.series if placed else {}
+    if log is None:
         histories = [History(key or None, one, EventLog.empty()) for key, one in by_id.items()]
+    else:
+        parts = {} if measured is None else measured.ids.parts
+        histories = histories_with(log, event_times, clock, by_id, parts, options)
     notices = [*(notice for rows in files.values() for notice in rows.table.notices), *notices]
+    dataset = Dataset(clock, placed.step if placed else None, histories, notices, reading)
+    dataset.notices.extend(_findings(dataset, placed, options))
     reports = [
         FileReport(role, rows.table.name, rows.table.format, len(rows), rows.roles) for role, rows in files.items()
     ]
-    return Dataset(clock, step, histories, notices), reports
+    return dataset, reports
+
+
+def _series(rows: Rows, events: dict[str, Ints], clock: Clock, options: ReadOptions, reading: Json) -> Gridded:
+    """Adds to `reading` what the rows showed."""
+    data = sort_rows(rows, _instants(rows, clock))
+    if sentinels := remove_sentinels(rows, data, events, clock, options):
+        reading["sentinels"] = sentinels
+    if rows.categories:
+        reading["categories"] = list(rows.categories)
+    return gridded(rows, data, clock, options)
+
+
+def _times_by_id(log: Rows | None, instants: Ints, series_has_ids: bool) -> dict[str, Ints]:
+    if log is None or not series_has_ids:
+        return {"": instants}
+    ids = log.ids.labels
+    by_id = instants[np.argsort(ids.codes, kind="stable")]
+    return {key: by_id[span] for key, span in ids.spans().items()}
+
+
+def _findings(dataset: Dataset, placed: Gridded | None, options: ReadOptions) -> list[Notice]:
+    """What options the data seems to need and, for training, what is likely to make a poor model."""
+    inputs = (*options.covariates, *options.past_covariates, *options.static)
+    variables = [name for name in dataset.columns if name not in inputs]
+    amounts = [name for name in variables if name not in options.cumulative]
+    meters, absences = list[Notice](), list[Notice]()
+    if placed and amounts:
+        ids = [Measured(series, placed.present[key]) for key, series in placed.series.items()]
+        verb = "train with" if options.card else "give"
+        meters += meter_notices(ids, amounts, verb)
+        if not options.absent:
+            absences += absence_notices(ids, amounts, verb)
+    advice = [] if options.card else advice_on(dataset, variables, gaps_explained=bool(absences or options.absent))
+    return [*meters, *absences, *advice]
 
 
 def _check_named_columns(files: list[Rows], options: ReadOptions) -> None:
     """A name need be in only one of the files, but a mistyped one must not pass for the usual."""
     present = list(dict.fromkeys(name for rows in files for name in rows.roles))
-    given = [("time", name) for name in options.time_column]
-    given += [
-        ("id", options.id_column or ""),
-        ("type", options.type_column or ""),
-        ("value", options.value_column or ""),
-    ]
-    for role, name in given:
-        if name and not find([name], present) and all(map(len, files)):
-            raise InputError(f"--{role}-column names {quoted(name)}, but the columns are {listed(present)}")
+    given = {
+        "time": options.time_column,
+        "id": names_in(options.id_column, present),
+        "type": [options.type_column],
+        "value": [options.value_column],
+        "end": names_in(options.end_column, present),
+    }
+    for role, names in given.items():
+        unknown = [name for name in names if name and not find([name], present)]
+        if unknown and all(map(len, files)) and not options.is_remembered(f"{role}_column"):
+            raise InputError(f"--{role}-column names {listed(unknown)}, but the columns are {listed(present)}")
 
 
 def _clock(files: list[Rows], given: Clock | None, options: ReadOptions, notices: list[Notice]) -> Clock:
@@ -121,7 +167,9 @@ def _clock_of_times(files: list[Rows], options: ReadOptions, notices: list[Notic
 
 def _instants(rows: Rows, clock: Clock) -> Ints:
     notices: list[Notice] = []
-    instants = instants_in_sequence(rows.times.written, clock, notices, rows.ids.codes, stepped=rows.types is None)
+    instants = instants_in_sequence(
+        rows.times.written, clock, notices, rows.ids.labels.codes, stepped=rows.types is None
+    )
     for notice in notices:
         rows.table.note(notice.code, notice.message)
     rows.times = replace(rows.times, written=WrittenTimes.plain(instants[:0].copy()))  # frees the memory

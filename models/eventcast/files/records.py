@@ -1,16 +1,17 @@
 """JSON Lines, and one JSON list of the same objects."""
 
 import json
+import re
 from collections.abc import Iterable, Iterator
 from typing import IO
 
 from eventcast.errors import InputError, quoted
-from eventcast.files.delimited import lines_of
+from eventcast.files.delimited import LONGEST_LINE, lines_of
 from eventcast.files.options import FileLimits
 from eventcast.files.table import Collector, Table, cell_text
 
-# A list is parsed whole, into objects about ten times the size of its text.
-_LONGEST_LIST = 100_000_000
+_DECODER = json.JSONDecoder()
+_SPACE = re.compile(r"[ \t\r\n]+")
 _SHAPE = 'write one object a line, such as {"time": "2024-03-01T14:00", "load": 5}'
 
 
@@ -43,9 +44,55 @@ def _lined(stream: IO[str], name: str, limits: FileLimits) -> Iterator[tuple[int
 
 
 def _listed(stream: IO[str], name: str) -> Iterator[tuple[int, object]]:
-    if len(text := stream.read(_LONGEST_LIST + 1)) > _LONGEST_LIST:
-        raise InputError(f"{name} is over the limit of {_LONGEST_LIST:,} characters for a JSON list; {_SHAPE}")
+    """A row at a time, since parsed whole a list takes ten times the size of its text."""
+    text, number = _Window(stream), 0
     try:
-        return enumerate(json.loads(text), start=1)
+        text.take("[")
+        more = not text.take("]")
+        while more:
+            number += 1
+            yield number, text.value()
+            more = text.take(",")
+            if not more and not text.take("]"):
+                raise ValueError("Expecting ',' or ']' after it")
+        if not text.at_end():
+            raise ValueError("Extra data after the list")
+    except UnicodeDecodeError:
+        raise
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{name} is not valid JSON ({error}); {_SHAPE}") from None
+        cause = getattr(error, "msg", error)
+        raise InputError(f"{name} is not valid JSON (row {max(number, 1)}: {cause}); {_SHAPE}") from None
+
+
+class _Window:
+    """A stream of JSON, of which at least the next `LONGEST_LINE` characters are in hand."""
+
+    def __init__(self, stream: IO[str]) -> None:
+        self._stream, self._text, self._place = stream, "", 0
+        self._more = True
+
+    def take(self, mark: str) -> bool:
+        self._skip_space()
+        found = self._text.startswith(mark, self._place)
+        if found:
+            self._place += len(mark)
+        return found
+
+    def value(self) -> object:
+        self._skip_space()
+        value, self._place = _DECODER.raw_decode(self._text, self._place)
+        return value
+
+    def at_end(self) -> bool:
+        self._skip_space()
+        return self._place == len(self._text)
+
+    def _skip_space(self) -> None:
+        while True:
+            if space := _SPACE.match(self._text, self._place):
+                self._place = space.end()
+            if not self._more or len(self._text) - self._place >= LONGEST_LINE:
+                return
+            block = self._stream.read(LONGEST_LINE)
+            self._text, self._place = self._text[self._place :] + block, 0
+            self._more = bool(block)

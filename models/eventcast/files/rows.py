@@ -1,25 +1,32 @@
-"""One file's rows with their meaning: times, ids, numbers and event types."""
+"""One file's rows with their times and ids: what a series and a log have in common."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pyarrow as pa
 
-from eventcast.arrays import Floats
+from eventcast.arrays import Bools, Floats, Ints
 from eventcast.errors import listed, quoted
 from eventcast.files import names
+from eventcast.files.ends import Ends, day_order, end_columns
 from eventcast.files.formats import read_table
+from eventcast.files.ids import Ids, take_ids
+from eventcast.files.intervals import split_intervals
 from eventcast.files.labels import Labels
-from eventcast.files.layout import drop_blank_rows, drop_margins, time_columns
-from eventcast.files.numbers import NumberReader
+from eventcast.files.layout import is_guess, time_columns
+from eventcast.files.margins import drop_blank_rows, drop_margins
 from eventcast.files.options import ReadOptions
+from eventcast.files.slots import stack_slots
 from eventcast.files.sources import Source
-from eventcast.files.table import CellError, Table
+from eventcast.files.table import CellError, Column, Table
 from eventcast.files.times import Times, read_times
-from eventcast.history.dataset import ONLY_TYPE
 from eventcast.history.times import WrittenTimes
+from eventcast.meaning.strays import NEAREST, stray_times
 
+SAMPLE = 20_000  # rows from which advice is worked out
 _FEW_ROWS = 20
+_MOST_NAMED = 3
 
 
 @dataclass
@@ -28,17 +35,22 @@ class Rows:
 
     table: Table
     times: Times
-    ids: Labels  # all "" if there are none
+    ids: Ids
     roles: dict[str, str]  # what each column was taken for
+    time_cells: dict[str, Column] = field(default_factory=dict)  # as written; only until the file is read
+    end_columns: list[str] = field(default_factory=list)
     numbers: dict[str, Floats] = field(default_factory=dict)
+    categories: dict[str, tuple[str, ...]] = field(default_factory=dict)  # for the `numbers` that are codes
+    spare: dict[str, Column] = field(default_factory=dict)  # left out, but perhaps a part of the id
     types: Labels | None = None
+    ends: Ends | None = None
 
     def __len__(self) -> int:
         return len(self.table.rows)
 
     @property
     def has_ids(self) -> bool:
-        return any(self.ids.names)
+        return any(self.ids.labels.names)
 
     def leave_out(self, columns: list[str], why: str) -> None:
         if columns:
@@ -47,130 +59,148 @@ class Rows:
             self.table.columns.pop(name, None)
             self.roles[name] = f"left out: {why.split(';')[0]}"
 
-
-def series_rows(source: Source, options: ReadOptions) -> Rows:
-    rows = _timed_rows(source, "series", options)
-    table, card = rows.table, options.card
-    if not len(rows):
-        raise table.error("there are no rows below the header")
-    wanted = [*card["variables"], *card["covariates"]] if card else options.columns
-    chosen = {name: names.find([name], list(table.columns)) for name in wanted}
-    if absent := [name for name, column in chosen.items() if column is None]:
-        needs = "the model needs" if card else "--columns names"
-        raise table.error(f"{needs} {listed(absent)}, but the other columns are {listed(list(table.columns))}")
-    rows.leave_out([name for name in table.unnamed if name in table.columns and name not in chosen.values()], "no name")
-    if wanted:
-        rows.leave_out([name for name in table.columns if name not in chosen.values()], "not asked for")
-    reader = NumberReader(table, list(table.columns), options)
-    text, empty = [], []
-    for name, column in (chosen or {name: name for name in table.columns}).items():
-        if column not in table.columns:
-            raise table.error(f"no column is called exactly {quoted(name)}; rename the one that is meant")
-        if (values := reader.take(column, required=bool(wanted))) is None:
-            text.append(name)
-        elif not wanted and np.isnan(values).all():
-            empty.append(name)
-        else:
-            rows.numbers[name], rows.roles[column] = values, "variable"
-    rows.leave_out(text, "text, not numbers")
-    rows.leave_out(empty, "no values")
-    if not rows.numbers:
-        advice = f"{listed(text)} is text. If this is a log of events, give it as --events" if text else "add one"
-        if table.unnamed and not text:
-            advice = f"give {listed(table.unnamed)} a name in the header, or name them all with --series-header"
-        raise table.error(f"there is no named column of numbers; {advice}")
-    return rows
+    def report_look_alikes(self, labels: Labels, what: str) -> None:
+        if alike := names.look_alikes(labels.names):
+            message = f"{listed(alike, 6)} count as different {what}; if they are one, spell them alike"
+            self.table.note("look_alikes", message)
 
 
-def event_rows(source: Source, options: ReadOptions) -> Rows:
-    rows = _timed_rows(source, "events", options)
-    table = rows.table
-    kind = _column(table, options.type_column, names.TYPE)
-    value = _column(table, options.value_column, names.VALUE)
-    rows.types = Labels.constant(ONLY_TYPE, len(rows))
-    if not len(rows):
-        rows.types = Labels((), rows.types.codes)
-        rows.roles |= {name: role for name, role in ((kind, "type"), (value, "value")) if name}
-        table.note("no_events", "there are no events below the header")
-        return rows
-    if kind:
-        with table.blaming(kind):
-            rows.types, rows.roles[kind] = _types(table, Labels.of(table.columns.pop(kind)), options), "type"
-    if value in table.columns and value:
-        sizes = NumberReader(table, list(table.columns), options).take(value, required=bool(options.value_column))
-        if sizes is None:
-            rows.leave_out([value], "text, not numbers")
-        else:
-            rows.numbers["value"], rows.roles[value] = sizes, "value"
-    unused = [flag for flag, found in (("type", kind), ("value", value), ("id", rows.has_ids)) if not found]
-    advice = f"; to use one, give {' or '.join(f'--{flag}-column' for flag in unused)}" * bool(unused)
-    rows.leave_out(list(table.columns), f"not a time, type, id or value{advice}")
-    return rows
+@dataclass(frozen=True)
+class SortedRows:
+    """A series' rows by id, and then by time."""
+
+    names: tuple[str, ...]
+    instants: Ints
+    codes: Ints  # of the ids
+    values: Floats
 
 
-def _timed_rows(source: Source, role: str, options: ReadOptions) -> Rows:
+def sort_rows(rows: Rows, instants: Ints) -> SortedRows:
+    """Takes the numbers out of `rows`, and keeps of its spare columns only the first `SAMPLE` rows in the new order."""
+    codes, names = rows.ids.labels.codes, tuple(rows.numbers)
+    order: Ints | slice = slice(None)
+    places = np.arange(min(len(rows), SAMPLE))
+    if not ((codes[1:] > codes[:-1]) | ((codes[1:] == codes[:-1]) & (instants[1:] >= instants[:-1]))).all():
+        order = np.lexsort((instants, codes))
+        instants, codes, places = instants[order], codes[order], order[:SAMPLE].copy()
+        rows.table.rows = rows.table.rows[order]
+        if ((order[1:] < order[:-1]) & (codes[1:] == codes[:-1])).any():
+            rows.table.note("rows_sorted", "the rows were put in order of time")
+    rows.spare = {name: column.take(places) for name, column in rows.spare.items()}
+    values = np.empty((len(instants), len(names)))
+    for place, name in enumerate(names):
+        values[:, place] = rows.numbers.pop(name)[order]
+        pa.default_memory_pool().release_unused()
+    return SortedRows(names, instants, codes, values)
+
+
+def timed_rows(source: Source, role: str, options: ReadOptions, spared: Callable[[Rows], Bools] | None = None) -> Rows:
+    """`role` is "series" or "events". `spared` gives the rows that are no strays, however far from the others."""
     table = read_table(source, role, options)
     drop_blank_rows(table)
-    roles = dict.fromkeys(table.columns, "")
     if not len(table.rows):  # a log with no events needs no columns
-        roles |= dict.fromkeys(roles, "no rows")
-        return Rows(table, Times(WrittenTimes.plain(np.empty(0, np.int64)), ""), Labels.constant("", 0), roles)
-    columns = time_columns(table, options)
-    drop_margins(table, columns[0])
-    if not len(table.rows):
-        raise table.error(f"no row has a time in {listed(columns)}")
+        times = Times(WrittenTimes.plain(np.empty(0, np.int64)), "")
+        return Rows(table, times, Ids(Labels.constant("", 0)), dict.fromkeys(table.columns, "no rows"))
+    columns = _time_columns(table, role, options)
+    roles = dict.fromkeys(table.columns, "")
+    ends = _separate_ends(table, columns, options) if role == "events" else []
+    cells = {name: table.columns.pop(name) for name in columns}
+    for name, column in cells.items():
+        if intervals := split_intervals(column, options.as_format_1):
+            cells[name] = intervals[0]
     with table.blaming(*columns):
-        times = read_times({name: table.columns.pop(name) for name in columns}, options)
+        times = _times(cells, [table.columns[name] for name in ends], options)
     roles |= dict.fromkeys(columns, f"time ({times.description})")
-    rows = Rows(table, times, Labels.constant("", len(table.rows)), roles)
-    if name := _column(table, options.id_column, names.ID):
-        _take_ids(rows, name, role, options)
+    rows = Rows(table, times, take_ids(table, options, blanks_allowed=role == "events"), roles, cells, ends)
+    _settle_ids(rows, role, options)
+    strays = _strays(rows, by_id=role == "series", options=options)
+    if strays.any() and not options.keep_all:
+        _drop_strays(rows, strays & ~spared(rows) if spared else strays, options)
+    with table.blaming(*columns):
+        rows.times.check_range()
     pa.default_memory_pool().release_unused()
     return rows
 
 
-def _column(table: Table, given: str | None, usual: tuple[str, ...]) -> str | None:
-    """A given name may be meant for the other file."""
-    return names.find([given, *usual] if given else usual, list(table.columns))
+def _time_columns(table: Table, role: str, options: ReadOptions) -> list[str]:
+    count = len(table.rows)
+    columns = time_columns(table, options)
+    drop_margins(table, columns[0])
+    if not len(table.rows):
+        raise table.error(f"no row has a time in {listed(columns)}")
+    if len(table.rows) < count:  # they may have hidden what a column holds
+        columns = time_columns(table, options)
+    if is_guess(columns, options) and columns[0] not in table.unnamed:
+        table.note("time_column", f"the time is taken from {listed(columns)}; if it is not, give --time-column")
+    return stack_slots(table, columns, options) if role == "series" else columns
 
 
-def _take_ids(rows: Rows, name: str, role: str, options: ReadOptions) -> None:
-    with rows.table.blaming(name):
-        ids = Labels.of(rows.table.columns.pop(name))
-        if ids.names == ("",):
-            return rows.leave_out([name], "no values")
-        if len(ids.names) == len(rows) > _FEW_ROWS and not options.id_column and role == "events" and not options.card:
-            return rows.leave_out([name], "it differs in every row; if each row is its own history, give --id-column")
-        if not ids.names[0]:
-            raise CellError(np.argmin(ids.codes), "there is no id, though other rows have one; fill it in")
-    options.limits.check(rows.table.name, ids=len(ids.names))
-    rows.ids, rows.roles[name] = ids, "id"
-    _report_look_alikes(rows.table, ids, "ids")
-    return None
+def _separate_ends(table: Table, time: list[str], options: ReadOptions) -> list[str]:
+    """The columns that say when events end. The second halves of intervals become one."""
+    if ends := end_columns(table, time, options):
+        return ends
+    if intervals := split_intervals(table.columns[time[-1]], options.as_format_1):
+        name = f"the end in {time[-1]}"
+        table.columns[name] = intervals[1]
+        return [name]
+    return []
 
 
-def _types(table: Table, types: Labels, options: ReadOptions) -> Labels:
-    if not types.names[0]:
-        blank = types.codes == 0
-        message = f"{blank.sum()} events, from row {table.rows[blank.argmax()]}, have no type"
-        table.note("no_type", f"{message} and are called {quoted(ONLY_TYPE)}")
-    spelled = [name or ONLY_TYPE for name in types.names]
-    if options.card:
-        known = names.respelled(spelled, options.card["event_types"])
-        if changed := [name for name, other in zip(spelled, known, strict=True) if name != other]:
-            table.note(
-                "types_respelled", f"{listed(changed)} is read as the model's type that differs in case or spaces"
-            )
-        spelled = known
-    if broken := [name for name in spelled if "\n" in name]:
-        table.note(
-            "line_break", f"the type {listed(broken, 3)} spans several lines; if it should not, check its quotes"
-        )
-    types = types.renamed(spelled)
-    _report_look_alikes(table, types, "types")
-    return types
+def _times(cells: dict[str, Column], ends: list[Column], options: ReadOptions) -> Times:
+    """Where the starts could have the day or the month first, the ends may tell."""
+    try:
+        return read_times(cells, options)
+    except CellError:
+        if options.day_first is not None or not ends or (day_first := day_order(ends[0])) is None:
+            raise
+        return read_times(cells, replace(options, day_first=day_first))
 
 
-def _report_look_alikes(table: Table, labels: Labels, what: str) -> None:
-    if alike := names.look_alikes(labels.names):
-        table.note("look_alikes", f"{listed(alike, 6)} count as different {what}; if they are one, spell them alike")
+def _settle_ids(rows: Rows, role: str, options: ReadOptions) -> None:
+    ids = rows.ids
+    count = len(ids.labels.names)
+    numbers_rows = count == len(rows) > _FEW_ROWS and role == "events" and not options.id_column and not options.card
+    if not rows.has_ids:
+        rows.leave_out(ids.columns, "no values")
+    elif numbers_rows:
+        rows.leave_out(ids.columns, "it differs in every row; if each row is its own history, give --id-column")
+    else:
+        options.limits.check(rows.table.name, ids=count)
+        rows.roles |= dict.fromkeys(ids.columns, "id")
+        rows.report_look_alikes(ids.labels, "ids")
+        return
+    rows.ids = Ids(Labels.constant("", len(rows)))
+
+
+def _strays(rows: Rows, by_id: bool, options: ReadOptions) -> Bools:
+    """One id of a log, or of a series with no rows for its zeros, may well be quiet for years."""
+    times, numbered = rows.times.written.microseconds, rows.times.numbered
+    if not by_id or not rows.has_ids or options.absent == "zero":
+        return stray_times(times, numbered)
+    strays = np.zeros(len(rows), bool)
+    order: Ints = np.argsort(rows.ids.labels.codes, kind="stable")
+    for span in rows.ids.labels.spans().values():
+        own = times[order[span]]
+        if numbered or np.ptp(own) > NEAREST:
+            strays[order[span]] = stray_times(own, numbered)
+    return strays
+
+
+def _drop_strays(rows: Rows, strays: Bools, options: ReadOptions) -> None:
+    places = np.flatnonzero(strays)
+    if not places.size:
+        return
+    named = []
+    for place in places[:_MOST_NAMED]:
+        written = " ".join(str(column[place].cast(pa.string())) for column in rows.time_cells.values())
+        named.append(f"{quoted(written)} in row {rows.table.rows[place]}")
+    more = f" and {len(places) - _MOST_NAMED} more" if len(places) > _MOST_NAMED else ""
+    found = f"{', '.join(named)}{more}, far from all other times"
+    if not options.cleans:
+        rows.table.note("stray_times", f"there is {found}; correct or remove what is not real")
+        return
+    rows.table.note("stray_times", f"left out {found}; if that is real, give --keep-all")
+    rows.table.keep(~strays)
+    rows.times = rows.times.kept(~strays)
+    rows.ids = replace(rows.ids, labels=rows.ids.labels.kept(~strays))
+    rows.time_cells = {name: column.filter(~strays) for name, column in rows.time_cells.items()}

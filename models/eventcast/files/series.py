@@ -1,15 +1,15 @@
 """A series file's rows, as one gridded series an id."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
-import pyarrow as pa
 
-from eventcast.arrays import Floats, Ints
-from eventcast.errors import InputError, Notice, listed
+from eventcast.arrays import Bools, Floats, Ints
+from eventcast.errors import Notice, quoted
 from eventcast.files.options import ReadOptions
-from eventcast.files.rows import Rows
+from eventcast.files.remedies import Remedies
+from eventcast.files.rows import Rows, SortedRows
 from eventcast.history.alignment import Adjustments, OffGridError, RepeatError, merge_repeats, nearest_rows
 from eventcast.history.clock import Clock
 from eventcast.history.dataset import Series
@@ -17,31 +17,62 @@ from eventcast.history.grid import Grid
 from eventcast.history.spacing import fit_grid, infer_step
 from eventcast.history.step import Step
 from eventcast.history.times import format_time
+from eventcast.meaning.absence import with_zeros
+from eventcast.meaning.aggregation import combined, partial_steps, short_steps
 
 # A long series that is emptier than this has a mistyped year or the wrong step.
 _LONG, _EMPTIEST = 1_000_000, 0.01
 
 
-def gridded(rows: Rows, instants: Ints, clock: Clock, options: ReadOptions) -> tuple[Step, dict[str, Series]]:
-    codes, names = rows.ids.codes, tuple(rows.numbers)
-    order: Ints | slice = slice(None)
-    if not ((codes[1:] > codes[:-1]) | ((codes[1:] == codes[:-1]) & (instants[1:] >= instants[:-1]))).all():
-        order = np.lexsort((instants, codes))
-        instants, codes, rows.table.rows = instants[order], codes[order], rows.table.rows[order]
-        if ((order[1:] < order[:-1]) & (codes[1:] == codes[:-1])).any():
-            rows.table.note("rows_sorted", "the rows were put in order of time")
-    step = Step.parse(options.step) if options.step else infer_step(instants, codes, clock)
+@dataclass(frozen=True)
+class Gridded:
+    """By id, with "" for none."""
+
+    step: Step
+    series: dict[str, Series]
+    present: dict[str, Bools]  # the steps that had a row
+
+
+def gridded(rows: Rows, data: SortedRows, clock: Clock, options: ReadOptions) -> Gridded:
+    step = Step.parse(options.step) if options.step else infer_step(data.instants, data.codes, clock)
     if step is None:
         raise rows.table.error("one time is too few to tell the step; give --step")
-    values = np.empty((len(instants), len(names)))
-    for place, name in enumerate(names):
-        values[:, place] = rows.numbers.pop(name)[order]
-        pa.default_memory_pool().release_unused()
-    del order
-    placer = _Placer(rows, names, clock, step, options)
-    series = {key: placer.place(instants[span], values[span], span.start) for key, span in rows.ids.spans().items()}
+    placer = _Placer(rows, data, clock, step, options)
+    spans = rows.ids.labels.spans()
+    statics = {key: placer.static_values(span) for key, span in spans.items()}
+    if options.aggregate and not options.as_format_1:
+        placer.choose_bins(list(spans.values()))
+    result = Gridded(step, {}, {})
+    for key, span in spans.items():
+        result.series[key], result.present[key] = placer.place(span)
+    if options.absent == "zero":
+        variables = placer.columns_but(*options.covariates, *options.past_covariates)
+        _fill_zeros(result, data.names, variables, rows, options)
+    for key, series in result.series.items():
+        for column, value in statics[key].items():
+            series.values[:, column] = value
     placer.report()
-    return step, series
+    return result
+
+
+def _fill_zeros(
+    result: Gridded, names: tuple[str, ...], variables: list[int], rows: Rows, options: ReadOptions
+) -> None:
+    """Up to the last step that any id has measured: an item whose last sale was a week ago has had seven zeros."""
+    ends = []
+    for series in result.series.values():
+        measured = np.flatnonzero(~np.isnan(series.values[:, variables]).all(axis=1))
+        ends += [series.grid.time(int(row)) for row in measured[-1:]]
+    if not ends:
+        return
+    end = np.array([max(ends)])
+    steps = {key: int(np.floor(series.grid.positions(end)[0])) + 1 for key, series in result.series.items()}
+    options.limits.check(f"{rows.table.name}, with its zeros,", cells=sum(steps.values()) * len(names))
+    for key, series in result.series.items():
+        amounts = [column for column in variables if names[column] not in options.cumulative]
+        values = with_zeros(series.values, result.present[key], amounts, steps[key])
+        result.series[key] = replace(series, values=values)
+        result.present[key] = np.pad(result.present[key], (0, len(values) - len(series.values)))
 
 
 @dataclass
@@ -49,7 +80,7 @@ class _Placer:
     """Places each id in turn, and keeps the counts for the whole file."""
 
     rows: Rows
-    names: tuple[str, ...]
+    data: SortedRows
     clock: Clock
     step: Step
     options: ReadOptions
@@ -57,44 +88,135 @@ class _Placer:
     steps: int = 0
     filled: int = 0
     binned: bool = False
+    bins: Grid | None = None  # the one grid of all ids, if the rows are finer than the step
+    partial_in_file: set[int] = field(default_factory=set)  # rows of `bins`
+    partial: set[int] = field(default_factory=set)  # also those of single ids
+    short: int = 0
     widest_gap: tuple[int, int] = (0, 0)  # its rows, and the time before it
 
-    def place(self, instants: Ints, values: Floats, first: int) -> Series:
-        """`first` is where these rows begin among the file's sorted ones."""
-        how = self.options.aggregate
+    def columns_but(self, *others: str) -> list[int]:
+        """Static ones are never among them."""
+        return [place for place, name in enumerate(self.data.names) if name not in (*others, *self.options.static)]
+
+    def static_values(self, span: slice) -> dict[int, float]:
+        """Each static column's one value for an id, on whichever of its rows that is given."""
+        found = {}
+        for name in self.options.static:
+            column = self.data.names.index(name)
+            cells = self.data.values[span, column]
+            given = np.flatnonzero(~np.isnan(cells))
+            if (other := given[cells[given] != cells[given[:1]]]).size:
+                message = f"{quoted(name)} changes within an id, so it is not static; name it in --covariates instead"
+                raise self.rows.table.error(message, span.start + given[0], span.start + other[0])
+            found[column] = float(cells[given[0]]) if given.size else np.nan
+        return found
+
+    def choose_bins(self, spans: list[slice]) -> None:
+        """If one id's rows lie between steps then all are binned, also an id with too few rows to show it."""
         try:
-            grid, rows = self._rows(instants)
-            self._check_length(rows, first)
-            rows, values = merge_repeats(grid, rows, values, self.adjustments, partial(_combined, how) if how else None)
-        except OffGridError as error:
-            other = "" if self.options.card else "give the right --step, or "
-            advice = f"correct it, or {other}combine the rows of each step with --aggregate mean"
-            raise self.rows.table.error(f"{error}; {advice}", first + error.index) from None
-        except RepeatError as error:
-            raise self._repeat_error(error, first) from None
+            for span in spans:
+                instants = self.data.instants[span]
+                nearest_rows(fit_grid(self.clock, self.step, instants), instants, Adjustments())
+        except OffGridError:
+            self.bins = Grid.round(self.clock, self.step)
+            self.partial_in_file = partial_steps(self.bins, self._measured_times(slice(None)))
+
+    def place(self, span: slice) -> tuple[Series, Bools]:
+        rows, grid, values = self._merged(span)
+        rows, values = self._without_partial_steps(span, rows, values)
         length = int(rows[-1] - rows[0]) + 1
-        self.steps, self.filled = self.steps + length, self.filled + len(rows)
+        self.steps += length
+        self.filled += len(rows)
+        present = np.zeros(length, bool)
+        present[rows - rows[0]] = True
         if length > len(rows):
             gaps = np.diff(rows)
             self.widest_gap = max(self.widest_gap, (int(gaps.max()) - 1, grid.time(int(rows[gaps.argmax()]))))
-            given, values = values, np.full((length, len(self.names)), np.nan)
-            values[rows - rows[0]] = given
-        return Series(grid.moved(int(rows[0])), self.names, values)
+            given, values = values, np.full((length, len(self.data.names)), np.nan)
+            values[present] = given
+        return Series(grid.moved(int(rows[0])), self.data.names, values, self.rows.categories), present
+
+    def _merged(self, span: slice) -> tuple[Ints, Grid, Floats]:
+        """The steps that have rows, their grid, and one line of values for each."""
+        table, first, options = self.rows.table, span.start, self.options
+        combine = partial(combined, self._hows()) if options.aggregate else None
+        try:
+            grid, rows = self._rows(self.data.instants[span])
+            self._check_length(rows, first)
+            if self.bins and options.aggregate == "sum" and self.step.unit != "month" and options.absent != "zero":
+                self.short += short_steps(rows)
+            rows, values = merge_repeats(grid, rows, self.data.values[span], self.adjustments, combine)
+        except OffGridError as error:
+            other = "" if options.card else "give the right --step, or "
+            advice = f"correct it, or {other}combine the rows of each step with {self._remedies().to_combine}"
+            raise table.error(f"{error}; {advice}", first + error.index) from None
+        except RepeatError as error:
+            remedies = self._remedies()
+            advice = remedies.for_repeats(self.rows)
+            if error.may_be_clock_change and not remedies.keys:
+                zone = "write offsets, or train with" if options.card else "give"
+                advice = f"if the clocks went back in that hour, {zone} --timezone, or {advice}"
+            raise table.error(f"{error}; {advice}", first + error.first, first + error.second) from None
+        return rows, grid, values
+
+    def _hows(self) -> list[str]:
+        """Categories cannot be added or averaged, and a meter's readings should not be."""
+        states = (*self.rows.categories, *self.options.cumulative)
+        return ["last" if name in states else str(self.options.aggregate) for name in self.data.names]
+
+    def _remedies(self) -> Remedies:
+        return Remedies.of(self.rows, self.data, self.options)
 
     def _rows(self, instants: Ints) -> tuple[Grid, Ints]:
-        grid = fit_grid(self.clock, self.step, instants)
-        try:
-            return grid, nearest_rows(grid, instants, self.adjustments)
-        except OffGridError:
-            if not self.options.aggregate:
-                raise
-        self.binned, grid = True, Grid.round(self.clock, self.step)
+        if self.bins is None:
+            grid = fit_grid(self.clock, self.step, instants)
+            try:
+                return grid, nearest_rows(grid, instants, self.adjustments)
+            except OffGridError:
+                if not self.options.aggregate:
+                    raise
+        self.binned = True
+        grid = self.bins or Grid.round(self.clock, self.step)
         return grid, np.floor(grid.positions(instants)).astype(np.int64)
+
+    def _measured_times(self, span: slice) -> Ints:
+        """Rows that only hold covariates may run on into the future."""
+        measured = self.data.values[span][:, self.columns_but(*self.options.covariates)]
+        return self.data.instants[span][~np.isnan(measured).all(axis=1)]
+
+    def _spoiled_by_partial_steps(self) -> list[int]:
+        """The columns in which a part of a step would pass for a low whole one."""
+        names, options = self.data.names, self.options
+        return [
+            column
+            for column, how in enumerate(self._hows())
+            if names[column] in options.cumulative or (how == "sum" and names[column] not in options.static)
+        ]
+
+    def _without_partial_steps(self, span: slice, rows: Ints, values: Floats) -> tuple[Ints, Floats]:
+        if self.bins is None:
+            return rows, values
+        edges = set(self.partial_in_file)
+        if self.options.absent != "zero" and self.rows.has_ids:
+            edges |= partial_steps(self.bins, self._measured_times(span))
+        is_partial = np.isin(rows, list(edges))
+        self.partial.update(rows[is_partial].tolist())
+        spoiled = self._spoiled_by_partial_steps()
+        has_future = rows[-1] > max(edges, default=rows[-1])
+        blanked = [
+            column for column in spoiled if not (has_future and self.data.names[column] in self.options.covariates)
+        ]
+        for column in blanked:
+            values[is_partial, column] = np.nan
+        keep = np.ones(len(rows), bool)
+        for edge in (0, -1):
+            keep[edge] = not (is_partial[edge] and np.isnan(values[edge, self.columns_but()]).all())
+        return (rows[keep], values[keep]) if keep.any() else (rows, values)
 
     def _check_length(self, rows: Ints, first: int) -> None:
         steps, most = self.steps + int(rows[-1] - rows[0]) + 1, self.options.limits.cells
         too_empty = steps > _LONG and len(self.rows) < _EMPTIEST * steps
-        if too_empty or steps * len(self.names) > most:
+        if too_empty or steps * len(self.data.names) > most:
             beyond = "nearly all empty" if too_empty else f"over the limit of {most:,} cells"
             message = f"the series would have {steps:,} steps of {self.step.describe(self.clock)}, {beyond}"
             gap = first + int(np.diff(rows, prepend=rows[0]).argmax())
@@ -102,40 +224,32 @@ class _Placer:
                 f"{message}; check the times at this widest gap, and the step", *{max(gap - 1, first), gap}
             )
 
-    def _repeat_error(self, error: RepeatError, first: int) -> InputError:
-        remedies = ["remove one", "combine them with --aggregate mean"]
-        text = [name for name, role in self.rows.roles.items() if role.startswith(("left out: text", "left out: not"))]
-        if not self.rows.has_ids:
-            remedies.append(
-                f"name a column that tells them apart with --id-column{f' ({listed(text, 3)}?)' * bool(text)}"
-            )
-        if error.may_be_clock_change:
-            zone = "write offsets, or train with" if self.options.card else "give"
-            remedies.insert(0, f"if the clocks went back in that hour, {zone} --timezone")
-        return self.rows.table.error(f"{error}; {', or '.join(remedies)}", first + error.first, first + error.second)
-
     def report(self) -> None:
         notices, step = self.adjustments.notices(self.step, self.clock), self.step.describe(self.clock)
         if self.options.aggregate and (self.binned or self.filled < len(self.rows)):
-            message = f"{len(self.rows)} rows became {self.filled} steps of {step} by their {self.options.aggregate}"
-            notices.append(Notice("aggregated", message + ", each timed by its start" * self.binned))
+            notices += self._on_aggregation(step)
         if self.filled < self.steps:
             widest = f"the widest gap is {self.widest_gap[0]} after {format_time(self.widest_gap[1], self.clock)}"
-            message = f"{self.steps - self.filled} of {self.steps} steps of {step} have no row, and count as missing"
+            meaning = "0" if self.options.absent == "zero" else "missing"
+            message = f"{self.steps - self.filled} of {self.steps} steps of {step} have no row, and count as {meaning}"
             notices.append(Notice("missing_rows", f"{message}; {widest}"))
         for notice in notices:
             self.rows.table.note(notice.code, notice.message)
 
-
-def _combined(how: str, values: Floats, starts: Ints) -> Floats:
-    """Missing values are passed over. A step with nothing else stays missing, even in a sum."""
-    if how in ("min", "max"):
-        return (np.fmin if how == "min" else np.fmax).reduceat(values, starts)
-    given = ~np.isnan(values)
-    counts = np.add.reduceat(given, starts, dtype=np.int64)
-    if how == "last":
-        latest = np.maximum.reduceat(np.where(given, np.arange(len(values))[:, None], 0), starts)
-        result = np.take_along_axis(values, latest, axis=0)
-    else:
-        result = np.add.reduceat(np.where(given, values, 0), starts) / (np.maximum(counts, 1) if how == "mean" else 1)
-    return np.where(counts > 0, result, np.nan)
+    def _on_aggregation(self, step: str) -> list[Notice]:
+        how = self.options.aggregate
+        message = f"{len(self.rows)} rows became {self.filled} steps of {step} by their {how}"
+        notices = [Notice("aggregated", f"{message}, each timed by its start" if self.binned else message)]
+        if not self.options.card and (remedies := self._remedies()).keys:
+            notices.append(
+                Notice("ids_combined", f"if the {how} across histories is not meant: {remedies.to_separate}")
+            )
+        if self.bins and self.partial:
+            times = [str(format_time(self.bins.time(row), self.clock)) for row in sorted(self.partial)]
+            steps = " and ".join(times) if len(times) <= 2 else f"{times[-1]} and {len(times) - 1} others"
+            result = "so that is left out" if self._spoiled_by_partial_steps() else f"so its {how} is of that part"
+            notices.append(Notice("unfinished_step", f"the rows cover only a part of the step of {steps}, {result}"))
+        if self.short:
+            message = f"{self.short} steps lack some of their rows, so their sums may be too low"
+            notices.append(Notice("short_steps", message))
+        return notices

@@ -1,7 +1,7 @@
 """A file's cells by column, before they are given a meaning."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import date, datetime, time, timedelta
@@ -20,6 +20,7 @@ from eventcast.limits import NAME_LENGTH
 
 Column = Any  # a pyarrow.ChunkedArray. Text is trimmed, and blank text is null.
 _BATCH_CELLS = 200_000
+_SAMPLE = 20
 
 
 class CellError(InputError):
@@ -38,6 +39,7 @@ class Table:
     rows: Array  # the number by which the user finds each row
     unnamed: list[str]
     notices: list[Notice] = field(default_factory=list)
+    stacked: str | None = None  # the column that was made of one for each slot
 
     @classmethod
     def of(cls, name: str, kind: str, header: Sequence[str], columns: Sequence[Column], rows: Array) -> Self:
@@ -137,6 +139,24 @@ def trimmed(text: Column) -> Column:
     text = pc.utf8_trim_whitespace(text)
     blank = pc.equal(text, "")
     return pc.if_else(blank, None, text) if pc.any(blank).as_py() else text
+
+
+def sample(column: Column) -> list[str]:
+    """The first few filled cells, as text."""
+    cells: list[str] = column[: 5 * _SAMPLE].drop_null()[:_SAMPLE].cast(pa.string()).to_pylist()
+    return cells
+
+
+def share(column: Column, test: Callable[[str], object]) -> float:
+    """Of the sample's cells, that pass the test."""
+    cells = sample(column)
+    return sum(bool(test(cell)) for cell in cells) / max(len(cells), 1)
+
+
+def matching(column: Column, pattern: str) -> Bools:
+    """False for a blank."""
+    matches = pc.match_substring_regex(column.cast(pa.string()), pattern).fill_null(False)
+    return np.asarray(matches.to_numpy(zero_copy_only=False), bool)
 
 
 def first_true(mask: Column) -> int:

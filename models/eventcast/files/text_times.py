@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from eventcast.arrays import Array, Ints
 from eventcast.errors import InputError, quoted
-from eventcast.files.dates import MOMENT, day_numbers
+from eventcast.files.dates import DOTTED_CLOCK, MOMENT, WITH_COLONS, day_numbers
 from eventcast.files.table import CellError, Column, distinct, first_true
 from eventcast.history.clock import DAY, SECOND
 from eventcast.history.times import WrittenTimes
@@ -21,7 +21,7 @@ T = TypeVar("T")
 _NO_OFFSET = np.iinfo(np.int64).min
 _BATCH = 500_000
 _ADVICE = "write it like 2024-03-01 14:00, or give its pattern with --time-format"
-_ORDERS = {"dmy": "day first", "mdy": "month first"}
+ORDERS = {"dmy": "day first", "mdy": "month first"}
 
 
 def iso_times(column: Column) -> WrittenTimes | None:
@@ -48,7 +48,7 @@ def text_times(column: Column, day_first: bool | None) -> tuple[WrittenTimes, st
     seconds, clock_codes = _parsed(column, clocks, _seconds)
     wall = days[date_codes] * DAY + np.array(seconds)[clock_codes] * SECOND + fractions.to_numpy()
     known, zone_codes = _parsed(column, zones, lambda text: parse_offset(text) if text else _NO_OFFSET)
-    return _written(wall, np.array(known, np.int64)[zone_codes]), _ORDERS.get(order, "dates")
+    return _written(wall, np.array(known, np.int64)[zone_codes]), ORDERS.get(order, "dates")
 
 
 def patterned_times(column: Column, pattern: str) -> WrittenTimes:
@@ -72,6 +72,9 @@ def _split(column: Column) -> tuple[Column, Column, Column, Column]:
     if pc.any(pc.match_substring_regex(column[:100], r"^\d{8}T\d{4}|T\d\d(Z|$)|\d ?[aApP][mM]$")).as_py():
         column = pc.replace_substring_regex(column, r"^(\d{8}T\d\d)(\d\d)(\d\d)", r"\1:\2:\3")
         column = pc.replace_substring_regex(column, r"(?i)(T\d\d)(Z|$)|( \d\d?)( ?[ap]m)$", r"\1\3:00\2\4")
+    if pc.any(pc.match_substring_regex(column[:100], DOTTED_CLOCK)).as_py():
+        for pattern, replacement in WITH_COLONS:
+            column = pc.replace_substring_regex(column, pattern, replacement)
     date, clock, fraction, half, zone = pc.extract_regex(column, MOMENT).flatten()
     # The mark says that there is a fraction, which only seconds may have.
     clock = pc.binary_join_element_wise(clock, pc.if_else(pc.equal(fraction, ""), "", "."), half, "")
@@ -135,9 +138,9 @@ def _order(column: Column, readings: list[dict[str, int]], codes: Array, day_fir
     fitting = [order for order in choices if days(order)]
     if not fitting:
         order = max(choices, key=lambda order: sum(order in reading for reading in open_dates.values()))
-        because = "as other rows are" if day_first is None else f"as --{_ORDERS[order].replace(' ', '-')} asks"
+        because = "as other rows are" if day_first is None else f"as --{ORDERS[order].replace(' ', '-')} asks"
         code = next(code for code, reading in open_dates.items() if order not in reading)
-        raise fault(code, f"cannot be read {_ORDERS[order]}, {because}; {_ADVICE}")
+        raise fault(code, f"cannot be read {ORDERS[order]}, {because}; {_ADVICE}")
     if days("ymd") and np.ptp(days("ymd")) < min(np.ptp(days(order)) for order in fitting) and day_first is None:
         raise fault(min(open_dates), "may begin with the year; give --time-format, --day-first or --month-first")
     if len(fitting) == 2 and days("dmy") != days("mdy"):

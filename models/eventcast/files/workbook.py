@@ -1,7 +1,9 @@
 """Excel workbooks."""
 
 import itertools
+import re
 import warnings
+import zipfile
 from collections.abc import Iterator
 from typing import Any
 
@@ -15,11 +17,17 @@ from eventcast.files.sources import Blob, archive_names
 from eventcast.files.table import Collector, Table, cell_text
 
 _SHEET_ROWS = 1 << 20
+# openpyxl holds these parts whole, at many times their size, so each kind gets a share of the limit on unpacked bytes.
+_HELD_PARTS = {
+    "distinct texts": (r"xl/sharedStrings.*", 1 / 4),
+    "styles and names": (r"xl/(styles|workbook)\.xml|xl/_rels/.*|docProps/.*\.xml|\[Content_Types\]\.xml", 1 / 64),
+}
 
 
 def read_workbook(blob: Blob, role: str, options: ReadOptions) -> Table:
     if "xl/workbook.xml" not in archive_names(blob, options.limits):
         raise InputError(f"{blob.name} is not an .xlsx workbook; save it as one, or as CSV")
+    _check_held_parts(blob, options.limits)
     # openpyxl warns of styles and extensions, which do not bear on the cells.
     with blob.seekable() as stream, warnings.catch_warnings(action="ignore"):
         try:
@@ -38,11 +46,21 @@ def read_workbook(blob: Blob, role: str, options: ReadOptions) -> Table:
     return table
 
 
+def _check_held_parts(blob: Blob, limits: FileLimits) -> None:
+    with blob.seekable() as stream, zipfile.ZipFile(stream) as archive:
+        members = archive.infolist()
+    for what, (pattern, share) in _HELD_PARTS.items():
+        most = int(share * limits.unpacked_bytes)
+        if sum(member.file_size for member in members if re.fullmatch(pattern, member.filename)) > most:
+            raise InputError(f"{blob.name} is over the limit of {most:,} bytes of {what}; save it as CSV")
+
+
 def _choose(sheets: list[Any], name: str, role: str, options: ReadOptions) -> tuple[Any, Header]:
     """The sheet asked for, or named `series` or `events`, or else the only one with a table of times."""
     titles = [sheet.title for sheet in sheets]
-    wanted = options.sheet[0 if role == "series" else -1] if options.sheet else role
-    if title := find([wanted], titles):
+    named = options.sheet or options.fallback("sheet") or [role]
+    wanted = named[0 if role == "series" else -1]
+    if title := find([wanted] if options.sheet else [wanted, role], titles):
         sheets = [sheets[titles.index(title)]]
     elif options.sheet:
         raise InputError(f"{name} has no sheet {quoted(wanted)}; it has {listed(titles)}")

@@ -171,7 +171,7 @@ def test_a_clean_file_has_nothing_to_report_and_a_frame_is_left_as_it_was():
     frame = SERIES[::-1].copy()
     read(frame, missing="-0.25")
     pd.testing.assert_frame_equal(frame, SERIES[::-1])
-    assert read(text(SERIES), text(EVENTS)).notices == []
+    assert codes(read(text(SERIES), text(EVENTS))) == []
 
 
 @pytest.mark.parametrize("saving", ["clean", "crlf", "all quoted", "a column of remarks", "blank rows"])

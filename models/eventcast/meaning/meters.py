@@ -1,0 +1,33 @@
+"""Columns that only rise, but for a reset or a replacement."""
+
+import numpy as np
+
+from eventcast.arrays import Floats
+
+FEWEST_READINGS = 20
+_FEWEST_RISES = 10
+_RESETS_PER_RISE = 0.125
+_SHARP = 20  # a fall of this many usual rises is a new meter, wherever that one starts
+_REPLACEMENTS = 2
+
+
+def is_meter(values: Floats) -> bool:
+    """`values` are one id's, a step apart, with NaN where missing."""
+    readings = values[~np.isnan(values)]
+    changes = np.diff(readings)
+    rises, fell = changes[changes > 0], changes < 0
+    if len(readings) < FEWEST_READINGS or len(rises) < _FEWEST_RISES or readings.min() < 0:
+        return False
+    if np.count_nonzero(fell) > _RESETS_PER_RISE * len(rises):
+        return False
+    before, after = readings[:-1][fell], readings[1:][fell]
+    is_sharp = (after < before / 2) | (before - after > _SHARP * np.median(rises))
+    # A reset counts on from zero. What often falls back to some other level, as wear does, is no meter.
+    replacements = np.count_nonzero(after > rises.max())
+    if not is_sharp.all() or replacements > _REPLACEMENTS + len(readings) // 1000:
+        return False
+    # A row number or a part of the date rises too, but always by the same amount.
+    from_step_to_step = np.diff(values)
+    steady = from_step_to_step[from_step_to_step > 0]
+    is_even = steady.size > 0 and np.allclose(steady, steady[0])
+    return not is_even
