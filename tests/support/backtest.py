@@ -9,7 +9,6 @@ import pandas as pd
 from eventcast.answers.prediction import Bands, EventPrediction, ExpectedEvents, Prediction, SeriesPrediction
 from eventcast.bundle.manifest import Bundle, Manifest
 from eventcast.engine import Engine
-from eventcast.families import FAMILIES, Family
 from eventcast.history.clock import HOUR, Clock
 from eventcast.history.dataset import Dataset, EventLog, History, Series
 from eventcast.history.grid import Grid
@@ -45,9 +44,8 @@ def scripted(script, variables=("y",), types=(), planned=(), covariates=(), trai
     kinds = tuple(EventType(name=kind, count=1, planned=kind in planned) for kind in (*types, *planned))
     spec = {"step": "1h", "context": 24, "horizon": 4, "event_types": kinds} | spec
     spec = Spec(variables=columns(variables), covariates=columns(covariates), **spec)
-    family = Family("optional", "optional", ("/forecast",), f"{__name__}:Scripted", "")
-    manifest = Manifest(family="scripted", spec=spec, trained_until=trained_until or {})
-    with mock.patch.dict(FAMILIES, scripted=family):
+    manifest = Manifest(family="rnn-ode", spec=spec, trained_until=trained_until or {})
+    with mock.patch("eventcast.engine.open_predictor", Scripted):
         engine = Engine(name, Bundle.of(manifest, {}))
     engine.predictor.script = script
     return engine
