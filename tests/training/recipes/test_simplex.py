@@ -75,12 +75,13 @@ def test_the_share_of_ties_shows_in_the_next_time(tmp_path):
     assert waits["0.95"] / pd.Timedelta(hours=1) == pytest.approx(np.log(0.4 / 0.05), rel=0.3)
 
 
-def test_the_additions_can_be_switched_off(tmp_path):
-    paper = BRIEF | {"summaries": False, "recent": 8, "rank_share": 0, "weight_prior": 0, "points": 3, "dropout": 0}
+def test_the_paper_preset_switches_the_additions_off(tmp_path):
+    paper = BRIEF | {"preset": "paper", "recent": 8, "points": 3}
     engine = trained_on(tmp_path / "m", machine(200), "wgp-ln", paper, context=8, refit=False)
     older = events_of(machine(200))
     assert engine.ask("/next-event", {"events": older}) == engine.ask("/next-event", {"events": older[-8:]})
     assert engine.manifest.settings["points"] == 3
+    assert engine.manifest.settings["summaries"] is False
 
 
 def test_too_short_a_log_is_refused(tmp_path):

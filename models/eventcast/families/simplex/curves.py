@@ -8,7 +8,7 @@ import numpy as np
 
 from eventcast.arrays import Floats, Ints
 from eventcast.families.simplex.quadrature import dirichlet_certainty, mean_softmax, normal_certainty
-from eventcast.families.simplex.settings import GRAM_NOISE, HIGHEST_LOG_CONCENTRATION
+from eventcast.families.simplex.settings import Constants
 
 _SUREST = 35  # standard deviations; further out, erfc underflows
 _erfc = np.vectorize(math.erfc, otypes=[float])
@@ -32,10 +32,10 @@ class Dirichlet:
     log_concentrations: Floats  # [B, G, C]
 
     @classmethod
-    def at(cls, points: Points, places: Floats) -> Self:
+    def at(cls, points: Points, places: Floats, constants: Constants) -> Self:
         """Equation 3, with a prior of 0. The sum is bent to stay above -1, where the authors clip it at 0."""
         total = np.einsum("bcp,bcpg->bgc", points.heights * points.weights, points.bells(places))
-        return cls(np.clip(total, 0, HIGHEST_LOG_CONCENTRATION) + np.expm1(np.minimum(total, 0)))
+        return cls(np.clip(total, 0, constants.highest_log_concentration) + np.expm1(np.minimum(total, 0)))
 
     def probability(self) -> Floats:
         concentrations = np.exp(self.log_concentrations)
@@ -56,12 +56,12 @@ class LogisticNormal:
     variances: Floats
 
     @classmethod
-    def at(cls, points: Points, places: Floats) -> Self:
+    def at(cls, points: Points, places: Floats, constants: Constants) -> Self:
         """Equation 1 with the min kernel of equation 2. The points of one process share one width."""
         centres, weights = points.centres[..., None], points.weights[..., None]
         gram = np.minimum(weights, weights.mT) * _bell((centres - centres.mT) / points.widths[..., None])
         cross = weights * points.bells(places)
-        solved = np.linalg.solve(gram + GRAM_NOISE * np.eye(gram.shape[-1]), cross)
+        solved = np.linalg.solve(gram + constants.gram_noise * np.eye(gram.shape[-1]), cross)
         return cls(np.einsum("bcp,bcpg->bgc", points.heights, solved), 1 - np.einsum("bcpg,bcpg->bgc", cross, solved))
 
     def probability(self) -> Floats:

@@ -1,20 +1,16 @@
 """The network's view of a history. Training and serving share it."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from eventcast.arrays import Bools, Floats, Ints
-from eventcast.families.simplex.gaps import GapScale
-from eventcast.history.calendar import Cycle, calendar_features
+from eventcast.families.simplex.settings import Fitted
+from eventcast.history.calendar import calendar_features
 from eventcast.history.clock import Clock
 from eventcast.history.dataset import EventLog
 from eventcast.history.spec import Spec
-
-_HALF_LIFE = 6  # events, for the shares that favour the recent past
-_FARTHEST = 1.5  # older gaps all look alike to the network, which has seen none beyond 1
 
 
 class Inputs(NamedTuple):
@@ -26,8 +22,7 @@ class Inputs(NamedTuple):
 @dataclass(frozen=True)
 class Encoder:
     spec: Spec
-    scale: GapScale
-    cycles: Sequence[Cycle]
+    fitted: Fitted
     recent: int
 
     def __call__(self, log: EventLog, clock: Clock, lasts: Ints, lengths: Ints) -> Inputs:
@@ -38,7 +33,7 @@ class Encoder:
         return Inputs(
             self._recent(log, rows[:, : self.recent + 1], present[:, : self.recent + 1]),
             self._summary(log.times[lasts, None] - log.times[rows], log.codes[rows], present),
-            calendar_features(clock.wall(log.times[lasts]), self.cycles),
+            calendar_features(clock.wall(log.times[lasts]), self.fitted.cycles, self.fitted.constants.harmonics),
         )
 
     def _recent(self, log: EventLog, rows: Ints, present: Bools) -> Floats:
@@ -46,7 +41,8 @@ class Encoder:
         kinds, codes, has_gap = self.spec.event_types, log.codes[rows[:, :-1]], present[:, 1:]
         gaps = self._centred(-np.diff(log.times[rows]) * has_gap) * has_gap
         means, spreads = np.array([(kind.value_mean, kind.value_spread) for kind in kinds]).T
-        values = np.clip(np.nan_to_num((log.values[rows[:, :-1]] - means[codes]) / spreads[codes]), -4, 4)
+        largest = self.fitted.constants.largest_value
+        values = np.nan_to_num((log.values[rows[:, :-1]] - means[codes]) / spreads[codes]).clip(-largest, largest)
         steps = np.dstack([np.eye(len(kinds))[codes], gaps, has_gap, values])
         return np.ascontiguousarray((steps * present[:, :-1, None])[:, ::-1], np.float32)
 
@@ -63,11 +59,13 @@ class Encoder:
 
         youngest = np.full(shape[0] * shape[1], np.inf)
         np.minimum.at(youngest, cells, ages[present].astype(float))
-        freshness = 1 / (1 + youngest.reshape(shape) / (_HALF_LIFE * self.scale.gap(np.array(0.75)) + 1))
-        fading = np.broadcast_to(0.5 ** (np.arange(codes.shape[1]) / _HALF_LIFE), codes.shape)
+        constants = self.fitted.constants
+        stale = constants.half_life * self.fitted.scale.gap(np.array(constants.long_place)) + 1
+        freshness = 1 / (1 + youngest.reshape(shape) / stale)
+        fading = np.broadcast_to(0.5 ** (np.arange(codes.shape[1]) / constants.half_life), codes.shape)
         pace = self._centred(ages.max(1) / np.maximum(lengths - 1, 1)) * (lengths > 1)
         parts = shares(np.ones(codes.shape)), shares(fading), freshness, np.log(lengths / self.spec.context) / 2, pace
         return np.column_stack(parts).astype(np.float32)
 
     def _centred(self, gaps: Floats | Ints) -> Floats:
-        return 3 * (np.minimum(self.scale.place(gaps), _FARTHEST) - 0.5)
+        return 3 * (np.minimum(self.fitted.scale.place(gaps), self.fitted.constants.farthest_place) - 0.5)

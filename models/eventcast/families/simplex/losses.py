@@ -7,7 +7,7 @@ from torch import Tensor
 from torch.nn import functional
 
 from eventcast.families.simplex.network import Network, Points
-from eventcast.families.simplex.settings import EVIDENCE, GRAM_NOISE, HIGHEST_LOG_CONCENTRATION
+from eventcast.families.simplex.settings import CONSTANTS
 
 _INTEGRAL_DRAWS = 6
 _JITTER = 0.03
@@ -17,7 +17,7 @@ def log_concentrations(points: Points, places: Tensor) -> Tensor:
     """[B, G, C] for places [B, G]: equation 3."""
     bells = _bell((places[..., None, None] - points.centres[:, None]) / points.widths[:, None])
     total = ((points.heights * points.weights)[:, None] * bells).sum(-1)
-    return functional.elu(total).clamp(max=HIGHEST_LOG_CONCENTRATION)
+    return functional.elu(total).clamp(max=CONSTANTS.highest_log_concentration)
 
 
 def logit_moments(points: Points, places: Tensor) -> tuple[Tensor, Tensor]:
@@ -25,7 +25,7 @@ def logit_moments(points: Points, places: Tensor) -> tuple[Tensor, Tensor]:
     centres, heights, widths, weights = (part[..., None] for part in points)
     gram = torch.minimum(weights, weights.mT) * _bell((centres - centres.mT) / widths)
     cross = weights * _bell((places[:, None, None] - centres) / widths)
-    solved = torch.linalg.solve(gram + GRAM_NOISE * torch.eye(gram.shape[-1], device=gram.device), cross)
+    solved = torch.linalg.solve(gram + CONSTANTS.gram_noise * torch.eye(gram.shape[-1], device=gram.device), cross)
     return (heights * solved).sum(2).mT, 1 - (cross * solved).sum(2).mT
 
 
@@ -51,7 +51,8 @@ def time_loss(points: Points, places: Tensor) -> Tensor:
     ends = (places + _JITTER * (2 * torch.rand_like(places) - 1)).abs()[:, None]
     strata = torch.arange(_INTEGRAL_DRAWS, device=places.device) + torch.rand_like(ends)
     intensities = log_concentrations(points, torch.cat([ends, ends * strata / _INTEGRAL_DRAWS], 1)).exp().mean(2)
-    return ends[:, 0] * intensities[:, 1:].mean(1) / EVIDENCE - torch.log(intensities[:, 0] / EVIDENCE)
+    intensities = intensities / CONSTANTS.evidence
+    return ends[:, 0] * intensities[:, 1:].mean(1) - torch.log(intensities[:, 0])
 
 
 class Terms(NamedTuple):

@@ -12,13 +12,14 @@ from eventcast.arrays import Floats, Ints
 from eventcast.bundle.manifest import Bundle
 from eventcast.families.simplex.curves import Dirichlet, LogisticNormal, Points, of_type
 from eventcast.families.simplex.inputs import Encoder
-from eventcast.families.simplex.settings import EVIDENCE, GRAPH, VARIANTS, Fitted, ModelSettings
+from eventcast.families.simplex.settings import GRAPH, VARIANTS, Fitted, ModelSettings
 from eventcast.history.clock import Clock
 from eventcast.history.dataset import EventLog
 from eventcast.runtime import Runtime
 
 _GAPS_AT_ONCE = 64
 _WORK_AT_ONCE = 200_000
+_MOST_WORK = 100_000_000  # in one request
 _TIME_CELLS = 512
 
 
@@ -39,12 +40,11 @@ class Predictor:
         )
         self.fitted, self.variant = Fitted.model_validate(manifest.fitted), VARIANTS[manifest.family]
         self.false_alarm_rate = settings.false_alarm_rate
-        self._encode = Encoder(spec, self.fitted.scale, self.fitted.cycles, settings.recent)
+        self._encode = Encoder(spec, self.fitted, settings.recent)
         self._graph = runtime.open(bundle.files[GRAPH])
-        self._distribution = LogisticNormal.at if self.variant.gaussian_process else Dirichlet.at
         per_type = settings.points ** (2 if self.variant.gaussian_process else 1)
         self._work_an_event = spec.context + settings.recent * settings.width + len(spec.event_types) * per_type
-        self.most_events = min(limits.EVENTS, 5 * limits.WORK // self._work_an_event)  # to score in one request
+        self.most_events = min(limits.EVENTS, _MOST_WORK // self._work_an_event)  # to score in one request
 
     def points_after(self, log: EventLog, clock: Clock) -> Points:
         return self._points(log, clock, np.array([len(log) - 1]), np.array([len(log)]))
@@ -62,7 +62,9 @@ class Predictor:
         """
         edges = np.linspace(0, 1, _TIME_CELLS + 1)
         middles = (edges[1:] + edges[:-1]) / 2
-        intensities = np.exp(Dirichlet.at(points, middles[None]).log_concentrations[0]).mean(-1) / EVIDENCE
+        constants = self.fitted.constants
+        concentrations = np.exp(Dirichlet.at(points, middles[None], constants).log_concentrations[0])
+        intensities = concentrations.mean(-1) / constants.evidence
         arrived = -np.expm1(-np.concatenate([[0], intensities.cumsum() / _TIME_CELLS]))
         arrived /= arrived[-1]
         scale = self.fitted.scale
@@ -80,6 +82,11 @@ class Predictor:
             probability[part] = of_type(distribution.probability(), codes)[:, 0]
             distributional[part] = distribution.strangeness(codes)[:, 0]
         return Scores(probability, -np.log(probability), distributional)
+
+    def _distribution(self, points: Points, places: Floats) -> Dirichlet | LogisticNormal:
+        if self.variant.gaussian_process:
+            return LogisticNormal.at(points, places, self.fitted.constants)
+        return Dirichlet.at(points, places, self.fitted.constants)
 
     def _points(self, log: EventLog, clock: Clock, lasts: Ints, lengths: Ints) -> Points:
         outputs = self._graph.run(self._encode(log, clock, lasts, lengths)._asdict())

@@ -10,7 +10,7 @@ from sklearn.gaussian_process.kernels import RBF
 from eventcast.families.simplex import losses, network
 from eventcast.families.simplex.curves import Dirichlet, LogisticNormal, Points
 from eventcast.families.simplex.gaps import GapScale
-from eventcast.families.simplex.settings import EVIDENCE, GRAM_NOISE, VARIANTS, ModelSettings
+from eventcast.families.simplex.settings import CONSTANTS, VARIANTS, ModelSettings
 from eventcast.families.simplex.thresholds import Tail
 
 DRAWS = 200_000
@@ -56,7 +56,7 @@ def test_the_logistic_normal_against_monte_carlo(means, variances):
 
 
 def test_with_two_types_the_gaussian_process_score_is_the_certainty():
-    distribution = LogisticNormal.at(points(types=2), PLACES)
+    distribution = LogisticNormal.at(points(types=2), PLACES, CONSTANTS)
     assert special.expit(-distribution.strangeness(np.array([1]))) == pytest.approx(
         distribution.certainty()[..., 1], abs=2e-3
     )
@@ -66,7 +66,9 @@ def test_the_time_loss_against_numerical_integration():
     one = points()
 
     def intensity(place):
-        return np.exp(Dirichlet.at(one, np.array([[place]])).log_concentrations).sum() / (3 * EVIDENCE)
+        return np.exp(Dirichlet.at(one, np.array([[place]]), CONSTANTS).log_concentrations).sum() / (
+            3 * CONSTANTS.evidence
+        )
 
     ends = np.linspace(0.675, 0.725, 6)  # the middles of six cells across the jitter
     expected = np.mean([integrate.quad(intensity, 0, end)[0] - np.log(intensity(end)) for end in ends])
@@ -77,9 +79,9 @@ def test_the_time_loss_against_numerical_integration():
 
 def test_weights_of_one_give_the_classic_gaussian_process():
     given = points(types=1)._replace(weights=np.ones((1, 1, 5)))
-    reference = GaussianProcessRegressor(RBF(0.15), alpha=GRAM_NOISE, optimizer=None)
+    reference = GaussianProcessRegressor(RBF(0.15), alpha=CONSTANTS.gram_noise, optimizer=None)
     means, spreads = reference.fit(given.centres[0].T, given.heights.ravel()).predict(PLACES.T, return_std=True)
-    found = LogisticNormal.at(given, PLACES)
+    found = LogisticNormal.at(given, PLACES, CONSTANTS)
     assert found.means.ravel() == pytest.approx(means)
     assert found.variances.ravel() == pytest.approx(spreads**2)
 
@@ -87,10 +89,10 @@ def test_weights_of_one_give_the_classic_gaussian_process():
 @pytest.mark.parametrize("kind", [Dirichlet, LogisticNormal])
 def test_a_zero_weight_removes_a_pseudo_point(kind):
     given = points()
-    without = kind.at(Points(*(part[..., 1:] for part in given)), PLACES)
-    assert kind.at(given, PLACES).probability() != pytest.approx(without.probability(), abs=0.01)
+    without = kind.at(Points(*(part[..., 1:] for part in given)), PLACES, CONSTANTS)
+    assert kind.at(given, PLACES, CONSTANTS).probability() != pytest.approx(without.probability(), abs=0.01)
     given.weights[..., 0] = 0
-    for name, values in vars(kind.at(given, PLACES)).items():
+    for name, values in vars(kind.at(given, PLACES, CONSTANTS)).items():
         assert values == pytest.approx(getattr(without, name))
 
 
@@ -98,10 +100,10 @@ def test_a_zero_weight_removes_a_pseudo_point(kind):
 def test_numpy_and_pytorch_give_the_same_curves(seed, types):
     given, places = points(seed, 2, types), np.random.default_rng(seed).uniform(0, 2, (2, 4))
     arguments = tensors(given), torch.from_numpy(places)
-    assert Dirichlet.at(given, places).log_concentrations == pytest.approx(
+    assert Dirichlet.at(given, places, CONSTANTS).log_concentrations == pytest.approx(
         losses.log_concentrations(*arguments).numpy(), abs=1e-6
     )
-    found, (means, variances) = LogisticNormal.at(given, places), losses.logit_moments(*arguments)
+    found, (means, variances) = LogisticNormal.at(given, places, CONSTANTS), losses.logit_moments(*arguments)
     assert found.means == pytest.approx(means.numpy(), abs=1e-5)
     assert found.variances == pytest.approx(variances.numpy(), abs=1e-5)
 

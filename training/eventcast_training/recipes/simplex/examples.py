@@ -55,5 +55,5 @@ class Examples:
         if rng is not None:
             shorter = (encode.spec.context ** rng.random(len(rows))).astype(np.int64)
             lengths = np.where(rng.random(len(rows)) < _SHORTENED, np.minimum(shorter, lengths), lengths)
-        places: Floats = encode.scale.place(self.gaps(rows)).astype(np.float32)
+        places: Floats = encode.fitted.scale.place(self.gaps(rows)).astype(np.float32)
         return Batch(encode(self.log, encode.spec.clock, rows - 1, lengths), places, self.log.codes[rows])

@@ -2,27 +2,28 @@
 
 import copy
 import math
-from dataclasses import replace
-from typing import ClassVar
+from typing import Any
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 from torch import Tensor
 
 from eventcast.arrays import Ints
 from eventcast.bundle.manifest import WEIGHTS, Bundle
 from eventcast.errors import InputError
+from eventcast.families.presets import with_preset
 from eventcast.families.simplex.gaps import GapScale
 from eventcast.families.simplex.inputs import Encoder, Inputs
 from eventcast.families.simplex.losses import terms
 from eventcast.families.simplex.network import Network, Points
 from eventcast.families.simplex.predictor import Predictor, Scores
-from eventcast.families.simplex.settings import GRAPH, VARIANTS, Fitted, ModelSettings
+from eventcast.families.simplex.settings import CONSTANTS, GRAPH, PRESETS, VARIANTS, Fitted, ModelSettings
 from eventcast.families.simplex.thresholds import Tail
 from eventcast.history.calendar import calendar_width, cycles_for
 from eventcast.runtime import Runtime
 from eventcast_training.export import export_graph, weights_of
 from eventcast_training.job import Job
+from eventcast_training.job import Recipe as BaseRecipe
 from eventcast_training.recipes.simplex.examples import Batch, Examples, event_cuts
 from eventcast_training.stage import Schedule, Stage
 
@@ -34,19 +35,25 @@ _STOPPING_EXAMPLES, _CALIBRATION_EXAMPLES = 10_000, 30_000
 class Settings(ModelSettings, Schedule):
     weight_prior: float = Field(25, ge=0, description="Penalty on squared weights, against the loss of the whole log.")
     batch_size: int = Field(128, ge=1, le=8192)
-    batches: int = Field(160, ge=1, description="The most batches a round; a short log gets one pass over its events.")
-    rounds: int = Field(30, ge=1)
+    batches: int = Field(160, ge=1, description="The most batches an epoch; a short log gets one pass over its events.")
+    epochs: int = Field(30, ge=1)
     learning_rate: float = Field(4e-3, gt=0)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _apply_preset(cls, given: Any) -> Any:
+        return with_preset(given, PRESETS)
 
-class Recipe:
-    window: ClassVar[tuple[int, int] | None] = (64, 1)  # the context counts events, and there is no horizon
+
+class Recipe(BaseRecipe):
     cuts = staticmethod(event_cuts)
 
     def __init__(self, job: Job) -> None:
         variant = VARIANTS[job.family]
-        self.job = job
-        self.settings = replace(job, overrides={"points": variant.points} | job.overrides).settings(Settings)
+        super().__init__(job)
+        self.settings = job.settings(Settings)
+        if "points" not in self.settings.model_fields_set:
+            self.settings = self.settings.changed(points=variant.points)
         self.examples = examples = Examples(job.tracks, job.cuts)
         if len(examples.training) < _FEWEST_EXAMPLES or not len(examples.held_out):
             raise InputError(
@@ -56,18 +63,18 @@ class Recipe:
             )
         gaps, spec = examples.gaps(examples.training), job.spec
         cycles = cycles_for(spec.clock, float(np.median(gaps)), float(np.ptp(examples.log.times[examples.training])))
-        self.fitted = Fitted(scale=GapScale.fit(gaps, self.settings.rank_share), cycles=cycles)
-        self.encode = Encoder(spec, self.fitted.scale, cycles, self.settings.recent)
+        self.fitted = Fitted(scale=GapScale.fit(gaps, self.settings.rank_share), cycles=cycles, constants=CONSTANTS)
+        self.encode = Encoder(spec, self.fitted, self.settings.recent)
         self.untrained = Network(self.settings, variant, len(spec.event_types), calendar_width(cycles))
-        self.best_round = 0
+        self.best_epoch = 0
         self.first_files: dict[str, bytes] = {}
 
     def fit(self) -> Bundle:
         examples = self.examples
-        watched = _thinned(examples.held_out, _STOPPING_EXAMPLES)
-        validation = [examples.batch(self.encode, rows) for rows in np.array_split(watched, len(watched) // 512 + 1)]
-        stage = self._stage("fit", examples.training, self.settings.rounds, validation)
-        self.best_round = self.job.fitter.fit(stage).best_round
+        stopping = _thinned(examples.held_out, _STOPPING_EXAMPLES)
+        validation = [examples.batch(self.encode, rows) for rows in np.array_split(stopping, len(stopping) // 512 + 1)]
+        stage = self._stage("fit", examples.training, self.settings.epochs, validation)
+        self.best_epoch = self.job.fitter.fit(stage).best_epoch
         self.first_files = self._files(stage)
         scores = self._scores(self.first_files, examples.held_out)
         tails = {"categorical": Tail.of(scores.categorical), "distributional": Tail.of(scores.distributional)}
@@ -75,12 +82,12 @@ class Recipe:
         return self.job.bundle(self.settings, self.fitted, self.first_files)
 
     def refit(self) -> Bundle | None:
-        """Start again and stop at the same round; carrying on from the best weights would overfit."""
+        """Start again and stop at the same epoch; carrying on from the best weights would overfit."""
         fitter = self.job.fitter
         if fitter.ran_out_of_time:
             return None
-        stage = self._stage("refit", self.examples.all, self.best_round, [])
-        if fitter.fit(stage).best_round < self.best_round or fitter.ran_out_of_time:
+        stage = self._stage("refit", self.examples.all, self.best_epoch, [])
+        if fitter.fit(stage).best_epoch < self.best_epoch or fitter.ran_out_of_time:
             return None
         # Nothing is held out from this model, so its thresholds come from the first's, by way of events both saw.
         files = self._files(stage)
@@ -96,7 +103,7 @@ class Recipe:
         rows = _thinned(rows, _CALIBRATION_EXAMPLES)
         return predictor.score(self.examples.log, self.job.spec.clock, rows, self.examples.lengths[rows])
 
-    def _stage(self, name: str, rows: Ints, rounds: int, validation: list[Batch]) -> Stage:
+    def _stage(self, name: str, rows: Ints, epochs: int, validation: list[Batch]) -> Stage:
         settings = self.settings
 
         def draw(rng: np.random.Generator) -> Batch:
@@ -109,7 +116,7 @@ class Recipe:
             return parts.uncertainty_cross_entropy + parts.time + parts.penalty + prior
 
         batches = min(max(math.ceil(len(rows) / settings.batch_size), _FEWEST_BATCHES), settings.batches)
-        schedule = settings.model_copy(update={"batches": batches, "rounds": rounds})
+        schedule = settings.model_copy(update={"batches": batches, "epochs": epochs})
         return Stage(name, copy.deepcopy(self.untrained), draw, loss, schedule, validation, _score)
 
     def _files(self, stage: Stage) -> dict[str, bytes]:
