@@ -33,7 +33,7 @@ def poisson_log(hours: int, rate: float) -> pd.DataFrame:
 
 def trained(folder: Path) -> Engine:
     horizon = max(SIZES) // RATE
-    options = TrainOptions(family="dualtpp", step="1h", context=CONTEXT, horizon=horizon, model={"rounds": 1})
+    options = TrainOptions(family="dualtpp", step="1h", context=CONTEXT, horizon=horizon, model={"epochs": 1})
     return Engine("benchmark", train(read_dataset(None, poisson_log(5 * horizon, RATE)), folder / "model", options))
 
 

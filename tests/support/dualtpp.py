@@ -7,7 +7,7 @@ from eventcast.bundle.manifest import Bundle
 from eventcast.engine import Engine
 from tests.support.worlds import START, at, trained
 
-QUICK = {"width": 8, "memory": 12, "rounds": 2, "learning_rate": 0.01}
+QUICK = {"width": 8, "memory": 12, "epochs": 2, "learning_rate": 0.01}
 
 
 def order_rate(hours):

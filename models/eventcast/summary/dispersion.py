@@ -85,7 +85,7 @@ def _merged(windows: _Windows) -> _Windows:
     totals = windows.expected.sum(1)
     bins = np.rint(10 * np.log(np.maximum(totals, 1e-4)))
     groups = np.unique(windows.counts + 1j * bins, return_inverse=True)[1]
-    weights = np.bincount(groups, windows.weights)
+    weights = np.bincount(groups, windows.weights).astype(float)
     expected = np.bincount(groups, windows.weights * totals) / weights
     counts = np.bincount(groups, windows.weights * windows.counts) / weights
     return _Windows(expected[:, None], np.rint(counts), weights, windows.doubt)

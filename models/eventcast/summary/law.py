@@ -11,6 +11,7 @@ from eventcast.history.spec import Record
 
 Timing = Literal["any", "step-ends", "once-a-step"]  # the last is on step ends too
 NEARLY_ALL = 0.95
+SCENARIOS = 32
 
 
 class TypeLaw(Record):
@@ -40,7 +41,7 @@ class Windowing(Record):
 
 class EventLaw(Record):
     types: tuple[TypeLaw, ...]
-    scenarios: int = Field(32, ge=1, description="The fewest curves in the mixture.")
+    scenarios: int = Field(SCENARIOS, ge=1, description="The fewest curves in the mixture.")
     knots: int = Field(40, ge=8, description="Counts at which a distribution is computed; others are interpolated.")
     windowing: Windowing = Windowing()
 

@@ -61,11 +61,10 @@ class EventProcess:
     def prediction(
         self, request: ForecastRequest, events_by: str = "peaks", paths: EventPaths | None = None
     ) -> EventPrediction:
-        codes = np.arange(len(self.mean))
         return EventPrediction(
             self.bands(request.resolution, tuple(request.quantiles)),
             self.count_quantiles(np.array(request.quantiles)),
-            self.chance_of_any(codes, np.zeros(len(codes)), np.full(len(codes), self.horizon)),
+            self.at_least_one(),
             self.events(events_by, request.min_probability, request.seed),
             None if paths is None else paths.sequences()[: request.paths],
         )
@@ -90,6 +89,11 @@ class EventProcess:
             totals = self._cumulative[:, ~once, -1]
             quantiles[:, ~once] = renewal.count_quantiles(totals, self._shapes[~once], levels, self.law.knots)
         return quantiles
+
+    def at_least_one(self) -> Floats:
+        """[C] over the horizon."""
+        types = len(self.mean)
+        return self.chance_of_any(np.arange(types), np.zeros(types), np.full(types, self.horizon))
 
     def chance_of_any(self, codes: Ints, starts: Floats, ends: Floats) -> Floats:
         """[n] of an event of each type, after its start and up to its end."""

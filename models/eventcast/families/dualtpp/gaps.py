@@ -10,15 +10,13 @@ from eventcast.arrays import Floats, Ints
 from eventcast.families.dualtpp.profile import Profile
 from eventcast.history.clock import Clock
 
-LONGEST_GAP = 1000.0
-
 
 def lengths(edges: Ints, profile: Profile, clock: Clock, warped: bool) -> Floats:
     """The time between consecutive instants. In training it averages one an event."""
     return profile.expected(clock, edges) if warped else np.diff(edges) * profile.rate
 
 
-def mean_gap(before: Floats, starts: Ints, stops: Ints) -> Floats:
+def mean_gap(before: Floats, starts: Ints, stops: Ints, longest: float) -> Floats:
     """Among the events from each start to before each stop, given the gap `before` each; one if they say nothing.
 
     It compares the mean times of their two halves. First and last would depend on where a burst is cut.
@@ -27,11 +25,11 @@ def mean_gap(before: Floats, starts: Ints, stops: Ints) -> Floats:
     half = (stops - starts) // 2
     apart = sums[stops] - sums[stops - half] - (sums[starts + half] - sums[starts])
     mean = apart / np.maximum(half * (stops - starts - half), 1)
-    return np.where(mean > 1 / LONGEST_GAP**2, mean, 1.0)
+    return np.where(mean > 1 / longest**2, mean, 1.0)
 
 
-def scaled(gaps: Floats, unit: Floats | float) -> Floats:
+def scaled(gaps: Floats, unit: Floats | float, longest: float) -> Floats:
     """[..., N] the gaps before consecutive events. The first reaches out of sight, and is taken to be usual."""
-    result: Floats = np.minimum(gaps / unit, LONGEST_GAP).astype(np.float32)
+    result: Floats = np.minimum(gaps / unit, longest).astype(np.float32)
     result[..., :1] = 1.0
     return result

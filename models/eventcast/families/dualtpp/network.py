@@ -7,8 +7,6 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from eventcast.families.dualtpp.settings import ROLLOUT_EVENTS
-
 EMBEDDING = 8
 LEAST_SPREAD = 0.01  # of a gap, in mean gaps: a strictly periodic log would otherwise have no best model
 JITTER = 0.02  # of the gaps read in training
@@ -50,6 +48,10 @@ class EventNetwork(nn.Module):
         """Equation 12, for an event."""
         timing, marks, _ = self._surprises(self._states(batch), batch)
         return masked_mean(timing + marks, batch.targets[:, 1:])
+
+    def type_loss(self, batch: EventBatch) -> Tensor:
+        """The types' part of the score."""
+        return masked_mean(self._surprises(self._states(batch), batch)[1], batch.targets[:, 1:])
 
     def loss(self, batch: EventBatch) -> Tensor:
         """The score, with two changes that matter where gaps are predictable.
@@ -99,27 +101,28 @@ class Encoder(nn.Module):
 
 
 class Rollout(nn.Module):
-    """The next ROLLOUT_EVENTS events, each at its mean gap. Unrolled, since a Loop would be driven from the CPU.
+    """The next `events` events, each at its mean gap. Unrolled, since a Loop would be driven from the CPU.
 
     The paper takes the likeliest type, which is often the same one every time. Here types are drawn, with a pull
     towards those behind their summed chances. The surer the model, the more the pull decides and the less the draw.
     """
 
-    def __init__(self, network: EventNetwork) -> None:
+    def __init__(self, network: EventNetwork, events: int) -> None:
         super().__init__()
         self.network = network
+        self.events = events
 
     def forward(
         self, state: Tensor, debt: Tensor, time: Tensor, cell_rate: Tensor, calendar: Tensor, noise: Tensor
     ) -> tuple[Tensor, ...]:
         """`calendar` [cells, F] starts at time zero, and has `cell_rate` cells to a unit of time.
 
-        `noise` [ROLLOUT_EVENTS, C] is Gumbel.
+        `noise` [events, C] is Gumbel.
         """
         network, steps = self.network, []
         kinds = torch.arange(network.embedding.num_embeddings)
         last_cell = torch.ones(calendar.shape[0]).sum() - 1
-        for draw in noise.split([1] * ROLLOUT_EVENTS):
+        for draw in noise.split([1] * self.events):
             gap = network.means(state)
             logits = network.marks(state)
             chances = logits.softmax(1)

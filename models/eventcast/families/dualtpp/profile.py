@@ -37,10 +37,10 @@ class Profile(Record):
         """[..., M, C]"""
         return self._integral(self._tables[1], clock, edges)
 
-    def shares(self, clock: Clock, instants: Ints) -> Floats:
+    def shares(self, clock: Clock, instants: Ints, weights: Floats | None = None) -> Floats:
         """[C] how many of the events at these instants would usually be of each type."""
         slots = slot_of(clock.wall(instants), WEEK, len(self.mix))
-        return np.bincount(slots, minlength=len(self.mix)) @ self._shares
+        return np.bincount(slots, weights, len(self.mix)) @ self._shares
 
     @cached_property
     def _shares(self) -> Floats:

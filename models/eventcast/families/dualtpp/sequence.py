@@ -1,5 +1,6 @@
 """Algorithm 1: the event sequence, bin by bin. Time is in mean gaps (see gaps.py)."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from statistics import NormalDist
 from typing import NamedTuple
@@ -7,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from eventcast.arrays import Floats, Ints
-from eventcast.families.dualtpp.settings import ROLLOUT_EVENTS
+from eventcast.families.dualtpp.settings import Constants
 from eventcast.families.dualtpp.solver import best_placement
 from eventcast.runtime import Graph
 
-DECISIVE = 20.0  # the precision at which the count model begins to settle single events
+Retype = Callable[[int, Ints], Ints]  # from a bin's number and the types proposed for it, those that it gets
 
 
 class Bin(NamedTuple):
@@ -37,6 +38,7 @@ class EventModel:
     rollout: Graph
     types: int
     drift: float
+    constants: Constants
 
     def read(self, state: Floats, gaps: Floats, codes: Ints, calendar: Floats) -> Floats:
         """The state [1, width] after these events."""
@@ -56,46 +58,51 @@ class EventModel:
         }
         chunks, events = [], 0
         while events <= bin_.most and (events <= bin_.mean + 2 or inputs["time"][0] <= bin_.length):
-            found = self.rollout.run(inputs | {"noise": rng.gumbel(size=(ROLLOUT_EVENTS, self.types)).astype("f4")})
+            noise = rng.gumbel(size=(self.constants.rollout_events, self.types)).astype(np.float32)
+            found = self.rollout.run(inputs | {"noise": noise})
             chunks.append([found[name] for name in Proposal._fields])
             events += len(found["codes"])
             inputs |= {"state": found["next_state"], "debt": found["debts"][-1], "time": found["next_time"]}
         return Proposal(*(np.concatenate(parts)[: bin_.most + 1] for parts in zip(*chunks, strict=True)))
 
 
-def infer(model: EventModel, state: Floats, quiet: float, bins: list[Bin], seed: int) -> list[tuple[Floats, Ints]]:
+def infer(
+    model: EventModel, state: Floats, quiet: float, bins: list[Bin], seed: int, retype: Retype
+) -> list[tuple[Floats, Ints]]:
     """Each bin's times, from its start, and types. `quiet` is the time from the last known event to the origin."""
     debt: Floats = np.zeros(model.types, np.float32)
     sequence: list[tuple[Floats, Ints]] = []
     behind, rng = 0.0, np.random.default_rng(seed)
-    for bin_ in bins:
+    for number, bin_ in enumerate(bins):
         proposal = model.propose(state, debt, quiet, bin_, rng)
         means, variances = proposal.means.astype(float), proposal.spreads.astype(float) ** 2
         # The quiet before the origin was observed. Later quiet is only the part of a predicted gap that has passed.
         means[0] = max(means[0] - quiet, 0) if sequence else remaining_wait(means[0], variances[0] ** 0.5, quiet)
-        count_costs = _count_costs(bin_, variances, behind, model.drift)
+        count_costs = _count_costs(bin_, variances, behind, model)
         times = best_placement(means, variances, bin_.length, count_costs).gaps.cumsum()
         count = len(times)
+        codes = retype(number, proposal.codes[:count])
         behind = min(max(behind + bin_.mean - count, -1.0), 1.0)
         if count:
             cells = (times * len(bin_.calendar) / max(bin_.length, 1e-9)).astype(np.int64)
             calendar = bin_.calendar.take(cells, axis=0, mode="clip")
-            state = model.read(state, np.diff(times, prepend=-quiet), proposal.codes[:count], calendar)
+            state = model.read(state, np.diff(times, prepend=-quiet), codes, calendar)
             debt, quiet = proposal.debts[count - 1], -float(times[-1])
         quiet = max(quiet + bin_.length, 0.0)
         # A binding constraint puts an event on the very edge, which may be the dead of night. A vague one is moved in.
         margin = np.minimum(np.minimum(variances[:count], 1) / 4, bin_.length / 2).min(initial=np.inf)
-        sequence.append((np.clip(times, margin, bin_.length - margin), proposal.codes[:count]))
+        sequence.append((np.clip(times, margin, bin_.length - margin), codes))
     return sequence
 
 
-def _count_costs(bin_: Bin, variances: Floats, behind: float, drift: float) -> Floats:
+def _count_costs(bin_: Bin, variances: Floats, behind: float, model: EventModel) -> Floats:
     """The count model's term of equation 16, for each count. `behind` is what earlier bins fell short by."""
     # The equation takes the gaps' errors to be independent, but a roll-out feeds on its own guesses and drifts. So the
-    # count has the more say the vaguer the gaps are.
-    precision = (drift * min(float(variances.mean()), 1.0) if drift else 1.0) / bin_.variance
+    # count has the more weight the vaguer the gaps are.
+    weight = model.drift * min(float(variances.mean()), 1.0) if model.drift else 1.0
+    precision = weight / bin_.variance
     # Where it decides, rounding is carried on, or bins that each expect a third of an event would all stay empty.
-    wanted = bin_.mean + behind * precision / (precision + DECISIVE)
+    wanted = bin_.mean + behind * precision / (precision + model.constants.decisive_precision)
     return precision * (np.arange(len(variances)) - wanted) ** 2 / 2
 
 

@@ -3,7 +3,8 @@ import torch
 from torch.distributions import Categorical, Normal
 
 from eventcast.families.dualtpp.network import Encoder, EventBatch, EventNetwork, Rollout
-from eventcast.families.dualtpp.settings import ROLLOUT_EVENTS
+
+ROLLOUT_EVENTS = 16
 
 
 @pytest.fixture
@@ -36,7 +37,7 @@ def test_padding_changes_nothing(network):
 
 def test_the_rollout_is_the_gru_fed_its_own_events(network):
     start, calendar = torch.rand(1, 5), torch.rand(7, 2)
-    gaps, spreads, codes, _, end, time = Rollout(network)(
+    gaps, spreads, codes, _, end, time = Rollout(network, ROLLOUT_EVENTS)(
         start, torch.zeros(3), -torch.ones(1), torch.ones(1), calendar, torch.rand(ROLLOUT_EVENTS, 3)
     )
     features = calendar[(gaps.cumsum(0) - 1).clamp(0, 6).long()]
@@ -50,7 +51,8 @@ def test_the_rollout_is_the_gru_fed_its_own_events(network):
 @torch.no_grad()
 def drawn_types(counts, calls=60):
     torch.manual_seed(0)
-    rollout, debt, codes = Rollout(EventNetwork(torch.tensor(counts), 0, 4)), torch.zeros(len(counts)), []
+    rollout = Rollout(EventNetwork(torch.tensor(counts), 0, 4), ROLLOUT_EVENTS)
+    debt, codes = torch.zeros(len(counts)), []
     for _ in range(calls):
         noise = -(-torch.rand(ROLLOUT_EVENTS, len(counts)).log()).log()
         found = rollout(torch.zeros(1, 4), debt, torch.zeros(1), torch.ones(1), torch.zeros(1, 0), noise)

@@ -1,7 +1,6 @@
-"""/forecast from the tiny bundle, which was trained on `shop`."""
+"""/forecast from a tiny model that is trained on `shop`."""
 
 import json
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -12,20 +11,28 @@ from hypothesis import strategies as st
 from eventcast.bundle.store import read_bundle
 from eventcast.engine import parse_request
 from eventcast.errors import InputError
-from eventcast.families.dualtpp import predictor
+from eventcast.families.dualtpp import checks
 from eventcast.runtime import Graph
-from tests.support.dualtpp import body, event_hours, order_rate, shop, total, with_settings
-from tests.support.worlds import at
+from eventcast_training import pipeline
+from tests.support.dualtpp import body, event_hours, model_of, order_rate, shop, total, with_settings
+from tests.support.worlds import START, at
 
-BUNDLE = read_bundle(Path(__file__).parents[3] / "bundles/v1/dualtpp")
-VARIANTS = {
-    name: with_settings(BUNDLE, variant=name) for name in ("joint", "event-only", "count-only", "no-count-variance")
-}
-ENGINE, LOG = VARIANTS["joint"], shop(days=30, seed=1)
+VARIANTS = ("joint", "event-only", "count-only", "no-count-variance")
+ENGINES = {}
+LOG = shop(days=30, seed=1)
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _engines(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("dualtpp") / "shop"
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(pipeline, "validation_summary", lambda *_, **__: {})
+        model_of(folder, shop(), refit=False)
+    ENGINES.update({name: with_settings(read_bundle(folder), variant=name) for name in VARIANTS})
 
 
 def ask(hour=51.0, log=LOG, variant="joint", **fields):
-    return VARIANTS[variant].ask("/forecast", body(log, at([hour])[0], **fields))
+    return ENGINES[variant].ask("/forecast", body(log, at([hour])[0], **fields))
 
 
 def usual(hour, hours=6):
@@ -61,7 +68,7 @@ def test_count_bands_cover_what_happens():
 
 
 @given(
-    st.sampled_from(list(VARIANTS)),
+    st.sampled_from(VARIANTS),
     st.lists(st.tuples(st.floats(20, 51), st.integers(1, 60)), max_size=8),
     st.integers(1, 6),
     st.integers(1, 60),
@@ -93,10 +100,11 @@ def test_resolution_changes_no_total():
 
 
 def test_a_reply_depends_on_neither_batch_mates_nor_the_order_of_events():
+    engine = ENGINES["joint"]
     bodies = [body(LOG, at([hour])[0]) for hour in (40, 51.5, 3)]
     shuffled = [one | {"events": one["events"][::-1]} for one in bodies]
-    queries = [ENGINE.prepare("/forecast", parse_request("/forecast", one)) for one in shuffled]
-    assert ENGINE.answer("/forecast", queries) == [ENGINE.ask("/forecast", one) for one in bodies]
+    queries = [engine.prepare("/forecast", parse_request("/forecast", one)) for one in shuffled]
+    assert engine.answer("/forecast", queries) == [engine.ask("/forecast", one) for one in bodies]
 
 
 @pytest.mark.parametrize("variant", ["joint", "count-only"])
@@ -107,7 +115,7 @@ def test_the_seed_moves_the_events_and_not_the_counts(variant):
     assert first["counts"] == other["counts"]
 
 
-@pytest.mark.parametrize("variant", list(VARIANTS))
+@pytest.mark.parametrize("variant", VARIANTS)
 def test_every_variant_gives_as_many_events_as_it_counts(variant):
     reply = ask(variant=variant)
     assert len(reply["events"]) == pytest.approx(total(reply), abs=1)
@@ -134,21 +142,45 @@ def test_a_log_that_fell_silent_stays_nearly_so():
 
 
 def test_a_flood_is_refused(monkeypatch):
-    monkeypatch.setattr(predictor, "MOST_EVENTS", 500)
+    monkeypatch.setattr(checks, "MOST_EVENTS", 500)
     with pytest.raises(InputError, match="shorter horizon"):
         ask(27, shop(days=2, busy=10))
 
 
 def test_too_large_an_intensity_is_refused(monkeypatch):
-    monkeypatch.setattr(predictor, "MOST_NUMBERS", 4000)
+    monkeypatch.setattr(checks, "MOST_NUMBERS", 4000)
     with pytest.raises(InputError, match="4,320 numbers"):
         ask(resolution=60)
 
 
-def test_paths_are_refused_with_what_can_be_had():
-    with pytest.raises(InputError, match="`intensity`, `counts` and `events`") as error:
-        ask(paths=3)
-    assert error.value.pointer == "/paths"
+@pytest.mark.parametrize(
+    ("fields", "message"), [({"paths": 1000}, r"at most \d+ paths"), ({"events_by": "peaks"}, "one whole sequence")]
+)
+def test_what_cannot_be_given_is_refused_with_the_remedy(fields, message):
+    with pytest.raises(InputError, match=message) as error:
+        ask(27, shop(days=2, busy=10), **fields)
+    assert error.value.pointer == f"/{next(iter(fields))}"
+
+
+def test_counting_in_the_paths_reproduces_the_reply():
+    reply = ask(58.5, paths=400, resolution=2, quantiles=[0.1, 0.5, 0.9])
+    assert reply | {"event_paths": None} == ask(58.5, resolution=2, quantiles=[0.1, 0.5, 0.9]) | {"event_paths": None}
+    events = pd.DataFrame([event | {"path": n} for n, path in enumerate(reply["event_paths"]) for event in path])
+    for name, count in reply["counts"].items():
+        own, curve = events[events.type == name], reply["intensity"]["types"][name]
+        totals = np.bincount(own.path, minlength=400)
+        assert totals.mean() == pytest.approx(count["mean"], rel=0.04)
+        assert np.quantile(totals, [0.1, 0.5, 0.9]) == pytest.approx(list(count["quantiles"].values()), abs=1)
+        hours = (pd.to_datetime(own.time) - START) / pd.Timedelta("1h")
+        assert np.histogram(hours, 58.5 + np.arange(13) / 2)[0] / 200 == pytest.approx(curve["mean"], abs=0.45)
+        assert (np.diff([curve["quantiles"]["0.1"], curve["mean"], curve["quantiles"]["0.9"]], axis=0) > 0).all()
+
+
+def test_each_types_count_in_the_sequence_is_the_expected_one_on_average():
+    replies = [ask(seed=seed, last=300) for seed in range(25)]
+    for name, count in replies[0]["counts"].items():
+        found = [sum(event["type"] == name for event in reply["events"]) for reply in replies]
+        assert np.mean(found) == pytest.approx(count["mean"], abs=0.8)
 
 
 def test_graph_calls_are_far_fewer_than_events(monkeypatch):

@@ -5,6 +5,7 @@ import pytest
 from scipy.stats import truncnorm
 
 from eventcast.families.dualtpp.sequence import Bin, EventModel, infer, remaining_wait
+from eventcast.families.dualtpp.settings import Constants
 
 
 class Steady:
@@ -23,7 +24,7 @@ class Steady:
 
 def sequence(graph, counts, length, variance=1.0, quiet=0.0, drift=200):
     bins = [Bin(length, np.zeros((3, 0)), count, variance, 30) for count in counts]
-    found = infer(EventModel(graph, graph, 1, drift), 0, quiet, bins, seed=0)
+    found = infer(EventModel(graph, graph, 1, drift, Constants()), 0, quiet, bins, 0, lambda _, codes: codes)
     return [step * length + times for step, (times, _) in enumerate(found)]
 
 

@@ -8,14 +8,13 @@ import torch
 from eventcast.errors import InputError
 from eventcast.families.dualtpp.count_network import CountBatch, CountNetwork
 from eventcast.families.dualtpp.network import EventNetwork
-from eventcast.families.dualtpp.settings import ROLLOUT
-from eventcast.families.dualtpp.windows import LEVELS, RECENT_STEPS
+from eventcast.families.dualtpp.settings import ROLLOUT, Constants, Settings
 from eventcast_training import pipeline
 from eventcast_training.recipes.dualtpp.graphs import export_graphs
 from tests.support.dualtpp import QUICK, body, event_hours, event_times, model_of, shop, total
 from tests.support.worlds import START, at
 
-BRIEF = QUICK | {"rounds": 1}
+BRIEF = QUICK | {"epochs": 1}
 
 
 @pytest.fixture(autouse=True)
@@ -42,7 +41,7 @@ def test_a_periodic_log_goes_on_with_its_period(tmp_path, step, period):
 
 def test_ties_are_forecast_as_ties(tmp_path):
     log = log_of(at(np.repeat(np.arange(600) / 2, 4)))
-    engine = model_of(tmp_path / "m", log, QUICK | {"rounds": 5, "width": 16}, refit=False)
+    engine = model_of(tmp_path / "m", log, QUICK | {"epochs": 5, "width": 16}, refit=False)
     hours = event_hours(engine.ask("/forecast", body(log, at([280.2])[0])))
     assert hours == pytest.approx(np.repeat(280.5 + np.arange(12) / 2, 4), abs=0.05)
 
@@ -55,6 +54,42 @@ def test_events_keep_to_opening_hours_within_a_daily_step(tmp_path):
     assert len(times) == pytest.approx(len(log) / 10, rel=0.1)
     assert len(times.indexer_between_time("08:50", "17:10")) == len(times)
     assert set(times.day_of_week) == set(range(6))
+    paths = engine.ask("/forecast", body(log, START + pd.Timedelta("63D"), paths=3))["event_paths"]
+    drawn = event_times({"events": [event for path in paths for event in path]})
+    assert len(drawn.indexer_between_time("08:50", "17:10")) > 0.99 * len(drawn) > 1.5 * len(times)
+
+    # The log is a Poisson process, so there is nothing to gain over the profile: a thin week changes no forecast.
+    assert engine.manifest.fitted["count_weight"] == 0
+    plain, thin = (body(part, START + pd.Timedelta("63D")) for part in (log, log.drop(log.index[::50])))
+    assert total(engine.ask("/forecast", thin)) == pytest.approx(total(engine.ask("/forecast", plain)), rel=1e-4)
+
+
+def test_a_type_that_comes_in_spells_is_followed_and_has_wide_bands(tmp_path):
+    rng = np.random.default_rng(0)
+    hours = np.sort(rng.uniform(0, 1500, 15_000))
+    stormy = (rng.random(125) < 0.15)[(hours // 12).astype(int)]
+    log = log_of(at(hours), np.where(rng.random(len(hours)) < np.where(stormy, 0.6, 0.01), "cancelled", "flown"))
+    engine = model_of(tmp_path / "m", log, BRIEF, refit=False)
+    past = np.linspace(0, 24, 240)
+    over, on = (
+        body(log_of(at(past), np.where(spell, "cancelled", "flown")), at([24])[0], quantiles=[0.1, 0.9])
+        for spell in (past < 3, past > 21)
+    )
+    calm, storm = (engine.ask("/forecast", request)["counts"]["cancelled"] for request in (over, on))
+    assert storm["mean"] > 4 * calm["mean"]
+    assert np.ptp(list(storm["quantiles"].values())) > 2 * 2.56 * storm["mean"] ** 0.5
+    assert calm["at_least_one"] < 0.9 * -np.expm1(-calm["mean"])
+    sequences = [engine.ask("/forecast", on | {"seed": seed})["events"] for seed in range(12)]
+    cancelled = sum(event["type"] == "cancelled" for events in sequences for event in events)
+    assert cancelled / 12 == pytest.approx(storm["mean"], abs=1.2)
+
+
+def test_a_preset_yields_to_the_users_settings_under_either_name():
+    assert Settings.model_validate({"preset": "paper"}).profile is False
+    assert Settings.model_validate({"preset": "fast"}).epochs < Settings().epochs
+    assert [Settings.model_validate({"preset": "fast", name: 9}).epochs for name in ("epochs", "rounds")] == [9, 9]
+    with pytest.raises(ValueError, match="give only one"):
+        Settings.model_validate({"epochs": 1, "rounds": 2})
 
 
 def test_each_of_many_ids_keeps_its_own_level_and_types(tmp_path):
@@ -73,7 +108,8 @@ def test_a_lasting_change_of_level_is_followed_and_widens_the_bands(tmp_path):
     rates = np.repeat(rng.choice([5, 20], 80), rng.integers(8, 30, 80))
     counts = rng.poisson(rates)
     log = log_of(at(np.repeat(np.arange(len(rates)), counts) + rng.random(counts.sum())))
-    engine = model_of(tmp_path / "m", log, QUICK | {"rounds": 4, "profile": False}, refit=False)
+    engine = model_of(tmp_path / "m", log, QUICK | {"epochs": 4, "profile": False}, refit=False)
+    assert engine.manifest.fitted["count_weight"] == 1
     quiet, busy = np.linspace(0, 12, 60), np.linspace(0, 12, 240)
     rising, falling = (
         engine.ask("/forecast", body(log_of(at(np.append(first, 12 + second))), at([24])[0], quantiles=[0.1, 0.9]))
@@ -111,6 +147,7 @@ def test_a_sensitive_event_model_still_exports():
     events = EventNetwork(torch.ones(2), 0, 8).requires_grad_(False)
     for weights in events.parameters():
         weights.normal_(0, 1.5)
-    shapes = (2, 3), (2, 3, LEVELS), (2, RECENT_STEPS + 1), (2, 3, 1), (2, 3), (2, 3)
+    constants = Constants()
+    shapes = (2, 3), (2, 3, constants.levels), (2, constants.recent_steps + 1), (2, 3, 1), (2, 3), (2, 3)
     windows = CountBatch(*(np.ones(shape, np.float32) for shape in shapes))
-    assert export_graphs(CountNetwork(0, 4), events, windows)[ROLLOUT]
+    assert export_graphs(CountNetwork(0, 4, constants), events, windows, constants)[ROLLOUT]

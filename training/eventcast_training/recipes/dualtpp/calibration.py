@@ -1,57 +1,109 @@
-"""How far counts stray from the count model's means, on held-out windows."""
+"""What is fitted after the networks: the mix of types, and how far counts stray from their means."""
+
+import itertools
+from dataclasses import dataclass
 
 import numpy as np
 
-from eventcast.arrays import Floats
-from eventcast.families.dualtpp.bands import mix_factors, shared_out
+from eventcast.arrays import Bools, Floats
+from eventcast.families.dualtpp.distribution import rate_factors
+from eventcast.families.dualtpp.mix import PastTypes, fading, mix_factors, shared_out
 from eventcast.families.dualtpp.profile import Profile
-from eventcast.families.dualtpp.settings import Calibration
+from eventcast.families.dualtpp.settings import Calibration, Mix, RecentMix
 from eventcast.history.spec import Spec
+from eventcast.summary.dispersion import fit_law
+from eventcast.summary.law import SCENARIOS
 from eventcast_training.recipes.dualtpp.examples import CountExamples
+from eventcast_training.recipes.dualtpp.smoothing import LEAST_GAIN
 
-MIX_PRIORS = np.geomspace(0.1, 1e5, 13)
-MIX_WINDOWS = 400
-PRIOR_WINDOWS = 3
-
-
-def calibrate(examples: CountExamples, means: Floats, variances: Floats, spec: Spec, profile: Profile) -> Calibration:
-    """`means` and `variances` [B, H] are the count model's for the examples."""
-    # Errors of neighbouring steps go together, which the paper's independent steps leave out.
-    errors, spread = (examples.counts - means).cumsum(1), variances.cumsum(1)
-    total = _dispersion(errors * examples.targets, spread * examples.targets)
-    # Overlapping windows repeat each other, so a short held-out stretch earns only part of its factor.
-    separate = sum({id(span): span.steps for span in examples.spans}.values()) / np.arange(1, spec.horizon + 1)
-    total **= separate / (separate + PRIOR_WINDOWS)
-    reached = max(int(examples.targets.any(0).sum()), 1)
-    total[reached:] = total[reached - 1]
-    counts, shares = _types(examples, means, spec, profile)
-    best = int((counts[:, None] * np.log(shares)).sum((0, 2)).argmax())
-    expected = counts.sum(1, keepdims=True) * shares[:, best]
-    by_type = _dispersion(counts - expected, expected * (1 - shares[:, best]))
-    by_type **= separate[-1] / (separate[-1] + PRIOR_WINDOWS)
-    return Calibration(
-        mix_prior=MIX_PRIORS[best], total_dispersion=tuple(total.tolist()), type_dispersion=tuple(by_type.tolist())
-    )
+MOST_WINDOWS = 1000
+MOST_CELLS = 200_000  # windows times steps times types
+MIX_PRIORS = np.geomspace(0.1, 1e5, 13).tolist()
+RECENT_PRIORS = (0.25, 1.0, 4.0, 16.0, 64.0)
+HALF_LIVES = (0.5, 2.0, 8.0)
+LASTING = (0.5, 0.8, 0.95)
+PRIOR_CORRELATION, PRIOR_HORIZONS = 0.5, 10
+PATTERN_LEEWAY = 3.0
 
 
-def _types(examples: CountExamples, means: Floats, spec: Spec, profile: Profile) -> tuple[Floats, Floats]:
-    """Counts by type [B, C], and their predicted shares under each prior [B, priors, C]."""
-    counts, shares = [], []
-    for index in range(0, len(means), len(means) // MIX_WINDOWS + 1):
-        events, edges = examples.spans[index].track.events, examples.windows.edges[index]
-        steps = max(int(examples.targets[index].sum()), 1)
-        ahead = edges[spec.context : spec.context + steps + 1]
-        usual = shared_out(means[index, :steps] + 1e-9, profile.expected_by_type(spec.clock, ahead)).sum(0)
-        weights = usual * mix_factors(events.between(edges[0], ahead[0]), profile, spec.clock, MIX_PRIORS[:, None])
-        shares.append(weights / weights.sum(1, keepdims=True))
-        counts.append(np.bincount(events.between(ahead[0], ahead[-1]).codes, minlength=len(usual)))
-    return np.array(counts, float), np.array(shares)
+@dataclass(frozen=True)
+class _Types:
+    """The types before and after the origins of N windows."""
+
+    counts: Floats  # [N, H, C], zero beyond a span's end
+    baseline: Floats  # [N, H, C] the profile's shares
+    context: PastTypes
+    recent: dict[float, PastTypes]  # by half-life
+
+    def shares(self, mix: Mix) -> Floats:
+        recent = self.context if mix.recent is None else self.recent[mix.recent.half_life]
+        weights = self.baseline * mix_factors(mix, self.context, recent, self.counts.shape[1])
+        shares: Floats = weights / weights.sum(2, keepdims=True)
+        return shares
+
+    def log_likelihood(self, mix: Mix) -> float:
+        return float((self.counts * np.log(self.shares(mix))).sum())
 
 
-def _dispersion(errors: Floats, variances: Floats) -> Floats:
-    """By column, the factor on the variances that matches the errors. One wild error counts only as a large one."""
-    factors = np.ones(errors.shape[1])
-    for _ in range(10):
-        squares = np.minimum(np.abs(errors), 3 * np.sqrt(factors * variances) + 2) ** 2
-        factors = (squares.sum(0) + 1) / (variances.sum(0) + 1)
-    return factors
+def calibrate(
+    examples: CountExamples, means: Floats, variances: Floats, spec: Spec, profile: Profile, type_loss: float
+) -> Calibration:
+    """`means` and `variances` [B, H] are the count model's for the examples; `type_loss` is the event model's."""
+    horizons = sum({id(span): span.steps for span in examples.spans}.values()) / spec.horizon
+    correlation = _correlation(examples.counts - means, means, variances, examples.targets, horizons)
+    most = min(MOST_WINDOWS, max(MOST_CELLS // (spec.horizon * len(spec.type_names)), 8))
+    chosen = slice(None, None, len(means) // most + 1)
+    types = _types(examples, chosen, spec, profile)
+    mix = _best_mix(types, min(horizons / len(types.counts), 1))
+
+    expected = (means[chosen, :, None] * types.shares(mix)).swapaxes(1, 2)
+    curves = rate_factors(means[chosen], variances[chosen], correlation, SCENARIOS)[:, :, None] * expected[:, None]
+    counts = types.counts.swapaxes(1, 2)
+    law = fit_law(curves, counts, examples.targets[chosen], spec.horizon, ["any"] * counts.shape[1], horizons)
+    # Types that keep a pattern of their own are far surer to the event model than to any mix.
+    patterned = type_loss < -types.log_likelihood(mix) / max(types.counts.sum(), 1) / 2
+    return Calibration(mix=mix, correlation=correlation, law=law, pattern_leeway=PATTERN_LEEWAY if patterned else 0)
+
+
+def _correlation(errors: Floats, means: Floats, variances: Floats, targets: Bools, horizons: float) -> float:
+    """Of the steps' rates, which the paper takes to be independent. One wild error counts only as a large one."""
+    spreads = np.sqrt(variances + 1e-9)
+    scores = np.where(targets, np.clip(errors / spreads, -3, 3), 0)
+    doubts = np.where(targets, np.sqrt(np.maximum(variances - means, 0)) / spreads, 0)
+    found, possible = (float((part.sum(1) ** 2 - (part**2).sum(1)).sum()) for part in (scores, doubts))
+    correlation = min(max(found / possible, 0), 1) if possible > 1e-9 else PRIOR_CORRELATION
+    return round((horizons * correlation + PRIOR_HORIZONS * PRIOR_CORRELATION) / (horizons + PRIOR_HORIZONS), 3)
+
+
+def _types(examples: CountExamples, chosen: slice, spec: Spec, profile: Profile) -> _Types:
+    spans, edges = examples.spans[chosen], examples.windows.edges[chosen]
+    counts = np.zeros((len(spans), spec.horizon, len(spec.type_names)))
+    baseline = np.empty(counts.shape)
+    context = []
+    recent: dict[float, list[PastTypes]] = {half_life: [] for half_life in HALF_LIVES}
+    for index, (span, ahead) in enumerate(zip(spans, edges[:, spec.context :], strict=True)):
+        past = span.track.events.between(edges[index, 0], ahead[0])
+        future = span.track.events.between(ahead[0], ahead[-1])
+        np.add.at(counts[index], (np.searchsorted(ahead, future.times) - 1, future.codes), 1)
+        baseline[index] = shared_out(np.ones(spec.horizon), profile.expected_by_type(spec.clock, ahead))
+        context.append(PastTypes.of(past, profile, spec.clock))
+        for half_life, found in recent.items():
+            found.append(PastTypes.of(past, profile, spec.clock, fading(past, ahead[0], spec, half_life)))
+    counts[~examples.targets[chosen]] = 0
+    return _Types(counts, baseline, _stacked(context), {life: _stacked(found) for life, found in recent.items()})
+
+
+def _stacked(windows: list[PastTypes]) -> PastTypes:
+    return PastTypes(np.array([past.observed for past in windows]), np.array([past.expected for past in windows]))
+
+
+def _best_mix(types: _Types, weight: float) -> Mix:
+    """The recent types count only if they clearly help. `weight` allows for the windows' overlap."""
+    plain = max((Mix(prior=prior) for prior in MIX_PRIORS), key=types.log_likelihood)
+    recent = [
+        RecentMix(prior=prior, half_life=half_life, lasting=lasting)
+        for prior, half_life, lasting in itertools.product(RECENT_PRIORS, HALF_LIVES, LASTING)
+    ]
+    best = max((Mix(prior=plain.prior, recent=choice) for choice in recent), key=types.log_likelihood)
+    best = max((Mix(prior=prior, recent=best.recent) for prior in MIX_PRIORS), key=types.log_likelihood)
+    return best if weight * (types.log_likelihood(best) - types.log_likelihood(plain)) > LEAST_GAIN else plain

@@ -10,9 +10,8 @@ from eventcast.families.dualtpp import gaps
 from eventcast.families.dualtpp.count_network import CountBatch
 from eventcast.families.dualtpp.network import EventBatch
 from eventcast.families.dualtpp.profile import Profile
-from eventcast.families.dualtpp.settings import Layout
+from eventcast.families.dualtpp.settings import Constants, Layout
 from eventcast.families.dualtpp.windows import Windows, counts_between
-from eventcast.history.calendar import calendar_features
 from eventcast.history.spec import Spec
 from eventcast_training.recipes.dualtpp.spans import Span
 
@@ -30,7 +29,13 @@ class CountExamples:
 
     @classmethod
     def drawn(
-        cls, spans: list[Span], spec: Spec, profile: Profile, rng: np.random.Generator, shorten: bool
+        cls,
+        spans: list[Span],
+        spec: Spec,
+        profile: Profile,
+        constants: Constants,
+        rng: np.random.Generator,
+        shorten: bool,
     ) -> "CountExamples":
         """Windows at random origins, half of them off the grid. Some span must be longer than a step."""
         room = np.array([max(span.steps - 1, 0) for span in spans])
@@ -50,7 +55,7 @@ class CountExamples:
             lost = rng.integers(spec.context, size=len(past)) * (rng.random(len(past)) < SHORTENED)
             past = past * (np.arange(spec.context) >= lost[:, None])
         targets = all_edges[:, spec.context + 1 :] <= np.array([span.end for span in owners])[:, None]
-        return cls(owners, Windows.of(past, all_edges, profile, spec.clock), future, targets)
+        return cls(owners, Windows.of(past, all_edges, profile, spec.clock, constants), future, targets)
 
     def batch(self, spec: Spec, layout: Layout) -> Any:
         arrays: Any = (*self.windows.inputs(spec, spec.clock, layout), self.counts.astype(np.float32), self.targets)
@@ -61,14 +66,15 @@ class EventExamples:
     """Sequences that read the events before an origin, as a request does, and predict those after it."""
 
     def __init__(self, spans: list[Span], spec: Spec, profile: Profile, layout: Layout, memory: int) -> None:
-        self.cycles, self.memory = layout.cycles, memory
+        self.layout = layout
+        self.memory = memory
         columns, offset = [], 0
         for span in spans:
             events = span.track.events[: np.searchsorted(span.track.events.times, span.end, side="right")]
             times, index = events.times, np.arange(len(events))
             before = np.append(0.0, gaps.lengths(times, profile, spec.clock, layout.warped))
             first = np.searchsorted(times, times - spec.context * spec.spacing.length, side="right").clip(max=index)
-            units = gaps.mean_gap(before, first, index + 1)
+            units = gaps.mean_gap(before, first, index + 1, layout.constants.longest_gap)
             is_origin = np.append(times[1:] > span.start, False)
             ends = np.full(len(times), offset + len(times))
             columns.append((times, events.codes, before, units, offset + first, ends, is_origin))
@@ -83,8 +89,9 @@ class EventExamples:
         index = np.maximum(self.firsts[origins], origins - self.memory + 1) + np.arange(self.memory + PREDICTED_EVENTS)
         targets = (index > origins) & (index < self.ends[origins])
         index = np.minimum(index, self.ends[origins] - 1)
-        calendar = calendar_features(self.wall[index], self.cycles)
-        arrays: Any = gaps.scaled(self.gaps[index], self.units[origins]), self.codes[index], calendar, targets
+        calendar = self.layout.calendar(self.wall[index])
+        scaled = gaps.scaled(self.gaps[index], self.units[origins], self.layout.constants.longest_gap)
+        arrays: Any = scaled, self.codes[index], calendar, targets
         return EventBatch(*arrays)
 
 

@@ -9,12 +9,14 @@ from eventcast.arrays import Array
 from eventcast.families.dualtpp.count_network import CountBatch, CountNetwork
 from eventcast.families.dualtpp.network import Encoder, EventNetwork, Rollout
 from eventcast.families.dualtpp.sequence import Proposal
-from eventcast.families.dualtpp.settings import COUNTS, ENCODER, ROLLOUT, ROLLOUT_EVENTS
+from eventcast.families.dualtpp.settings import COUNTS, ENCODER, ROLLOUT, Constants
 from eventcast.families.dualtpp.windows import CountInputs
 from eventcast_training.export import export_graph
 
 
-def export_graphs(counts: CountNetwork, events: EventNetwork, windows: CountBatch) -> dict[str, bytes]:
+def export_graphs(
+    counts: CountNetwork, events: EventNetwork, windows: CountBatch, constants: Constants
+) -> dict[str, bytes]:
     rng = np.random.default_rng(0)
     types, features = events.embedding.num_embeddings, windows.ahead.shape[-1] - 1
 
@@ -28,12 +30,12 @@ def export_graphs(counts: CountNetwork, events: EventNetwork, windows: CountBatc
     def outset(cells: int) -> dict[str, Array]:
         start = {"state": uniform(1, events.gru.hidden_size), "debt": uniform(types), "time": -uniform(1)}
         start |= {"cell_rate": 1 + uniform(1), "calendar": uniform(cells, features)}
-        return start | {"noise": uniform(ROLLOUT_EVENTS, types)}
+        return start | {"noise": uniform(constants.rollout_events, types)}
 
     def window(size: int) -> dict[str, Array]:
-        return {name: getattr(windows, name)[:size] for name in CountInputs._fields}
+        return {name: array[:size] for name, array in windows._asdict().items() if name in CountInputs._fields}
 
-    rollout = Rollout(events)
+    rollout = Rollout(events, constants.rollout_events)
     # A sharp model can be chaotic from some states, where rounding alone would fail the check of the export.
     steady = [min((outset(cells) for _ in range(16)), key=partial(_sensitivity, rollout)) for cells in (12, 5)]
     return {

@@ -76,8 +76,8 @@ def _expected(blocks: _Blocks, profile: Profile, spec: Spec) -> Floats:
 
 def _levels_and_weights(blocks: _Blocks, expected: Floats) -> tuple[Floats, Floats]:
     """For each block, how busy its id is against the others, and Huber's weight for its count."""
-    seen, usual = np.bincount(blocks.owners, blocks.counts), np.bincount(blocks.owners, expected)
-    levels = ((seen + 1) / (usual * seen.sum() / usual.sum() + 1))[blocks.owners]
+    observed, baseline = np.bincount(blocks.owners, blocks.counts), np.bincount(blocks.owners, expected)
+    levels = ((observed + 1) / (baseline * observed.sum() / baseline.sum() + 1))[blocks.owners]
     scores = np.abs(blocks.counts - levels * expected) / np.sqrt(levels * expected + 1)
     limit = OUTLIER * max(1.4826 * float(np.median(scores)), 1.0)
     return levels, limit / np.maximum(scores, limit)
