@@ -7,6 +7,7 @@ The bundle must forecast a series on hourly or shorter steps, as the demo does.
 
 import argparse
 import base64
+import bisect
 import gzip
 import io
 import json
@@ -23,10 +24,11 @@ import openpyxl
 import pyarrow as pa
 import pyarrow.csv
 import pyarrow.parquet
+from openpyxl.xml.constants import SHARED_STRINGS
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
-from eventcast import demo, limits
-from eventcast.engine import Engine
+from eventcast import InputError, demo, limits
+from eventcast.engine import Engine, parse_request
 from eventcast_service.models.examples import example_for
 from eventcast_service.page import histories
 from tests.support.service import serving
@@ -48,6 +50,7 @@ class Requests:
         self._names = [*self._spec.variable_names, "spare"][: histories.CELLS // histories.ROWS - 1]
 
     def all(self) -> dict[str, Callable[[], tuple[str, dict]]]:
+        thresholds = {name: [0.0] for name in self._spec.variable_names}
         return {
             "a zipped JSON list": lambda: self._upload(series=_zipped({"rows.json": self._json_list()})),
             "two gzipped CSV files": lambda: self._upload(series=_csv(self._series()), events=_csv(self._events())),
@@ -56,7 +59,8 @@ class Requests:
             "a workbook of styles": lambda: self._upload(series=_workbook("styles", STYLES)),
             "a body of numbers": self._numbers,
             "a body of events": self._many_events,
-            "the most work": self._work,
+            "the most work on events": lambda: self._most_work(resolution=limits.RESOLUTION, quantiles=[0.5]),
+            "the most work on a series": lambda: self._most_work(resolution=1, thresholds=thresholds),
         }
 
     def _upload(self, **files: bytes) -> tuple[str, dict]:
@@ -86,11 +90,19 @@ class Requests:
     def _many_events(self) -> tuple[str, dict]:
         return "/forecast", self._example | {"events": self._example["events"][-1:] * limits.EVENTS}
 
-    def _work(self) -> tuple[str, dict]:
-        spec, variables = self._spec, len(self._spec.variables)
-        a_sample = limits.work(1, spec.horizon, variables, len(spec.forecast_types), limits.RESOLUTION)
-        samples = min(limits.SAMPLES, limits.WORK // a_sample, limits.SERIES_WORK // (spec.horizon * variables))
-        return "/forecast", self._example | {"samples": samples, "resolution": limits.RESOLUTION}
+    def _most_work(self, **fields: object) -> tuple[str, dict]:
+        """With as many samples as the model accepts."""
+
+        def is_refused(samples: int) -> bool:
+            try:
+                self._engine.prepare("/forecast", parse_request("/forecast", body | {"samples": samples}))
+            except InputError:
+                return True
+            return False
+
+        body = self._example | fields
+        samples = bisect.bisect_left(range(1, limits.SAMPLES + 1), True, key=is_refused)
+        return "/forecast", body | {"samples": samples}
 
 
 def _zipped(members: dict[str, bytes]) -> bytes:
@@ -118,6 +130,9 @@ def _workbook(part: str, content: str) -> bytes:
     book.save(small := io.BytesIO())
     with zipfile.ZipFile(small) as archive:
         members = {name: archive.read(name) for name in archive.namelist()}
+    texts = '<Override PartName="/xl/sharedStrings.xml" ContentType="' + SHARED_STRINGS + '"/></Types>'
+    members["[Content_Types].xml"] = members["[Content_Types].xml"].replace(b"</Types>", texts.encode())
+    members["xl/sharedStrings.xml"] = f"<sst {SPREADSHEET}/>".encode()
     return _zipped(members | {f"xl/{part}.xml": content.encode()})
 
 

@@ -1,6 +1,7 @@
 """A worker's resident memory: measuring it, and giving back what a large request has left."""
 
 import ctypes
+import gc
 import mmap
 import sys
 from pathlib import Path
@@ -26,6 +27,7 @@ class Trimmer:
     def trim_if_grown(self) -> None:
         if (resident_bytes() or 0) < self._settled + GROWTH_BYTES:
             return
+        gc.collect()
         if arrow := sys.modules.get("pyarrow"):
             arrow.default_memory_pool().release_unused()
         if self._malloc_trim:
