@@ -9,16 +9,16 @@ from scipy import optimize
 
 from eventcast.arrays import Bools, Floats
 from eventcast.summary import renewal, trials
-from eventcast.summary.law import EventLaw, Timing, TypeLaw
+from eventcast.summary.law import SCENARIOS, EventLaw, Timing, TypeLaw
 from eventcast.summary.process import frailty_levels
 
-LEVELS = 16  # of the frailty while fitting
-MOST_WINDOWS = 200  # of one length, once alike ones are merged
+MOST_WINDOWS = 128  # of one length, once alike ones are merged
 MOST_TRIALS = 4000  # steps in the windows of one length
 WILD = 1e-6  # the least likelihood of a count, so that one freak does not decide
 # Gaussian priors on the logarithms: a process near Poisson's, with a little doubt about its rate.
 PRIOR_FRAILTY, FRAILTY_SPREAD, SHAPE_SPREAD = 0.03, 2.0, 1.5
-FRAILTY_RANGE, SHAPE_RANGE = (1e-4, 8.0), (0.01, 2000.0)
+REGULARITY_PENALTY = 2.0  # an exponential prior's rate
+FRAILTY_RANGE, SHAPE_RANGE = (1e-4, 100.0), (0.01, 2000.0)
 
 
 @dataclass(frozen=True)
@@ -31,8 +31,8 @@ class _Windows:
     doubt: float  # the variance among the model's draws of a window's events, over their squared mean
 
     def levels(self, frailty: float) -> Floats:
-        """[LEVELS, 1]: the draws and the frailty together, taken as one gamma factor."""
-        return frailty_levels((1 + frailty) * (1 + self.doubt) - 1, LEVELS)[:, None]
+        """[R, 1]: the draws and the frailty together, taken as one log-normal factor."""
+        return frailty_levels((1 + frailty) * (1 + self.doubt) - 1, SCENARIOS)[:, None]
 
 
 def fit_law(
@@ -134,16 +134,27 @@ def _fit_trials(windows: list[_Windows]) -> TypeLaw:
     # A single step's chance is the same under every law.
     windows = [_sampled(part, MOST_TRIALS // part.expected.shape[1]) for part in windows if part.expected.shape[1] > 1]
     regularities = np.linspace(0, 1, 51)
-    frailties = PRIOR_FRAILTY * 2.0 ** np.arange(-4, 8)
-    losses = np.add.outer([_frailty_penalty(frailty) for frailty in frailties], 2 * regularities)
-    for row, frailty in enumerate(frailties):
+
+    def losses(log_frailty: float) -> Floats:
+        """For each regularity."""
+        frailty = math.exp(log_frailty)
+        total = _frailty_penalty(frailty) + REGULARITY_PENALTY * regularities
         for part in windows:
             chances = trials.as_chances(part.levels(frailty)[..., None] * part.expected)
             counts = part.counts.astype(np.int64)
-            seen = counts, np.arange(len(counts))
-            regular = trials.regular_counts(chances, counts.max()).mean(1)[seen]
-            independent = trials.independent_counts(chances, counts.max()).mean(1)[seen]
+            observed = counts, np.arange(len(counts))
+            regular = trials.regular_counts(chances, counts.max()).mean(1)[observed]
+            independent = trials.independent_counts(chances, counts.max()).mean(1)[observed]
             mixed = np.outer(regularities, regular) + np.outer(1 - regularities, independent)
-            losses[row] -= np.log(mixed + WILD) @ part.weights
-    best, regularity = np.unravel_index(losses.argmin(), losses.shape)
-    return TypeLaw(timing="once-a-step", frailty=frailties[best], regularity=round(regularities[regularity], 2))
+            total -= np.log(mixed + WILD) @ part.weights
+        return total
+
+    lowest, highest = map(math.log, FRAILTY_RANGE)
+    found = optimize.minimize_scalar(
+        lambda log_frailty: float(losses(log_frailty).min()),
+        bounds=(lowest, highest),
+        method="bounded",
+        options={"xatol": 0.1},
+    )
+    regularity = float(regularities[losses(found.x).argmin()])
+    return TypeLaw(timing="once-a-step", frailty=round(math.exp(found.x), 5), regularity=round(regularity, 2))

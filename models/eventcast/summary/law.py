@@ -18,7 +18,7 @@ class TypeLaw(Record):
     """How one type's events scatter around their expected curve. The defaults make a Poisson process."""
 
     timing: Timing = "any"
-    frailty: float = Field(0.0, ge=0, description="The variance of a gamma factor on the whole curve.")
+    frailty: float = Field(0.0, ge=0, description="The variance of a log-normal factor on the whole curve.")
     shape: float = Field(1.0, gt=0, description="Of the gamma gaps: under one is bursty, and over one regular.")
     regularity: float = Field(0.0, ge=0, le=1, description="Takes the place of `shape` for a once-a-step type.")
 

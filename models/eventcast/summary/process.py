@@ -1,8 +1,8 @@
 """The predictive distribution of events, from which every figure in a reply follows.
 
-It is an equal mixture of R scenarios: the model's own draws of the expected events, times levels of a gamma frailty.
-Within a scenario each type is a renewal process (renewal.py), or a run of trials if it happens at most once a step
-(trials.py). The mixture's mean is the mean of the draws.
+It is an equal mixture of R scenarios: the model's own draws of the expected events, times levels of a log-normal
+frailty. Within a scenario each type is a renewal process (renewal.py), or a run of trials if it happens at most once a
+step (trials.py). The mixture's mean is the mean of the draws.
 """
 
 import math
@@ -185,12 +185,12 @@ class EventProcess:
 
 @lru_cache(maxsize=256)
 def frailty_levels(variance: float, count: int) -> Floats:
-    """The means of `count` equally likely parts of a gamma distribution with mean one."""
-    if variance < 1e-8:
-        return np.ones(count)
-    shape = 1 / variance
-    borders = special.gammaincinv(shape, np.arange(count + 1) / count)
-    levels: Floats = count * np.diff(special.gammainc(shape + 1, borders))
+    """The means of `count` equally likely parts of a log-normal distribution with mean one.
+
+    The usual gamma frailty cannot allow for storms without making days with no event at all too likely.
+    """
+    borders = special.ndtri(np.arange(count + 1) / count)
+    levels: Floats = count * np.diff(special.ndtr(borders - math.sqrt(math.log1p(variance))))
     return levels
 
 

@@ -13,12 +13,11 @@ CERTAIN = 1 - 1e-9  # the highest chance, so that rounding cannot put two events
 
 
 def as_chances(expected: Floats) -> Floats:
-    """[R, ...] scenarios, drawn towards their mean just far enough that none is over one."""
-    mean = expected.mean(0)
-    capped = np.minimum(mean, CERTAIN)
-    room = CERTAIN - capped
-    kept = room / np.maximum(expected.max(0) - mean, np.maximum(room, 1e-300))
-    chances: Floats = np.clip(capped + kept * (expected - mean), 0, CERTAIN)
+    """[R, ...] scenarios, none over one. What that cuts from some goes to the others, so the mean is kept."""
+    chances = np.minimum(expected, CERTAIN)
+    room = CERTAIN - chances
+    lost = (expected - chances).sum(0)
+    chances += room * (lost / np.maximum(room.sum(0), lost + 1e-300))
     return chances
 
 

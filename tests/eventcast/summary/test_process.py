@@ -38,11 +38,12 @@ def test_the_default_law_is_poissons(mean):
 
 
 @pytest.mark.parametrize("mean", [2, 10, 2000])
-def test_frailty_gives_a_negative_binomial_count(mean):
+def test_frailty_gives_a_poisson_log_normal_count(mean):
     said = process_of(TypeLaw(frailty=0.2), mean * HUMPS).prediction(ForecastRequest())
-    expected = stats.nbinom(5, 5 / (5 + mean))
-    assert said.at_least_one.item() == pytest.approx(expected.sf(0), abs=1e-3)
-    np.testing.assert_allclose(said.count_quantiles[:, 0], expected.ppf(LEVELS), rtol=0.03, atol=mean > 2)
+    rng = np.random.default_rng(0)
+    counts = rng.poisson(mean * rng.lognormal(-np.log(1.2) / 2, np.sqrt(np.log(1.2)), 200_000))
+    assert said.at_least_one.item() == pytest.approx(np.mean(counts > 0), abs=3e-3)
+    np.testing.assert_allclose(said.count_quantiles[:, 0], np.quantile(counts, LEVELS), rtol=0.03, atol=mean > 2)
 
 
 def test_gaps_of_shape_two_are_every_other_event_of_a_poisson_process():

@@ -1,6 +1,6 @@
 """The three graphs of a DualTPP bundle."""
 
-from functools import partial
+from collections.abc import Iterable
 
 import numpy as np
 import torch
@@ -12,6 +12,8 @@ from eventcast.families.dualtpp.sequence import Proposal
 from eventcast.families.dualtpp.settings import COUNTS, ENCODER, ROLLOUT, Constants
 from eventcast.families.dualtpp.windows import CountInputs
 from eventcast_training.export import export_graph
+
+NUDGE = 1e-4
 
 
 def export_graphs(
@@ -37,7 +39,7 @@ def export_graphs(
 
     rollout = Rollout(events, constants.rollout_events)
     # A sharp model can be chaotic from some states, where rounding alone would fail the check of the export.
-    steady = [min((outset(cells) for _ in range(16)), key=partial(_sensitivity, rollout)) for cells in (12, 5)]
+    steady = [_steadiest(rollout, (outset(cells) for _ in range(16))) for cells in (12, 5)]
     return {
         COUNTS: export_graph(
             counts, [window(2), window(1)], ["means", "variances"], {name: {0: "B"} for name in CountInputs._fields}
@@ -57,9 +59,19 @@ def export_graphs(
     }
 
 
+def _steadiest(rollout: Rollout, outsets: Iterable[dict[str, Array]]) -> dict[str, Array]:
+    """The first from which a nudge barely grows, or else the one from which it grows least."""
+    tried = []
+    for outset in outsets:
+        if (moved := _sensitivity(rollout, outset)) < 5 * NUDGE:
+            return outset
+        tried.append((moved, outset))
+    return min(tried, key=lambda pair: pair[0])[1]
+
+
 @torch.no_grad()
 def _sensitivity(rollout: Rollout, outset: dict[str, Array]) -> float:
     """How far a nudge to the start moves any output."""
     state, debt, time, *rest = map(torch.from_numpy, outset.values())
-    plain, nudged = (rollout(state + nudge, debt, time + nudge, *rest) for nudge in (0, 1e-4))
+    plain, nudged = (rollout(state + nudge, debt, time + nudge, *rest) for nudge in (0, NUDGE))
     return max(float((one - other).abs().max()) for one, other in zip(plain, nudged, strict=True))
