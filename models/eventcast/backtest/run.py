@@ -33,7 +33,7 @@ def backtest(
         raise InputError(f"this model needs --series with {listed(engine.spec.variable_names)}")
     if start is not None and until is not None and start >= until:
         raise InputError("--from must be before --until")
-    ends = _training_ends(engine, dataset)
+    ends = training_ends(engine, dataset)
     plan = Plan([start] * len(ends), until, stride, progress=progress)
     try:
         result = carry_out(engine, dataset, replace(plan, starts=ends) if start is None else plan)
@@ -64,7 +64,7 @@ def carry_out(engine: Engine, dataset: Dataset, plan: Plan) -> Backtest:
     return Backtest(summary, outcome)
 
 
-def _training_ends(engine: Engine, dataset: Dataset) -> list[int | None]:
+def training_ends(engine: Engine, dataset: Dataset) -> list[int | None]:
     """None for an id that the model never saw. Where one side has no ids and the other has one, they are the same."""
     ends = engine.manifest.trained_until
     ids = [history.id for history in dataset.histories]
