@@ -48,6 +48,7 @@ def contents():
         f"{FORECAST} --out mine.json",
         f"{FORECAST} --out mine.csv",
         f"{FORECAST} --out mine.parquet",
+        f"{FORECAST} --plot mine.svg",
         f"{BACKTEST} --json mine.json",
         f"{BACKTEST} --report mine.html",
         "next-event cafes --events log.csv --out mine.jsonl",

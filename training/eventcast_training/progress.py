@@ -20,7 +20,10 @@ LOGGED_EPOCHS = 5  # where the output is not a terminal, every this many epochs 
 
 class TerminalObserver(Observer):
     def __init__(self, began: float | None = None) -> None:
-        self._console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, quiet=not is_leader())
+        # A notebook gets plain lines in one output, with no widgets.
+        self._console = Console(
+            markup=False, highlight=False, emoji=False, soft_wrap=True, force_jupyter=False, quiet=not is_leader()
+        )
         self._status = self._console.status("Preparing")
         self._began = time.monotonic() if began is None else began
 
@@ -68,13 +71,16 @@ class TerminalObserver(Observer):
         if epoch == 1 or (not self._console.is_terminal and epoch % LOGGED_EPOCHS == 0):
             self._console.print(line)
 
-    def finished(self, bundle: Bundle, out: Path) -> None:
+    def summarise(self, bundle: Bundle) -> None:
         self._status.stop()
         manifest = bundle.manifest
         if manifest.effects:
             table = effects_table(manifest.effects, manifest.spec, self._console.options.ascii_only)
             self._console.print("", table, "")
         print_summary(manifest.validation, self._console)
+
+    def finished(self, bundle: Bundle, out: Path) -> None:
+        self.summarise(bundle)
         self._console.print(f"{self._elapsed()} Wrote {out}, version {bundle.version}.")
         self._console.print(f"Serve it with: eventcast serve {shlex.quote(str(out))}")
 

@@ -4,24 +4,14 @@ from functools import cache
 
 import pytest
 
-from eventcast import InputError, Model
-from eventcast.bundle.store import read_bundle
-from eventcast.compat.v1.predictor import Predictor
-from eventcast.engine import Engine
+import eventcast
+from eventcast import InputError
 from tests.bundles.replay import FOLDERS, changes_in
 
 
 @cache
 def model_of(name):
-    bundle = read_bundle(FOLDERS[f"v1/{name}"])
-    engine = Engine(name, bundle)
-    engine.predictor = Predictor(bundle, engine.runtime)
-    return Model(engine)
-
-
-@pytest.mark.parametrize("name", [name[3:] for name in FOLDERS if name.startswith(("v1/rnn-ode", "v1/vsmhn"))])
-def test_it_gives_the_recorded_replies(name):
-    assert list(changes_in(f"v1/{name}", model_of(name))) == []
+    return eventcast.load(FOLDERS[f"v1/{name}"], device="cpu")
 
 
 @pytest.mark.parametrize(

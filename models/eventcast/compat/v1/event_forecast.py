@@ -8,23 +8,25 @@ from eventcast.answers.requests import ForecastRequest
 from eventcast.arrays import Floats
 from eventcast.compat.v1.event_windows import mixture_windows, peak_windows, thinned, trimmed
 from eventcast.compat.v1.model import CELLS, Model
+from eventcast.compat.v1.parts import parts_of
 from eventcast.compat.v1.probability import chance_of_any, count_quantiles, draw_quantiles
 
 
 def event_forecast(outputs: dict[str, Floats], query: ForecastQuery, model: Model) -> EventPrediction:
     request, levels = query.request, np.array(query.request.quantiles)
     cells = _cells(outputs, model)[..., : query.horizon * CELLS]
-    shown = cells if request.resolution == CELLS else _at_resolution(cells, request.resolution)
-    bands = Bands(shown.mean(0, dtype=float), draw_quantiles(np.moveaxis(shown, 0, -1), levels))
+    bands = _bands(cells, request.resolution, levels)
 
     totals = cells.sum(2, dtype=float)
     chance = chance_of_any(totals, model.calibration.horizon_odds)
     codes, (earliest, centres, latest) = trimmed(_windows(cells, request, model), cells.mean(0))
     odds = model.calibration.window_odds
     starts = np.arange(cells.shape[2])
-    overlap = (latest[:, None] * CELLS - starts).clip(0, 1) - (earliest[:, None] * CELLS - starts).clip(0, 1)
-    within = np.einsum("snm,nm->sn", cells[:, codes], overlap)
-    probability = chance_of_any(within, [odds[code] for code in codes] if odds else [])
+    probability = np.empty(len(codes))
+    for part in parts_of(len(codes), len(cells) * cells.shape[2]):
+        overlap = (latest[part, None] * CELLS - starts).clip(0, 1) - (earliest[part, None] * CELLS - starts).clip(0, 1)
+        within = np.einsum("snm,nm->sn", cells[:, codes[part]], overlap)
+        probability[part] = chance_of_any(within, [odds[code] for code in codes[part]] if odds else [])
     # The two chances are calibrated apart, but part of the horizon cannot be likelier than all of it.
     np.maximum.at(chance, codes, probability)
 
@@ -37,14 +39,28 @@ def event_forecast(outputs: dict[str, Floats], query: ForecastQuery, model: Mode
 
 def _cells(outputs: dict[str, Floats], model: Model) -> Floats:
     """[S, C, M] draws of the expected events in each cell. They vary with the latent and the ensemble's members."""
-    factors = outputs["factors"]
+    cells = outputs.pop("factors")  # changed in place, since there may be many
     if "guide_cells" not in outputs:
-        return factors * (model.rates[: factors.shape[1], None] / CELLS)
+        cells *= model.rates[: cells.shape[1], None] / CELLS
+        return cells
     members = outputs["member_cells"]
-    draws = factors * members[np.arange(len(factors)) % len(members)]
-    blended = outputs["guide_cells"] * factors.mean(0) ** (1 - model.calibration.event_blend)
-    cells: Floats = draws * (blended / draws.mean(0))
+    blended = outputs["guide_cells"] * cells.mean(0) ** (1 - model.calibration.event_blend)
+    for index, member in enumerate(members):
+        cells[index :: len(members)] *= member
+    cells *= blended / cells.mean(0)
     return cells
+
+
+def _bands(cells: Floats, resolution: int, levels: Floats) -> Bands:
+    draws, types, count = cells.shape
+    means, quantiles = [], []
+    for steps in parts_of(count // CELLS, draws * types * max(resolution, CELLS)):
+        shown = cells[..., steps.start * CELLS : steps.stop * CELLS]
+        if resolution != CELLS:
+            shown = _at_resolution(shown, resolution)
+        means.append(shown.mean(0, dtype=float))
+        quantiles.append(draw_quantiles(np.moveaxis(shown, 0, -1), levels))
+    return Bands(np.concatenate(means, -1), np.concatenate(quantiles, -1))
 
 
 def _at_resolution(cells: Floats, resolution: int) -> Floats:

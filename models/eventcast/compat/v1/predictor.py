@@ -2,16 +2,20 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from eventcast import limits
 from eventcast.answers.forecast_query import ForecastQuery
 from eventcast.answers.prediction import Prediction
+from eventcast.arrays import Floats
 from eventcast.bundle.manifest import Bundle
 from eventcast.compat.v1.event_forecast import event_forecast
 from eventcast.compat.v1.feed import graph_feed
-from eventcast.compat.v1.model import Calibration, Layout, Model, Settings
+from eventcast.compat.v1.model import CELLS, Calibration, Layout, Model, Settings
 from eventcast.compat.v1.noise import event_draws, noise_for
+from eventcast.compat.v1.parts import parts_of
 from eventcast.compat.v1.series_forecast import series_forecast
-from eventcast.compat.v1.window import window_of
+from eventcast.compat.v1.window import Window, window_of
 from eventcast.errors import InputError
 from eventcast.runtime import Runtime
 
@@ -54,12 +58,38 @@ class Predictor:
     def _prediction(self, query: ForecastQuery) -> Prediction:
         model = self._model
         window = window_of(query.track, model)
-        noise = noise_for(model, self._samples(query), query.request.seed)
-        outputs = {name: batch[0] for name, batch in self._graph.run(graph_feed(window, noise, model)).items()}
+        outputs = self._outputs(window, query)
         return Prediction(
             series_forecast(outputs, window.series, query, model) if model.writes_series else None,
             event_forecast(outputs, query, model) if model.layout.forecasts_events else None,
         )
+
+    def _outputs(self, window: Window, query: ForecastQuery) -> dict[str, Floats]:
+        """Draws do not depend on each other, so many of them take several runs."""
+        model, spec, samples = self._model, self._model.spec, self._samples(query)
+        noise = noise_for(model, samples, query.request.seed)
+        feed, draws = graph_feed(window, noise, model), len(noise["event_latent"])
+        width = len(spec.variables) + len(spec.forecast_types) * CELLS + model.settings.width
+        series_parts = parts_of(samples, spec.horizon * width // 4)
+        if len(series_parts) == 1:
+            return {name: batch[0] for name, batch in self._graph.run(feed).items()}
+        outputs: dict[str, Floats] = {}
+        for rows in series_parts:
+            first = rows.start * draws // samples
+            event_rows = slice(first, max(rows.stop * draws // samples, first + 1))
+            part = {name: array[None, event_rows if name == "event_latent" else rows] for name, array in noise.items()}
+            found = {name: batch[0] for name, batch in self._graph.run(feed | part).items()}
+            if not outputs:
+                outputs = dict(found)
+                if "paths" in found:
+                    outputs["paths"] = np.empty((*found["paths"].shape[:2], samples), np.float32)
+                if "factors" in found:
+                    outputs["factors"] = np.empty((draws, *found["factors"].shape[1:]), np.float32)
+            if "paths" in found:
+                outputs["paths"][..., rows] = found["paths"]
+            if "factors" in found:
+                outputs["factors"][event_rows] = found["factors"]
+        return outputs
 
     def _samples(self, query: ForecastQuery) -> int:
         request = query.request

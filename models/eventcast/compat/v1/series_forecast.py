@@ -8,6 +8,7 @@ from eventcast.answers.forecast_query import ForecastQuery
 from eventcast.answers.prediction import Bands, Exceedance, SeriesPrediction
 from eventcast.arrays import Floats
 from eventcast.compat.v1.model import Model
+from eventcast.compat.v1.parts import parts_of
 from eventcast.compat.v1.probability import draw_quantiles, from_log_odds, log_odds
 from eventcast.compat.v1.window import Series
 
@@ -19,19 +20,26 @@ FAR = 15.0  # log-odds beyond which a probability is as good as 0 or 1
 def series_forecast(outputs: dict[str, Floats], series: Series, query: ForecastQuery, model: Model) -> SeriesPrediction:
     request = query.request
     marginals = _Marginals(_knots(outputs, series, model)[..., : query.horizon], model)
-    mean = marginals.quantiles(_even_levels(MEAN_LEVELS)).mean(0)
+    variables, _, samples = outputs["paths"].shape
+    parts = parts_of(query.horizon, variables * MEAN_LEVELS)
+    mean = np.hstack([marginals.at(steps).quantiles(_even_levels(MEAN_LEVELS)).mean(0) for steps in parts])
     bands = Bands(mean, marginals.quantiles(np.array(request.quantiles)))
     if not (request.paths or request.thresholds):
         return SeriesPrediction(bands, np.empty((len(mean), 0, query.horizon)), {})
-    paths = marginals.paths(outputs["paths"][:, : query.horizon])
+    paths = np.empty((variables, request.paths, query.horizon))
+    highest = np.full((variables, samples), -np.inf)
+    for steps in parts_of(query.horizon, variables * samples):
+        part = marginals.at(steps).paths(outputs["paths"][:, steps])
+        paths[..., steps] = part[:, : request.paths]
+        highest = np.maximum(highest, part.max(2))
     exceedances = {}
     for name, levels in request.thresholds.items():
         variable = model.spec.variable_names.index(name)
         thresholds = np.array(levels)
         by_step = marginals.exceedance(variable, thresholds)
-        ever = (paths[variable].max(1) > thresholds[:, None]).mean(1)
+        ever = (highest[variable] > thresholds[:, None]).mean(1)
         exceedances[name] = Exceedance(by_step, ever.clip(by_step.max(1), np.minimum(by_step.sum(1), 1)))
-    return SeriesPrediction(bands, paths[:, : request.paths], exceedances)
+    return SeriesPrediction(bands, paths, exceedances)
 
 
 def _knots(outputs: dict[str, Floats], series: Series, model: Model) -> Floats:
@@ -60,6 +68,9 @@ class _Marginals:
 
     knots: Floats
     model: Model
+
+    def at(self, steps: slice) -> "_Marginals":
+        return _Marginals(self.knots[..., steps], self.model)
 
     def quantiles(self, levels: Floats) -> Floats:
         known = log_odds(np.array(LEVELS))

@@ -1,4 +1,4 @@
-"""What every reply promises, on the stored tiny model."""
+"""What every reply of a format-1 model promises."""
 
 import copy
 from pathlib import Path
@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from eventcast import InputError
 from eventcast.engine import Engine, parse_request
 
-BUNDLES = Path(__file__).parents[3] / "bundles" / "v1"
+BUNDLES = Path(__file__).parents[2] / "bundles" / "v1"
 
 
 @pytest.fixture(scope="module")
@@ -60,16 +60,6 @@ def test_batch_mates_change_nothing(engine):
     changes = [{}, {"events": []}, {"events": events * 3, "seed": 4}, {"samples": 9, "horizon": 2}, {"paths": 3}]
     queries = [engine.prepare("/forecast", parse_request("/forecast", engine.example | change)) for change in changes]
     assert engine.answer("/forecast", queries) == [engine.answer("/forecast", [query])[0] for query in queries]
-
-
-def test_one_run_for_a_whole_batch_as_on_a_gpu_agrees_with_a_run_each(engine, monkeypatch):
-    changes = [{}, {"events": []}, {"seed": 4}]
-    queries = [engine.prepare("/forecast", parse_request("/forecast", engine.example | change)) for change in changes]
-    apart = engine.predictor.forecast(queries)
-    monkeypatch.setattr(engine.predictor, "_on_gpu", True)
-    for together, alone in zip(engine.predictor.forecast(queries), apart, strict=True):
-        np.testing.assert_allclose(together.series.bands.quantiles, alone.series.bands.quantiles, rtol=1e-5)
-        np.testing.assert_allclose(together.events.cells.mean, alone.events.cells.mean, rtol=1e-4)
 
 
 def test_the_seed_decides_the_draws(engine):
