@@ -6,7 +6,7 @@ from datetime import date
 
 # A date, then perhaps a time of day and a zone. Both Python and Arrow can run it.
 MOMENT = (
-    r"(?i)^(?P<date>.*?)(?:(?:T|[\s,_:]+|\s+at\s+)(?P<clock>\d{1,2}:\d\d(?::\d\d)?)(?:[.,](?P<fraction>\d+))?"
+    r"(?i)^(?P<date>.*?)(?:(?:T|[\s,_:]+|\s+(?:at|-)\s+)(?P<clock>\d{1,2}:\d\d(?::\d\d)?)(?:[.,](?P<fraction>\d+))?"
     r"\s*(?P<half>[ap]\.?m\.?)?\s*(?P<zone>z|utc|gmt|(?:utc|gmt)?[+-]\d[\d:]*)?)?$"
 )
 # A date with a clock such as 18.30 or 18h30, and what makes it 18:30.

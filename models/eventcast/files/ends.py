@@ -49,7 +49,8 @@ def end_columns(table: Table, time: list[str], options: ReadOptions) -> list[str
         return [name for name in given if name]
     if options.as_format_1:
         return []
-    usual = {name: table.columns[name] for name in present if names.folded(name) in names.END}
+    opposites = [end for start in time for end in names.ends_of(start, present)]
+    usual = {name: table.columns[name] for name in present if names.folded(name) in names.END or name in opposites}
     dated = [name for name, column in usual.items() if holds_dates(column)]
     clocks = [name for name, column in usual.items() if holds_clocks(column)]
     numeric = [

@@ -13,6 +13,7 @@ from eventcast.files.table import Table
 
 ROWS_SEARCHED = 100
 _CELLS_SEARCHED = 40
+_PERHAPS_TIME = {*PERHAPS_TIME, *PARTS["year"]}
 _NUMBER = re.compile(r"\s*[+-]?[.,]?\d[\d.,]*([eE][+-]?\d+)?\s*")
 Rows = Sequence[Sequence[str]]
 
@@ -60,27 +61,31 @@ def find_header(rows: Rows, role: str, options: ReadOptions) -> Header:
 
 
 def _written_header(rows: Rows, filled: list[int], dated: list[int], options: ReadOptions) -> Header:
-    """Of the rows that could be the header, the fullest is, and then one that stands right above the data."""
-    time_names = {*TIME, *PERHAPS_TIME, *PARTS["year"], *map(folded, options.time_column)}
+    """Of the rows that could be the header the fullest is, then the most like one, then one right above the data."""
+    time_names = {*TIME, *map(folded, options.time_column)}
     ranked = []
     for place, index in enumerate(filled):
         row, below = rows[index][: options.limits.columns + 1], filled[place + 1 :]
-        if index in dated or all(is_number(cell) for cell in row if cell.strip()):
+        cells = [cell for cell in row if cell.strip()]
+        if index in dated or all(map(is_number, cells)):
             continue
-        named = [column for column, cell in enumerate(row) if folded(without_remark(cell)) in time_names]
-        timed = (other for other in below if any(_may_be_time(rows[other], column) for column in named))
-        data_from = next(timed, None) if named else None
+        titles = [folded(without_remark(cell)) for cell in row]
+        sure = [column for column, title in enumerate(titles) if title in time_names]
+        named = sure or [column for column, title in enumerate(titles) if title in _PERHAPS_TIME]
+        searched = below if sure else below[:2]
+        data_from = next((other for other in searched if any(_may_be_time(rows[other], at) for at in named)), None)
         if named and (data_from is not None or not below):
             evidence = 2
         else:
             data_from = next((other for other in dated if other > index), None)
             evidence = int(data_from is not None and sum(other < index for other in dated) <= 2)
         is_near = data_from is None or data_from in below[:2]
-        # Far above the data, a longer row is a remark.
-        if not is_near and data_from is not None and _width(row) > len(rows[data_from]):
+        is_all_text = not any(map(is_number, cells))
+        is_wider = data_from is not None and _width(row) > len(rows[data_from])
+        if is_wider and not (is_near and (is_all_text or named)):  # a remark
             evidence = 0
         if evidence or not place:
-            ranked.append((evidence, sum(bool(cell.strip()) for cell in row), is_near, -index))
+            ranked.append((evidence, len(cells), bool(sure), is_all_text, is_near, -index))
     if not ranked:
         return Header((), 0, 0)
     evidence, *_, negated = max(ranked)

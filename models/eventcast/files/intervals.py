@@ -18,7 +18,7 @@ _SPELLINGS = (
     rf"^(?P<start>{_DATE}(?:[ T][^/]+?)?)(?:/|{_DASH}{{1,2}})(?P<end>{_DATE}.*)$",
     rf"^(?P<start>{_HOURS}){_DASH}(?P<end>{_HOURS})$",
 )
-_LIKE_AN_OFFSET = r"^(?P<start>.+[ T](\d\d):(\d\d))-(?P<end>(\d\d):(\d\d))$"
+_LIKE_AN_OFFSET = r"^(?P<start>.+[ T]\d\d:\d\d)-(?P<end>\d\d:\d\d)$"
 _LONGEST = 130
 
 
@@ -40,8 +40,10 @@ def split_intervals(column: Column, as_format_1: bool) -> tuple[Column, Column] 
         for spelling in _SPELLINGS
         if any(_is_pair(spelling, cell, dated) for cell in cells for dated in (True, False))
     ]
-    if not as_format_1 and _ends_pass_for_offsets(cells):
-        spellings = [re.sub(r"\((\\d\\d)\)", r"\1", _LIKE_AN_OFFSET)]
+    if as_format_1:  # which took 05:00-06:00 for a time with an offset
+        spellings = [spelling for spelling in spellings if spelling != _SPELLINGS[-1]]
+    elif _ends_pass_for_offsets(cells):
+        spellings = [_LIKE_AN_OFFSET]
     if not spellings:
         return None
     pairs = pc.extract_regex(column, spellings[0])
@@ -66,7 +68,7 @@ def _ends_pass_for_offsets(cells: list[str]) -> bool:
     for cell in cells:
         if not (match := re.match(_LIKE_AN_OFFSET, cell)):
             return False
-        start = 60 * int(match[2]) + int(match[3])
+        start, end = (60 * int(clock[-5:-3]) + int(clock[-2:]) for clock in match.groups())
         starts.add(start)
-        lengths.add((60 * int(match[5]) + int(match[6]) - start) % (24 * 60))
+        lengths.add((end - start) % (24 * 60))
     return len(starts) > 2 and len(lengths) == 1

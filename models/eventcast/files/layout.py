@@ -12,18 +12,28 @@ from eventcast.files.header import is_number
 from eventcast.files.intervals import CLOCK, is_clock_interval, is_interval
 from eventcast.files.numeric_times import UNIX_FROM
 from eventcast.files.options import ReadOptions
-from eventcast.files.parts import IN_ORDER, LABELLED
+from eventcast.files.parts import IN_ORDER, LABELLED, SLOT_MINUTES
 from eventcast.files.table import Column, Table, is_text, matching, sample, share
 
 _DOTTED_CLOCK = re.compile(r"([01]?\d|2[0-4])(\.[0-5]\d\.[0-5]\d|h[0-5]\d)")
 _TIMELY = re.compile(r"time|date|_at$", re.IGNORECASE)
 _CLOCK_NAMES = (*names.TIME_OF_DAY, "starttime", "start", "clock", "uhrzeit", "zeit", "heure", "hora", "ora", "tid")
+_SURE_HOURS = ("hour", "hourofday", "hourending", "hourbeginning")
 _PERIOD_NAMES = ("quarter", "yearquarter", "yearweek", "yyyyww", "yyyyq")
+_RANGES = {
+    "year": (1000, 9999),
+    "half": (1, 2),
+    "quarter": (1, 4),
+    "month": (1, 12),
+    "week": (0, 53),
+    "day of year": (1, 366),
+}
+_RANGES |= {"day": (1, 31), "weekday": (1, 7), "hour": (0, 24), "minute": (0, 59), "second": (0, 59)}
 _HEAD = 5_000  # rows, enough to see a few days of slots
 Columns = dict[str, Column]
 
 
-def time_columns(table: Table, options: ReadOptions) -> list[str]:
+def time_columns(table: Table, role: str, options: ReadOptions) -> list[str]:
     """One column, or several that make a time together."""
     columns = _without_end(table.columns, options)
     present = list(columns)
@@ -34,15 +44,19 @@ def time_columns(table: Table, options: ReadOptions) -> list[str]:
     if given and not (by_chance and not holds_days(columns[given[0]])):
         return given
     dated = [name for name in present if holds_dates(columns[name])]
-    dated = dated or [name for name in present if share(columns[name], is_interval) >= 0.5]
-    if joined := _date_and_clock(columns, dated, options):
+    if not dated and not (options.as_format_1 and _by_content(columns, [], options)):
+        dated = [name for name in present if share(columns[name], is_interval) >= 0.5]
+    if joined := _date_and_clock(columns, dated, role, options):
         return joined
     if named and (len(named) == 1 or named[0] in dated or _holds_unix_times(columns[named[0]])):
         if not holds_clocks(columns[named[0]]):
             return named[:1]
         return [*(dated if len(dated) == 1 else _parts(columns, options)[:3]), named[0]]
     if len(named) > 1 or len(dated) > 1:
-        raise table.error(f"{listed(named or dated)} could each be the time; name one, or two, with --time-column")
+        lasting = ", and the end of events with --end-column" if role == "events" else ""
+        raise table.error(
+            f"{listed(named or dated)} could each be the time; name one, or two, with --time-column{lasting}"
+        )
     if chosen := _by_content(columns, dated, options):
         return chosen
     raise table.error(
@@ -59,16 +73,18 @@ def _without_end(columns: Columns, options: ReadOptions) -> Columns:
     """An end beside a start is no rival for the time."""
     present = list(columns)
     ends = [names.find([name], present) for name in names.names_in(options.end_column, present)]
-    start = names.find(names.START, present)
-    if start and (holds_dates(columns[start]) or not any(map(holds_dates, columns.values()))):
-        ends += [names.find([name], present) for name in (*names.END, "to", "stop", "until", "finish")]
-    elif start:
-        ends += [name for name in present if names.folded(name) in names.END and holds_clocks(columns[name])]
+    starts = [name for name in present if names.is_start(name) and not options.as_format_1]
+    usual = [name for name in present if names.folded(name) in names.END]
+    for start in starts:
+        if holds_dates(columns[start]) or not any(map(holds_dates, columns.values())):
+            ends += [*usual, *names.ends_of(start, present)]
+        else:
+            ends += [name for name in usual if holds_clocks(columns[name])]
     kept = [names.find([name], present) for name in options.time_column]
     return {name: column for name, column in columns.items() if name not in ends or name in kept}
 
 
-def _date_and_clock(columns: Columns, dated: list[str], options: ReadOptions) -> list[str]:
+def _date_and_clock(columns: Columns, dated: list[str], role: str, options: ReadOptions) -> list[str]:
     """A column of hours completes a date only if the date lacks them. Otherwise it is a variable."""
     present = list(columns)
     day = names.find(["date", "day"], present)
@@ -89,13 +105,16 @@ def _date_and_clock(columns: Columns, dated: list[str], options: ReadOptions) ->
         day = days[0] if len(days) == 1 else None
     if not day or not has_no_clock(columns[day]) or any(not has_no_clock(columns[name]) for name in days):
         return []
-    for name in present:
-        if name != day and _is_time_of_day(name, columns[name], columns[day], is_dotted=name in dotted):
+    # A series with one row a date needs no time of day, so a clock there is something measured.
+    head = columns[day][:_HEAD]
+    is_daily = role == "series" and len(head.unique()) == len(head)
+    for name in [name for name in present if name == hour or not is_daily]:
+        if name != day and _is_time_of_day(name, columns[name], columns[day], name in dotted, role):
             return [day, name, *(_minutes(columns, options) if names.part_named(name) == "hour" else [])]
     return []
 
 
-def _is_time_of_day(name: str, column: Column, dates: Column, is_dotted: bool) -> bool:
+def _is_time_of_day(name: str, column: Column, dates: Column, is_dotted: bool, role: str) -> bool:
     title = names.folded(names.without_remark(name))
     counts_slots = title in (*names.PARTS["hour"], *names.SLOT)
     if title not in _CLOCK_NAMES and not counts_slots:
@@ -104,8 +123,8 @@ def _is_time_of_day(name: str, column: Column, dates: Column, is_dotted: bool) -
         return True
     if title in _CLOCK_NAMES and _holds_hours_and_minutes(column):
         return True
-    if title in ("hour", "hourofday", "hourending", "hourbeginning") and _holds_hours(column):
-        return True
+    if title in _SURE_HOURS or (role == "events" and title in names.PARTS["hour"] and not title.endswith("s")):
+        return _holds_hours(column) or _runs_through_days(column, dates)
     return _runs_through_days(column, dates)
 
 
@@ -119,13 +138,15 @@ def _holds_hours_and_minutes(column: Column) -> bool:
 
 def _runs_through_days(column: Column, dates: Column) -> bool:
     """Whether numbers count up within each date. A heart rate called hr, or hours worked, do not."""
-    filled = matching(column[:_HEAD], r"(?i)^(h|he|hour)?[ _]?\d{1,3}(h|\.0)?$")
+    filled = matching(column[:_HEAD], r"(?i)^(h|he|hour)?[ _]?\d{1,4}(h|\.0)?$")
     if filled.mean() < 0.9:
         return False
     by_date: dict[object, set[int]] = {}
     cells = column[:_HEAD].filter(filled).cast(pa.string()).to_pylist()
     for date, cell in zip(dates[:_HEAD].filter(filled).to_pylist(), cells, strict=True):
         by_date.setdefault(date, set()).add(int(re.findall(r"\d+", cell)[0]))
+    if max(map(max, by_date.values())) > max(SLOT_MINUTES):  # 930 is half past nine
+        by_date = {date: {clock // 100 * 60 + clock % 100 for clock in clocks} for date, clocks in by_date.items()}
     gaps = np.concatenate([np.diff(sorted(numbers)) for numbers in by_date.values()])
     numbers = set().union(*by_date.values())
     in_a_day = max(numbers) <= 24 or min(numbers) <= 1
@@ -168,9 +189,12 @@ def _parts(columns: Columns, options: ReadOptions) -> list[str]:
             period in labelled or _may_be_part("week", period, columns[period])
         ):
             found["period"] = period
+        years = columns[found["year"]][:_HEAD] if "year" in found else None
+        if years is not None and len(years.unique()) == len(years) > 2:
+            found = {part: name for part, name in found.items() if part == "year" or names.folded(name) == part}
     clock = IN_ORDER[3:]
     runs = [IN_ORDER, ("year", "day of year", *clock), ("year", "week", "weekday"), ("year", "week", "day")]
-    runs += [("year", "quarter"), ("year", "period")]
+    runs += [("year", "quarter"), ("year", "half"), ("year", "period")]
     candidates = [[found[part] for part in run[: _leading(run, found)]] for run in runs]
     is_monthly = len(candidates[0]) == 2
     if is_monthly and "week" in found and np.max(_numbers(columns[found["week"]]), initial=0) > 6:
@@ -192,10 +216,6 @@ def _may_be_part(part: str, name: str, column: Column) -> bool:
     numbers = _numbers(column)
     fits = [number.is_integer() and lowest <= number <= highest for number in numbers]
     return bool(numbers) and all(fits)
-
-
-_RANGES = {"year": (1000, 9999), "quarter": (1, 4), "month": (1, 12), "week": (0, 53), "day of year": (1, 366)}
-_RANGES |= {"day": (1, 31), "weekday": (1, 7), "hour": (0, 24), "minute": (0, 59), "second": (0, 59)}
 
 
 def _numbers(column: Column) -> list[float]:

@@ -15,6 +15,7 @@ HOUR_ENDING = ("hourending", "hourend", "he")
 SLOT = (*HOUR_ENDING, "hourbeginning", "hourstarting", "settlementperiod", "halfhour", "period", "slot", "interval")
 PARTS = {
     "year": ("year", "yr", "yyyy", "fiscalyear", "calendaryear", "isoyear", "jahr", "année", "annee", "año", "ano"),
+    "half": ("half", "halfyear", "semester", "halbjahr", "semestre"),
     "quarter": ("quarter", "qtr", "q", "fiscalquarter", "quartal", "trimestre"),
     "month": ("month", "mon", "mo", "mnth", "mm", "monthofyear", "monthname", "monat", "mois", "mes"),
     "week": ("week", "wk", "weekofyear", "weeknumber", "weeknum", "weekno", "isoweek", "kw", "woche", "semaine"),
@@ -28,6 +29,7 @@ PARTS = {
 ID = ("id", "uniqueid", "itemid", "seriesid")
 TYPE = ("type", "eventtype", "event", "eventname", "kind")
 VALUE = ("value",)
+_OPPOSITES = {"start": ("end", "stop", "finish"), "begin": ("end",), "started": ("ended",), "from": ("to", "until")}
 _INDEX = re.compile(r"|Unnamed: \d+(\.\d+)?|__index_level_\d+__|index|level_\d+")
 
 
@@ -55,6 +57,26 @@ def names_in(given: str | None, present: Sequence[str]) -> list[str]:
     if given and find([given], present):
         return [given]
     return [name.strip() for name in (given or "").split(",") if name.strip()]
+
+
+def is_start(name: str) -> bool:
+    """Such as `from` or `promo_start`."""
+    return folded(name) in START or any(word in _OPPOSITES for word in _words(name))
+
+
+def ends_of(start: str, present: Sequence[str]) -> list[str]:
+    """The columns that are called as the end of this one would be: `promo_end` for `promo_start`."""
+    words = _words(start)
+    ends = [
+        [*words[:place], opposite, *words[place + 1 :]]
+        for place, word in enumerate(words)
+        for opposite in _OPPOSITES.get(word, ())
+    ]
+    return [name for name in present if _words(name) in ends]
+
+
+def _words(name: str) -> list[str]:
+    return [word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+", name)]
 
 
 def part_named(name: str) -> str | None:

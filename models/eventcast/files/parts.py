@@ -12,13 +12,14 @@ from eventcast.files import names
 from eventcast.files.dates import month_number
 from eventcast.files.intervals import CLOCK
 from eventcast.files.numeric_times import numbers_in, wall_from_parts
-from eventcast.files.table import CellError, Column, distinct, matching, sample, share
+from eventcast.files.table import CellError, Column, distinct, is_text, matching, sample, share
 from eventcast.history.clock import DAY
 
 IN_ORDER = ("year", "month", "day", "hour", "minute", "second")
 SLOT_MINUTES = {24: 60, 48: 30, 96: 15, 144: 10, 288: 5}  # by the number of slots in a day
-LABELLED = re.compile(r"(q|w|wk|kw|week|m) ?0?(\d\d?)", re.IGNORECASE)  # Q1, W05, M12
-_LABELS = {"q": "quarter", "m": "month"}
+LABELLED = re.compile(r"(q|qtr|quarter|w|wk|kw|week|m|month)[ .]{0,2}0?(\d\d?)", re.IGNORECASE)  # Q1, W05, M12
+_LABELS = {"q": "quarter", "qtr": "quarter", "quarter": "quarter", "m": "month", "month": "month"}
+_MONTHS_IN = {"half": 6, "quarter": 3}
 _THURSDAY = 3  # 1970-01-01
 _NOT_WHOLE = "year, month, day, hour, minute and second must be whole numbers, in that order"
 
@@ -28,7 +29,9 @@ def year_first(columns: dict[str, Column]) -> dict[str, Column]:
     parts = {name: names.part_named(name) or "" for name in columns}
     if "" in parts.values() or "year" not in parts.values():
         return columns
-    return {name: columns[name] for name in sorted(columns, key=lambda name: list(names.PARTS).index(parts[name]))}
+    year, *rest = sorted(columns, key=lambda name: list(names.PARTS).index(parts[name]))
+    years = pc.replace_substring_regex(columns[year], "^[FC]Y ?", "") if is_text(columns[year]) else columns[year]
+    return {year: years, **{name: columns[name] for name in rest}}
 
 
 def period_codes(column: Column, name: str) -> Column:
@@ -53,9 +56,9 @@ def wall_from_year(columns: dict[str, Column], by_position: bool) -> Ints:
     elif part == "day of year":
         parts = _date_parts(_new_years(years) + numbers - 1)
         _refuse(parts[0] != years, years, numbers, "day")
-    elif part == "quarter":
-        _refuse((numbers < 1) | (numbers > 4), years, numbers, "quarter")
-        parts = [years, 3 * numbers - 2]
+    elif months := _MONTHS_IN.get(part):
+        _refuse((numbers < 1) | (numbers * months > 12), years, numbers, part)
+        parts = [years, months * (numbers - 1) + 1]
     else:
         parts = [years, numbers]
     parts = [*parts, *later][: len(IN_ORDER)]

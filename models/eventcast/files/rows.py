@@ -1,5 +1,6 @@
 """One file's rows with their times and ids: what a series and a log have in common."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
@@ -22,7 +23,7 @@ from eventcast.files.sources import Source
 from eventcast.files.table import CellError, Column, Table
 from eventcast.files.times import Times, read_times
 from eventcast.history.times import WrittenTimes
-from eventcast.meaning.strays import NEAREST, stray_times
+from eventcast.meaning.strays import stray_times
 
 SAMPLE = 20_000  # rows from which advice is worked out
 _FEW_ROWS = 20
@@ -124,12 +125,12 @@ def timed_rows(source: Source, role: str, options: ReadOptions, spared: Callable
 
 def _time_columns(table: Table, role: str, options: ReadOptions) -> list[str]:
     count = len(table.rows)
-    columns = time_columns(table, options)
+    columns = time_columns(table, role, options)
     drop_margins(table, columns[0])
     if not len(table.rows):
         raise table.error(f"no row has a time in {listed(columns)}")
     if len(table.rows) < count:  # they may have hidden what a column holds
-        columns = time_columns(table, options)
+        columns = time_columns(table, role, options)
     if is_guess(columns, options) and columns[0] not in table.unnamed:
         table.note("time_column", f"the time is taken from {listed(columns)}; if it is not, give --time-column")
     return stack_slots(table, columns, options) if role == "series" else columns
@@ -180,9 +181,7 @@ def _strays(rows: Rows, by_id: bool, options: ReadOptions) -> Bools:
     strays = np.zeros(len(rows), bool)
     order: Ints = np.argsort(rows.ids.labels.codes, kind="stable")
     for span in rows.ids.labels.spans().values():
-        own = times[order[span]]
-        if numbered or np.ptp(own) > NEAREST:
-            strays[order[span]] = stray_times(own, numbered)
+        strays[order[span]] = stray_times(times[order[span]], numbered)
     return strays
 
 
@@ -193,6 +192,7 @@ def _drop_strays(rows: Rows, strays: Bools, options: ReadOptions) -> None:
     named = []
     for place in places[:_MOST_NAMED]:
         written = " ".join(str(column[place].cast(pa.string())) for column in rows.time_cells.values())
+        written = re.sub(r"(?<=:\d\d)\.0+\b", "", written)
         named.append(f"{quoted(written)} in row {rows.table.rows[place]}")
     more = f" and {len(places) - _MOST_NAMED} more" if len(places) > _MOST_NAMED else ""
     found = f"{', '.join(named)}{more}, far from all other times"

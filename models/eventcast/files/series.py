@@ -18,7 +18,7 @@ from eventcast.history.spacing import fit_grid, infer_step
 from eventcast.history.step import Step
 from eventcast.history.times import format_time
 from eventcast.meaning.absence import with_zeros
-from eventcast.meaning.aggregation import combined, partial_steps, short_steps
+from eventcast.meaning.aggregation import combined, is_finer, partial_steps, short_steps
 
 # A long series that is emptier than this has a mistyped year or the wrong step.
 _LONG, _EMPTIEST = 1_000_000, 0.01
@@ -113,11 +113,7 @@ class _Placer:
 
     def choose_bins(self, spans: list[slice]) -> None:
         """If one id's rows lie between steps then all are binned, also an id with too few rows to show it."""
-        try:
-            for span in spans:
-                instants = self.data.instants[span]
-                nearest_rows(fit_grid(self.clock, self.step, instants), instants, Adjustments())
-        except OffGridError:
+        if any(is_finer(self.clock, self.step, self.data.instants[span]) for span in spans):
             self.bins = Grid.round(self.clock, self.step)
             self.partial_in_file = partial_steps(self.bins, self._measured_times(slice(None)))
 
@@ -147,8 +143,8 @@ class _Placer:
                 self.short += short_steps(rows)
             rows, values = merge_repeats(grid, rows, self.data.values[span], self.adjustments, combine)
         except OffGridError as error:
-            other = "" if options.card else "give the right --step, or "
-            advice = f"correct it, or {other}combine the rows of each step with {self._remedies().to_combine}"
+            step = "" if options.card else "give the --step that is meant and, if rows are finer, "
+            advice = f"correct it, or {step}combine the rows of each step with {self._remedies().to_combine}"
             raise table.error(f"{error}; {advice}", first + error.index) from None
         except RepeatError as error:
             remedies = self._remedies()

@@ -14,8 +14,9 @@ from eventcast.files.options import ReadOptions
 from eventcast.files.parts import SLOT_MINUTES
 from eventcast.files.table import Table, cell_text, is_text, trimmed
 
-_TO = r" ?[-\u2013] ?\d"
+_TO = r" ?(?:[-\u2013]|to|bis) ?\d"
 _CLOCK = re.compile(rf"(?:[a-z]+[ _]?)?(\d\d?)(?:[:.h](\d\d)(?::00[.0]*)?|(?= ?[ap]m|{_TO})) ?([ap]m)?(?:{_TO}.*)?")
+_FOUR_DIGITS = re.compile(r"^([01]\d|2[0-4])([0-5][05])$")
 _NUMBERED = re.compile(r"(?:h|hh|he|hr|hour|hour ?ending|stunde|heure|hora|slot|period|sp)?[ _]?(\d{1,3})h?")
 _FEWEST_CLOCKS = 4
 _MINUTES = 24 * 60
@@ -24,12 +25,12 @@ _MINUTES = 24 * 60
 def stack_slots(table: Table, time: list[str], options: ReadOptions) -> list[str]:
     """Give each slot a row of its own, if the table is of this kind. Returns the columns that then hold the time."""
     wanted = options.card["variables"] if options.card else options.columns
-    if len(time) != 1:
-        return time
     others = [name for name in table.columns if name not in time]
-    if names.part_named(time[0]) == "year":
+    parts = [names.part_named(name) for name in time]
+    is_date = len(time) == 1 and holds_days(table.columns[time[0]]) and has_no_clock(table.columns[time[0]])
+    if parts == ["year"]:
         slots = _parts_of_year(others)
-    elif holds_days(table.columns[time[0]]) and has_no_clock(table.columns[time[0]]):
+    elif is_date or set(parts) == {"year", "month", "day"}:
         slots = _clocks(others) or _numbered(others)
     else:
         slots = {}
@@ -67,10 +68,12 @@ def _stack(table: Table, slots: dict[str, str], label: str, variable: str, optio
 
 
 def _clocks(titles: Sequence[str]) -> dict[str, str]:
-    """Columns called 00:30, 9 am or 00:00-01:00."""
+    """Columns called 00:30, 0030, 9 am or 00:00-01:00."""
     minutes = {}
+    whole_day = sum(map(bool, map(_FOUR_DIGITS.fullmatch, titles))) in SLOT_MINUTES  # else they may be years
     for title in titles:
-        if match := _CLOCK.fullmatch(title.lower()):
+        written = _FOUR_DIGITS.sub(r"\1:\2", title) if whole_day else title
+        if match := _CLOCK.fullmatch(written.lower()):
             hour = int(match[1]) % 12 + 12 * (match[3] == "pm") if match[3] else int(match[1])
             minutes[title] = 60 * hour + int(match[2] or 0)
     starts = np.array(list(minutes.values()))

@@ -1,6 +1,7 @@
 """A series file's columns: variables, inputs that may be text, and those that are left out."""
 
 import numpy as np
+import pyarrow as pa
 
 from eventcast.arrays import Floats
 from eventcast.errors import InputError, listed, quoted
@@ -133,7 +134,9 @@ def _leave_out_non_variables(rows: Rows, unasked: list[str]) -> None:
         if len(columns) < len(rows.numbers):
             rows.leave_out(columns, f"{why}; to use one, name it in --columns or --covariates")
             for name in columns:
-                del rows.numbers[name]
+                numbers = rows.numbers.pop(name)
+                if name in of_rows:  # perhaps a customer's number
+                    rows.spare[name] = pa.array(numbers)
 
 
 def _date_parts(rows: Rows, candidates: list[str]) -> list[str]:

@@ -11,6 +11,7 @@ _NEARLY_ALWAYS, _MOSTLY = 0.9, 0.6
 _FEWEST_GAPS, _LEAST_ABSENT = 5, 0.05
 _NEAR_ZERO = 0.25  # of the median
 _COMMON = 0.1
+_OFTEN_ABSENT = 0.3
 
 
 def closed_slots(grid: Grid, present: Bools) -> Bools:
@@ -34,7 +35,7 @@ def timetable(wall: Ints, holds: Bools) -> Bools:
 
 
 def omits_zeros(values: Floats, present: Bools) -> bool:
-    """Whether amounts come close to 0 and never reach it, while rows are absent here and there."""
+    """Whether rows are absent here and there, among amounts that are never 0 though they well might be."""
     gaps = np.count_nonzero(present[:-1] & ~present[1:])
     amounts = values[~np.isnan(values)]
     if gaps < _FEWEST_GAPS or 1 - present.mean() < _LEAST_ABSENT or not amounts.size:
@@ -42,6 +43,8 @@ def omits_zeros(values: Floats, present: Bools) -> bool:
     lowest = amounts.min()
     if lowest <= 0:
         return False
+    if 1 - present.mean() >= _OFTEN_ABSENT and not (amounts % 1).any():  # lumpy orders
+        return True
     # One unit, or the price of one, is a common amount where none is common too.
     is_unit = (amounts == lowest).mean() >= _COMMON and (lowest == 1 or (amounts == 2 * lowest).any())
     return bool(is_unit or np.quantile(amounts, 0.05) <= _NEAR_ZERO * np.median(amounts))

@@ -5,7 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from eventcast.arrays import Floats, Ints
+from eventcast.history.alignment import Adjustments, OffGridError, nearest_rows
+from eventcast.history.clock import DAY, HOUR, Clock
 from eventcast.history.grid import Grid
+from eventcast.history.spacing import fit_grid
 from eventcast.history.step import Step
 
 _FEWEST_WEEKS = 3
@@ -31,6 +34,19 @@ def _combined(how: str, values: Floats, starts: Ints) -> Floats:
     return np.where(counts > 0, result, np.nan)
 
 
+def is_finer(clock: Clock, step: Step, instants: Ints) -> bool:
+    """Whether sorted times lie within steps, rather than on them give or take some jitter."""
+    grid, adjustments = fit_grid(clock, step, instants), Adjustments()
+    try:
+        rows = nearest_rows(grid, instants, adjustments)
+    except OffGridError:
+        return True
+    # Office hours are all within a quarter of a day of noon, and would pass for jitter.
+    several_a_step = np.count_nonzero(np.diff(instants)) + 1 >= 1.5 * (np.count_nonzero(np.diff(rows)) + 1)
+    in_the_daytime = step.unit != "microsecond" and grid.wall_anchor % DAY > 0 and adjustments.farthest > HOUR
+    return bool(several_a_step or in_the_daytime)
+
+
 def partial_steps(grid: Grid, instants: Ints) -> set[int]:
     """The rows of `grid` at either end in which the times begin later, or stop earlier, than in other steps.
 
@@ -39,7 +55,9 @@ def partial_steps(grid: Grid, instants: Ints) -> set[int]:
     times = np.unique(instants)
     if len(times) < 2:
         return set()
-    gap = float(np.median(np.diff(times)))
+    gaps = np.diff(times)
+    gap = float(np.median(gaps))
+    tolerance = gap / 2 + 3 * np.median(np.abs(gaps - gap))  # wider where rows come at uneven times
     rows, firsts = np.unique(np.floor(grid.positions(times)).astype(np.int64), return_index=True)
     lasts = np.append(firsts[1:], len(times)) - 1
     late_by = times[firsts] - grid.times(rows)
@@ -51,7 +69,7 @@ def partial_steps(grid: Grid, instants: Ints) -> set[int]:
         if grid.step == Step(1, "day") and same_weekday.sum() >= _FEWEST_WEEKS:
             others = same_weekday
         usual = np.quantile(margins[others], 0.95, method="higher") if others.any() else 0
-        if margins[rows == edge][0] > max(usual, 0) + gap / 2:
+        if margins[rows == edge][0] > max(usual, 0) + tolerance:
             partial.add(int(edge))
     return partial
 

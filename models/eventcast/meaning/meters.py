@@ -13,7 +13,7 @@ _REPLACEMENTS = 2
 
 def is_meter(values: Floats) -> bool:
     """`values` are one id's, a step apart, with NaN where missing."""
-    readings = values[~np.isnan(values)]
+    readings = _without_dropouts(values[~np.isnan(values)])
     changes = np.diff(readings)
     rises, fell = changes[changes > 0], changes < 0
     if len(readings) < FEWEST_READINGS or len(rises) < _FEWEST_RISES or readings.min() < 0:
@@ -26,8 +26,22 @@ def is_meter(values: Floats) -> bool:
     replacements = np.count_nonzero(after > rises.max())
     if not is_sharp.all() or replacements > _REPLACEMENTS + len(readings) // 1000:
         return False
-    # A row number or a part of the date rises too, but always by the same amount.
-    from_step_to_step = np.diff(values)
-    steady = from_step_to_step[from_step_to_step > 0]
-    is_even = steady.size > 0 and np.allclose(steady, steady[0])
-    return not is_even
+    return not _is_even(values)
+
+
+def _without_dropouts(readings: Floats) -> Floats:
+    """A 0 after which the count carries on is a failed reading."""
+    counted = np.flatnonzero(readings)
+    carries_on = np.append(np.diff(readings[counted]) >= 0, False)
+    previous = np.searchsorted(counted, np.arange(len(readings))) - 1  # the count before each reading
+    return readings[(readings != 0) | ~carries_on[previous]]
+
+
+def _is_even(values: Floats) -> bool:
+    """A row number or a part of the date rises too, but by the same amount and at even intervals."""
+    changes = np.diff(values)
+    rose = np.flatnonzero(changes > 0)
+    if len(rose) < 2 or not np.allclose(changes[rose], changes[rose[0]]):
+        return False
+    intervals = np.diff(rose)
+    return not (changes == 0).any() or bool(intervals.std() < 0.2 * intervals.mean())

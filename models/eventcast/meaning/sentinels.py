@@ -16,7 +16,9 @@ _FEWEST_VALUES = 12
 _DEPTH = 3  # distinct values at each end: several codes, or a wild value beyond one
 _REPEATS = 3
 _VARIED = 10  # distinct values, among which an exact repeat far away is no chance
-_MOST_SHARE = 0.3  # beyond this, a value is a state such as standby
+_MOST_SHARE, _MOST_SHARE_IF_LOW = 0.5, 0.15  # beyond this, a value is a state such as standby
+_VERY_FAR = 10  # ranges away, where twice is no chance either
+_PLAUSIBLE = 3  # times the median, up to which a regular value may be a state
 _MOSTLY = 0.9
 _FEW_IDS = 0.1
 _MOST_IDS, _MOST_ROWS = 500, 2_000_000  # that are examined; what they show holds for all
@@ -39,14 +41,17 @@ def find_sentinels(values: Floats) -> list[float]:
         return []
     distinct, counts = np.unique(given, return_counts=True)
     found = set(_lone_negative(distinct, counts))
+    median = np.median(given)
     suspects = [
         index
         for index in {*range(len(distinct))[:_DEPTH], *range(len(distinct))[-_DEPTH:]}
-        if _is_known_code(distinct[index]) or _is_repeated(distinct[index], counts[index], len(given))
+        if _is_known_code(distinct[index]) or _is_repeated(distinct[index], counts[index], len(given), median)
     ]
     for index, (low, high) in itertools.product(suspects, itertools.product(range(_DEPTH + 1), repeat=2)):
         stop = max(len(distinct) - high, 0)
-        if not low <= index < stop and _stands_apart(distinct[index], distinct[low:stop], counts[low:stop].sum()):
+        if not low <= index < stop and _stands_apart(
+            distinct[index], counts[index], distinct[low:stop], counts[low:stop].sum()
+        ):
             found.add(float(distinct[index]))
     return sorted(found)
 
@@ -107,7 +112,7 @@ def _is_state(value: float, ids: Sequence[Readings], clock: Clock) -> bool:
             expected[rows[(rows >= 0) & (rows < len(holds))]] = True
         if expected.mean() > _FEW_EVENTS:
             expected[:] = False
-        if not clock.numbered:
+        if not clock.numbered and value <= _PLAUSIBLE * np.nanmedian(one.values):
             expected |= timetable(clock.wall(one.instants), holds)
         explained += int(np.count_nonzero(begins & expected))
         total += int(np.count_nonzero(begins))
@@ -148,16 +153,18 @@ def _is_known_code(value: float) -> bool:
     return looks_like_code(value) and not 0 < value < 999
 
 
-def _is_repeated(value: float, count: int, total: int) -> bool:
-    return count >= _REPEATS and (value < 0 or count <= _MOST_SHARE * total)
+def _is_repeated(value: float, count: int, total: int, median: float) -> bool:
+    most = _MOST_SHARE_IF_LOW if 0 < value <= median else _MOST_SHARE
+    return count > 1 and (value < 0 or looks_like_code(value) or count <= most * total)
 
 
-def _stands_apart(value: float, rest: Floats, rest_count: int) -> bool:
+def _stands_apart(value: float, count: int, rest: Floats, rest_count: int) -> bool:
     if len(rest) < 2 or rest_count < _FEWEST_VALUES / 2:
         return False
     gap = max(rest[0] - value, value - rest[-1])
     if len(rest) >= _VARIED:
-        return bool(gap > rest[-1] - rest[0])
+        ranges = 1 if count >= _REPEATS or looks_like_code(value) else _VERY_FAR
+        return bool(gap > ranges * (rest[-1] - rest[0]))
     # Among a few levels, such as prices or small counts, any value repeats and some are far.
     times = 10 if looks_like_code(value) or value < 0 else 100
     return bool(gap > times * np.abs(rest).max())

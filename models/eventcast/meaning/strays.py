@@ -10,25 +10,26 @@ _FAR = 300 * DAY  # a mistyped year, whatever the length of the data
 _SPANS = 3  # how many times the length of the rest is far too
 _GAPS = 10  # how many times the long gaps of the rest, so that sparse data has no strays
 _FEWEST_TIMES = 8
-_FEW, _SHARE_OF_TIMES, _SHARE_OF_ROWS = 3, 0.02, 0.2
+_MOST_ROWS = 0.2  # of which strays may be, since a dead clock repeats one time
 
 
 def stray_times(instants: Ints, numbered: bool = False) -> Bools:
     """Which of the times, in any order, are strays at either end."""
-    times = np.unique(instants)
-    few = min(max(_FEW, int(_SHARE_OF_TIMES * len(times))), (len(times) - 3) // 2)
     none = np.zeros(len(instants), bool)
+    if len(instants) < _FEWEST_TIMES or (not numbered and np.abs(np.diff(instants)).max() <= NEAREST):
+        return none
+    times = np.unique(instants)
     if len(times) < _FEWEST_TIMES:
         return none
-    gaps = np.diff(times)
-    span = times[-1 - few] - times[few]
+    several = min(max(5, len(times) // 20), (len(times) - 3) // 2)
+    gaps, span = np.diff(times), times[-1 - several] - times[several]
     far = _GAPS * span if numbered else min(_FAR, max(NEAREST, _SPANS * span))
-    if gaps.max() <= far:
-        return none
-    wide = gaps > max(far, _GAPS * np.quantile(gaps[few:-few], 0.99))
-    early = np.flatnonzero(wide[:few])
-    late = np.flatnonzero(wide[-few:])
+    wide = gaps > max(far, _GAPS * np.quantile(gaps[several:-several], 0.99))
+    # Beyond a gap that is shorter than the data, more than a very few times are the data taken up again.
+    very_few = max(3, len(times) // 1000)
+    wide[very_few:-very_few] &= gaps[very_few:-very_few] > span
+    early, late = np.flatnonzero(wide[:several]), np.flatnonzero(wide[-several:])
     first = times[early[-1] + 1] if early.size else times[0]
-    last = times[late[0] - few - 1] if late.size else times[-1]
+    last = times[late[0] - several - 1] if late.size else times[-1]
     strays: Bools = (instants < first) | (instants > last)
-    return strays if strays.mean() <= _SHARE_OF_ROWS else none
+    return strays if strays.mean() <= _MOST_ROWS else none

@@ -20,6 +20,7 @@ const OPTIONS = [
   "encoding",
   "sheet",
 ];
+const SWITCHES = ["day_first", "keep_all"];
 
 export function optionsForm() {
   const field = (label, control) => element("label", {}, label, control);
@@ -27,11 +28,12 @@ export function optionsForm() {
   byId("read-form").append(
     field("03/04/2024", element("select", { name: "day_first" }, ...orders)),
     ...OPTIONS.map((name) => field(`--${name.replace("_", "-")}`, element("input", { name }))),
+    field("--keep-all", element("select", { name: "keep_all" }, new Option("no", ""), new Option("yes", "true"))),
   );
   return byId("read-form");
 }
 
 export function readOptions(form) {
   const given = [...new FormData(form)].filter(([, text]) => text !== "");
-  return Object.fromEntries(given.map(([name, text]) => [name, name === "day_first" ? text === "true" : text]));
+  return Object.fromEntries(given.map(([name, text]) => [name, SWITCHES.includes(name) ? text === "true" : text]));
 }
