@@ -29,6 +29,7 @@ def command(
     min_probability: Annotated[
         float | None, request_option("P", "Leave out less likely events; by default 0.25.")
     ] = None,
+    events_by: Annotated[str | None, request_option("HOW", "Predict events by peaks, mixture or thinning.")] = None,
     paths: Annotated[int | None, request_option("N", "Also give this many sample paths.")] = None,
     threshold: Annotated[
         list[str] | None, request_option("NAME=LEVEL", "Also the chance of exceeding it. Repeatable.")
@@ -42,6 +43,7 @@ def command(
     fields: Json = {"horizon": horizon, "samples": samples, "seed": seed, "resolution": resolution, "paths": paths}
     fields |= {"min_probability": min_probability, "thresholds": _thresholds(threshold or [])}
     fields["quantiles"] = None if quantiles is None else [_number(part, "--quantiles") for part in quantiles.split(",")]
+    fields |= {"events_by": events_by, "keep_all": data.keep_all}
     fields = {name: value for name, value in fields.items() if value is not None}
 
     run = Answering.start("/forecast", bundle, data, out, plot, fields)

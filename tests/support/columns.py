@@ -67,3 +67,19 @@ def answered(spec, body):
     """The reply of `Steady`, with the codes of its warnings."""
     query = forecast.prepare(spec, Steady(spec), parse_request("/forecast", body))
     return forecast.answer(spec, Steady(spec), [query])[0] | {"warnings": [notice.code for notice in query.notices]}
+
+
+def shops(days=160):
+    """Two shops' daily sales and electricity meters, with a text covariate, a past one, a region and promotions."""
+    rng, dates = np.random.default_rng(0), pd.date_range("2024-01-01", periods=days)
+    starts = dates[9::24]
+    events = pd.DataFrame({"start": starts, "end": starts + pd.Timedelta(days=4), "type": "promo"})
+    on_offer = np.isin((np.arange(days) - 9) % 24, range(5))
+    frames = []
+    for name, region in (("a", "north"), ("b", "south")):
+        has_flyer = np.repeat(rng.random(days // 4) < 0.3, 4)
+        sales = rng.poisson(100 + 40 * has_flyer + 60 * on_offer)
+        columns = {"sales": sales, "kwh": (5000 + rng.gamma(20, 1, days).cumsum()).round(1)}
+        columns |= {"campaign": np.where(has_flyer, "flyer", "none"), "visits": rng.poisson(3 * sales)}
+        frames.append(pd.DataFrame({"id": name, "date": dates, **columns, "region": region}))
+    return pd.concat(frames, ignore_index=True), events

@@ -40,7 +40,7 @@ def with_statistics(spec: Spec, dataset: Dataset) -> Spec:
     if not spec.variables:
         return spec
     raw = [with_changes(recorded_track(history, spec), spec) for history in dataset.histories]
-    if not dataset.reading.get("keep_all"):
+    if not spec.keeps_all:
         spec = spec.changed(
             variables=_with_limits(spec.variables, [track.values for track in raw], spec.context),
             past_covariates=_with_limits(spec.past_covariates, [track.past_covariates for track in raw], spec.context),

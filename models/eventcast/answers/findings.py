@@ -84,7 +84,9 @@ def _wild_values(spec: Spec, track: Track) -> Iterator[Notice]:
     newest = sorted(track.set_aside, key=lambda cell: -cell.row)
     for cell in newest[:MOST_NAMED]:
         value = cell.describe(track.grid, variables[cell.name])
-        yield Notice("wild_value", f"{value} is far from the rest of this history, and was left out")
+        yield Notice(
+            "wild_value", f"{value} is far from the rest of this history, and was left out; `keep_all` keeps it"
+        )
     if len(newest) > MOST_NAMED:
         yield Notice("wild_value", f"{len(newest) - MOST_NAMED} older wild values were left out too")
 

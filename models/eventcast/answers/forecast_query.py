@@ -6,11 +6,12 @@ import numpy as np
 
 from eventcast.answers.findings import check_covariates, check_history, drift_of, findings
 from eventcast.answers.known_events import known_events
+from eventcast.answers.meanings import blank_sentinels, meaning_notices, without_strays
 from eventcast.answers.query import Query, RequestClock, event_log, event_times
 from eventcast.answers.readings import Meter, meters_of, with_meter_paths
 from eventcast.answers.requests import ForecastRequest, Table
 from eventcast.answers.tables import static_values, table_grid, table_rows, table_times
-from eventcast.arrays import Floats, Ints
+from eventcast.arrays import Bools, Floats, Ints
 from eventcast.errors import InputError, Notice, listed, pointer_to, quoted
 from eventcast.history.clock import FIRST_INSTANT, LAST_INSTANT
 from eventcast.history.dataset import ONLY_TYPE, tidy
@@ -48,21 +49,34 @@ def forecast_query(spec: Spec, request: ForecastRequest) -> ForecastQuery:
     clock = RequestClock.of(spec, series_times, covariate_times, past_times, planned_times, origin_times)
 
     notices: list[Notice] = []
+    keep_all = request.keep_all or spec.keeps_all
     series_instants = instants_in_sequence(series_times, clock.clock, notices)
     covariate_instants = instants_in_sequence(covariate_times, clock.clock, notices)
+    if request.series is not None and request.origin is None and not spec.is_format_1 and not keep_all:
+        series, series_instants = without_strays(request.series, series_instants, spec, clock, notices)
+        request = request if series is request.series else request.model_copy(update={"series": series})
     grid, origin = _window_grid(spec, request, clock, series_instants, origin_times, notices)
-    values, past_covariates = _series_window(request.series, series_instants, grid, spec, notices)
+    measured, present = _series_window(request.series, series_instants, grid, spec, notices)
     covariates = _covariate_window(request.covariates, covariate_instants, grid, spec, notices)
     static = static_values(request.static, spec, notices) if request.static or spec.static else np.empty(0)
+    # Those of the events come after those of the tables.
+    event_notices: list[Notice] = []
+    past = event_log(request.events, past_times.on(clock.clock), spec, event_notices, "events", clock.clock)
+    planned = event_log(
+        request.planned_events, planned_times.on(clock.clock), spec, event_notices, "planned_events", clock.clock
+    )
+    events = known_events(spec, grid, origin, past, planned, request.origin is not None, event_notices)
+
+    blank_sentinels(spec, spec.variables + spec.past_covariates, measured, grid, events, keep_all, notices)
+    blank_sentinels(spec, spec.covariates, covariates, grid, events, keep_all, notices)
+    values, past_covariates = measured[:, : len(spec.variables)], measured[:, len(spec.variables) :]
     check_covariates(spec, covariates[spec.context : spec.context + horizon], notices)
     check_history(spec, values[: spec.context], notices)
+    notices += meaning_notices(spec, values[: spec.context], present, grid)
+    notices += event_notices
 
-    past = event_log(request.events, past_times.on(clock.clock), spec, notices, "events", clock.clock)
-    planned = event_log(
-        request.planned_events, planned_times.on(clock.clock), spec, notices, "planned_events", clock.clock
-    )
-    events = known_events(spec, grid, origin, past, planned, request.origin is not None, notices)
-    track = learnable(Track(request.id, grid, values, covariates, events, past_covariates, static), spec, spec.context)
+    track = Track(request.id, grid, values, covariates, events, past_covariates, static)
+    track = learnable(track, spec, spec.context, keep_all)
     drift = drift_of(spec, track.values[: spec.context], notices)
     if not spec.is_format_1:
         notices += findings(spec, track, horizon, clock)
@@ -164,10 +178,11 @@ def _representable(grid: Grid, *rows: int) -> bool:
 
 def _series_window(
     table: Table | None, instants: Ints, grid: Grid, spec: Spec, notices: list[Notice]
-) -> tuple[Floats, Floats]:
-    """The variables and the past covariates, NaN after the origin."""
+) -> tuple[Floats, Bools]:
+    """The variables and then the past covariates, NaN after the origin; and which steps of the context had a row."""
     names = spec.variable_names + spec.past_covariate_names
     window = np.full((spec.context + spec.horizon, len(names)), np.nan)
+    present = np.zeros(spec.context, bool)
     if table is not None:
         rows, values = table_rows(table, instants, grid, names, "series", notices, spec.text_columns)
         if late := np.count_nonzero(rows >= spec.context):
@@ -181,7 +196,8 @@ def _series_window(
         elif absent > 0:
             notices.append(Notice("missing_rows", f"{absent} steps up to the origin have no row, and count as missing"))
         window[rows[kept]] = values[kept]
-    return window[:, : len(spec.variables)], window[:, len(spec.variables) :]
+        present[rows[kept]] = True
+    return window, present
 
 
 def _covariate_window(table: Table | None, instants: Ints, grid: Grid, spec: Spec, notices: list[Notice]) -> Floats:

@@ -105,6 +105,7 @@ class ForecastRequest(Request):
     events_by: Literal["peaks", "mixture", "thinning"] | None = Field(
         None, description="How predicted events are drawn from the intensity; by default the model's way."
     )
+    keep_all: bool = Field(False, description="Take wild values, suspected sentinels and stray times as real.")
     step: Name | None = Field(None, description="For `auto`: the spacing, such as 1h or 1d. By default from the times.")
     planned_types: list[Name] = Field(
         [], max_length=limits.EVENT_TYPES, description="For `auto`: planned types, besides those in `planned_events`."

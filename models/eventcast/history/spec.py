@@ -108,6 +108,10 @@ class Spec(Record):
         return self.reading is not None and self.reading.get("absent") == "zero"
 
     @cached_property
+    def keeps_all(self) -> bool:
+        return self.reading is not None and bool(self.reading.get("keep_all"))
+
+    @cached_property
     def inputs(self) -> tuple[Variable, ...]:
         """The columns that are not forecast."""
         return (*self.covariates, *self.past_covariates, *self.static)

@@ -75,9 +75,11 @@ def recorded_track(history: History, spec: Spec) -> Track:
     return Track(history.id, series.grid, _columns(series, spec.variables), covariates, events, past_covariates, static)
 
 
-def learnable(track: Track, spec: Spec, known: int) -> Track:
+def learnable(track: Track, spec: Spec, known: int, keep_all: bool = False) -> Track:
     """Meters as changes, wild values set aside and jumps as events, going by the first `known` rows."""
-    track = _without_wild(with_changes(track, spec, known), spec, known)
+    track = with_changes(track, spec, known)
+    if not keep_all:
+        track = _without_wild(track, spec, known)
     return replace(track, events=with_jumps(track.events, track.grid, track.values, spec)) if spec.jumps else track
 
 

@@ -4,7 +4,7 @@ import os
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any, Self, cast
+from typing import Any, Protocol, Self, cast
 
 import pandas as pd
 
@@ -17,11 +17,17 @@ from eventcast.history.dataset import Dataset, History
 from eventcast.interface.plain import plain
 from eventcast.interface.read_options import read_options
 
-Table = pd.DataFrame | pd.Series | str | os.PathLike[str]
+
+class ForeignFrame(Protocol):
+    def to_pandas(self) -> Any: ...
+
+
+Table = pd.DataFrame | pd.Series | ForeignFrame | str | os.PathLike[str]
 
 
 def has_tables(arguments: Mapping[str, object]) -> bool:
-    return any(_source(arguments.get(name)) is not None for name in ("series", "events"))
+    values = (arguments.get("series"), arguments.get("events"))
+    return any(_is_foreign(value) or _source(value) is not None for value in values)
 
 
 @dataclass(frozen=True)
@@ -40,6 +46,8 @@ class Tables:
         if sources["events"] is None and not card["variables"]:
             raise InputError("this model was trained on events alone; give them as `events=`", "/events")
         fields = plain({name: value for name, value in arguments.items() if sources.get(name) is None})
+        if options.keep_all and "/forecast" in card["routes"] and not options.as_format_1:
+            fields = {"keep_all": True} | fields
         return cls(card, read_dataset(sources["series"], sources["events"], options), fields, options.day_first)
 
     @property
@@ -75,8 +83,22 @@ class Tables:
         return None if time is None else read_time(str(time), self.dataset.clock, "origin", self.day_first)
 
 
+def required_source(value: object, name: str) -> Source | None:
+    """For an argument that can be nothing but a table, or None."""
+    if (source := _source(value)) is None and value is not None:
+        raise InputError(f"`{name}` must be a data frame or a path; found a {type(value).__name__}", f"/{name}")
+    return source
+
+
+def _is_foreign(value: object) -> bool:
+    """A frame of Polars or Arrow, told without importing either."""
+    return type(value).__module__.partition(".")[0] in ("polars", "pyarrow") and hasattr(value, "to_pandas")
+
+
 def _source(value: object) -> Source | None:
     if isinstance(value, str | os.PathLike):
         return Path(value)
+    if _is_foreign(value):
+        value = cast(ForeignFrame, value).to_pandas()
     # The reader takes a Series as a frame of one column.
     return cast(pd.DataFrame, value) if isinstance(value, pd.DataFrame | pd.Series) else None
