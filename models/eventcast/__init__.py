@@ -28,15 +28,17 @@ __all__ = [
     "UnavailableError",
     "__version__",
     "load",
+    "train",
 ]
 
 if TYPE_CHECKING:
     from eventcast.interface.client import Client
     from eventcast.interface.model import Model, load
     from eventcast.interface.results import Anomalies, Forecast, Forecasts, NextEvent
+    from eventcast.interface.training import train
 else:
     # Imported on first use: they bring pandas, httpx or ONNX Runtime, which `eventcast --help` should not wait for.
-    _LAZY = {"Client": "client", "Model": "model", "load": "model"}
+    _LAZY = {"Client": "client", "Model": "model", "load": "model", "train": "training"}
     _LAZY |= dict.fromkeys(("Anomalies", "Forecast", "Forecasts", "NextEvent"), "results")
 
     def __getattr__(name):

@@ -8,7 +8,7 @@ import pytest
 import eventcast
 from eventcast.interface.keywords import in_keywords
 from eventcast.interface.read_options import READ_OPTIONS
-from eventcast.interface.training import Keywords, train
+from eventcast.interface.training import Keywords
 from eventcast_training.arguments import options_from
 from eventcast_training.options import TrainOptions
 from tests.support.columns import shops
@@ -53,12 +53,12 @@ def test_flags_become_keywords_but_not_in_users_text(message, expected):
 )
 def test_errors_name_keywords(arguments, words):
     with pytest.raises(eventcast.InputError, match=words):
-        train(shops()[0], **arguments)
+        eventcast.train(shops()[0], **arguments)
 
 
 def test_a_model_trained_on_every_kind_of_column_forecasts_frames_with_no_option_repeated(capsys):
     series, events = shops()
-    model = train(
+    model = eventcast.train(
         pl.from_pandas(series),
         events,
         **ROLES,
