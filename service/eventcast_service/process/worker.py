@@ -12,6 +12,7 @@ import uvicorn
 
 from eventcast.runtime import GpuLostError, gpu_lost
 from eventcast_service.app import create_app
+from eventcast_service.memory import share_freed_memory
 from eventcast_service.process.connection import Connection
 from eventcast_service.process.listener import BACKLOG
 from eventcast_service.settings import Settings
@@ -19,6 +20,7 @@ from eventcast_service.settings import Settings
 
 class Worker(uvicorn.Server):
     def __init__(self, settings: Settings, paths: Sequence[Path], on_ready: Callable[[], None]) -> None:
+        share_freed_memory()
         app = create_app(settings, paths)
         self._service, self._on_ready = app.state.service, on_ready
         config = uvicorn.Config(
