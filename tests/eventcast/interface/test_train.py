@@ -77,7 +77,7 @@ def test_a_model_trained_on_every_kind_of_column_forecasts_frames_with_no_option
 
     forecast = model.forecast(series, events, id="b", origin="2024-05-20")
     assert forecast == model.forecast(pl.from_pandas(series), pl.from_pandas(events), id="b", origin="2024-05-20")
-    assert forecast["warnings"] == []
+    assert [warning["code"] for warning in forecast["warnings"]] == ["events_shared"]
     last = series.loc[(series["id"] == "b") & (series["date"] == pd.Timestamp("2024-05-20")), "kwh"].item()
     assert (np.diff(forecast["series"]["values"]["kwh"]["quantiles"]["0.05"], prepend=last) >= 0).all()
     assert model.forecast(model.example())["warnings"] == []
