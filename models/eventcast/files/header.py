@@ -72,6 +72,7 @@ def _written_header(rows: Rows, filled: list[int], dated: list[int], options: Re
         titles = [folded(without_remark(cell)) for cell in row]
         sure = [column for column, title in enumerate(titles) if title in time_names]
         named = sure or [column for column, title in enumerate(titles) if title in _PERHAPS_TIME]
+        named = named[:_CELLS_SEARCHED]
         searched = below if sure else below[:2]
         data_from = next((other for other in searched if any(_may_be_time(rows[other], at) for at in named)), None)
         if named and (data_from is not None or not below):

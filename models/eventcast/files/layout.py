@@ -220,7 +220,7 @@ def _may_be_part(part: str, name: str, column: Column) -> bool:
 
 def _numbers(column: Column) -> list[float]:
     cells = column[:_HEAD].drop_null().cast(pa.string()).to_pylist()
-    return [float(cell) for cell in cells if re.fullmatch(r"-?\d+(\.\d+)?", cell)]
+    return [float(cell) for cell in cells if re.fullmatch(r"(?i)-?\d+(\.\d+)?(e\+?\d\d?)?", cell)]
 
 
 def holds_dates(column: Column) -> bool:

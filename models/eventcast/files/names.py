@@ -86,7 +86,7 @@ def part_named(name: str) -> str | None:
 
 def without_remark(name: str) -> str:
     """`Time` for `Time (UTC)`."""
-    return re.sub(r"\s*[(\[].*", "", name)
+    return re.split(r"[(\[]", name, maxsplit=1)[0].rstrip()
 
 
 def look_alikes(names: Sequence[str]) -> list[str]:

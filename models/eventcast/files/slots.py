@@ -15,7 +15,7 @@ from eventcast.files.parts import SLOT_MINUTES
 from eventcast.files.table import Table, cell_text, is_text, trimmed
 
 _TO = r" ?(?:[-\u2013]|to|bis) ?\d"
-_CLOCK = re.compile(rf"(?:[a-z]+[ _]?)?(\d\d?)(?:[:.h](\d\d)(?::00[.0]*)?|(?= ?[ap]m|{_TO})) ?([ap]m)?(?:{_TO}.*)?")
+_CLOCK = re.compile(rf"(?:\D+)?(\d\d?)(?:[:.h](\d\d)(?::00[.0]*)?|(?= ?[ap]m|{_TO})) ?([ap]m)?(?:{_TO}.*| .+)?")
 _FOUR_DIGITS = re.compile(r"^([01]\d|2[0-4])([0-5][05])$")
 _NUMBERED = re.compile(r"(?:h|hh|he|hr|hour|hour ?ending|stunde|heure|hora|slot|period|sp)?[ _]?(\d{1,3})h?")
 _FEWEST_CLOCKS = 4
@@ -73,14 +73,16 @@ def _clocks(titles: Sequence[str]) -> dict[str, str]:
     whole_day = sum(map(bool, map(_FOUR_DIGITS.fullmatch, titles))) in SLOT_MINUTES  # else they may be years
     for title in titles:
         written = _FOUR_DIGITS.sub(r"\1:\2", title) if whole_day else title
-        if match := _CLOCK.fullmatch(written.lower()):
+        if match := _CLOCK.fullmatch(names.without_remark(written).lower()):
             hour = int(match[1]) % 12 + 12 * (match[3] == "pm") if match[3] else int(match[1])
             minutes[title] = 60 * hour + int(match[2] or 0)
-    starts = np.array(list(minutes.values()))
-    if len(starts) < _FEWEST_CLOCKS:
+    if len(minutes) < _FEWEST_CLOCKS:
         return {}
-    if starts[-1] == 0:  # the midnight that ends the day
-        starts[-1] = _MINUTES
+    *earlier, last = minutes
+    if minutes[last] == 0 and minutes[earlier[0]] < minutes[earlier[-1]]:  # the midnight that ends the day
+        minutes[last] = _MINUTES
+    minutes = dict(sorted(minutes.items(), key=lambda item: item[1]))
+    starts = np.array(list(minutes.values()))
     gaps = np.diff(starts)
     if gaps[0] <= 0 or (gaps != gaps[0]).any() or starts[-1] > _MINUTES:
         return {}
@@ -95,7 +97,9 @@ def _clocks(titles: Sequence[str]) -> dict[str, str]:
 
 def _numbered(titles: Sequence[str]) -> dict[str, str]:
     """Columns called 0 to 23, H1 to H24 or 1 to 48. Only a whole day counts."""
-    numbers = {title: int(match[1]) for title in titles if (match := _NUMBERED.fullmatch(title.lower()))}
+    numbers = {
+        title: int(match[1]) for title in titles if (match := _NUMBERED.fullmatch(names.without_remark(title).lower()))
+    }
     first = min(numbers.values(), default=0)
     if len(numbers) not in SLOT_MINUTES or first > 1 or len(set(numbers.values())) != len(numbers):
         return {}

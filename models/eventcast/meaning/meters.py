@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from eventcast.arrays import Floats
+from eventcast.arrays import Bools, Floats
 
 FEWEST_READINGS = 20
 _FEWEST_RISES = 10
@@ -34,7 +34,8 @@ def _without_dropouts(readings: Floats) -> Floats:
     counted = np.flatnonzero(readings)
     carries_on = np.append(np.diff(readings[counted]) >= 0, False)
     previous = np.searchsorted(counted, np.arange(len(readings))) - 1  # the count before each reading
-    return readings[(readings != 0) | ~carries_on[previous]]
+    is_dropout: Bools = (readings == 0) & carries_on[previous]
+    return readings[~is_dropout]
 
 
 def _is_even(values: Floats) -> bool:

@@ -41,7 +41,7 @@ def find_sentinels(values: Floats) -> list[float]:
         return []
     distinct, counts = np.unique(given, return_counts=True)
     found = set(_lone_negative(distinct, counts))
-    median = np.median(given)
+    median = float(np.median(given))
     suspects = [
         index
         for index in {*range(len(distinct))[:_DEPTH], *range(len(distinct))[-_DEPTH:]}

@@ -134,6 +134,7 @@ SLOTS = [
     (HOURS, [f"H{hour}" for hour in range(1, 25)]),
     (HOURS, [f"hour_{hour}" for hour in range(24)]),
     (HOURS, list(range(24))),
+    (HOURS, [f"net use {hour}:00 (kWh)" for hour in range(24)]),
     (HOURS, [f"{hour:02}00" for hour in range(24)]),
     (HOURS, [f"{hour}:00 to {hour + 1}:00" for hour in range(24)]),
     (HALF_HOURS, [f"{time.hour}:{time:%M}" for time in HALF_HOURS[1:49]]),
@@ -201,3 +202,9 @@ def test_spaces_separate_the_columns_of_a_given_header():
         events="2024-03-13 00:00:00 tap ON\n2024-03-13 00:37:00 door ON\n", events_header="date,time,type,on"
     )
     assert (dataset.event_types, np.diff(dataset.histories[0].events.times)[0]) == (("door", "tap"), 37 * 60e6)
+
+
+def test_slots_may_come_in_any_order():
+    frame = pd.DataFrame(np.reshape(amounts(72), (3, 24)), columns=[f"{hour}:00" for hour in range(24)])
+    for order in (sorted(frame), list(reversed(frame.columns))):
+        assert_read_as(read(frame[order].assign(date=HOURS[::24])), HOURS)
