@@ -3,19 +3,28 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 from eventcast.arrays import Json
 from eventcast.errors import EventcastError, InputError, quoted
+from eventcast.history.dataset import History
+from eventcast.history.spec import Spec
 from eventcast.interface.plain import plain
 from eventcast.interface.results import Anomalies, Forecast, Forecasts, NextEvent
 from eventcast.interface.tables import Table, Tables, has_tables
+from eventcast.plots.sent import Sent, SentBody, SentHistory
 
 Body = Mapping[str, Any]
 Events = Table | Sequence[Body]
 Outcome = Json | EventcastError
 # Few enough that a batch does not hold up a service's other callers, or fill a laptop's memory.
 BATCH = 32
+
+
+class _Job(NamedTuple):
+    key: object
+    outcome: Outcome  # a body at first, and then its reply
+    sent: Sent | None = None
 
 
 class Calls(ABC):
@@ -28,6 +37,10 @@ class Calls(ABC):
 
     @abstractmethod
     def _forecast_batch(self, bodies: list[Json]) -> list[Outcome]: ...
+
+    def _spec(self) -> Spec | None:
+        """Only a trained model in this process has one."""
+        return None
 
     def forecast(
         self,
@@ -44,7 +57,15 @@ class Calls(ABC):
         for the reader, such as `{"time_column": "when"}`.
         """
         first = series if isinstance(series, Mapping) and "values" not in series else {"series": series}
-        return Forecast(*self._call("/forecast", _merged(first, {"events": events}, fields), read))
+        arguments = _merged(first, {"events": events}, fields)
+        if not has_tables(arguments):
+            body = plain(arguments)
+            return Forecast(self._ask("/forecast", body), sent=SentBody(self._spec(), body))
+        tables = self._read("/forecast", arguments, read)
+        history = tables.chosen()
+        body = tables.body("/forecast", history)
+        reply = _warned(self._ask("/forecast", body), tables.warnings)
+        return Forecast(reply, tables.dataset.clock.timezone, self._sent(tables, history, body))
 
     def next_event(self, events: Events | Body = (), *, read: Body | None = None, **fields: Any) -> NextEvent:
         """The next event's type, for each time at which it might come. Arguments are as for `forecast`."""
@@ -67,19 +88,21 @@ class Calls(ABC):
 
         The first one that fails is raised, unless `skip_errors` sends failures to the result's `errors`.
         """
-        jobs: Iterator[tuple[object, Outcome]]
+        jobs: Iterator[_Job]
         arguments = _merged({"series": series, "events": events}, fields)
         if isinstance(series, list | tuple) and events is None and all(isinstance(body, Mapping) for body in series):
-            jobs, warnings, timezone = ((body.get("id"), plain(_merged(body, fields))) for body in series), [], None
+            bodies = (plain(_merged(body, fields)) for body in series)
+            jobs = (_Job(body.get("id"), body, SentBody(self._spec(), body)) for body in bodies)
+            warnings, timezone = [], None
         elif all(has_tables({name: arguments[name]}) for name in ("series", "events") if name in arguments):
             tables = self._read("/forecast", arguments, read)
-            jobs, warnings, timezone = _jobs(tables), tables.warnings, tables.dataset.clock.timezone
+            jobs, warnings, timezone = self._jobs(tables), tables.warnings, tables.dataset.clock.timezone
         else:
             raise InputError("forecast_many takes frames or paths, or else one list of request bodies")
         forecasts = Forecasts()
-        for position, (key, outcome) in enumerate(self._answered(jobs)):
+        for position, (key, outcome, sent) in enumerate(self._answered(jobs)):
             if not isinstance(outcome, EventcastError):
-                forecasts.append(Forecast(_warned(outcome, warnings), timezone))
+                forecasts.append(Forecast(_warned(outcome, warnings), timezone, sent))
                 continue
             outcome.args = (f"{f'request {position}' if key is None else f'id {quoted(str(key))}'}: {outcome}",)
             if not skip_errors:
@@ -101,20 +124,28 @@ class Calls(ABC):
             raise InputError(f"{quoted(card['name'])} answers {' and '.join(card['routes'])}, not {route}", "/model")
         return Tables.read(card, arguments, read)
 
-    def _answered(self, jobs: Iterator[tuple[object, Outcome]]) -> Iterator[tuple[object, Outcome]]:
+    def _answered(self, jobs: Iterator[_Job]) -> Iterator[_Job]:
         while batch := list(islice(jobs, BATCH)):
-            bodies = [body for _, body in batch if not isinstance(body, EventcastError)]
+            bodies = [job.outcome for job in batch if not isinstance(job.outcome, EventcastError)]
             replies = iter(self._forecast_batch(bodies) if bodies else ())
-            yield from ((key, body if isinstance(body, EventcastError) else next(replies)) for key, body in batch)
+            for job in batch:
+                yield job if isinstance(job.outcome, EventcastError) else job._replace(outcome=next(replies))
 
+    def _jobs(self, tables: Tables) -> Iterator[_Job]:
+        """Each id with its body, or with the reason why it has none."""
+        for history in [tables.chosen()] if "id" in tables.fields else tables.dataset.histories:
+            try:
+                body = tables.body("/forecast", history)
+            except InputError as error:
+                yield _Job(history.id, error)
+            else:
+                yield _Job(history.id, body, self._sent(tables, history, body))
 
-def _jobs(tables: Tables) -> Iterator[tuple[object, Outcome]]:
-    """Each id with its body, or with the reason why it has none."""
-    for history in [tables.chosen()] if "id" in tables.fields else tables.dataset.histories:
-        try:
-            yield history.id, tables.body("/forecast", history)
-        except InputError as error:
-            yield history.id, error
+    def _sent(self, tables: Tables, history: History, body: Json) -> Sent:
+        """A history also holds what followed the origin, but not what the call gave as JSON in its place."""
+        if tables.fields.keys() & {"series", "events", "planned_events"}:
+            return SentBody(self._spec(), body)
+        return SentHistory(self._spec(), tables.card, tables.dataset.clock, history)
 
 
 def _merged(*parts: Body) -> Json:

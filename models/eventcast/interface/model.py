@@ -2,15 +2,25 @@
 
 import copy
 import os
+from datetime import date
+from numbers import Integral
 from pathlib import Path
 from typing import get_args
 
 from eventcast.answers.query import Query
 from eventcast.arrays import Json
+from eventcast.disk import write_output
 from eventcast.engine import Engine, parse_request
-from eventcast.errors import InputError
-from eventcast.interface.calls import Calls, Outcome
+from eventcast.errors import InputError, quoted
+from eventcast.files import read_time
+from eventcast.history.spec import Spec
+from eventcast.interface.calls import Body, Calls, Outcome
+from eventcast.interface.keywords import in_keywords, naming_keywords
+from eventcast.interface.results import Backtest
+from eventcast.interface.tables import Table, Tables, required_source
 from eventcast.runtime import Device, Runtime
+
+Time = str | date | float
 
 
 def load(path: str | os.PathLike[str], *, device: Device = "auto", threads: int = 1) -> "Model":
@@ -40,6 +50,48 @@ class Model(Calls):
         if self._engine.example is None:
             raise InputError("this model was trained without an example request")
         return copy.deepcopy(self._engine.example)
+
+    def backtest(
+        self,
+        series: Table | None = None,
+        events: Table | None = None,
+        *,
+        start: Time | None = None,
+        until: Time | None = None,
+        stride: int | None = None,
+        report: str | os.PathLike[str] | None = None,
+        read: Body | None = None,
+    ) -> Backtest:
+        """Roll through frames or files, and score the model beside simple baselines, as `eventcast backtest` does.
+
+        `start` is the first origin, by default where training ended, and `until` the last time scored. `stride` is
+        the steps between origins. `report` is an .html file to write with plots. `read` is as for `forecast`.
+        """
+        from eventcast.backtest.run import backtest  # it brings SciPy, which a forecast may not need
+
+        page = None if report is None else Path(report).expanduser()
+        if page is not None and page.suffix.lower() not in (".html", ".htm"):
+            raise InputError(f"report= must end in .html; found {quoted(page.name)}")
+        if stride is not None and not (isinstance(stride, Integral) and stride >= 1):
+            raise InputError(f"stride= must be a whole number from 1; found {stride!r}")
+        with naming_keywords():
+            sources = {"series": required_source(series, "series"), "events": required_source(events, "events")}
+            tables = Tables.read(self._engine.card, sources, read)
+            dataset = tables.dataset
+            first, last = (
+                None if time is None else read_time(str(time), dataset.clock, keyword, tables.day_first)
+                for time, keyword in ((start, "start="), (until, "until="))
+            )
+            result = backtest(self._engine, dataset, first, last, stride and int(stride))
+        if page is not None:
+            from eventcast.backtest.report import report_page
+
+            write_output(page, report_page(self._engine, dataset, result).encode())
+        notes = [warning | {"message": in_keywords(warning["message"])} for warning in result.summary["warnings"]]
+        return Backtest(result.summary | {"warnings": notes})
+
+    def _spec(self) -> Spec | None:
+        return self._engine.spec
 
     def _card(self, route: str, model: str | None) -> Json:
         return self._engine.card
