@@ -1,7 +1,7 @@
 """What a series' values show of their meaning, as notices that name the option to give."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from eventcast.history.dataset import Series
 from eventcast.meaning.absence import closed_slots, omits_zeros
 from eventcast.meaning.meters import FEWEST_READINGS, is_meter
 
-_MOST_IDS = 500  # that are examined; what they show holds for all
+_MOST_IDS, _MOST_STEPS = 500, 100_000  # that are examined; what they show holds for all
 _LONGEST_METER_STEP = 31 * DAY  # by quarters and years, anything that grows only rises
 
 
@@ -27,8 +27,16 @@ class Measured:
         return self.series.values[:, self.series.names.index(name)]
 
 
-def _sample(ids: Sequence[Measured]) -> Sequence[Measured]:
-    return ids[:: len(ids) // _MOST_IDS + 1]
+def _sample(ids: Sequence[Measured]) -> list[Measured]:
+    """Some of the ids, each with its latest steps."""
+    sample = []
+    for one in ids[:: len(ids) // _MOST_IDS + 1]:
+        if (start := len(one.present) - _MOST_STEPS) > 0:
+            series = replace(one.series, grid=one.series.grid.moved(start), values=one.series.values[start:])
+            sample.append(Measured(series, one.present[start:]))
+        else:
+            sample.append(one)
+    return sample
 
 
 def meter_notices(ids: Sequence[Measured], names: Sequence[str], verb: str) -> Iterator[Notice]:

@@ -21,7 +21,8 @@ _VERY_FAR = 10  # ranges away, where twice is no chance either
 _PLAUSIBLE = 3  # times the median, up to which a regular value may be a state
 _MOSTLY = 0.9
 _FEW_IDS = 0.1
-_MOST_IDS, _MOST_ROWS = 500, 2_000_000  # that are examined; what they show holds for all
+_MOST_IDS, _MOST_ROWS = 500, 200_000  # that are examined; what they show holds for all
+_TAIL = 0.001
 _FEW_EVENTS = 0.25  # of the rows; more would explain anything
 
 
@@ -59,7 +60,7 @@ def find_sentinels(values: Floats) -> list[float]:
 def sentinels_among(ids: Sequence[Readings], clock: Clock) -> list[float]:
     """Those of any one id, and those that repeat only across ids."""
     sample = ids[:: len(ids) // _MOST_IDS + 1]
-    columns = [one.values[-_MOST_ROWS // len(sample) :] for one in sample]
+    columns = [_thinned(one.values) for one in sample]
     found = {value for values in columns for value in find_sentinels(values)}
     pooled = find_sentinels(np.concatenate(columns)) if len(sample) > 1 else []
     found.update(pooled)
@@ -72,6 +73,16 @@ def sentinels_among(ids: Sequence[Readings], clock: Clock) -> list[float]:
             continue
         sentinels.append(value)
     return sentinels
+
+
+def _thinned(values: Floats) -> Floats:
+    """A long column's two tails whole, so that a rare sentinel is kept, and a sample of the rest."""
+    stride = len(values) // _MOST_ROWS + 1
+    sample = values[::stride]
+    if stride == 1 or np.isnan(sample).all():
+        return values
+    low, high = np.nanquantile(sample, [_TAIL, 1 - _TAIL])
+    return np.concatenate([sample[(sample >= low) & (sample <= high)], values[(values < low) | (values > high)]])
 
 
 def _is_one_ids_habit(value: float, columns: Sequence[Floats], pooled: list[float]) -> bool:
@@ -88,7 +99,7 @@ def _share_apart(value: float, columns: Sequence[Floats], suspects: list[float])
             total += count
             if not others.size or _is_far(value, others, ranges=1):
                 apart += count
-    return apart / total
+    return apart / max(total, 1)
 
 
 def _is_far(value: float, others: Floats, ranges: float) -> bool:

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from eventcast.history.clock import DAY, HOUR
+from eventcast.history.clock import DAY, HOUR, Clock
 from eventcast.meaning.absence import omits_zeros
 from eventcast.meaning.meters import is_meter
-from eventcast.meaning.sentinels import find_sentinels, known_sentinels
+from eventcast.meaning.sentinels import Readings, find_sentinels, known_sentinels, sentinels_among
 from eventcast.meaning.strays import stray_times
 
 CLEAN = {
@@ -52,6 +52,12 @@ def test_the_only_negative_value_is_one_however_wide_the_rest():
     values = np.random.default_rng(0).uniform(0, 2000, 500)
     values[::7] = -200
     assert find_sentinels(values) == [-200]
+
+
+def test_a_rare_sentinel_is_found_anywhere_in_a_long_column():
+    values = np.random.default_rng(0).normal(20, 3, 700_000)
+    values[[1, 2, 3]] = 555
+    assert sentinels_among([Readings(np.arange(len(values)), values, [np.arange(0)])], Clock()) == [555]
 
 
 def test_meters_across_resets_replacements_and_gaps():
