@@ -28,6 +28,8 @@ def command(
     jump: Annotated[
         str | None, _option("COLUMN=SIZE,...", "Make up and down events of larger changes from step to step.")
     ] = None,
+    description: Annotated[str | None, _option("TEXT", "What the model is, for /models and the page.")] = None,
+    units: Annotated[str | None, _option("COLUMN=UNIT,...", "The columns' units, for /models and the page.")] = None,
     max_minutes: Annotated[float | None, _option("M", "The time limit; 10 by default.")] = None,
     seed: Annotated[int | None, _option("S", "The same seed and data give the same model; 0 by default.")] = None,
     example: Annotated[
@@ -44,7 +46,8 @@ def command(
     flags = {name: value for name, value in vars(data).items() if name not in ("series", "events")}
     flags |= {"family": family, "context": context, "horizon": horizon, "planned": planned, "holidays": holidays}
     flags |= {"jump": jump, "preset": preset, "device": device, "max_minutes": max_minutes, "seed": seed}
-    reading, options = options_from(flags | {"example": example}, config)
+    flags |= {"example": example, "description": description, "units": units}
+    reading, options = options_from(flags, config)
     dataset = read_dataset(data.series, data.events, reading)
 
     from eventcast_training.pipeline import train

@@ -87,6 +87,8 @@ class Engine:
             "cumulative": [variable.name for variable in spec.variables if variable.cumulative],
             "lasting_types": list(spec.lasting_types),
             "holidays": spec.holidays.code if spec.holidays else None,
+            "description": spec.description,
+            "units": {column.name: column.unit for column in (*spec.variables, *spec.inputs) if column.unit},
             "reading": copy.deepcopy(spec.reading),
         }
 

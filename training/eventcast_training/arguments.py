@@ -58,6 +58,8 @@ def _tidied(given: Mapping[str, Any]) -> dict[str, Any]:
         options["jumps"] = options.pop("jump")
     if isinstance(options.get("jumps"), str):
         options["jumps"] = _jumps(options["jumps"])
+    if isinstance(options.get("units"), str):
+        options["units"] = _units(options["units"])
     for name in _NAME_LISTS:
         if isinstance(options.get(name), str):
             options[name] = _names(options[name])
@@ -66,6 +68,13 @@ def _tidied(given: Mapping[str, Any]) -> dict[str, Any]:
 
 def _names(text: str) -> tuple[str, ...]:
     return tuple(dict.fromkeys(name.strip() for name in text.split(",") if name.strip()))
+
+
+def _units(text: str) -> dict[str, str]:
+    pairs = [rule.rpartition("=") for rule in _names(text)]
+    if not all(name for name, _, _ in pairs):
+        raise InputError(f"cannot read --units {quoted(text)}; write it like load=kW,wind=m/s")
+    return {name.strip(): unit.strip() for name, _, unit in pairs}
 
 
 def _jumps(text: str) -> dict[str, float]:

@@ -1,5 +1,6 @@
 """The family, the window and the spec that a data set calls for."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +11,7 @@ from eventcast.errors import InputError, Notice, listed, quoted
 from eventcast.families import family_named
 from eventcast.history.clock import HOUR
 from eventcast.history.dataset import Dataset, EventLog
-from eventcast.history.spec import POOLED, EventType, Jump, Spec
+from eventcast.history.spec import POOLED, EventType, Jump, Spec, Variable
 from eventcast.history.step import Step
 from eventcast_training.columns import named_column, with_statistics
 from eventcast_training.default_window import EVENTS_OF_CONTEXT, default_window, usual_history
@@ -34,21 +35,26 @@ def infer(dataset: Dataset, options: TrainOptions) -> tuple[str, Spec, Dataset]:
         context, horizon = default_window(dataset, options, step, rows)
     else:
         context, horizon = options.context or EVENTS_OF_CONTEXT, options.horizon or 1
+
+    def columns(named: Sequence[str]) -> tuple[Variable, ...]:
+        return tuple(named_column(dataset, name).changed(unit=options.units.get(name)) for name in named)
+
     spec = Spec(
         timezone=dataset.clock.timezone,
         numbered=dataset.clock.numbered,
         step=str(step),
         context=context,
         horizon=horizon,
-        variables=tuple(named_column(dataset, name) for name in names),
-        covariates=tuple(named_column(dataset, name) for name in options.covariates),
+        variables=columns(names),
+        covariates=columns(options.covariates),
         event_types=_event_types(dataset, options.planned, jumps, ends_count=family_named(family).series != "unused"),
         jumps=jumps,
-        past_covariates=tuple(named_column(dataset, name) for name in options.past_covariates),
-        static=tuple(named_column(dataset, name) for name in options.static),
+        past_covariates=columns(options.past_covariates),
+        static=columns(options.static),
         holidays=holidays_for(options.holidays, dataset) if options.holidays else None,
         reading=dataset.reading,
         usual_history=usual_history(rows, context) if names else None,
+        description=options.description,
         ids=len(dataset.histories),
     )
     if family_named(family).events == "required" and not spec.forecast_types:
@@ -76,6 +82,7 @@ def _variable_names(dataset: Dataset, options: TrainOptions) -> list[str]:
         *((flag, named, dataset.columns) for flag, named in roles.items()),
         ("--planned", options.planned, dataset.event_types),
         ("--jump", options.jumps, names),
+        ("--units", options.units, dataset.columns),
     ):
         if missing := [name for name in wanted if name not in present]:
             raise InputError(f"{flag} names {listed(missing)}, but the data has only {listed(present)}")

@@ -1,12 +1,14 @@
 """What the user can say about training. Whatever is None is inferred."""
 
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field, model_validator
 
 from eventcast import limits
 from eventcast.arrays import Json
 from eventcast.history.spec import Record
+
+UNIT_LENGTH = 40
 
 
 class TrainOptions(Record):
@@ -20,6 +22,8 @@ class TrainOptions(Record):
     static: tuple[str, ...] = ()
     holidays: str | None = None  # a country, or a country and a region
     jumps: dict[str, float] = Field(default_factory=dict)  # threshold by variable
+    description: str | None = Field(None, max_length=limits.NAME_LENGTH)
+    units: dict[str, Annotated[str, Field(max_length=UNIT_LENGTH)]] = Field(default_factory=dict)  # by column
     max_minutes: float = Field(10, gt=0)
     seed: int = Field(0, ge=0, lt=2**32)
     validation_share: float = Field(0.2, gt=0, le=0.5)

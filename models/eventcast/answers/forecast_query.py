@@ -115,6 +115,10 @@ def _check_fields(spec: Spec, request: ForecastRequest, horizon: int) -> None:
     for index, name in enumerate(request.planned_types):
         if tidy(name) not in spec.planned_types:
             raise _not_planned(spec, name, f"/planned_types/{index}")
+    for index, name in enumerate(request.cumulative):
+        if not any(variable.cumulative and variable.name == name for variable in spec.variables):
+            message = f"{quoted(name)} is not a meter of this model; a trained one takes its meters from --cumulative"
+            raise InputError(message, f"/cumulative/{index}")
     for name in request.thresholds:
         if name not in spec.variable_names:
             message = f"no variable {quoted(name)}; the model has {listed(spec.variable_names)}"

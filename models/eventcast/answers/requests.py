@@ -110,6 +110,9 @@ class ForecastRequest(Request):
     planned_types: list[Name] = Field(
         [], max_length=limits.EVENT_TYPES, description="For `auto`: planned types, besides those in `planned_events`."
     )
+    cumulative: list[Name] = Field(
+        [], max_length=limits.VARIABLES, description="For `auto`: the variables that are meters."
+    )
 
     @field_validator("horizon", "samples", "seed", "resolution", "paths", mode="before")
     @classmethod

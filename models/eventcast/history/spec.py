@@ -39,6 +39,7 @@ class Variable(Record):
     lowest: float
     highest: float
     categories: tuple[str, ...] = ()  # of a text column, whose values are codes into them
+    unit: str | None = None
     pooled: tuple[str, ...] = ()  # the rare categories that the last one stands for
     cumulative: bool = False  # a meter. Tracks and the statistics above are of its changes
     wild: WildLimits | None = None  # with none, no value is set aside
@@ -96,6 +97,7 @@ class Spec(Record):
     holidays: Holidays | None = None
     reading: Json | None = None  # what the training data was taken to mean, in the reader's terms. None in format 1
     usual_history: int | None = None  # the median number of steps behind an origin in training
+    description: str | None = None  # for people
     ids: int = 1  # how many histories the statistics are pooled over
 
     @property

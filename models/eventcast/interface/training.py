@@ -37,6 +37,8 @@ class Keywords(TypedDict, total=False):
     aggregate: Literal["mean", "sum", "min", "max", "last"]
     missing: Names | float
     keep_all: bool
+    description: str
+    units: Mapping[str, str]
 
     preset: Literal["default", "fast", "paper"]
     device: Device

@@ -52,9 +52,12 @@ async def history(request: Request) -> Response:
         asked = HistoryRequest.model_validate(decode(content))
         engine = service.registry.models.named(asked.model)
         if not asked.files:
-            return orjson.dumps(example_timeline(engine, example_for(engine, engine.routes[0])))
-        uploads: dict[str, Upload] = {role: Upload(file.name, _bytes(file, role)) for role, file in asked.files.items()}
-        return orjson.dumps(uploaded_timeline(engine, uploads, asked.id, asked.read, service.settings.max_body_bytes))
+            timeline = example_timeline(engine, example_for(engine, engine.routes[0]))
+        else:
+            files = asked.files.items()
+            uploads: dict[str, Upload] = {role: Upload(file.name, _bytes(file, role)) for role, file in files}
+            timeline = uploaded_timeline(engine, uploads, asked.id, asked.read, service.settings.max_body_bytes)
+        return orjson.dumps(timeline | {"effects": engine.details["effects"]})
 
     return Response(await service.run(request, work), media_type="application/json", headers=_PRIVATE)
 

@@ -94,6 +94,8 @@ async function answer(signal) {
   signal.throwIfAborted();
   const answers = Object.fromEntries(routes.map((route, index) => [route, replies[index]]));
   const view = scenario.stepped ? forecastView : nextEventView;
+  byId("description").textContent = scenario.card.description;
+  byId("description").hidden = !scenario.card.description;
   showFigure(view(scenario, answers, { unedited, whole: byId("whole").checked, onClick: editor.toggle }));
   showWarnings([scenario.timeline, ...replies].flatMap(({ warnings }) => warnings));
   showExport(request, answers);

@@ -1,10 +1,10 @@
 // A history, with the origin and the edits that the user chose, and the request that follows from them.
 
+import { colourNumber } from "./charts/theme.js";
 import { Clock, instant } from "./clock.js";
 
 // For models that count events and not steps: how many recent ones are scored and shown.
 export const RECENT_EVENTS = 60;
-const COLOURS = 8;
 const MOMENT = 0.001;
 
 export class Scenario {
@@ -41,7 +41,7 @@ export class Scenario {
 
   colour(kind) {
     const index = this.card.event_types.indexOf(kind);
-    return index < 0 ? "muted" : `type-${index % COLOURS}`;
+    return index < 0 ? "muted" : colourNumber(index);
   }
 
   isPlanned(kind) {

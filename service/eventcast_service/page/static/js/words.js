@@ -16,6 +16,8 @@ export function percent(share) {
 
 export const counted = (count, noun) => `${number(count)} ${noun}${number(count) === "1" ? "" : "s"}`;
 
+export const withUnit = (name, { units }) => (Object.hasOwn(units, name) ? `${name} (${units[name]})` : name);
+
 const UNITS = [
   [31557600, "year"],
   [86400, "day"],

@@ -41,13 +41,28 @@ export class Pen {
   }
 
   disc(at, y, radius, colour, hollow = false) {
+    this.#shape(colour, hollow, () => this.context.arc(this.x(at), y, radius, 0, 2 * Math.PI));
+  }
+
+  diamond(at, y, radius, colour, hollow = false) {
+    const x = this.x(at);
+    this.#shape(colour, hollow, () => {
+      this.context.moveTo(x, y - radius);
+      this.context.lineTo(x + radius, y);
+      this.context.lineTo(x, y + radius);
+      this.context.lineTo(x - radius, y);
+      this.context.closePath();
+    });
+  }
+
+  #shape(colour, hollow, outline) {
     Object.assign(this.context, {
       fillStyle: paint(hollow ? "card" : colour),
       strokeStyle: paint(colour),
       lineWidth: 1.5,
     });
     this.context.beginPath();
-    this.context.arc(this.x(at), y, radius, 0, 2 * Math.PI);
+    outline();
     this.context.fill();
     this.context.stroke();
   }

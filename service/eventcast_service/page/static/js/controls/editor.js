@@ -2,8 +2,11 @@
 
 import { instant, isoOf } from "../clock.js";
 import { byId, element, listRow, offer } from "../dom.js";
+import { effectRows } from "../views/effects.js";
 
 const LISTED = 30;
+// As in layout.css: the form is then under the charts, and not beside them.
+const ONE_COLUMN = matchMedia("(max-width: 940px)");
 
 export function connectEditor(changed) {
   const [type, time, end, value] = ["event-type", "event-time", "event-end", "event-value"].map(byId);
@@ -17,14 +20,17 @@ export function connectEditor(changed) {
     if (scenario === null) return;
     offer(type, scenario.card.event_types);
     if (shownOrigin !== scenario.origin) resetTime();
-    showEnd();
+    showType();
     byId("undo").hidden = !scenario.edited;
     const recent = scenario.seen().slice(-LISTED).reverse().map(row);
     byId("recent-events").replaceChildren(...(recent.length ? recent : [element("li", {}, "There is none.")]));
   }
 
-  /** Only for a type whose ends the model has learned. */
-  function showEnd() {
+  /** What depends on the chosen type: its effects, and an end if the model has learned its ends. */
+  function showType() {
+    const effects = effectRows(scenario, type.value);
+    byId("effects").replaceChildren(...effects);
+    byId("effects-field").hidden = !effects.length;
     byId("end-field").hidden = !scenario.card.lasting_types.includes(type.value);
     for (const field of [time, end]) field.setCustomValidity("");
   }
@@ -83,7 +89,7 @@ export function connectEditor(changed) {
     changed();
   }
 
-  byId("event-form").oninput = showEnd;
+  byId("event-form").oninput = showType;
   byId("event-form").onsubmit = (event) => {
     event.preventDefault();
     const at = instantIn(time);
@@ -92,6 +98,7 @@ export function connectEditor(changed) {
     end.setCustomValidity(until < at ? "Choose an end after the start." : "");
     if (!time.reportValidity() || !end.reportValidity()) return;
     scenario.add(at, type.value, value.value === "" ? undefined : value.valueAsNumber, until);
+    if (ONE_COLUMN.matches) byId("figure").scrollIntoView({ behavior: "smooth" });
     changed();
   };
   byId("undo").onclick = () => {

@@ -7,6 +7,7 @@ import { element, list, listRow } from "../dom.js";
 import { RECENT_EVENTS } from "../scenario.js";
 import { number, percent } from "../words.js";
 
+const SCALE = "A higher score is stranger. Only its order matters, so ordinary events often score below zero.";
 const recent = (reply) => reply.events.slice(-RECENT_EVENTS);
 const colourOf = (scenario, { type }) => scenario.colour(scenario.kinds.get(type));
 
@@ -52,6 +53,7 @@ export function strangeEvents(scenario, reply) {
   return [
     element("h2", {}, "Anomalies"),
     element("p", { className: "hint" }, `${strange.length || "None"} of the last ${events.length} events. ${rate}`),
+    element("p", { className: "hint" }, SCALE),
     ...(rows.length ? [list(rows)] : []),
   ];
 }

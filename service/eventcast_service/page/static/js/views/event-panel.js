@@ -17,9 +17,11 @@ export function eventPanel(frame, name) {
   const x = ends.map((end, cell) => (end + (ends[cell - 1] ?? scenario.origin)) / 2);
   const predicted = reply.events.filter(({ type }) => type === name);
   const observed = observedRates(frame, name);
+  // `auto` knows a type only from the events that it is sent.
+  const before = unedited?.intensity?.types[name];
   const curves = [
     ...fan(x, rate.quantiles, colour),
-    ...(unedited ? [uneditedCurve(x, unedited.intensity.types[name].mean)] : []),
+    ...(before ? [uneditedCurve(x, before.mean)] : []),
     { x, y: rate.mean, colour, width: 2 },
   ];
 
@@ -58,6 +60,7 @@ export function logPanel(frame, name) {
   const { clock, instants, timeline } = scenario;
   const { given, marked } = eventsOf(frame, name);
   const colour = scenario.colour(name);
+  const isPlanned = scenario.isPlanned(name);
 
   function over(pen) {
     const crowded = marked.length > pen.width / 4;
@@ -70,7 +73,10 @@ export function logPanel(frame, name) {
       colour,
       crowded ? { width: 1, opacity: 0.4 } : {},
     );
-    for (const { at, added } of marked) if (added || !crowded) pen.disc(at, head, added ? 4 : 2, colour, added);
+    for (const { at, added } of marked.filter((event) => event.added || !crowded)) {
+      if (isPlanned) pen.diamond(at, head, added ? 5 : 3.5, colour, added);
+      else pen.disc(at, head, added ? 4 : 2, colour, added);
+    }
   }
 
   function read(at) {
@@ -98,7 +104,8 @@ export function logPanel(frame, name) {
     onClick(name, Math.round(at / grain) * grain, closest && Math.abs(closest.at - at) <= tolerance ? closest : null);
   }
 
-  return { name, colour, axis, read, over, click, curves: [], range: [0, 1], height: LOG_LANE + 4, bare: true };
+  const note = isPlanned ? "planned, so known in advance" : "";
+  return { name, note, colour, axis, read, over, click, curves: [], range: [0, 1], height: LOG_LANE + 4, bare: true };
 }
 
 /** The events in view that the model is given, and all that are marked: also derived ones, and what came after. */

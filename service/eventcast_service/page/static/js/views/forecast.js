@@ -82,7 +82,8 @@ const future =
 function legend({ scenario: { card, looksBack }, reply, unedited }, events) {
   return [
     reply.series && ["history", "measured"],
-    card.event_types.length > 0 && ["tick", "event"],
+    card.event_types.length > card.planned_types.length && ["tick", "event"],
+    card.planned_types.length > 0 && ["planned", "planned event"],
     events.some(({ hasBars }) => hasBars) && ["bars", "observed rate"],
     ["line", "forecast", reply.series ? "accent" : "type-0"],
     ["bands", "50% and 90% bands", reply.series ? "accent" : "type-0"],

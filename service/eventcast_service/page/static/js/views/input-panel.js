@@ -1,12 +1,12 @@
 // What the model is given and does not forecast: covariates, past covariates and holidays.
 
 import { extent, nearest, valuesOf } from "../charts/curves.js";
+import { colourNumber } from "../charts/theme.js";
 import { instant } from "../clock.js";
-import { number } from "../words.js";
+import { number, withUnit } from "../words.js";
 
 const LANE = 24;
 const LETTER_WIDTH = 7;
-const COLOURS = 8;
 
 /** A known covariate is shown through the horizon, and a past one up to the origin. */
 export function inputPanel({ scenario, axis, first, last }, name) {
@@ -26,7 +26,7 @@ export function inputPanel({ scenario, axis, first, last }, name) {
     return `${when} · ${isText ? cell : number(cell, drawn.range[1] - drawn.range[0])}`;
   }
 
-  return { name, axis, read, note: isKnown ? "known in advance" : "known up to the origin", ...drawn };
+  return { name: withUnit(name, card), axis, read, note: isKnown ? "known in advance" : "known up to the origin", ...drawn };
 }
 
 export function holidayPanel({ scenario, axis }) {
@@ -68,7 +68,7 @@ function categoryLane(x, cells, categories) {
       if (cells[start] === null) continue;
       const [text, from, until] = [String(cells[start]), edge(start), edge(starts[run + 1] ?? cells.length)];
       const code = categories.indexOf(text);
-      pen.box(from, until, 2, pen.height, code < 0 ? "muted" : `type-${code % COLOURS}`, 0.3);
+      pen.box(from, until, 2, pen.height, code < 0 ? "muted" : colourNumber(code), 0.3);
       const fits = pen.x(until) - pen.x(from) > LETTER_WIDTH * text.length;
       if (fits) pen.label(text, (from + until) / 2, pen.height / 2 + 1, "ink");
     }

@@ -1,7 +1,7 @@
 // A forecast's events in words: how many to expect, and when.
 
 import { element, list, listRow } from "../dom.js";
-import { number, percent } from "../words.js";
+import { counted, number, percent } from "../words.js";
 
 const LISTED = 50;
 const unbroken = (text) => text.replaceAll(" ", "\u00a0");
@@ -13,19 +13,23 @@ export function forecastOutlook(frame) {
   const counts = [element("h2", {}, "How many to expect"), list(names.map((name) => countRow(frame, name)))];
   if (!reply.events.length)
     return [...counts, element("p", { className: "hint" }, "No one time stands out as likely.")];
-  const cut = reply.events.length > LISTED ? `first ${LISTED} of ` : "";
+  const cut = reply.events.length > LISTED ? `The first ${LISTED} of ` : "";
+  const found =
+    reply.events[0].probability === null
+      ? `${counted(reply.events.length, "event")} in one predicted sequence.`
+      : `${counted(reply.events.length, "likely window")}, each with the chance of at least one event in it.`;
   const events = list(reply.events.slice(0, LISTED).map((event) => eventRow(scenario, event)));
   events.classList.add("short");
-  return [...counts, element("h2", {}, `When (${cut}${number(reply.events.length)})`), events];
+  return [...counts, element("h2", {}, "When"), element("p", { className: "hint" }, cut + found), events];
 }
 
 function countRow({ scenario, reply, unedited, last, known }, name) {
   const { mean, quantiles, at_least_one: any } = reply.counts[name];
   const said = (count) => number(count, Math.max(count, 0.1) * 10);
   const remarks = [
-    `${number(quantiles["0.05"])} to ${number(quantiles["0.95"])}`,
+    `90% sure of ${number(quantiles["0.05"])} to ${number(quantiles["0.95"])}`,
     any <= 0.99 && `${percent(any)} chance of any`,
-    unedited && `was ${said(unedited.counts[name].mean)}`,
+    unedited?.counts?.[name] && `was ${said(unedited.counts[name].mean)}`,
     known === last && `happened: ${scenario.happened(name, scenario.origin, scenario.instants[last]).length}`,
   ];
   return listRow(scenario.colour(name), name, remarks.filter(Boolean).map(unbroken).join(" · "), said(mean));

@@ -1,7 +1,7 @@
 // One variable: its history, the fan of its forecast, and what happened.
 
 import { extent, fan, nearest, uneditedCurve, valuesOf } from "../charts/curves.js";
-import { number } from "../words.js";
+import { number, withUnit } from "../words.js";
 
 export function seriesPanel({ scenario, reply, unedited, axis, first, last, known }, name) {
   const { row, instants, timeline, clock } = scenario;
@@ -32,7 +32,8 @@ export function seriesPanel({ scenario, reply, unedited, axis, first, last, know
   }
 
   const note = coverage(measured.slice(row + 1, known + 1), quantiles);
-  return { name, axis, curves, range, read, note, height: scenario.card.variables.length > 2 ? 92 : 150 };
+  const height = scenario.card.variables.length > 2 ? 92 : 150;
+  return { name: withUnit(name, scenario.card), axis, curves, range, read, note, height };
 }
 
 function coverage(outcomes, quantiles) {
