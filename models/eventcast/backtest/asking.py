@@ -14,7 +14,7 @@ from eventcast.engine import Engine, parse_request
 from eventcast.errors import InputError, Notice
 
 BATCH = 16
-BATCH_UNDER_DEADLINE = 4
+BATCH_UNDER_DEADLINE = 2  # with a long horizon and many types, one window can take a second
 Item = TypeVar("Item")
 
 

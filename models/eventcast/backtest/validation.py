@@ -19,7 +19,7 @@ MOST_IDS = 200
 def validation_summary(engine: Engine, dataset: Dataset, cuts: Ints, deadline: float | None = None) -> Json:
     """Scores what happens in each history after its cut. Too little data gives no scores, and a warning.
 
-    `deadline` is by `time.monotonic`. If it comes first, a random sample of the windows is scored: at least four.
+    `deadline` is by `time.monotonic`. If it comes first, a random sample of the windows is scored: at least two.
     """
     held_out = np.array([_end(history) for history in dataset.histories]) > cuts
     shuffled = np.random.default_rng(0).permutation(len(cuts))

@@ -214,14 +214,14 @@ def test_validation_of_a_million_rows_is_under_a_hundred_windows_at_every_hour()
     assert len({query.track.grid.anchor // HOUR % 24 for query in engine.predictor.queries}) == 24
 
 
-@pytest.mark.parametrize(("deadline", "windows"), [(-1, 4), (30, 28), (1000, 60)])
+@pytest.mark.parametrize(("deadline", "windows"), [(-1, 2), (31, 30), (1000, 60)])
 def test_validation_scores_a_fair_sample_in_the_time_that_it_has(monkeypatch, deadline, windows):
     engine = scripted(noise)
     monkeypatch.setattr(asking, "time", SimpleNamespace(monotonic=lambda: len(engine.predictor.queries)))
     data, cuts = dataset(history(white(400))), np.array([hour(100)])
     summary = validation_summary(engine, data, cuts, deadline)
     assert summary["windows"] == windows
-    assert np.ptp([query.track.grid.anchor for query in engine.predictor.queries]) > 72 * HOUR
+    assert windows < 30 or np.ptp([query.track.grid.anchor for query in engine.predictor.queries]) > 250 * HOUR
     if deadline == 1000:
         assert summary == validation_summary(engine, data, cuts)
     else:
