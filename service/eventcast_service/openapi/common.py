@@ -98,6 +98,10 @@ class ModelCard(ModelName):
     """The country or region whose holidays it knows."""
     reading: dict[str, Any] | None
     """What its training files were taken to mean, so that others are read alike. `null` for bundle format 1."""
+    description: str | None
+    """What the model is, if its trainer said."""
+    units: dict[str, str]
+    """By column, the unit, where its trainer gave one."""
 
 
 class Effect(Shape):
