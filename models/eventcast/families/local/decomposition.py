@@ -31,6 +31,7 @@ class Decomposition:
     seasons: tuple[float, ...]  # those that the history covers
     horizon: int
     constant: bool
+    slope: float  # of the line through the remainder, shrunk by the evidence
     seasonal: Floats  # [L + H]
     effects: Floats  # [L + H]
     event_slopes: Floats  # the effect of one unit in each of the events' columns
@@ -59,9 +60,16 @@ def decompose(values: Floats, window: Window, settings: DecompositionSettings) -
     event_slopes = np.zeros(len(event_units))
     variance = np.zeros(window.horizon)
     optimism = 1.0
+    slope = 0.0
     if groups and len(values) >= _LEAST_ROWS and not constant:
         columns = np.vstack([group.columns for group in groups])
-        coefficients, covariance, optimism = _regress(values, columns[:, observed], groups, settings)
+        # A line is fitted too, lest a season take up the trend. It stays in the remainder, for the forecasters.
+        line = Group(window.ticks[None], settings.trend)
+        design = np.vstack([line.columns, columns])[:, observed]
+        coefficients, covariance, optimism = _regress(values, design, [line, *groups], settings)
+        slope = float(coefficients[0])
+        coefficients = coefficients[1:]
+        covariance = covariance[1:, 1:]
         split = sum(len(group.columns) for group in calendar)
         seasonal = coefficients[:split] @ columns[:split]
         effects = coefficients[split:] @ columns[split:]
@@ -79,6 +87,7 @@ def decompose(values: Floats, window: Window, settings: DecompositionSettings) -
         seasons=seasons,
         horizon=window.horizon,
         constant=constant,
+        slope=slope,
         seasonal=seasonal,
         effects=effects,
         event_slopes=event_slopes,

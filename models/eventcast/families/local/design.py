@@ -19,7 +19,7 @@ def season_groups(ticks: Floats, seasons: tuple[float, ...], settings: Decomposi
     """A smooth shape for each season, and for a short one also each phase's own level and its recent change."""
     groups = []
     for index, season in enumerate(seasons):
-        harmonics = _harmonics(season, seasons[:index], settings)
+        harmonics = _harmonics(season, seasons[:index], -ticks[0] / season, settings)
         if harmonics.size:
             angles = np.outer(harmonics, ticks % season * (2 * np.pi / season)).astype(np.float32)
             sizes = np.tile(harmonics ** (-settings.harmonic_decay / 2), 2)
@@ -33,12 +33,14 @@ def season_groups(ticks: Floats, seasons: tuple[float, ...], settings: Decomposi
     return groups
 
 
-def _harmonics(season: float, shorter: tuple[float, ...], settings: DecompositionSettings) -> Floats:
+def _harmonics(season: float, shorter: tuple[float, ...], cycles: float, settings: DecompositionSettings) -> Floats:
     count = min(settings.harmonics, int(season / 4))
     for inner in shorter:
         repeats = season / inner
         if repeats.is_integer() and repeats <= settings.harmonics:
-            harmonics = np.arange(1.0, min(settings.nested_harmonics * repeats, season / 2))
+            # Until a week has been seen to repeat, how its days differ cannot be told from chance.
+            repeated = min(cycles - 1, 1)
+            harmonics = np.arange(1.0, min(settings.nested_harmonics * repeats * repeated, season / 2))
             return np.asarray(harmonics[harmonics % repeats != 0])
     return np.arange(1.0, count + 1)
 

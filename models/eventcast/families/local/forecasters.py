@@ -37,11 +37,15 @@ def _regression(parts: Decomposition, settings: LocalSettings) -> Continuation:
 
 
 def _seasonal(parts: Decomposition, settings: LocalSettings) -> Continuation:
-    values = parts.values - parts.effects[parts.observed]
+    known = parts.effects
+    if parts.observed[-1] < settings.seasonal.cycles * min(parts.seasons, default=0):
+        # With a trend left in, the profile would drop wherever it takes in one more cycle.
+        known = known + parts.slope * parts.ticks
+    values = parts.values - known[parts.observed]
     said = repeat_cycles(values, parts.observed, parts.steps, parts.seasons, settings.seasonal)
     if said is None:
         return _recomposed(smooth(parts.remainder, parts.steps, settings.seasonal.deviations), parts)
-    return replace(said, mean=said.mean + parts.effects[-parts.steps :])
+    return replace(said, mean=said.mean + known[-parts.steps :])
 
 
 def _recomposed(said: Continuation, parts: Decomposition) -> Continuation:

@@ -4,8 +4,8 @@ from eventcast.history.spec import Record
 
 
 class TransformSettings(Record):
-    powers: tuple[float, ...] = (1.0, 0.5, 0.0)  # of Box and Cox; at 0, seasons and effects multiply
-    log_priors: tuple[float, ...] = (0.0, 6.0, 2.0)
+    powers: tuple[float, ...] = (1.0, 0.5, 0.0)  # of Box and Cox, if any; at 0, seasons and effects multiply
+    log_priors: tuple[float, ...] = (0.0, 4.0, 1.5)
     evidence: float = 0.5  # what a row counts for, as rows are not independent
     lift: float = 0.4  # the least value is raised to this share of the mean, which keeps zeros finite
     most_growth: float = 100.0  # no quantile lies further from zero than this many times the largest value
@@ -26,7 +26,7 @@ class Prior(Record):
 class OutlierSettings(Record):
     rows: int = 5  # of the running median
     usual_change: float = 0.8  # the quantile of the changes from row to row that `limit` multiplies
-    limit: float = 4.0
+    limit: float = 4.0  # at 0 nothing is cut
     fade: float = 1.5  # at 1 an outlier is cut to the limit; with more, a wilder one is cut further
 
 
@@ -47,9 +47,10 @@ class DecompositionSettings(Record):
     smooth: Prior = Prior(variance=1.0, strength=0.3, degrees=4.0)
     phases: Prior = Prior(variance=0.06, strength=1.0, degrees=3.0)
     change: Prior = Prior(variance=0.02, strength=1.0, degrees=30.0)
+    trend: Prior = Prior(variance=0.01, strength=0.3, degrees=30.0)  # of the rise over one step
     linear: Prior = Prior(variance=0.1, strength=0.5, degrees=1.0)
     bent: Prior = Prior(variance=0.02, strength=0.5, degrees=2.0)
-    events: Prior = Prior(variance=0.05, strength=1.0, degrees=1.0)
+    events: Prior = Prior(variance=0.015, strength=3.0, degrees=1.0)
     # The remainder is white noise, a random walk and an AR(1) process; these are the last two's variances.
     walks: tuple[float, ...] = (0.0003, 0.01, 0.1, 1.0, 30.0)
     swings: tuple[float, ...] = (0.0, 0.3, 3.0, 30.0)

@@ -30,7 +30,7 @@ class Transform:
         scaled = values / unit
         if scaled.min() < 0:
             return cls(unit, -highest, highest)
-        if scaled.min() == scaled.max() or len(values) < _FEWEST_VALUES:
+        if scaled.min() == scaled.max() or len(values) < _FEWEST_VALUES or not settings.powers:
             return cls(unit, 0.0, highest)
         lift = max(0.0, float(settings.lift * scaled.mean() - scaled.min()))
         lags = [1, *(round(season) for season in seasons if max(2 * season, season + _FEWEST_VALUES) <= len(values))]

@@ -77,8 +77,9 @@ def test_no_explosive_root_is_left(seed):
 def test_the_regression_is_generalised_least_squares():
     regressors = np.random.default_rng(2).normal(size=(81, 2)).cumsum(axis=0)
     values = walk(80) + regressors[:80] @ [2.0, -1.0]
+    none = Prior(variance=1e-12, strength=1e8, degrees=1e8)
     flat = Prior(variance=1e8, strength=1e8, degrees=1e8)
-    settings = DecompositionSettings(walks=(0.5,), swings=(0.0,), bends=(), linear=flat)
+    settings = DecompositionSettings(walks=(0.5,), swings=(0.0,), bends=(), linear=flat, trend=none)
     effects = parts_of(values, 1, regressors, settings).effects
     ours = np.linalg.lstsq(np.diff(regressors, axis=0), np.diff(effects))[0]
     model = UnobservedComponents(values, "llevel", exog=regressors[:80], mle_regression=False, use_exact_diffuse=True)
