@@ -56,6 +56,8 @@ class AutoEngine(Engine):
             "routes": list(self.routes),
             "categories": {},
             "holidays": None,
+            "description": "Needs no training: it is fitted to the history in each request.",
+            "units": {},
             "reading": {},
         } | {name: [] for name in lists.split()}
 

@@ -60,4 +60,6 @@ def test_a_bundle_called_auto_wins(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert open_engine(Path("auto")).card["family"] == "auto"
     shutil.copytree(stored, "auto")
-    assert open_engine(Path("auto")).card["family"] != "auto"
+    trained = open_engine(Path("auto"))
+    assert trained.card["family"] != "auto"
+    assert trained.details.keys() == ENGINE.details.keys()
