@@ -41,7 +41,7 @@ class Service:
 
             paths, default = list(demo.BUNDLES.values()), default or demo.DEFAULT
         runtime = Runtime(settings.device, settings.threads)
-        self.registry = Registry(paths, runtime, default, self.metrics)
+        self.registry = Registry(paths, runtime, default, settings.auto, self.metrics)
         self.draining = False
         self.metrics.workers.set(1)
 
@@ -97,7 +97,7 @@ def _addressee(call: Call) -> Engine | None:
         name = peek_model(call.body)
     except ValueError:
         return None
-    return call.models.default_for(call.route) if name is None else call.models.engines.get(name)
+    return call.models.default_for(call.route) if name is None else call.models.find(name)
 
 
 async def _while_connected(request: Request, work: Awaitable[Result]) -> Result:

@@ -23,6 +23,7 @@ class Settings(BaseSettings):
     device: Literal["auto", "cpu", "cuda"] = "auto"
     threads: int = Field(1, ge=1, le=256)
     default_model: str | None = None
+    auto: bool = True
     reload_seconds: float = Field(2, ge=0)
     api_keys: Annotated[tuple[SecretStr, ...], NoDecode] = ()
 

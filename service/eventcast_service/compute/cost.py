@@ -1,8 +1,13 @@
 """What a request will cost, estimated before it is computed."""
 
+from dataclasses import dataclass
+
 from eventcast import limits
+from eventcast.answers.query import Query
 from eventcast.answers.requests import ForecastRequest, Request
+from eventcast.engine import Engine
 from eventcast.errors import InputError
+from eventcast.families.auto.engine import AutoQuery, spec_of
 from eventcast.history.spec import Spec
 
 USUAL_SAMPLES = 256
@@ -10,18 +15,25 @@ USUAL_SAMPLES = 256
 WORK_PER_EVENT = 200
 
 
-def work_of(spec: Spec, request: Request) -> int:
-    """For scheduling; the predictors refuse what is too much. A graph runs all its steps, however few are asked for."""
-    if not isinstance(request, ForecastRequest):
-        return WORK_PER_EVENT * _rows(request)
-    return _forecast_work(spec, request, spec.horizon)
+@dataclass(frozen=True)
+class Cost:
+    """Work is in the units of `limits.WORK`. It only schedules: the predictors refuse what is too much."""
+
+    work: int  # a graph runs all its steps, however few are asked for
+    work_asked: int  # what counts towards `limits.BATCH_WORK`
+    reply_numbers: int
 
 
-def work_asked(spec: Spec, request: Request) -> int:
-    """What counts towards `limits.BATCH_WORK`."""
-    if not isinstance(request, ForecastRequest):
-        return work_of(spec, request)
-    return _forecast_work(spec, request, request.horizon or spec.horizon)
+def cost_of(engine: Engine, request: Request, query: Query) -> Cost:
+    spec = spec_of(engine, query)
+    if isinstance(query, AutoQuery):
+        work = asked = query.work
+    elif isinstance(request, ForecastRequest):
+        work = _forecast_work(spec, request, spec.horizon)
+        asked = _forecast_work(spec, request, request.horizon or spec.horizon)
+    else:
+        work = asked = WORK_PER_EVENT * _rows(request)
+    return Cost(work, asked, reply_numbers(spec, request))
 
 
 def reply_numbers(spec: Spec, request: Request) -> int:

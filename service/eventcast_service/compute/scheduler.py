@@ -76,7 +76,7 @@ class Scheduler:
     async def _finish(self, entry: Task | Exception) -> Reply:
         if isinstance(entry, Exception):
             raise entry
-        return await self._heavy.run(self._stages.answer, entry, entry.work)
+        return await self._heavy.run(self._stages.answer, entry, entry.cost.work)
 
     async def _alone(self, action: Callable[[], Result]) -> Result:
         return await self._heavy.run(_call, action, limits.WORK_AT_ONCE)

@@ -12,7 +12,7 @@ from eventcast.answers.query import Query
 from eventcast.answers.requests import BatchRequest
 from eventcast.engine import ROUTES, Engine
 from eventcast.errors import InputError
-from eventcast_service.compute.cost import check_reply_size, reply_numbers, work_asked, work_of
+from eventcast_service.compute.cost import Cost, check_reply_size, cost_of
 from eventcast_service.decoding import decode
 from eventcast_service.metrics import Metrics
 from eventcast_service.models.catalog import Catalog
@@ -40,9 +40,7 @@ class Task:
     route: str
     engine: Engine
     query: Query
-    work: int
-    work_asked: int
-    numbers: int
+    cost: Cost
 
 
 @dataclass(frozen=True)
@@ -61,9 +59,9 @@ class Stages:
         results: list[Reply | Task | Exception] = [attempt(self._read, call) for call in calls]
         light, allowance = {}, limits.WORK_AT_ONCE
         for index, task in enumerate(results):
-            if isinstance(task, Task) and task.work <= min(LIGHT_WORK, allowance):
+            if isinstance(task, Task) and task.cost.work <= min(LIGHT_WORK, allowance):
                 light[index] = task
-                allowance -= task.work
+                allowance -= task.cost.work
         for index, reply in zip(light, self.answer(list(light.values())), strict=True):
             results[index] = reply
         return results
@@ -85,9 +83,9 @@ class Stages:
             bodies = BatchRequest.model_validate(decode(call.body)).requests
         entries = [attempt(self._prepare, "/forecast", body, call.models) for body in bodies]
         tasks = [entry for entry in entries if isinstance(entry, Task)]
-        check_reply_size(sum(task.numbers for task in tasks), "split the batch", "/requests")
-        if (work := sum(task.work_asked for task in tasks)) > limits.BATCH_WORK:
-            cost = f"samples x horizon x curves sums to {work:,}, and the limit for a batch is {limits.BATCH_WORK:,}"
+        check_reply_size(sum(task.cost.reply_numbers for task in tasks), "split the batch", "/requests")
+        if (work := sum(task.cost.work_asked for task in tasks)) > limits.BATCH_WORK:
+            cost = f"the work of the requests sums to {work:,}, and the limit for a batch is {limits.BATCH_WORK:,}"
             raise InputError(f"{cost}; split the batch", "/requests")
         return entries
 
@@ -101,9 +99,9 @@ class Stages:
             request = ROUTES[route][0].model_validate(body)
             engine = models.choose(route, request.model)
             query = engine.prepare(route, request)
-            numbers = reply_numbers(engine.spec, request)
-            check_reply_size(numbers, "ask for fewer paths or quantiles, or a lower resolution", "")
-            return Task(route, engine, query, work_of(engine.spec, request), work_asked(engine.spec, request), numbers)
+            cost = cost_of(engine, request, query)
+            check_reply_size(cost.reply_numbers, "ask for fewer paths or quantiles, or a lower resolution", "")
+            return Task(route, engine, query, cost)
 
     def _isolating_failures(self, tasks: list[Task]) -> Sequence[Reply | Exception]:
         """If a batch fails, each of its tasks is tried alone, so that only the one at fault fails."""

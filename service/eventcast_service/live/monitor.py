@@ -10,6 +10,7 @@ from eventcast.answers.forecast_query import ForecastQuery
 from eventcast.answers.query import Query
 from eventcast.engine import Engine
 from eventcast.errors import InputError
+from eventcast.families.auto.engine import AutoQuery
 from eventcast_service.compute.scheduler import Scheduler
 from eventcast_service.live.hindcast import Hindcast, Scores
 from eventcast_service.metrics import Metrics
@@ -31,6 +32,8 @@ class AccuracyMonitor:
 
     def offer(self, engine: Engine, query: Query) -> None:
         """All that a request pays. Safe from any thread."""
+        if isinstance(query, AutoQuery):  # its names are a caller's, and it has nothing to train again
+            return
         if self._share and isinstance(query, ForecastQuery) and _numbers_in(query) <= MOST_NUMBERS:
             self._latest[engine.name] = engine, query
 

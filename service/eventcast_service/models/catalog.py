@@ -6,6 +6,7 @@ from functools import cached_property
 
 from eventcast.engine import Engine
 from eventcast.errors import listed, quoted
+from eventcast.families.auto.cards import AUTO
 from eventcast_service.problems import Problem
 
 RETRY_SECONDS = 2
@@ -18,13 +19,26 @@ class Catalog:
     engines: dict[str, Engine] = field(default_factory=dict)
     default: str | None = None
     unloaded: frozenset[str] = frozenset()  # bundles that fail with no version loaded; other workers may have one
+    auto: Engine | None = None  # answers only when named, and only if no bundle has its name
+
+    def find(self, name: str) -> Engine | None:
+        if name in self.engines:
+            return self.engines[name]
+        if self.auto is not None and name == self.auto.name and name not in self.unloaded:
+            return self.auto
+        return None
 
     def named(self, name: str, pointer: str | None = None) -> Engine:
+        if (engine := self.find(name)) is not None:
+            return engine
         if name in self.unloaded:
             raise _unavailable(name)
-        if name not in self.engines:
-            raise Problem(404, f"no model {quoted(name)}; this service has {listed(list(self.engines))}", pointer)
-        return self.engines[name]
+        why = ", which is switched off here" if name == AUTO else ""
+        raise Problem(404, f"no model {quoted(name)}{why}; this service has {listed(list(self.engines))}", pointer)
+
+    @property
+    def offers_auto(self) -> bool:
+        return self.auto is not None and self.find(AUTO) is self.auto
 
     def choose(self, route: str, name: str | None) -> Engine:
         if name is not None:
@@ -49,7 +63,9 @@ class Catalog:
     @cached_property
     def identity(self) -> str:
         """Differs between any two catalogs that could answer a request differently."""
-        return json.dumps([self.default, sorted(self.unloaded), *sorted(map(identity_of, self.engines.values()))])
+        return json.dumps(
+            [self.default, self.offers_auto, sorted(self.unloaded), *sorted(map(identity_of, self.engines.values()))]
+        )
 
     def _answering(self, route: str) -> list[str]:
         return [name for name, engine in self.engines.items() if route in engine.routes]

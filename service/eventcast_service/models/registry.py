@@ -3,12 +3,13 @@
 import logging
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from eventcast.bundle.store import read_bundle
 from eventcast.engine import Engine
 from eventcast.errors import BundleError, InputError, listed, quoted
+from eventcast.families.auto.engine import AutoEngine
 from eventcast.runtime import Runtime
 from eventcast_service.metrics import Metrics
 from eventcast_service.models.catalog import Catalog
@@ -30,12 +31,14 @@ class _Slot:
 
 
 class Registry:
-    def __init__(self, paths: Sequence[Path], runtime: Runtime, default: str | None, metrics: Metrics) -> None:
+    def __init__(
+        self, paths: Sequence[Path], runtime: Runtime, default: str | None, auto: bool, metrics: Metrics
+    ) -> None:
         # Links are not resolved, so that a model keeps its name when its link is pointed at a new bundle.
         self._paths = [Path(os.path.abspath(path)) for path in paths]  # noqa: PTH100
         self._runtime, self._metrics = runtime, metrics
         self._slots: dict[str, _Slot] = {}
-        self.models = Catalog({}, default)
+        self.models = Catalog({}, default, auto=AutoEngine() if auto else None)
         self.failing: list[str] = []
         check_paths(self._paths)
         _ = runtime.device_in_use  # a missing GPU is no fault of a bundle, so it is raised here
@@ -97,7 +100,7 @@ class Registry:
         old, new = self.models.engines, {name: slot.engine for name, slot in self._slots.items() if slot.engine}
         unloaded = frozenset(name for name, slot in self._slots.items() if slot.failure and not slot.engine)
         if new != old or unloaded != self.models.unloaded:
-            self.models = Catalog(new, self.models.default, unloaded)
+            self.models = replace(self.models, engines=new, unloaded=unloaded)
             for engines, others, value, news in ((old, new, 0, "model unloaded"), (new, old, 1, "model loaded")):
                 for engine in (engine for engine in engines.values() if engine not in others.values()):
                     fields = {"model": engine.name} | {key: engine.card[key] for key in ("version", "family", "device")}

@@ -16,7 +16,7 @@ class Shape(BaseModel):
 
 class ModelName(Shape):
     name: str
-    """The name of the bundle's folder."""
+    """The name of the bundle's folder, or `auto`."""
     version: str
     """A hash of the bundle's content."""
     family: str
@@ -64,12 +64,12 @@ class Problem(Shape):
 class ModelCard(ModelName):
     device: Literal["cpu", "cuda"]
     """Where it runs."""
-    step: str
-    """The time between two rows, such as `1h`."""
+    step: str | None
+    """The time between two rows, such as `1h`. `null` for `auto`, which takes it from each request."""
     context: int
     """How much history it reads: steps, or events for a model that answers /next-event."""
-    horizon: int
-    """The most steps ahead that it forecasts."""
+    horizon: int | None
+    """The most steps ahead that it forecasts. `null` for `auto`."""
     timezone: str | None
     """The zone of times that have no offset. `null` is a plain clock with no daylight saving."""
     numbered: bool
@@ -129,6 +129,8 @@ class ModelList(Shape):
     """The loaded models."""
     default: str | None
     """The model that answers when a request names none and several could."""
+    auto: bool
+    """Whether `"model": "auto"`, which needs no training and is not in `models`, is offered."""
     failing: list[str]
     """Bundles on disk that cannot be loaded. One that is also in `models` is serving its previous version."""
 

@@ -8,7 +8,8 @@ from pydantic.json_schema import models_json_schema
 from eventcast import __version__
 from eventcast.answers.requests import BatchRequest
 from eventcast.arrays import Json
-from eventcast.engine import ROUTES
+from eventcast.engine import ROUTES, Engine
+from eventcast.families.auto.cards import AUTO
 from eventcast_service.compute.stages import BATCH_ROUTE
 from eventcast_service.models.catalog import Catalog
 from eventcast_service.models.examples import example_for
@@ -47,7 +48,7 @@ _INTRODUCTION = (
 
 def openapi_document(models: Catalog, keyed: bool) -> Json:
     """Examples hold users' data: for a caller who may not see them, pass an empty catalog."""
-    name = _parameter("name", "path", "A model's name, from /models.", list(models.engines))
+    name = _parameter("name", "path", "A model's name, from /models.", list(_offered(models)))
     route = _parameter("route", "query", "The route that the body is for; by default the model's first.", list(ROUTES))
     text = {"text/plain": {"schema": {"type": "string"}}}
     paths = {path: {"post": _post(path, models)} for path in REPLIES} | {
@@ -92,9 +93,13 @@ def _post(path: str, models: Catalog) -> Json:
 
 def _examples(path: str, models: Catalog) -> Json:
     route = "/forecast" if path == BATCH_ROUTE else path
-    able = [engine for engine in models.engines.values() if route in engine.routes]
+    able = [engine for engine in _offered(models).values() if route in engine.routes]
     bodies = {each.name: example_for(each, route) for each in sorted(able, key=lambda e: e.name != models.default)}
     return {name: {"value": {"requests": [body]} if path == BATCH_ROUTE else body} for name, body in bodies.items()}
+
+
+def _offered(models: Catalog) -> dict[str, Engine]:
+    return models.engines | ({AUTO: models.named(AUTO)} if models.offers_auto else {})
 
 
 def _get(name: str, summary: str, content: Json, problems: list[int], *parameters: Json) -> Json:

@@ -43,7 +43,8 @@ async def answer(route: str, request: Request) -> Response:
 async def list_models(request: Request) -> Response:
     registry = service_of(request).registry
     cards = [engine.card for engine in registry.models.engines.values()]
-    return json_response({"models": cards, "default": registry.models.default, "failing": registry.failing})
+    choices = {"default": registry.models.default, "auto": registry.models.offers_auto}
+    return json_response({"models": cards, **choices, "failing": registry.failing})
 
 
 async def describe_model(request: Request) -> Response:
