@@ -7,6 +7,7 @@ import numpy as np
 from eventcast import limits
 from eventcast.answers.forecast_query import ForecastQuery
 from eventcast.answers.prediction import Prediction
+from eventcast.answers.readings import with_meter_paths
 from eventcast.answers.requests import ForecastRequest
 from eventcast.errors import InputError, Notice, listed, pointer_to, quoted
 from eventcast.families.auto.intensities import intensities_of
@@ -36,7 +37,8 @@ def work_of(spec: Spec, request: ForecastRequest) -> int:
         raise InputError(f"{message}; send fewer, or train a model", "/covariates/values")
     variables = len(spec.variables)
     types = len(spec.forecast_types)
-    draws = (max(_samples(request), SCENARIOS), spec.horizon, variables, types, request.resolution)
+    samples = _samples(with_meter_paths(spec, request) if spec.meters else request)
+    draws = (max(samples, SCENARIOS), spec.horizon, variables, types, request.resolution)
     limits.check_work(*draws)
     columns = CALENDAR_COLUMNS + width + len(spec.event_types) * len(lag_basis(spec))
     rows = spec.context + spec.horizon
@@ -70,7 +72,7 @@ class Predictor:
         rows = spec.context - events.first
         # The rate may be well above its mean, which the process's own limit allows for.
         expected = float(events.counts[: len(spec.forecast_types)].sum()) * spec.horizon / rows
-        check_path_events(expected, query.request.paths)
+        check_path_events(expected, query.asked.paths)
         query.notices.extend(self._notices(query, int(np.count_nonzero(~np.isnan(past).all(axis=1))) or rows))
 
     def _notices(self, query: ForecastQuery, rows: int) -> Iterator[Notice]:
@@ -125,10 +127,10 @@ class Predictor:
             process = intensities.process
             if samples and process.mean.sum() * samples <= MOST_DRAWN:
                 paths = process.paths(samples, request.seed)
-            elif request.paths:
-                samples = request.paths
+            elif query.asked.paths:
+                samples = query.asked.paths
                 paths = process.paths(samples, request.seed)
-            events = process.prediction(request, request.events_by or "peaks", paths if request.paths else None)
+            events = process.prediction(request, request.events_by or "peaks", paths if query.asked.paths else None)
         if not spec.variables:
             return Prediction(events=events)
         return Prediction(series_prediction(spec, query, rows, calendar, intensities, paths, samples), events)

@@ -9,12 +9,13 @@ from eventcast import limits
 from eventcast.answers.query import RequestClock, event_times
 from eventcast.answers.requests import ForecastRequest, Table
 from eventcast.answers.tables import Cells, table_times
-from eventcast.arrays import Ints
+from eventcast.arrays import Floats, Ints
 from eventcast.errors import InputError, pointer_to, quoted
 from eventcast.families.local import context_for, seasons_for
 from eventcast.history.clock import Clock
 from eventcast.history.dataset import ONLY_TYPE, tidy
 from eventcast.history.local import instants_in_sequence
+from eventcast.history.meters import changes
 from eventcast.history.spacing import infer_step
 from eventcast.history.spec import POOLED, EventType, Spec, Variable, WildLimits
 from eventcast.history.step import Step
@@ -52,7 +53,7 @@ def spec_for(request: ForecastRequest) -> Spec:
         step=str(step),
         context=min(_steps_given(request, step, rows, events, origin), most_context(clock, step, horizon)),
         horizon=horizon,
-        variables=tuple(_variable(name, cells) for name, cells in variables.items()),
+        variables=tuple(_variable(name, cells, name in request.cumulative) for name, cells in variables.items()),
         covariates=tuple(_covariate(*column) for column in _columns(request.covariates, "covariates").items()),
         event_types=_event_types(request),
         reading={},
@@ -116,15 +117,18 @@ def _columns(table: Table | None, field: str) -> dict[str, Cells]:
     return dict(table.values)
 
 
-def _variable(name: str, cells: Cells) -> Variable:
+def _variable(name: str, cells: Cells, cumulative: bool) -> Variable:
     if str in set(map(type, cells)):
         index = next(index for index, cell in enumerate(cells) if isinstance(cell, str))
         message = f"{quoted(name)} holds the text {quoted(str(cells[index]))}, which cannot be forecast"
         raise InputError(f"{message}; categories go in `covariates`", pointer_to("series", "values", name, index))
-    values = np.array(cells, float)
+    values: Floats = np.array(cells, float)
+    if cumulative:
+        values = changes(values)
     values = np.sort(values[~np.isnan(values)])
     if not values.size:
-        raise InputError(f"{quoted(name)} has no values; leave it out", pointer_to("series", "values", name))
+        lack = "never rises from one reading to the next" if cumulative else "has no values; leave it out"
+        raise InputError(f"{quoted(name)} {lack}", pointer_to("series", "values", name))
     # Both go by the middle of the values, which one wild value cannot move.
     departures = np.abs(values - values[len(values) // 2])
     departures = np.sort(departures[departures > 0])
@@ -135,6 +139,7 @@ def _variable(name: str, cells: Cells) -> Variable:
         spread=max(spread, 1e-150),
         lowest=values[0],
         highest=values[-1],
+        cumulative=cumulative,
         wild=WildLimits(below=WILD, above=WILD, burst=WILD * spread),
     )
 

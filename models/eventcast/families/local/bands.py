@@ -35,7 +35,8 @@ def quantiles_around(
     shape = _shape(errors / size, past_sizes, weights, said.response, levels, settings)
     # Sizes are mean absolute errors, which for a normal law are this share of the standard deviation.
     spread = np.sqrt((spread**2 + said.doubt * 2 / np.pi)[-parts.horizon :] + more_doubt * 2 / np.pi)
-    spread *= settings.width * (1 + settings.short_width / len(errors))
+    reach = np.arange(1, parts.steps + 1)[-parts.horizon :] / len(parts.values)
+    spread *= settings.width * (1 + settings.short_width / len(errors)) * np.sqrt(1 + settings.far_variance * reach)
     return np.asarray(said.mean[-parts.horizon :, None] + spread[:, None] * shape[-parts.horizon :])
 
 

@@ -81,13 +81,13 @@ class AutoregressionSettings(Record):
     spans: tuple[int, ...] = (4, 12, 40)  # means over this many rows stand for the longer lags
     cycles: int = 3
     penalty: float = 15.0
-    half_life: float = 500.0
+    half_life: float = 300.0
     most_persistence: float = 0.995
 
 
 class SeasonalSettings(Record):
     cycles: int = 8
-    decay: float = 0.8
+    decay: float = 0.7
     median_share: float = 0.5
     outliers: OutlierSettings = OutlierSettings()
     deviations: Smoothers = Smoothers(
@@ -106,14 +106,15 @@ class BandSettings(Record):
     degrees: float = 7.0
     model_errors: float = 8.0  # independent errors at which they and the model's own spread count the same
     skew_errors: float = 30.0  # likewise for their lopsidedness
-    width: float = 0.98
-    short_width: float = 4.0  # bands widen by this over the number of rows
+    width: float = 0.97
+    far_variance: float = 1.0  # the share that is added a whole history ahead, as the series may change
+    short_width: float = 3.0  # bands widen by this over the number of rows
 
 
 class BlendSettings(Record):
     priors: dict[str, float] = {"ets": 0.2, "theta": 0.08, "arima": 0.16, "regression": 0.12, "seasonal": 0.44}  # noqa: RUF012
     reach: float = 0.4  # of the horizon
-    half_life: float = 250.0
+    half_life: float = 600.0
     sharpness: float = 2.6
     growth: float = 0.4  # the power of the number of independent errors by which the sharpness grows
 

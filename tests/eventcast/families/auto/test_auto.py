@@ -132,6 +132,13 @@ def test_a_wild_value_is_named_and_moves_nothing(rng):
     assert np.abs(bands(reply) - 20).max() < 2
 
 
+def test_a_meter_is_forecast_by_its_rises(rng):
+    readings = rng.uniform(4, 6, 200).cumsum()
+    readings[120:] -= readings[120]
+    reply = ask(series=table(y=readings), step="1h", horizon=10, cumulative=["y"])
+    np.testing.assert_allclose(bands(reply)[1], readings[-1] + 5 * np.arange(1, 11), atol=1.5)
+
+
 def test_a_log_alone_gives_its_daily_rhythm(rng):
     truth = np.where(np.arange(24 * 30) % 24 // 6 == 2, 6.0, 1.0)
     hours = np.repeat(np.arange(len(truth)), rng.poisson(truth))
