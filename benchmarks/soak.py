@@ -1,5 +1,5 @@
-"""Two replicas and a real Redis under mixed requests, while Redis is killed and restarted, a model is swapped and
-a replica is stopped. Every reply is checked against the same bundle run in this process.
+"""Two replicas and a real Redis under mixed requests, while Redis is killed and restarted, a model is swapped, workers
+are killed and a replica is stopped. Every reply is checked against the same model run in this process.
 
 usage: python benchmarks/soak.py [--requests 20000]    (needs the dev extra; exits with 1 if a check fails)
 """
@@ -21,18 +21,18 @@ from functools import cache
 from pathlib import Path
 
 import httpx
-import psutil
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from eventcast.bundle.store import read_bundle, write_bundle
 from eventcast.engine import Engine
+from eventcast.families.auto.engine import AutoEngine
 from eventcast_service.models.discovery import bundles_in
 from eventcast_service.models.examples import example_for
-from tests.support.service import BUNDLES, RedisServer, Server, metric, serving, wait_until
+from tests.support.service import BUNDLES, RedisServer, Server, metric, serving, wait_until, workers_of
 
 CLIENTS = 8
 SETTINGS = {"queue_size": 6, "drain_seconds": 3, "reload_seconds": 0.5, "device": "cpu"}  # a queue that can overflow
-KINDS = {"new": 45, "repeated": 35, "uncached": 5, "batch": 4, "invalid": 8, "unreadable": 2, "heavy": 1}
+KINDS = {"new": 40, "auto": 5, "repeated": 35, "uncached": 5, "batch": 4, "invalid": 8, "unreadable": 2, "heavy": 1}
 SWAPPED, BEFORE, AFTER = "swapped", "rnn-ode", "vsmhn"
 MOST_MB, MOST_GROWTH_MB = 400, 10
 
@@ -55,15 +55,21 @@ class Oracle:
         engines = [Engine.open(bundle) for bundle in bundles_in([folder])]
         self.first = {engine.name: engine for engine in engines}
         self.replacement = Engine(SWAPPED, read_bundle(folder / AFTER))
-        self._engines = {(engine.name, engine.version): engine for engine in (*engines, self.replacement)}
+        self._auto = AutoEngine()
+        self._engines = {(engine.name, engine.version): engine for engine in (*engines, self.replacement, self._auto)}
         self._reply = cache(lambda engine, route, text: engine.ask(route, json.loads(text)))
 
     def request(self, draw: random.Random, only: str | None = None) -> tuple[str, dict]:
         engine = draw.choice([engine for engine in self.first.values() if only in (None, *engine.routes)])
         route = only or draw.choice(engine.routes)
         body = example_for(engine, route)
-        body["events"] = body["events"][draw.randrange(min(len(body["events"]), 4)) :]
+        events = body.get("events", [])
+        body["events"] = events[draw.randrange(min(len(events), 4) or 1) :]
         return route, body | ({"seed": draw.randrange(8)} if route == "/forecast" else {})
+
+    def request_for_auto(self, draw: random.Random) -> tuple[str, dict]:
+        body = draw.choice([self._auto.example, self.first[BEFORE].example | {"step": "1h"}])
+        return "/forecast", body | {"model": self._auto.name, "horizon": draw.randint(1, 6)}
 
     def is_right(self, route: str, body: dict, reply: dict) -> bool:
         engine = self._engines.get((body["model"], reply.get("model", {}).get("version")))
@@ -75,7 +81,9 @@ class Soak:
     def __init__(self, oracle: Oracle, replicas: list[Server], total: int) -> None:
         self.oracle, self.in_rotation, self.total = oracle, list(replicas), total
         self._numbers, self._swapped_ports = itertools.count(), set()
-        self.begun, self.outcomes = 0, []
+        self.begun, self.outcomes, self.workers_killed = 0, [], 0
+        # A client's own port tells its connections apart.
+        self._swapped_connections, self._cut_connections = set(), set()
 
     def drive(self) -> None:
         """One client. It never retries: a broken connection counts as a lost request."""
@@ -83,22 +91,30 @@ class Soak:
         while (number := next(self._numbers)) < self.total:
             self.begun, draw = number, random.Random(number)
             connection = connections[draw.choice(self.in_rotation).port]
+            own_port = None
             try:
-                self.outcomes.append(self._exchange(connection, draw, number))
+                if connection.sock is None:
+                    connection.connect()
+                own_port = connection.sock.getsockname()[1]
+                self.outcomes.append(self._exchange(connection, own_port, draw, number))
             except (OSError, http.client.HTTPException):
-                self.outcomes.append("LOST")
+                self.outcomes.append("cut with a killed worker" if own_port in self._cut_connections else "LOST")
+                self._swapped_connections.discard(own_port)
                 connection.close()
         for connection in connections.values():
             connection.close()
 
-    def _exchange(self, connection: http.client.HTTPConnection, draw: random.Random, number: int) -> str:
+    def _exchange(self, connection: http.client.HTTPConnection, own_port: int, draw: random.Random, number: int) -> str:
         (kind,) = draw.choices(list(KINDS), list(KINDS.values()))
         route, body = self.oracle.request(draw, "/forecast" if kind in ("batch", "heavy") else None)
+        if kind == "auto":
+            route, body = self.oracle.request_for_auto(draw)
+            body["id"] = str(number)
         body |= {"new": {"id": str(number)}, "heavy": {"id": str(number), "samples": 2000}}.get(kind, {})
         bodies = [body, *(self.oracle.request(draw, route)[1] for _ in range(5 * (kind == "batch")))]
         text = json.dumps({"batch": {"requests": bodies}, "invalid": body | {"events": 3}}.get(kind, body))
         headers = {"Cache-Control": "no-store"} if kind == "uncached" else {}
-        must_be_new = connection.port in self._swapped_ports
+        must_be_new = own_port in self._swapped_connections
         connection.request(
             "POST", route + "/batch" * (kind == "batch"), text[: -1 if kind == "unreadable" else None], headers
         )
@@ -116,9 +132,19 @@ class Soak:
                 return "WRONG"
             if sent["model"] == SWAPPED and answer["model"]["version"] == self.oracle.replacement.version:
                 self._swapped_ports.add(connection.port)
+                self._swapped_connections.add(own_port)
             elif sent["model"] == SWAPPED and must_be_new:
                 return "STALE"
         return f"right ({response.headers['X-Cache']})"
+
+    def kill_a_worker(self, replica: Server) -> None:
+        """The newer one, so that the other's memory can be followed to the end."""
+        *others, worker = workers_of(replica.process.pid)
+        if others:
+            worker.suspend()
+            self._cut_connections |= {each.raddr.port for each in worker.net_connections() if each.raddr}
+            worker.kill()
+            self.workers_killed += 1
 
     def stop(self, replica: Server) -> None:
         """As a load balancer does: it keeps sending until the replica says that it is not ready."""
@@ -137,6 +163,8 @@ def run(folder: Path, redis: RedisServer, kept: Server, stopped: Server, total: 
         15: redis.kill,
         30: redis.start,
         40: lambda: write_bundle(read_bundle(folder / AFTER), folder / SWAPPED),
+        55: lambda: soak.kill_a_worker(stopped),
+        70: lambda: soak.kill_a_worker(kept),
         80: lambda: soak.stop(stopped),
     }
     with ThreadPoolExecutor(CLIENTS) as pool:
@@ -145,7 +173,7 @@ def run(folder: Path, redis: RedisServer, kept: Server, stopped: Server, total: 
             while 100 * (soak.begun + 1) < percent * total and not all(client.done() for client in clients):
                 time.sleep(0.02)
             for replica in soak.in_rotation:
-                memory[replica.port].append(round(psutil.Process(replica.process.pid).memory_info().rss / 2**20))
+                memory[replica.port].append(round(workers_of(replica.process.pid)[0].memory_info().rss / 2**20))
             faults.get(percent, lambda: None)()
         for client in clients:
             client.result()
@@ -155,6 +183,7 @@ def run(folder: Path, redis: RedisServer, kept: Server, stopped: Server, total: 
         "nine in ten were answered": outcomes["refused with 503"] < total / 10,
         "Redis failed and came back": metric(metrics, "redis_errors_total") > 0 and metric(metrics, "redis_up") == 1,
         "both replicas swapped the model": soak.swaps_seen == 2,
+        "two workers were killed": soak.workers_killed == 2,
         "the stopped replica ended cleanly": stopped.process.wait(60) == 0,
         f"memory under {MOST_MB} MB": max(map(max, memory.values())) < MOST_MB,
         "memory flat over the second half": memory[kept.port][-1] - memory[kept.port][9] <= MOST_GROWTH_MB,
@@ -169,7 +198,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch, RedisServer() as redis:
         folder = Path(shutil.copytree(BUNDLES, Path(scratch, "models")))
         shutil.copytree(folder / BEFORE, folder / SWAPPED)
-        settings = SETTINGS | {"redis_url": redis.url}
+        settings = SETTINGS | {"redis_url": redis.url, "workers": 2}
         with serving(folder, **settings) as kept, serving(folder, **settings) as stopped:
             report = run(folder, redis, kept, stopped, total)
     for name, value in report.items():

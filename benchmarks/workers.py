@@ -23,7 +23,7 @@ from eventcast_service.app import create_app
 from eventcast_service.models.examples import example_for
 from eventcast_service.settings import Settings
 from tests.support.deploy import free_port
-from tests.support.service import environment, serving, wait_until
+from tests.support.service import environment, serving, wait_until, workers_of
 
 BUNDLE, CONNECTIONS = demo.BUNDLES[demo.DEFAULT], 8
 
@@ -50,7 +50,7 @@ def under_uvicorn() -> Iterator[tuple[int, int]]:
 
 def trial(pid: int, port: int, request: bytes, seconds: float) -> dict[str, float]:
     """A new pool, opened at once as a proxy's is when traffic arrives."""
-    workers = [child for child in psutil.Process(pid).children() if "spawn_main" in " ".join(child.cmdline())]
+    workers = workers_of(pid)
 
     def held() -> list[int]:
         return [sum(each.status == psutil.CONN_ESTABLISHED for each in one.net_connections()) for one in workers]

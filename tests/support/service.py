@@ -17,6 +17,7 @@ from functools import partial
 from pathlib import Path
 
 import httpx
+import psutil
 import uvicorn
 from prometheus_client.parser import text_string_to_metric_families
 
@@ -79,6 +80,14 @@ def serving(*paths, **settings):
                     process.wait(PATIENCE)
                 finally:
                     process.kill()
+
+
+def workers_of(pid):
+    """A supervisor's workers, oldest first."""
+    living = (child for child in psutil.Process(pid).children() if child.status() != psutil.STATUS_ZOMBIE)
+    return sorted(
+        (child for child in living if "spawn_main" in " ".join(child.cmdline())), key=psutil.Process.create_time
+    )
 
 
 class Api(httpx.Client):
