@@ -37,25 +37,36 @@ def request_option(metavar: str, text: str, *flags: str) -> Any:
 @dataclass(frozen=True)
 class Answering:
     engine: "Engine"
+    card: "Json"  # the engine's, which `auto` fills in from the data
     dataset: "Dataset"
     out: Path | None
     plot: Path | None
 
     @classmethod
     def start(
-        cls, route: str, bundle: Path, data: Data, out: Path | None, plot: Path | None, fields: "Json"
+        cls,
+        route: str,
+        bundle: Path,
+        data: Data,
+        out: Path | None,
+        plot: Path | None,
+        fields: "Json",
+        planned: str | None = None,
     ) -> "Answering":
         """Check all that can be checked, then read the files. `fields` are the request's that came from flags."""
-        from eventcast.engine import Engine
+        from eventcast.families.auto.engine import open_engine
+        from eventcast.interface.datasets import read_for
 
         check_output(out, "--out", _JSON + _TABLES, data)
         check_output(plot, "--plot", PICTURES, data)
-        engine = Engine.open(bundle)
+        engine = open_engine(bundle)
         _check_request(engine, route, fields)
-        dataset = data.read(engine.card)
+        given = {name: value for name, value in vars(data).items() if name not in ("series", "events")}
+        given["planned"] = planned
+        dataset, card = read_for(engine.card, data.series, data.events, given, fields.get("horizon"))
         for notice in dataset.notices:
             warn(notice.message)
-        return cls(engine, dataset, out, plot)
+        return cls(engine, card, dataset, out, plot)
 
     def finish(
         self,
@@ -139,7 +150,9 @@ def _check_request(engine: "Engine", route: str, fields: "Json") -> None:
 
     if route not in engine.routes:
         commands = " or ".join(f"`eventcast {other[1:]}`" for other in engine.routes)
-        raise InputError(f"{quoted(engine.name)} is a {engine.manifest.family} model; use {commands}")
+        if (family := engine.card["family"]) == "auto":
+            raise InputError(f"auto only forecasts; use {commands}, or train a model")
+        raise InputError(f"{quoted(engine.name)} is a {family} model; use {commands}")
     try:
         parse_request(route, fields)
     except InputError as error:

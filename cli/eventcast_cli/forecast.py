@@ -1,10 +1,13 @@
 """`eventcast forecast`"""
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
+import typer
+
 from eventcast.errors import InputError, quoted
-from eventcast_cli.answering import Answering, BundleArgument, Out, Plot, request_option
-from eventcast_cli.reading import Data, reads_data_for_model
+from eventcast_cli.answering import Answering, Out, Plot, request_option
+from eventcast_cli.reading import Data, reads_data
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -13,12 +16,17 @@ if TYPE_CHECKING:
     from eventcast.history.dataset import History
 
 
-@reads_data_for_model
+@reads_data(without=("past_covariates", "static"))
 def command(
-    bundle: BundleArgument,
+    bundle: Annotated[
+        Path, typer.Argument(metavar="BUNDLE", help="The model's folder, or auto, which needs no training.")
+    ],
     data: Data,
     out: Out = None,
     plot: Plot = None,
+    planned: Annotated[
+        str | None, request_option("TYPE,...", "For auto: event types that are known in advance.")
+    ] = None,
     origin: Annotated[str | None, request_option("TIME", "Forecast from here; by default the end of the data.")] = None,
     only: Annotated[str | None, request_option("ID", "Forecast this id alone.", "--id")] = None,
     horizon: Annotated[int | None, request_option("N", "Steps ahead; by default, and at most, as trained.")] = None,
@@ -35,28 +43,35 @@ def command(
         list[str] | None, request_option("NAME=LEVEL", "Also the chance of exceeding it. Repeatable.")
     ] = None,
 ) -> None:
-    """Forecast from files. Prints what POST /forecast would return, one line for each id."""
+    """Forecast from files. Prints what POST /forecast would return, one line for each id.
+
+    A trained model remembers what its data meant. Only auto takes --step, --timezone, --columns, --covariates,
+    --cumulative and --planned.
+    """
     from eventcast.answers.bodies import forecast_body
+    from eventcast.families.auto.cards import is_auto
     from eventcast.files import read_time
     from eventcast.frames import forecast_frame
 
     fields: Json = {"horizon": horizon, "samples": samples, "seed": seed, "resolution": resolution, "paths": paths}
     fields |= {"min_probability": min_probability, "thresholds": _thresholds(threshold or [])}
     fields["quantiles"] = None if quantiles is None else [_number(part, "--quantiles") for part in quantiles.split(",")]
-    fields |= {"events_by": events_by, "keep_all": data.keep_all}
+    fields["events_by"] = events_by
     fields = {name: value for name, value in fields.items() if value is not None}
 
-    run = Answering.start("/forecast", bundle, data, out, plot, fields)
+    run = Answering.start("/forecast", bundle, data, out, plot, fields, planned)
     engine, clock = run.engine, run.dataset.clock
     instant = None if origin is None else read_time(origin, clock, "--origin", data.day_first)
 
     def ask(history: "History") -> "Json":
-        return engine.ask("/forecast", forecast_body(engine.card, clock, history, instant) | fields)
+        return engine.ask("/forecast", forecast_body(run.card, clock, history, instant) | fields)
 
     def draw(history: "History", reply: "Json") -> "Figure":
         from eventcast.plots.forecast import forecast_figure
+        from eventcast.plots.sent import SentHistory
 
-        return forecast_figure(engine.spec, clock, history, reply)
+        spec = None if is_auto(run.card) else engine.spec
+        return forecast_figure(*SentHistory(spec, run.card, clock, history).unpack(reply), reply)
 
     run.finish(only, ask, forecast_frame, draw)
 

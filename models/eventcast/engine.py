@@ -65,32 +65,8 @@ class Engine:
     @property
     def card(self) -> Json:
         """The model's entry in /models."""
-        spec = self.spec
-        return {
-            "name": self.name,
-            "version": self.version,
-            "family": self.manifest.family,
-            "device": self.runtime.device_in_use,
-            "step": spec.step,
-            "context": spec.context,
-            "horizon": spec.horizon,
-            "timezone": spec.timezone,
-            "numbered": spec.numbered,
-            "variables": list(spec.variable_names),
-            "covariates": list(spec.covariate_names),
-            "event_types": list(spec.type_names),
-            "planned_types": list(spec.planned_types),
-            "routes": list(self.routes),
-            "past_covariates": list(spec.past_covariate_names),
-            "static": list(spec.static_names),
-            "categories": {name: list(column.categories) for name, column in spec.text_columns.items()},
-            "cumulative": [variable.name for variable in spec.variables if variable.cumulative],
-            "lasting_types": list(spec.lasting_types),
-            "holidays": spec.holidays.code if spec.holidays else None,
-            "description": spec.description,
-            "units": {column.name: column.unit for column in (*spec.variables, *spec.inputs) if column.unit},
-            "reading": copy.deepcopy(spec.reading),
-        }
+        model = {"name": self.name, "version": self.version, "family": self.manifest.family}
+        return model | {"device": self.runtime.device_in_use, **described(self.spec), "routes": list(self.routes)}
 
     @property
     def details(self) -> Json:
@@ -116,6 +92,30 @@ class Engine:
     def ask(self, route: str, body: Mapping[str, object]) -> Json:
         """Validate, prepare and answer one body."""
         return self.answer(route, [self.prepare(route, parse_request(route, body))])[0]
+
+
+def described(spec: Spec) -> Json:
+    """The part of a card that tells what a model takes."""
+    return {
+        "description": spec.description,
+        "step": spec.step,
+        "context": spec.context,
+        "horizon": spec.horizon,
+        "timezone": spec.timezone,
+        "numbered": spec.numbered,
+        "variables": list(spec.variable_names),
+        "covariates": list(spec.covariate_names),
+        "past_covariates": list(spec.past_covariate_names),
+        "static": list(spec.static_names),
+        "categories": {name: list(column.categories) for name, column in spec.text_columns.items()},
+        "cumulative": [variable.name for variable in spec.variables if variable.cumulative],
+        "units": {column.name: column.unit for column in (*spec.variables, *spec.inputs) if column.unit},
+        "event_types": list(spec.type_names),
+        "planned_types": list(spec.planned_types),
+        "lasting_types": list(spec.lasting_types),
+        "holidays": spec.holidays.code if spec.holidays else None,
+        "reading": copy.deepcopy(spec.reading),
+    }
 
 
 def parse_request(route: str, body: Mapping[str, object]) -> Request:

@@ -9,14 +9,16 @@ from eventcast.history.spec import Spec
 from tests.support.service import BUNDLES
 
 
-def variant(folder, names=(), **changes):
+def variant(folder, names=(), effects=(), **changes):
     """`names` renames variables and event types; `changes` are to the spec. It has no example request."""
     bundle, names = read_bundle(BUNDLES / "rnn-ode"), dict(names)
     spec = bundle.manifest.spec.model_dump() | changes
     for part in (*spec["variables"], *spec["event_types"]):
         part["name"] = names.get(part["name"], part["name"])
     files = {name: content for name, content in bundle.files.items() if name.endswith(".onnx") or name == WEIGHTS}
-    write_bundle(Bundle.of(bundle.manifest.model_copy(update={"spec": Spec(**spec)}), files), folder)
+    write_bundle(
+        Bundle.of(bundle.manifest.model_copy(update={"spec": Spec(**spec), "effects": effects}), files), folder
+    )
     return folder
 
 

@@ -8,6 +8,7 @@ from eventcast.errors import Notice
 from eventcast.history.clock import DAY
 from eventcast.history.dataset import Dataset
 from eventcast.history.step import Step
+from eventcast.history.usual import natural_window
 from eventcast_training.options import TrainOptions
 
 EVENTS_OF_CONTEXT = 64  # for the families that go from event to event, and have no horizon
@@ -21,7 +22,7 @@ FEWEST_LONG_STEPS = 48
 
 def default_window(dataset: Dataset, options: TrainOptions, step: Step, rows: Floats) -> tuple[int, int]:
     """`rows` is the length of each history."""
-    recent, natural_horizon = _natural_window(dataset, step)
+    recent, natural_horizon = natural_window(step, dataset.clock.numbered)
     # Short data gets a short horizon. Many short histories can each spare more than one long one.
     room = min(np.median(rows), rows.sum() / 3)
     horizon = options.horizon or int(np.clip(room / 6, 1, natural_horizon))
@@ -42,20 +43,6 @@ def usual_history(rows: Floats, context: int) -> int:
     histories_by_length = np.bincount(np.minimum(lengths, context))
     origins_by_length = histories_by_length[::-1].cumsum()[::-1][1:]
     return min(int(np.searchsorted(origins_by_length.cumsum(), lengths.sum() / 2)) + 1, context)
-
-
-def _natural_window(dataset: Dataset, step: Step) -> tuple[int, int]:
-    if step.unit == "month":
-        year = max(12 // step.count, 4)
-        return 3 * year, year
-    if step.unit == "business_day":
-        return 60, 10
-    if step.unit == "day":
-        return (84, 14) if step.count < 7 else (104, 13)
-    per_day = round(DAY / step.length)
-    if dataset.clock.numbered or not 1 < per_day <= 288:
-        return 168, 24
-    return (7 if per_day <= 48 else 2) * per_day, min(max(per_day, 8), 24)
 
 
 def _long_context(step: Step) -> int:

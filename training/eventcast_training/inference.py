@@ -9,18 +9,14 @@ from eventcast import limits
 from eventcast.arrays import Floats
 from eventcast.errors import InputError, Notice, listed, quoted
 from eventcast.families import family_named
-from eventcast.history.clock import HOUR
 from eventcast.history.dataset import Dataset, EventLog
 from eventcast.history.spec import POOLED, EventType, Jump, Spec, Variable
 from eventcast.history.step import Step
+from eventcast.history.usual import DENSE, step_of_log
 from eventcast_training.columns import named_column, with_statistics
 from eventcast_training.default_window import EVENTS_OF_CONTEXT, default_window, usual_history
 from eventcast_training.options import TrainOptions
 from eventcast_training.public_holidays import holidays_for
-
-DENSE = 5  # events a step, from which a log alone goes to dualtpp
-_LADDER = "1ms 10ms 100ms 1s 10s 1min 5min 15min 1h 6h 1d 1w 1mo"
-_ROUND_STEPS = [Step.parse(text) for text in _LADDER.split()]
 
 
 def infer(dataset: Dataset, options: TrainOptions) -> tuple[str, Spec, Dataset]:
@@ -117,17 +113,10 @@ def _event_count(dataset: Dataset) -> int:
 
 
 def _step_of_log(dataset: Dataset) -> Step:
-    """The shortest round step with five events, if the log is long enough for it; else one with an event or so."""
     spans, count = _spans(dataset), _event_count(dataset)
     if not spans.sum():
         raise InputError("the events are all at one time, or there are none; a model needs a longer log")
-    if dataset.clock.numbered:
-        return Step.parse("1")
-    gap = spans.sum() / count
-    dense = next((step for step in _ROUND_STEPS if step.length >= DENSE * gap), _ROUND_STEPS[-1])
-    if dense.length <= 6 * HOUR and spans.sum() / dense.length >= 200:
-        return dense
-    return next((step for step in reversed(_ROUND_STEPS) if step.length <= gap / 2), _ROUND_STEPS[0])
+    return step_of_log(float(spans.sum()), count, dataset.clock.numbered)
 
 
 def _family(dataset: Dataset, options: TrainOptions, step: Step) -> str:

@@ -12,6 +12,7 @@ from eventcast.arrays import Json
 from eventcast.disk import write_output
 from eventcast.engine import Engine, parse_request
 from eventcast.errors import InputError, quoted
+from eventcast.families.auto.engine import AutoEngine, open_engine
 from eventcast.files import read_time
 from eventcast.history.spec import Spec
 from eventcast.interface.calls import Body, Calls, Outcome
@@ -24,12 +25,12 @@ Time = str | date | float
 
 
 def load(path: str | os.PathLike[str], *, device: Device = "auto", threads: int = 1) -> "Model":
-    """Open a bundle made by `eventcast train`. `threads` is how many CPU threads one call may use."""
+    """Open a bundle made by `eventcast train`, or "auto". `threads` is how many CPU threads one call may use."""
     if device not in get_args(Device):
         raise InputError(f"device must be one of {', '.join(get_args(Device))}; found {device!r}")
     if threads < 1:
         raise InputError(f"threads must be at least 1; found {threads}")
-    return Model(Engine.open(Path(path).expanduser(), Runtime(device, threads)))
+    return Model(open_engine(Path(path).expanduser(), Runtime(device, threads)))
 
 
 class Model(Calls):
@@ -69,6 +70,8 @@ class Model(Calls):
         """
         from eventcast.backtest.run import backtest  # it brings SciPy, which a forecast may not need
 
+        if self._spec() is None:
+            raise InputError("a backtest needs a trained model; make one with eventcast.train")
         page = None if report is None else Path(report).expanduser()
         if page is not None and page.suffix.lower() not in (".html", ".htm"):
             raise InputError(f"report= must end in .html; found {quoted(page.name)}")
@@ -91,7 +94,7 @@ class Model(Calls):
         return Backtest(result.summary | {"warnings": notes})
 
     def _spec(self) -> Spec | None:
-        return self._engine.spec
+        return None if isinstance(self._engine, AutoEngine) else self._engine.spec
 
     def _card(self, route: str, model: str | None) -> Json:
         return self._engine.card

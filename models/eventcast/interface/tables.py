@@ -12,10 +12,11 @@ from eventcast import limits
 from eventcast.answers.bodies import event_list, forecast_body, uses_ends
 from eventcast.arrays import Json
 from eventcast.errors import InputError, listed, quoted
-from eventcast.files import Source, read_dataset, read_time
+from eventcast.families.auto.cards import is_auto
+from eventcast.files import Source, read_time
 from eventcast.history.dataset import Dataset, History
+from eventcast.interface.datasets import ROLES, read_for
 from eventcast.interface.plain import plain
-from eventcast.interface.read_options import read_options
 
 
 class ForeignFrame(Protocol):
@@ -41,14 +42,23 @@ class Tables:
 
     @classmethod
     def read(cls, card: Json, arguments: Mapping[str, object], read: Mapping[str, object] | None) -> Self:
-        options = read_options(card, read or {})
         sources = {name: _source(arguments.get(name)) for name in ("series", "events")}
-        if sources["events"] is None and not card["variables"]:
-            raise InputError("this model was trained on events alone; give them as `events=`", "/events")
         fields = plain({name: value for name, value in arguments.items() if sources.get(name) is None})
-        if options.keep_all and "/forecast" in card["routes"] and not options.as_format_1:
-            fields = {"keep_all": True} | fields
-        return cls(card, read_dataset(sources["series"], sources["events"], options), fields, options.day_first)
+        given = dict(read or {})
+        if is_auto(card) and "series" not in fields:
+            # With tables these name columns and types, and belong to the reading.
+            if "planned_types" in fields:
+                fields["planned"] = fields.pop("planned_types")
+            roles = [name for name in ROLES if name in fields and not isinstance(fields[name], Mapping)]
+            given |= {name: fields.pop(name) for name in roles}
+        elif sources["events"] is None and not card["variables"]:
+            raise InputError("this model was trained on events alone; give them as `events=`", "/events")
+        horizon = fields.get("horizon")
+        dataset, card = read_for(
+            card, sources["series"], sources["events"], given, horizon if isinstance(horizon, int) else None
+        )
+        day_first = given.get("day_first")
+        return cls(card, dataset, fields, day_first if isinstance(day_first, bool) else None)
 
     @property
     def warnings(self) -> list[Json]:
@@ -73,9 +83,8 @@ class Tables:
         # A series given as JSON sets the window, so the log goes whole and the engine cuts it.
         if route != "/forecast" or "series" in fields:
             events = history.events[-limits.EVENTS :] if route == "/next-event" else history.events
-            return {
-                "events": event_list(events, self.dataset.clock, route == "/forecast" and uses_ends(self.card))
-            } | fields
+            with_ends = route == "/forecast" and (uses_ends(self.card) or is_auto(self.card))
+            return {"events": event_list(events, self.dataset.clock, with_ends)} | fields
         origin = self._instant(fields.pop("origin", None))
         return forecast_body(self.card, self.dataset.clock, history, origin) | fields
 

@@ -10,35 +10,40 @@ from eventcast.answers.requests import ForecastRequest, Table
 from eventcast.answers.tables import static_values, table_grid, table_rows, table_times
 from eventcast.arrays import Ints, Json
 from eventcast.engine import Engine, parse_request
+from eventcast.families.auto.cards import is_auto
+from eventcast.families.auto.spec import spec_for
 from eventcast.history.clock import Clock
 from eventcast.history.dataset import History, Series
 from eventcast.history.local import instants_in_sequence
 from eventcast.history.spec import Spec
 from eventcast.history.times import parse_times
-from eventcast_service.page.timeline import event_timeline, stepped_timeline
+from eventcast_service.page.timeline import auto_card, event_timeline, stepped_timeline
 
 
 def example_timeline(engine: Engine, example: Json) -> Json:
-    spec, request = engine.spec, parse_request(engine.routes[0], example)
+    card, request = engine.card, parse_request(engine.routes[0], example)
     if isinstance(request, ForecastRequest):
-        timeline = _stepped(engine, request)
+        spec = spec_for(request) if is_auto(card) else engine.spec
+        card = auto_card(card, spec) if is_auto(card) else card
+        timeline = _stepped(spec, card, request)
     else:
+        spec = engine.spec
         written = event_times(request.events, spec)
         clock = RequestClock.of(spec, written).clock
         events = event_log(request.events, written.on(clock), spec, [], clock=clock)
         timeline = event_timeline(spec, clock, History(None, None, events))
-    return timeline | {"card": engine.card, "id": request.id, "ids": [], "warnings": []}
+    return timeline | {"card": card, "id": request.id, "ids": [], "warnings": []}
 
 
-def _stepped(engine: Engine, request: ForecastRequest) -> Json:
-    spec, events = engine.spec, request.events + request.planned_events
+def _stepped(spec: Spec, card: Json, request: ForecastRequest) -> Json:
+    events = request.events + request.planned_events
     written = event_times(events, spec)
     origin = parse_times([] if request.origin is None else [request.origin], spec.numbered, "/origin")
     clock = RequestClock.of(spec, written, origin, table_times(request.series, spec, "series")).clock
     history = History(None, None, event_log(events, written.on(clock), spec, [], clock=clock))
     if request.series is not None:
         history = replace(history, series=_series(spec, clock, request.series, request))
-    end = last_known(engine.card, history) if request.origin is None else int(origin.on(clock)[0])
+    end = last_known(card, history) if request.origin is None else int(origin.on(clock)[0])
     return stepped_timeline(spec, clock, history, end)
 
 

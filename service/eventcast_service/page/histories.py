@@ -1,16 +1,20 @@
 """A user's files, read for the page."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, replace
+from dataclasses import asdict
+from typing import cast
 
 from eventcast import limits
-from eventcast.answers.bodies import last_known
+from eventcast.answers.bodies import forecast_body, last_known
+from eventcast.answers.requests import ForecastRequest
 from eventcast.arrays import Json
-from eventcast.engine import Engine
+from eventcast.engine import Engine, parse_request
 from eventcast.errors import InputError, Notice, quoted
-from eventcast.files import FileLimits, Upload, read_dataset
-from eventcast.interface.read_options import read_options
-from eventcast_service.page.timeline import event_timeline, stepped_timeline
+from eventcast.families.auto.cards import is_auto
+from eventcast.families.auto.spec import spec_for
+from eventcast.files import FileLimits, Upload
+from eventcast.interface.datasets import read_for
+from eventcast_service.page.timeline import auto_card, event_timeline, stepped_timeline
 
 # Files are read in the service's own memory, so far less is allowed than on the command line.
 UNPACKED_TIMES_BODY = 10
@@ -23,15 +27,18 @@ def uploaded_timeline(
     engine: Engine, uploads: Mapping[str, Upload], wanted: str | None, read: Json, most_bytes: int
 ) -> Json:
     """The history of the id `wanted`, or else of the first."""
-    spec = engine.spec
     most = FileLimits(most_bytes, UNPACKED_TIMES_BODY * most_bytes, rows=ROWS, cells=CELLS, ids=IDS)
-    options = replace(read_options(engine.card, read), limits=most)
-    dataset = read_dataset(uploads.get("series"), uploads.get("events"), options)
+    dataset, card = read_for(engine.card, uploads.get("series"), uploads.get("events"), read, limits=most)
     history = next((history for history in dataset.histories if wanted in (None, history.id)), None)
     if history is None:
         raise InputError("the files have no " + ("rows" if wanted is None else f"id {quoted(wanted)}"), "/id")
+    if is_auto(card):
+        spec = spec_for(cast(ForecastRequest, parse_request("/forecast", forecast_body(card, dataset.clock, history))))
+        card = auto_card(card, spec)
+    else:
+        spec = engine.spec
     if "/forecast" in engine.routes:
-        timeline = stepped_timeline(spec, dataset.clock, history, last_known(engine.card, history))
+        timeline = stepped_timeline(spec, dataset.clock, history, last_known(card, history))
     else:
         timeline = event_timeline(spec, dataset.clock, history)
     ids = [history.id for history in dataset.histories if history.id is not None]
@@ -39,4 +46,4 @@ def uploaded_timeline(
     if "events" not in uploads and len(spec.event_types) > 2 * len(spec.jumps):
         notices.append(Notice("no_events_file", "with no events file, the model takes it that nothing happened"))
     warnings = [asdict(notice) for notice in notices]
-    return timeline | {"card": engine.card, "id": history.id, "ids": ids, "warnings": warnings}
+    return timeline | {"card": card, "id": history.id, "ids": ids, "warnings": warnings}

@@ -7,6 +7,7 @@ import numpy as np
 from eventcast import limits
 from eventcast.answers.bodies import attributes, event_list
 from eventcast.arrays import Ints, Json
+from eventcast.engine import described
 from eventcast.errors import InputError, listed
 from eventcast.history.clock import DAY, Clock
 from eventcast.history.dataset import EventLog, History, Series
@@ -55,6 +56,13 @@ def event_timeline(spec: Spec, clock: Clock, history: History) -> Json:
         stops = stops[min(spec.context, len(stops) - 1) :]
     times = format_times(stops, clock, clock.timezone is not None)
     return _log(spec, clock, events) | {"times": times, "first": 0, "last": len(times) - 1, "derived": []}
+
+
+def auto_card(card: Json, spec: Spec) -> Json:
+    """`auto`'s card as if it had been trained on the history that gave `spec`."""
+    own = {"description": card["description"], "timezone": card["timezone"]}
+    request = {"step": spec.spacing.describe(spec.clock)} | card.get("request", {})
+    return card | described(spec) | own | {"request": request}
 
 
 def _log(spec: Spec, clock: Clock, events: EventLog) -> Json:

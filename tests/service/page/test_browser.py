@@ -11,7 +11,10 @@ import pandas as pd
 import pytest
 
 import eventcast
+from eventcast.bundle.manifest import Effect
+from eventcast.history.spec import Holidays
 from tests.support.browser import settle
+from tests.support.columns import column, shops
 from tests.support.service import BUNDLES, serving
 from tests.support.variants import by_id, plant_frames, variant
 
@@ -19,6 +22,15 @@ KEY = "open-sesame"
 ODD = {"load": "<img src=x onerror=alert(1)>", "outage": "__proto__", "repair": "=1+1 '$(echo x)' <b>雨</b>"}
 SERIES, EVENTS = plant_frames()
 PLANT = eventcast.load(BUNDLES / "rnn-ode")
+OUTAGE = Effect(type="outage", target="load", kind="adds", lags=(0, 2, 4, 6), values=(0, -10, -30, 0))
+# The stored network takes none of these, but the page must show and send them.
+EVERY_KIND = {
+    "reading": {},
+    "description": "A <b>plant</b>.",
+    "past_covariates": (column("heat", unit="°C"), column("sky", "rain", "sun")),
+    "static": (column("site", "north", "south"),),
+    "holidays": Holidays(code="XX", days={"Founding Day": (19_787,)}),  # 5 March 2024
+}
 
 
 @pytest.fixture(scope="module")
@@ -28,6 +40,7 @@ def folder(tmp_path_factory):
     variant(folder / "paris", timezone="Europe/Paris")
     variant(folder / "monthly", step="1mo")
     variant(folder / "numbered", numbered=True, step="1s")
+    variant(folder / "columns", effects=(OUTAGE,), **EVERY_KIND)
     return folder
 
 
@@ -153,6 +166,49 @@ def test_names_from_data_stay_text(visit, url):
     assert not download(page, "csv")["name"].str.startswith("=").any()
     if shutil.which("curl"):
         assert run_curl(page) == download(page)
+
+
+def sent(page):
+    page.click("#copy-curl")
+    return json.loads(page.input_value("#curl").splitlines()[-2])
+
+
+def test_every_kind_of_column_is_shown_and_sent(visit, url):
+    page = visit(url)
+    act(page, "select_option", "#model", "columns")
+    upload(page, series=SERIES.assign(heat=range(100), sky=["rain", "sun"] * 50, site="south"), events=EVENTS)
+    assert page.locator(".panel b").all_inner_texts()[3:] == ["holidays of XX", "heat (°C)", "sky"]
+    request = sent(page)
+    assert (request["static"], request["series"]["values"]["sky"][-2:]) == ({"site": "south"}, ["rain", "sun"])
+    assert page.inner_text("#description") == "A <b>plant</b>."
+    assert "site is south" in page.inner_text("#about")
+    assert "up to \u221230, 4 hours after" in page.inner_text("#effects")
+
+
+def test_files_that_fit_no_model_are_forecast_by_auto_with_the_command_to_train_one(visit, url):
+    page, (series, events) = visit(url), shops()
+    series = series[series["id"] == "a"].filter(["date", "sales", "campaign"])
+    page.click("text=Reading options")
+    page.fill("[name=covariates]", "campaign")
+    upload(page, series=series, events=events)
+    page.fill("[name=planned]", "promo")
+    act(page, "press", "[name=planned]", "Tab")
+    assert "do not fit rnn-ode, which needs load every 1 hour" in page.inner_text("#warnings")
+    files = "--series series.csv --events events.csv"
+    assert (
+        page.inner_text("#command")
+        == f"eventcast train {files} --covariates campaign --planned promo --out bundles/mine"
+    )
+    expected = eventcast.load("auto").forecast(series, events, covariates=["campaign"], planned=["promo"])
+    assert download(page)["series"] == expected["series"]
+
+    page.fill("#event-time", "2024-06-12T00:00")
+    page.fill("#event-end", "2024-06-15T00:00")
+    act(page, "click", "#event-form .primary")
+    assert {"time": "2024-06-12T00:00:00", "type": "promo", "end": "2024-06-15T00:00:00"} in sent(page)[
+        "planned_events"
+    ]
+    assert download(page, "csv")["mean"][4] > expected["series"]["values"]["sales"]["mean"][4] + 30
 
 
 def test_problems_are_said_in_words_and_can_be_mended(visit, url):

@@ -5,9 +5,10 @@ import { connectEditor } from "./controls/editor.js";
 import { connectExport } from "./controls/export.js";
 import { connectFiles } from "./controls/files.js";
 import { askForKey, connectKey } from "./controls/key.js";
-import { showError, showWarnings } from "./controls/messages.js";
+import { showCommand, showError, showWarnings } from "./controls/messages.js";
 import { connectOrigin } from "./controls/origin.js";
 import { byId, offer } from "./dom.js";
+import { AUTO, loadTimeline } from "./loading.js";
 import { Scenario } from "./scenario.js";
 import { showFigure } from "./views/figure.js";
 import { forecastView } from "./views/forecast.js";
@@ -53,7 +54,8 @@ async function run(task) {
 
 async function loadModels(signal) {
   const listing = await ask("/models", null, signal);
-  cards = listing.models;
+  cards = [...listing.models];
+  if (listing.auto && !cards.some(({ name }) => name === AUTO)) cards.push(await ask(`/models/${AUTO}`, null, signal));
   if (!cards.length) throw new Refusal("The service has no model loaded.");
   offer(
     byId("model"),
@@ -67,9 +69,11 @@ async function loadModels(signal) {
 async function loadHistory(signal, id) {
   const card = cards.find(({ name }) => name === byId("model").value);
   scenario = null;
-  files.show(card);
+  files.show(card, cards.at(-1).family === AUTO);
+  showCommand(null);
   try {
-    const timeline = await ask("/page/history", { model: card.name, id, ...(await files.chosen()) }, signal);
+    const timeline = await loadTimeline(card, cards, { id, ...(await files.chosen()) }, signal);
+    showCommand(timeline.command);
     scenario = new Scenario(timeline);
     offer(byId("id"), timeline.ids, timeline.id);
     byId("id-field").hidden = timeline.ids.length < 2;

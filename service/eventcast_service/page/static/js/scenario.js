@@ -101,7 +101,7 @@ export class Scenario {
       this.seen(events)
         .filter(keep)
         .map(({ written }) => written);
-    const body = { model: card.name, ...(timeline.id !== null && { id: timeline.id }) };
+    const body = { model: card.name, ...card.request, ...(timeline.id !== null && { id: timeline.id }) };
     body.events = sent(({ at }) => !this.stepped || at <= this.origin);
     if (!this.stepped) return body;
     body.origin = timeline.times[row];

@@ -5,6 +5,7 @@ import { byId } from "../dom.js";
 import { optionsForm, readOptions } from "./read-options.js";
 
 const ROLES = ["series", "events"];
+const ANY_COLUMNS = { series: ["any numbers"], events: ["type"] };
 // No service takes this much in one request, and encoding it would freeze the tab.
 const HOPELESS_BYTES = 200e6;
 
@@ -13,15 +14,17 @@ export function connectFiles(changed) {
   let picked = {};
   let card = null;
 
-  function show(shown) {
+  /** With `takesAny`, files that the model has no use for can still go to another. */
+  function show(shown, takesAny) {
     card = shown;
     const columns = {
       series: [...card.variables, ...card.covariates, ...card.past_covariates, ...card.static],
       events: card.event_types.length ? ["type"] : [],
     };
     for (const role of ROLES) {
-      byId(`${role}-drop`).hidden = !columns[role].length;
-      byId(`${role}-name`).textContent = picked[role]?.name ?? ["time", ...columns[role].slice(0, 12)].join(", ");
+      byId(`${role}-drop`).hidden = !columns[role].length && !takesAny;
+      const wanted = columns[role].length ? columns[role].slice(0, 12) : ANY_COLUMNS[role];
+      byId(`${role}-name`).textContent = picked[role]?.name ?? ["time", ...wanted].join(", ");
     }
     byId("use-example").hidden = !Object.keys(picked).length;
   }
@@ -63,8 +66,8 @@ export function connectFiles(changed) {
 
 /** For files dropped outside the two boxes. Each box then shows what it was given. */
 function guessRole(file, files, card) {
-  if (!card.variables.length) return "events";
-  if (!card.event_types.length) return "series";
+  if (!card.variables.length && card.event_types.length) return "events";
+  if (!card.event_types.length && card.variables.length && files.length === 1) return "series";
   const isLog = ({ name }) => /event|log/i.test(name);
   return file === (files.find(isLog) ?? files[1]) ? "events" : "series";
 }

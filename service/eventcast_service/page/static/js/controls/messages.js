@@ -10,6 +10,11 @@ export function showError(text) {
   byId("error").replaceChildren(...(text === null ? [] : [message("error", "Problem", text)]));
 }
 
+export function showCommand(command) {
+  byId("command").textContent = command;
+  byId("training").hidden = command === null;
+}
+
 export function showWarnings(warnings) {
   const texts = new Set(warnings.map((warning) => warning.message));
   byId("warnings").replaceChildren(...[...texts].map((text) => message("warning", "Note", text)));

@@ -20,6 +20,8 @@ const OPTIONS = [
   "encoding",
   "sheet",
 ];
+// A trained model brings its own.
+const FOR_AUTO = ["step", "timezone", "columns", "covariates", "cumulative", "planned"];
 const SWITCHES = ["day_first", "keep_all"];
 
 export function optionsForm() {
@@ -29,6 +31,7 @@ export function optionsForm() {
     field("03/04/2024", element("select", { name: "day_first" }, ...orders)),
     ...OPTIONS.map((name) => field(`--${name.replace("_", "-")}`, element("input", { name }))),
     field("--keep-all", element("select", { name: "keep_all" }, new Option("no", ""), new Option("yes", "true"))),
+    ...FOR_AUTO.map((name) => field(`--${name}`, element("input", { name, placeholder: "for auto" }))),
   );
   return byId("read-form");
 }

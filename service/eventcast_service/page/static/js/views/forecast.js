@@ -99,5 +99,5 @@ function about({ card, timeline }, hasEvents) {
   const told = attributes.length ? ` It is told that ${attributes.join(", ")}.` : "";
   const zone = card.timezone ? ` Times are in ${card.timezone}.` : "";
   const click = hasEvents ? " Click an event chart to add or remove one." : "";
-  return `This ${card.family} model sees the last ${steps(card.context, card)}.${told}${zone}${click}`;
+  return `${card.family === "auto" ? "auto" : `This ${card.family} model`} sees the last ${steps(card.context, card)}.${told}${zone}${click}`;
 }
