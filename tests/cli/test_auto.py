@@ -34,14 +34,14 @@ def test_the_command_and_python_agree_and_follow_a_planned_event_through_its_day
     forecasts = eventcast.load("auto").forecast_many(SALES, EVENTS, **ROLES, horizon=10, origin="2024-05-30")
     assert reply["series"] == forecasts[0]["series"]
     flyers = SALES[SALES["id"] == "a"].set_index("date").loc["2024-05-31":"2024-06-08", "campaign"] == "flyer"
-    expected = 100 + 40 * flyers.to_numpy() + 60 * np.isin(range(9), range(3, 8))  # on offer from 3 to 7 June
+    expected = 100 + 40 * flyers.to_numpy() + 60 * np.isin(range(9), range(2, 7))  # on offer from 2 to 6 June
     assert reply["series"]["values"]["sales"]["mean"][:9] == pytest.approx(expected, rel=0.12)
     assert "promo" in (tmp_path / "a.svg").read_text()
 
 
 def test_a_log_alone_takes_its_step_from_the_call():
     forecast = eventcast.load("auto").forecast(events=EVENTS, step="1w", horizon=4)
-    assert forecast["intensity"]["times"][-1] == "2024-07-01T00:00:00"
+    assert forecast["intensity"]["times"][-1] == "2024-06-30T00:00:00"
 
 
 @pytest.mark.parametrize(

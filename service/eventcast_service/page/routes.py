@@ -10,8 +10,7 @@ from pydantic import Field
 from eventcast.answers.requests import Body, Name
 from eventcast.engine import parse_request
 from eventcast.errors import InputError
-from eventcast.families.auto.engine import spec_of
-from eventcast_service.compute.cost import check_reply_size, reply_numbers
+from eventcast_service.compute.cost import check_reply_size, cost_of
 from eventcast_service.decoding import decode
 from eventcast_service.models.examples import example_for
 from eventcast_service.service import service_of
@@ -75,7 +74,7 @@ async def table(request: Request) -> Response:
         asked = TableRequest.model_validate(decode(content))
         engine, body = service.registry.models.named(asked.model), parse_request(asked.route, asked.request)
         query = engine.prepare(asked.route, body)
-        check_reply_size(reply_numbers(spec_of(engine, query), body), "ask for less", "/request")
+        check_reply_size(cost_of(engine, body, query).reply_numbers, "ask for less", "/request")
         reply = engine.answer(asked.route, [query])[0]
         if asked.route == "/forecast":
             return csv_text(forecast_frame([reply]))

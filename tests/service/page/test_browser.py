@@ -25,7 +25,7 @@ PLANT = eventcast.load(BUNDLES / "rnn-ode")
 OUTAGE = Effect(type="outage", target="load", kind="adds", lags=(0, 2, 4, 6), values=(0, -10, -30, 0))
 # The stored network takes none of these, but the page must show and send them.
 EVERY_KIND = {
-    "reading": {},
+    "reading": {"categories": ["sky", "site"]},
     "description": "A <b>plant</b>.",
     "past_covariates": (column("heat", unit="°C"), column("sky", "rain", "sun")),
     "static": (column("site", "north", "south"),),
