@@ -13,7 +13,6 @@ from eventcast.files.table import Table
 
 ROWS_SEARCHED = 100
 _CELLS_SEARCHED = 40
-_PERHAPS_TIME = {*PERHAPS_TIME, *PARTS["year"]}
 _NUMBER = re.compile(r"\s*[+-]?[.,]?\d[\d.,]*([eE][+-]?\d+)?\s*")
 Rows = Sequence[Sequence[str]]
 
@@ -61,38 +60,70 @@ def find_header(rows: Rows, role: str, options: ReadOptions) -> Header:
 
 
 def _written_header(rows: Rows, filled: list[int], dated: list[int], options: ReadOptions) -> Header:
-    """Of the rows that could be the header the fullest is, then the most like one, then one right above the data."""
-    time_names = {*TIME, *map(folded, options.time_column)}
+    rank = _rank_for_format_1 if options.as_format_1 else _rank
     ranked = []
     for place, index in enumerate(filled):
-        row, below = rows[index][: options.limits.columns + 1], filled[place + 1 :]
-        cells = [cell for cell in row if cell.strip()]
-        if index in dated or all(map(is_number, cells)):
+        if index in dated or all(is_number(cell) for cell in rows[index] if cell.strip()):
             continue
-        titles = [folded(without_remark(cell)) for cell in row]
-        sure = [column for column, title in enumerate(titles) if title in time_names]
-        named = sure or [column for column, title in enumerate(titles) if title in _PERHAPS_TIME]
-        named = named[:_CELLS_SEARCHED]
-        searched = below if sure else below[:2]
-        data_from = next((other for other in searched if any(_may_be_time(rows[other], at) for at in named)), None)
-        if named and (data_from is not None or not below):
-            evidence = 2
-        else:
-            data_from = next((other for other in dated if other > index), None)
-            evidence = int(data_from is not None and sum(other < index for other in dated) <= 2)
-        is_near = data_from is None or data_from in below[:2]
-        is_all_text = not any(map(is_number, cells))
-        is_wider = data_from is not None and _width(row) > len(rows[data_from])
-        if is_wider and not (is_near and (is_all_text or named)):  # a remark
-            evidence = 0
+        evidence, *others = rank(rows, index, filled[place + 1 :], dated, options)
         if evidence or not place:
-            ranked.append((evidence, len(cells), bool(sure), is_all_text, is_near, -index))
+            ranked.append((evidence, *others, -index))
     if not ranked:
         return Header((), 0, 0)
     evidence, *_, negated = max(ranked)
     start = -negated
     header = Header(rows[start], start + 1, evidence, _texts(rows, [index for index in filled if index < start]))
     return _past_wide_rows(header, rows, next((index for index in dated if index > start), 0))
+
+
+def _rank(rows: Rows, index: int, below: list[int], dated: list[int], options: ReadOptions) -> tuple[int, ...]:
+    """A row's evidence of being the header; then how full it is, how like one, and whether right above the data."""
+    row = rows[index][: options.limits.columns + 1]
+    titles = [without_remark(cell) for cell in row]
+    sure = _called(titles, [*TIME, *options.time_column])
+    named = sure or _called(titles, [*PERHAPS_TIME, *PARTS["year"]])
+    data_from = _first_timed(rows, below if sure else below[:2], named)
+    if named and (data_from is not None or not below):
+        evidence = 2
+    else:
+        data_from = _first_dated(index, dated)
+        evidence = int(data_from is not None)
+    cells = [cell for cell in row if cell.strip()]
+    is_near = data_from is None or data_from in below[:2]
+    is_all_text = not any(map(is_number, cells))
+    is_wider = data_from is not None and _width(row) > len(rows[data_from])
+    if is_wider and not (is_near and (is_all_text or named)):  # a remark
+        evidence = 0
+    return evidence, len(cells), bool(sure), is_all_text, is_near
+
+
+def _rank_for_format_1(
+    rows: Rows, index: int, below: list[int], dated: list[int], options: ReadOptions
+) -> tuple[int, ...]:
+    """Only the two rows above the data count. Such a bundle's variables may be called after a row of settings."""
+    row = rows[index]
+    named = _called(row[: options.limits.columns + 1], [*TIME, *PERHAPS_TIME, *options.time_column])
+    if named and (not below or _first_timed(rows, below[:2], named) is not None):
+        evidence = 2
+    else:
+        evidence = int(_first_dated(index, dated) in below[:2])
+    return evidence, sum(bool(cell.strip()) for cell in row)
+
+
+def _called(titles: Sequence[str], names: Sequence[str]) -> list[int]:
+    wanted = set(map(folded, names))
+    return [column for column, title in enumerate(titles) if folded(title) in wanted][:_CELLS_SEARCHED]
+
+
+def _first_timed(rows: Rows, indices: list[int], columns: list[int]) -> int | None:
+    return next((index for index in indices if any(_may_be_time(rows[index], column) for column in columns)), None)
+
+
+def _first_dated(index: int, dated: list[int]) -> int | None:
+    """Below a row, unless the data has begun above it. A date or two above may be details of the export."""
+    if sum(other < index for other in dated) > 2:
+        return None
+    return next((other for other in dated if other > index), None)
 
 
 def _past_wide_rows(header: Header, rows: Rows, first_dated: int) -> Header:

@@ -202,3 +202,9 @@ def test_a_format_1_bundle_is_fed_what_it_always_was():
     assert content(later(monthly, quarters, format_1=True, time_column="year,quarter")) == content(monthly)
     with pytest.raises(InputError, match="more than once"):
         later(monthly, quarters, format_1=True)
+
+
+def test_a_format_1_bundle_keeps_the_header_that_it_was_trained_under():
+    logger = csv("time,load", "TS,kW", ",Avg", "2024-03-01,1", "2024-03-02,2")
+    fed = later(read(csv("time,kW", "2024-03-01,1", "2024-03-02,2")), logger, format_1=True)
+    assert (read(logger).columns, values(fed, "kW")) == (("load",), [1, 2])
