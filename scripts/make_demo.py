@@ -26,7 +26,7 @@ MODELS = {
         airport.series,
         airport.disruptions,
         TrainOptions(
-            family="rnn-ode", model={"distributions": {"visibility": (0, 10)}, "members": 1, "guide_width": 24}
+            family="rnn-ode", model={"distributions": {"visibility": (0, 10)}, "members": 1, "direct_width": 24}
         ),
         21 * 24,
     ),

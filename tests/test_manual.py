@@ -67,7 +67,7 @@ def test_links_lead_somewhere(page):
 
 
 def test_every_setting_of_the_joint_families_is_described():
-    from eventcast.families.cvae.settings import Settings
+    from eventcast.families.joint.settings import Settings
 
     text = (ROOT / "docs" / "training.md").read_text()
     assert [name for name in Settings.model_fields if f"`{name}" not in text] == []

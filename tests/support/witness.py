@@ -8,12 +8,12 @@ import sys
 from pathlib import Path
 
 import torch
-from torch.optim.optimizer import register_optimizer_step_post_hook
 
 from eventcast_cli.main import main
+from eventcast_training.optimizer import AdamW
 
 losses, weights = [], []
-plain_backward = torch.Tensor.backward
+plain_backward, plain_step = torch.Tensor.backward, AdamW.step
 
 
 def backward(loss, *arguments, **options):
@@ -21,8 +21,9 @@ def backward(loss, *arguments, **options):
     plain_backward(loss, *arguments, **options)
 
 
-def stepped(optimizer, *_):
-    values = (weight.detach().numpy().tobytes() for group in optimizer.param_groups for weight in group["params"])
+def step(optimizer, learning_rate):
+    plain_step(optimizer, learning_rate)
+    values = (weight.detach().numpy().tobytes() for weight in optimizer.weights)
     weights.append(hashlib.sha256(b"".join(values)).hexdigest())
 
 
@@ -30,5 +31,5 @@ if __name__ == "__main__":
     record = Path(sys.argv.pop(1), f"rank-{os.environ['RANK']}.json")
     atexit.register(lambda: record.write_text(json.dumps({"losses": losses, "weights": weights})))
     torch.Tensor.backward = backward
-    register_optimizer_step_post_hook(stepped)
+    AdamW.step = step
     main()

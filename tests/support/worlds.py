@@ -1,5 +1,7 @@
 """Made-up data sets whose right answers are known, and quick ways to train on them."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 
@@ -7,17 +9,20 @@ from eventcast.answers.bodies import forecast_body
 from eventcast.engine import Engine
 from eventcast.files import ReadOptions, read_dataset
 from eventcast.history.track import track_of
+from eventcast_training.checkpoints import Checkpoints
+from eventcast_training.fitting import Fitter
 from eventcast_training.inference import infer
 from eventcast_training.job import Job
 from eventcast_training.options import TrainOptions
 from eventcast_training.pipeline import train
-from eventcast_training.recipes.cvae import Recipe
+from eventcast_training.recipes.joint import Recipe
 from eventcast_training.split import validation_cuts
 
 START = pd.Timestamp("2024-01-01")
-TINY = {"width": 8, "embedding": 4, "latent": 2, "guide_width": 16, "members": 1, "ode_steps": 1, "samples": 32}
-QUICK = TINY | {"rounds": 6, "batches": 25, "batch_size": 32, "learning_rate": 0.01}
-TOKEN = TINY | {"rounds": 1, "batches": 2, "batch_size": 8, "flavours": ["strict"]}
+TINY = {"width": 8, "embedding": 4, "latent": 2, "direct_width": 16, "members": 1, "ode_steps": 1, "samples": 32}
+TINY |= {"windows": 4000, "per_series": False, "vae_epochs": 1}
+QUICK = TINY | {"epochs": 6, "batches": 25, "batch_size": 32, "learning_rate": 0.01, "variants": ["free"]}
+TOKEN = TINY | {"epochs": 1, "batches": 2, "batch_size": 8, "variants": ["strict"], "windows": 300}
 
 
 def at(hours):
@@ -52,7 +57,8 @@ def recipe_for(series, events, model, **options):
     """An untrained `rnn-ode` recipe, for its networks and batches."""
     family, spec, dataset = infer(read_dataset(series, events), TrainOptions(**options))
     tracks = [track_of(history, spec) for history in dataset.histories]
-    return Recipe(Job(family, spec, tracks, validation_cuts(tracks, spec, 0.2), model, 0, None))
+    fitter = Fitter(Checkpoints(Path("unused"), writes=False))
+    return Recipe(Job(family, spec, tracks, validation_cuts(tracks, spec, 0.2), model, 0, fitter))
 
 
 def reply_at(engine, series, events, origin, /, **fields):

@@ -17,7 +17,7 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="names Linux's l
 
 NODES = 2
 ENVIRONMENT = os.environ | {"GLOO_SOCKET_IFNAME": "lo", "CUDA_VISIBLE_DEVICES": ""}
-SETTINGS = TOKEN | {"rounds": 2, "batches": 3}
+SETTINGS = TOKEN | {"epochs": 2, "batches": 3}
 
 
 def node_command(rank, port, folder):
@@ -38,7 +38,7 @@ def folder(tmp_path_factory):
     (folder / "data").mkdir()
     for name, frame in zip(("series", "events"), plant(days=20), strict=True):
         frame.to_csv(folder / "data" / f"{name}.csv", index=False)
-    model = "".join(f"{name} = {value}\n" for name, value in SETTINGS.items())
+    model = "".join(f"{name} = {json.dumps(value)}\n" for name, value in SETTINGS.items())
     (folder / "tiny.toml").write_text(f"context = 48\nhorizon = 6\n[model]\n{model}")
     port = free_port()
     with ExitStack() as stack:
@@ -62,7 +62,7 @@ def test_one_whole_working_bundle_results(folder):
 
 def test_the_processes_see_different_batches_and_keep_the_same_weights(folder):
     first, second = (json.loads((folder / f"rank-{rank}.json").read_text()) for rank in range(NODES))
-    assert len(set(first["weights"])) >= SETTINGS["rounds"] * SETTINGS["batches"]
+    assert len(set(first["weights"])) >= SETTINGS["epochs"] * SETTINGS["batches"]
     assert first["weights"] == second["weights"]
     assert all(ours != theirs for ours, theirs in zip(first["losses"], second["losses"], strict=True))
 

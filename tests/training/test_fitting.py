@@ -11,6 +11,7 @@ from eventcast import EventcastError
 from eventcast_training.checkpoints import Checkpoints
 from eventcast_training.devices import training_device
 from eventcast_training.fitting import Fitter, Task
+from eventcast_training.optimizer import AdamW
 from eventcast_training.stage import Schedule, Stage
 from eventcast_training.workers import run_all, usable_cores
 
@@ -100,3 +101,15 @@ def test_cuda_is_refused_with_no_gpu(monkeypatch):
     monkeypatch.setattr(torch.cuda, "is_available", lambda: False)
     with pytest.raises(EventcastError, match="sees no GPU"):
         training_device("cuda")
+
+
+def test_adamw_agrees_with_pytorchs_own():
+    ours, theirs = (line().network for _ in range(2))
+    optimizer, reference = AdamW(ours.parameters(), 0.1), torch.optim.AdamW(theirs.parameters(), 0.05, weight_decay=0.1)
+    for x in torch.linspace(-1, 2, 5):
+        for network in (ours, theirs):
+            network.zero_grad()
+            network(x[None]).square().backward()
+        optimizer.step(0.05)
+        reference.step()
+    torch.testing.assert_close(ours.state_dict(), theirs.state_dict())

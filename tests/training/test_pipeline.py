@@ -5,10 +5,10 @@ import torch
 
 from eventcast import BundleError, InputError
 from eventcast.bundle.store import read_bundle
-from eventcast.families.cvae.network import FlatRollOut
 from eventcast.files import read_dataset
 from eventcast_training.options import TrainOptions
 from eventcast_training.pipeline import Observer, train
+from eventcast_training.recipes.joint.graphs import Flat
 from tests.support.worlds import TOKEN, at, plant, reply_at, trained
 
 WINDOW = {"context": 24, "horizon": 2}
@@ -28,7 +28,7 @@ class Listener(Observer):
 
 
 def run(out, listener=None, **options):
-    options = TrainOptions(**{"model": TOKEN | {"rounds": 3}, "max_minutes": 600, **WINDOW} | options)
+    options = TrainOptions(**{"model": TOKEN | {"epochs": 3}, "max_minutes": 600, **WINDOW} | options)
     return train(read_dataset(*plant(10)), out, options, listener)
 
 
@@ -52,26 +52,26 @@ def test_an_interrupted_run_carries_on_to_the_same_model(stored, tmp_path):
 
 def test_another_seed_gives_another_model_and_the_example_can_be_left_out(stored, tmp_path):
     files = run(tmp_path / "m", seed=1, example=False).files
-    assert files["forecast.onnx"] != read_bundle(stored).files["forecast.onnx"]
+    assert files["direct.onnx"] != read_bundle(stored).files["direct.onnx"]
     assert "example.json" not in files
 
 
 def test_the_time_limit_cuts_training_short_and_still_gives_a_model(tmp_path):
     listener = Listener()
-    run(tmp_path / "m", listener, max_minutes=1e-6, model=TOKEN | {"rounds": 10**6, "patience": 10**6})
+    run(tmp_path / "m", listener, max_minutes=1e-6, model=TOKEN | {"epochs": 10**6, "patience": 10**6})
     assert {number for _, number in listener.rounds} == {1}
     assert listener.codes == ["out_of_time"]
     assert read_bundle(tmp_path / "m").manifest.family == "rnn-ode"
 
 
 def test_graphs_that_disagree_with_pytorch_are_not_written_and_the_old_bundle_stays(stored, monkeypatch):
-    forward, before = FlatRollOut.forward, read_bundle(stored)
+    forward, before = Flat.forward, read_bundle(stored)
 
     def wrong_once_exported(self, *arrays):
         return tuple(output + 0.1 * torch.jit.is_tracing() for output in forward(self, *arrays))
 
-    monkeypatch.setattr(FlatRollOut, "forward", wrong_once_exported)
-    with pytest.raises(BundleError, match="disagrees with PyTorch on `paths`"):
+    monkeypatch.setattr(Flat, "forward", wrong_once_exported)
+    with pytest.raises(BundleError, match="disagrees with PyTorch on `cells`"):
         run(stored, seed=5)
     assert read_bundle(stored) == before
 
@@ -114,7 +114,7 @@ def test_a_huge_level_trains_to_the_same_forecast_shifted(tmp_path):
     series, means = plant(10)[0], []
     for shift in (0, 1e9):
         shifted = series.assign(load=series.load + shift)
-        engine = trained(tmp_path / str(shift), shifted, model=TOKEN, **WINDOW)
+        engine = trained(tmp_path / str(shift), shifted, model=TOKEN | {"level_shifts": 0}, **WINDOW)
         means.append(np.array(reply_at(engine, shifted, None, at(200))["series"]["values"]["load"]["mean"]) - shift)
     np.testing.assert_allclose(*means, atol=0.01)
 

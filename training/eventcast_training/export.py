@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+import onnx
 import safetensors.torch
 import torch
 from torch import nn
@@ -15,6 +16,7 @@ from eventcast.runtime import Runtime
 
 OPSET = 17
 TOLERANCE = 2e-3
+CHECKED_STEPS = 8
 
 
 def export_graph(
@@ -44,6 +46,53 @@ def export_graph(
         )
     check_parity(network, buffer.getvalue(), examples)
     return buffer.getvalue()
+
+
+def export_scan(step: nn.Module, examples: Sequence[Mapping[str, Array]], carried: int, output: str) -> bytes:
+    """A graph that runs `step` along the first axis of its inputs, so that its size does not grow with their length.
+
+    The first `carried` inputs are [N, ...], and `step` returns their next values. The others are [steps, N, ...],
+    as is the one output, which `step` returns last.
+    """
+    names = list(examples[0])
+    single = [
+        {f"step_{name}": x if index < carried else x[0] for index, (name, x) in enumerate(example.items())}
+        for example in examples
+    ]
+    results = [*(f"next_{name}" for name in names[:carried]), f"step_{output}"]
+    model = onnx.load_from_string(export_graph(step, single, results, {n: {0: "rows"} for n in (*single[0], *results)}))
+
+    def declared(name: str) -> onnx.ValueInfoProto:
+        return onnx.helper.make_tensor_value_info(name, onnx.TensorProto.FLOAT, None)
+
+    # Export drops the inputs that the step does not use.
+    names = [entry.name.removeprefix("step_") for entry in model.graph.input]
+    last = [f"last_{name}" for name in names[:carried]]
+    scan = onnx.helper.make_node("Scan", names, [*last, output], body=model.graph, num_scan_inputs=len(names) - carried)
+    graph = onnx.helper.make_graph([scan], "scan", list(map(declared, names)), [declared(output)])
+    whole = onnx.helper.make_model(graph, opset_imports=model.opset_import, ir_version=model.ir_version)
+    content: bytes = whole.SerializeToString()
+    check_parity(_Scan(step, carried), content, [_first_steps(example, carried) for example in examples])
+    return content
+
+
+class _Scan(nn.Module):
+    def __init__(self, step: nn.Module, carried: int) -> None:
+        super().__init__()
+        self.step = step
+        self.carried = carried
+
+    def forward(self, *inputs: torch.Tensor) -> torch.Tensor:
+        state, outputs = list(inputs[: self.carried]), []
+        for current in zip(*inputs[self.carried :], strict=True):
+            *state, output = self.step(*state, *current)
+            outputs.append(output)
+        return torch.stack(outputs)
+
+
+def _first_steps(example: Mapping[str, Array], carried: int) -> dict[str, Array]:
+    """Rounding differences grow along a roll-out, so only its start is compared."""
+    return {name: x if index < carried else x[:CHECKED_STEPS] for index, (name, x) in enumerate(example.items())}
 
 
 def check_parity(network: nn.Module, model: bytes, examples: Sequence[Mapping[str, Array]]) -> None:

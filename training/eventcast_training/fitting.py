@@ -2,7 +2,8 @@
 
 import math
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Generic, TypeVar
@@ -13,12 +14,12 @@ from eventcast.errors import Notice
 from eventcast_training import devices
 from eventcast_training.checkpoints import Checkpoints
 from eventcast_training.devices import Device
-from eventcast_training.devices import is_leader as is_leader
 from eventcast_training.loop import Loop
 from eventcast_training.stage import Outcome, Stage
 from eventcast_training.workers import Send, run_all, usable_cores
 
 T = TypeVar("T")
+Item = TypeVar("Item")
 Report = Callable[[str, int, float | None], None]  # of (stage, epoch, validation score)
 
 
@@ -45,9 +46,25 @@ class Fitter:
     def __post_init__(self) -> None:
         self._device = devices.training_device(self.device)
 
-    def seconds_left(self) -> float:
+    def seconds_left(self, reserve: float = 0) -> float:
         """The same in every process of a distributed run."""
-        return devices.agreed(max(self.deadline - time.monotonic(), 0), self._device)
+        return devices.agreed(max(self.deadline - reserve - time.monotonic(), 0), self._device)
+
+    def is_past(self, deadline: float) -> bool:
+        """Whether to cut some work short. That counts as running out of time."""
+        is_past = bool(devices.agreed(time.monotonic() >= deadline, self._device))
+        self.ran_out_of_time |= is_past
+        return is_past
+
+    def each(self, function: Callable[[Item], T], items: Iterable[Item]) -> list[T]:
+        """On threads, for work on arrays so large that it seldom holds the interpreter's lock."""
+        if self.cores == 1 or devices.world_size() > 1:
+            return list(map(function, items))
+        threads = ThreadPoolExecutor(self.cores, initializer=torch.set_num_threads, initargs=(1,))
+        try:
+            return list(threads.map(function, items))
+        finally:
+            threads.shutdown(cancel_futures=True)
 
     def fit(self, stage: Stage, time_share: float = 1.0) -> Outcome:
         """Train `stage.network` in place, within a share of the time left. It ends on the CPU, in eval mode."""
@@ -67,8 +84,6 @@ class Fitter:
         alone = torch.cuda.is_available() or devices.world_size() > 1
         workers = 1 if alone else self.cores
         deadline = time.monotonic() + seconds
-        # An optimizer's first use imports much of PyTorch, which each worker would otherwise repeat.
-        torch.optim.SGD([torch.zeros(1)]).step()
 
         def run(index: int, send: Send) -> tuple[T, bool]:
             share = min(workers * tasks[index].cost / sum(task.cost for task in tasks[index:]), 1)

@@ -2,13 +2,13 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar, TypeVar
+from typing import TypeVar
 
 import numpy as np
 from pydantic import BaseModel, ValidationError
 
 from eventcast.arrays import Ints, Json
-from eventcast.bundle.manifest import Bundle, Manifest
+from eventcast.bundle.manifest import Bundle, Effect, Manifest
 from eventcast.errors import InputError
 from eventcast.history.spec import Spec
 from eventcast.history.track import Track
@@ -46,21 +46,21 @@ class Job:
             known = f"; {self.family} has {', '.join(kind.model_fields)}" if entry["type"] == "extra_forbidden" else ""
             raise InputError(f"setting `{name}` under [model]: {entry['msg']}{known}") from None
 
-    def bundle(self, settings: BaseModel, fitted: BaseModel, files: dict[str, bytes]) -> Bundle:
+    def bundle(
+        self, settings: BaseModel, fitted: BaseModel, files: dict[str, bytes], effects: tuple[Effect, ...] = ()
+    ) -> Bundle:
         manifest = Manifest(
             family=self.family,
             spec=self.spec,
             settings=settings.model_dump(mode="json"),
             fitted=fitted.model_dump(mode="json"),
+            effects=effects,
         )
         return Bundle.of(manifest, files)
 
 
 class Recipe(ABC):
     """The pipeline scores the result of `fit` on the held-out data, then stores that of `refit`."""
-
-    # The context and horizon to use when the user names none; None leaves them to the step's natural cycles.
-    window: ClassVar[tuple[int, int] | None] = None
 
     def __init__(self, job: Job) -> None:
         self.job = job

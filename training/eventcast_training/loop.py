@@ -16,6 +16,7 @@ from torch.nn.parallel import DistributedDataParallel
 from eventcast.errors import EventcastError
 from eventcast_training import devices
 from eventcast_training.checkpoints import Checkpoints
+from eventcast_training.optimizer import AdamW
 from eventcast_training.stage import Outcome, Stage
 
 CHECKPOINT_SECONDS = 5  # epochs can be far shorter than a write to a network disk
@@ -28,6 +29,8 @@ class Progress:
     steps: int = 0
     best_epoch: int = 0
     best_score: float = math.inf
+    gain_epoch: int = 0  # the last that was clearly better than the one before it
+    gain_score: float = math.inf
     ran_out_of_time: bool = False
 
 
@@ -52,7 +55,7 @@ class Loop:
         self.network = stage.network.to(device).train()
         self.averaged = copy.deepcopy(self.network).requires_grad_(False).eval()
         self.best = copy.deepcopy(self.averaged)
-        self.optimizers = stage.optimizers(self.network, stage.schedule)
+        self.optimizer = AdamW(self.network.parameters(), stage.schedule.weight_decay)
         self.validation = [devices.on_device(batch, device) for batch in stage.validation]
         self.progress = Progress()
 
@@ -81,7 +84,7 @@ class Loop:
 
     def _finished(self) -> bool:
         progress, schedule = self.progress, self.stage.schedule
-        stalled = progress.epochs - progress.best_epoch >= schedule.patience
+        stalled = progress.epochs - progress.gain_epoch >= schedule.patience
         return stalled or progress.ran_out_of_time or progress.epochs >= schedule.epochs
 
     def _distributed(self, loss: nn.Module) -> nn.Module:
@@ -95,16 +98,19 @@ class Loop:
         # The batches depend only on the seed, the stage, the epoch and the process, so a resumed run repeats.
         rng = np.random.default_rng([self.seed, progress.epochs, devices.rank(), *stage.name.encode()])
         torch.manual_seed(int(rng.integers(2**63)))
-        weights, averages = list(self.network.parameters()), list(self.averaged.parameters())
+        weights: list[Tensor] = list(self.network.parameters())
+        averages: list[Tensor] = list(self.averaged.parameters())
         for _ in range(stage.schedule.batches):
             for weight in weights:
                 weight.grad = None
             loss(devices.on_device(stage.draw(rng), self.device)).backward()
             nn.utils.clip_grad_norm_(weights, LARGEST_GRADIENT, foreach=True)
-            for optimizer in self.optimizers:
-                optimizer.step()
+            rate = stage.schedule.learning_rate
+            if stage.anneals:
+                rate *= 1 - progress.steps / (stage.schedule.epochs * stage.schedule.batches)
+            self.optimizer.step(rate)
             if stage.after_step is not None:
-                stage.after_step(self.network)
+                stage.after_step(self.network, rate)
             progress.steps += 1
             # The average forgets the random start quickly, then lengthens.
             decay = min(stage.schedule.averaging, progress.steps / (progress.steps + 9))
@@ -123,14 +129,16 @@ class Loop:
             scorer = self.stage.score or self.stage.loss
             scores = [float(scorer(self.averaged, batch)) for batch in self.validation]
             score = devices.agreed(float(np.mean(scores)), self.device)
-        if score is None or score < self.progress.best_score:
+        progress = self.progress
+        if score is None or score < progress.best_score:
             self.best.load_state_dict(self.averaged.state_dict())
-            self.progress.best_epoch = self.progress.epochs
-            self.progress.best_score = score or 0.0
+            progress.best_epoch, progress.best_score = progress.epochs, score or 0.0
+        if score is None or score + self.stage.tolerance * abs(score) < progress.gain_score:
+            progress.gain_epoch, progress.gain_score = progress.epochs, score or 0.0
         return score
 
-    def _parts(self) -> list[nn.Module | torch.optim.Optimizer]:
-        return [self.network, self.averaged, self.best, *self.optimizers]
+    def _parts(self) -> list[nn.Module]:
+        return [self.network, self.averaged, self.best, self.optimizer]
 
     def _state(self) -> bytes:
         buffer = io.BytesIO()

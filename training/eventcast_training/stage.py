@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import torch
 from pydantic import AliasChoices, Field
 from torch import Tensor, nn
 
@@ -22,15 +21,6 @@ class Schedule(Record):
     weight_decay: float = Field(0.01, ge=0)
     averaging: float = Field(0.99, ge=0, lt=1, description="Decay of the moving average of the weights; 0 for none.")
 
-    @property
-    def rounds(self) -> int:
-        return self.epochs
-
-
-def adamw(network: nn.Module, schedule: Schedule) -> Sequence[torch.optim.Optimizer]:
-    weights = [weight for weight in network.parameters() if weight.requires_grad]
-    return [torch.optim.AdamW(weights, schedule.learning_rate, weight_decay=schedule.weight_decay, fused=True)]
-
 
 @dataclass(frozen=True)
 class Stage:
@@ -46,8 +36,9 @@ class Stage:
     schedule: Schedule
     validation: Sequence[Any] = ()
     score: Callable[[Any, Any], Tensor] | None = None  # lower is better; by default the loss
-    after_step: Callable[[Any], None] | None = None  # of the network, after each change to its weights
-    optimizers: Callable[[Any, Schedule], Sequence[torch.optim.Optimizer]] = adamw
+    after_step: Callable[[Any, float], None] | None = None  # of (network, learning rate)
+    anneals: bool = False  # whether the learning rate falls to zero by the last epoch
+    tolerance: float = 0.0  # a validation score better by less than this share does not renew the patience
 
 
 @dataclass(frozen=True)
@@ -55,7 +46,3 @@ class Outcome:
     best_epoch: int  # counted from 1
     score: float | None
     ran_out_of_time: bool = False
-
-    @property
-    def best_round(self) -> int:
-        return self.best_epoch

@@ -26,8 +26,8 @@ def _family(series: Need, events: Need, routes: tuple[str, ...], folder: str) ->
 
 
 FAMILIES = {
-    "rnn-ode": _family("optional", "required", ("/forecast",), "cvae"),
-    "vsmhn": _family("required", "optional", ("/forecast",), "cvae"),
+    "rnn-ode": _family("optional", "required", ("/forecast",), "joint"),
+    "vsmhn": _family("required", "optional", ("/forecast",), "joint"),
     "dualtpp": _family("unused", "required", ("/forecast",), "dualtpp"),
     "wgp-ln": _family("unused", "required", ("/next-event", "/anomalies"), "simplex"),
     "fd-dir": _family("unused", "required", ("/next-event", "/anomalies"), "simplex"),

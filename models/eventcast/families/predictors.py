@@ -8,14 +8,14 @@ from eventcast.compat.v1 import dualtpp as dualtpp_v1
 from eventcast.compat.v1 import predictor as joint_v1
 from eventcast.compat.v1 import simplex as simplex_v1
 from eventcast.families import FAMILIES
-from eventcast.families.cvae import predictor as joint
 from eventcast.families.dualtpp import predictor as dualtpp
+from eventcast.families.joint import predictor as joint
 from eventcast.families.simplex import predictor as simplex
 from eventcast.runtime import Runtime
 
 _PREDICTORS: dict[int, dict[str, Callable[[Bundle, Runtime], Any]]] = {
-    1: {"cvae": joint_v1.Predictor, "dualtpp": dualtpp_v1.Predictor, "simplex": simplex_v1.Predictor},
-    2: {"cvae": joint.Predictor, "dualtpp": dualtpp.Predictor, "simplex": simplex.Predictor},
+    1: {"joint": joint_v1.Predictor, "dualtpp": dualtpp_v1.Predictor, "simplex": simplex_v1.Predictor},
+    2: {"joint": joint.Predictor, "dualtpp": dualtpp.Predictor, "simplex": simplex.Predictor},
 }
 
 

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from eventcast.families.cvae.settings import LEVELS
+from eventcast.families.joint.design import LEVELS
 from eventcast.summary.quantiles import Marginals, sorted_quantiles
 
 levels = st.lists(st.floats(1e-12, 1, exclude_max=True), min_size=1, max_size=20)

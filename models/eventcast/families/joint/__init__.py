@@ -1,0 +1,7 @@
+"""`vsmhn` and `rnn-ode`: the series and the events forecast together.
+
+    windows ──► features ──► components ──► blend ──► calibration ──► one distribution ──► reply
+
+VSMHN is "Synergetic Learning of Heterogeneous Temporal Sequences for Multi-Horizon Probabilistic Forecasting".
+RNN-ODE is "Learning Generative RNN-ODE for Collaborative Time-Series and Event Sequence Forecasting".
+"""

@@ -1,0 +1,102 @@
+"""Any number of components' forecasts, weighted and calibrated."""
+
+from collections.abc import Mapping
+from functools import cached_property
+
+import numpy as np
+
+from eventcast.arrays import Array, Floats
+from eventcast.families.joint.component import Component, Draws, Forecast
+from eventcast.families.joint.direct.component import DirectComponent
+from eventcast.families.joint.fitted import Calibration, Fitted
+from eventcast.families.joint.per_series import PerSeriesComponent
+from eventcast.families.joint.vae.component import VaeComponent
+from eventcast.families.joint.windows import Windows
+from eventcast.history.spec import Spec
+from eventcast.runtime import Runtime
+
+COMPONENTS: dict[str, type[Component]] = {
+    "direct": DirectComponent,
+    "per-series": PerSeriesComponent,
+    "vae": VaeComponent,
+}
+LEAST_CONFIDENCE = 1e-12  # so that some forecast always has weight
+
+
+class Blended:
+    def __init__(self, spec: Spec, fitted: Fitted, files: Mapping[str, bytes], runtime: Runtime) -> None:
+        self.spec = spec
+        self.fitted = fitted
+        self._names: dict[str, list[str]] = {}
+        for full_name in fitted.blend.series | fitted.blend.events:
+            component, name = full_name.split("/")
+            self._names.setdefault(component, []).append(name)
+        self.components = {name: COMPONENTS[name](spec, fitted, files, runtime) for name in self._names}
+
+    def forecast(self, windows: Windows[Array], draws: Draws) -> Forecast:
+        forecasts = {
+            f"{component}/{name}": forecast
+            for component, names in self._names.items()
+            for name, forecast in self.components[component].forecasts(windows, names, draws).items()
+        }
+        blend = self.fitted.blend
+        quantiles = None
+        if blend.series:
+            quantiles = widened(blend_quantiles(forecasts, blend.series), self._widening)
+            self._hold_stuck_values(quantiles, windows.values)
+        return Forecast(quantiles, cells=blend_cells(forecasts, blend.events) if blend.events else None)
+
+    def _hold_stuck_values(self, quantiles: Floats, past: Floats) -> None:
+        """The networks would add their usual daily pattern to a history that has shown none of it."""
+        for variable, support in enumerate(self.fitted.supports):
+            if support.stuck_after:
+                recent = past[:, -support.stuck_after :, variable]
+                for window in np.flatnonzero((recent == recent[:, -1:]).all(1)):
+                    own = quantiles[window, variable]
+                    own += recent[window, -1] - own[:, [own.shape[1] // 2]]
+
+    @cached_property
+    def _widening(self) -> Floats | None:
+        return widening_of(self.fitted.calibration, self.spec.horizon)
+
+
+def blend_quantiles(forecasts: Mapping[str, Forecast], weights: Mapping[str, tuple[float, ...]]) -> Floats:
+    """The weighted mean of each quantile (Vincentization)."""
+    total, total_weight = np.zeros(1), np.zeros(1)
+    for name, by_variable in weights.items():
+        forecast, weight = forecasts[name], np.array(by_variable)
+        assert forecast.quantiles is not None
+        if forecast.confidence is not None:
+            weight = weight * np.maximum(forecast.confidence, LEAST_CONFIDENCE)
+        total = total + weight[..., None, None] * forecast.quantiles
+        total_weight = total_weight + weight[..., None, None]
+    return total / total_weight
+
+
+def blend_cells(forecasts: Mapping[str, Forecast], weights: Mapping[str, tuple[float, ...]]) -> Floats:
+    """Draws whose mean is the weighted mean. Each forecast's draws take turns, so their spread is kept."""
+    parts = [(np.array(weight)[:, None], forecasts[name].cells) for name, weight in weights.items()]
+    drawn = [(weight, cells) for weight, cells in parts if cells is not None]
+    turns = np.arange(max(cells.shape[1] for _, cells in drawn))
+    draws = sum((weight * cells[:, turns % cells.shape[1]] for weight, cells in drawn), np.zeros(1))
+    if all(len(turns) % cells.shape[1] == 0 for _, cells in drawn):
+        return draws
+    mean = sum(weight * cells.mean(1, keepdims=True) for weight, cells in drawn)
+    corrected: Floats = draws * (mean / draws.mean(1, keepdims=True))
+    return corrected
+
+
+def widening_of(calibration: Calibration, horizon: int) -> Floats | None:
+    """[V, H, Q]."""
+    if not calibration.leads:
+        return None
+    leads = np.arange(1, horizon + 1)
+    below = np.apply_along_axis(lambda known: np.interp(leads, calibration.leads, known), 1, calibration.widening)
+    return np.concatenate([below, np.ones_like(below[..., :1]), below[..., ::-1]], 2)
+
+
+def widened(quantiles: Floats, widening: Floats | None) -> Floats:
+    if widening is not None:
+        median = quantiles[..., [quantiles.shape[-1] // 2]]
+        quantiles = median + widening * (quantiles - median)
+    return np.sort(quantiles)

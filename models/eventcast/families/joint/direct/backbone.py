@@ -1,0 +1,61 @@
+"""The body that the series' and the events' ensembles share: E small networks, run as one."""
+
+import math
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from eventcast.families.joint.direct.variants import DirectInputs, Variant
+from eventcast.families.joint.settings import Settings
+
+
+class EnsembleLinear(nn.Module):
+    """One linear layer for each member: [E or 1, rows, inputs] to [E, rows, outputs]."""
+
+    def __init__(self, members: int, inputs: int, outputs: int, gain: float = 1.0) -> None:
+        super().__init__()
+        self.weight = nn.Parameter(torch.empty(members, inputs, outputs).uniform_(-1, 1) * gain / math.sqrt(inputs))
+        self.bias = nn.Parameter(torch.zeros(members, 1, outputs))
+
+    def forward(self, inputs: Tensor) -> Tensor:
+        if self.training:  # quicker, but it exports as more operators
+            return torch.baddbmm(self.bias, inputs.expand(len(self.weight), -1, -1), self.weight)
+        return inputs @ self.weight + self.bias
+
+
+class Backbone(nn.Module):
+    """Gives [E, rows * steps, outputs]. The window's features scale and shift each step's (FiLM)."""
+
+    def __init__(self, settings: Settings, variant: Variant, example: DirectInputs, outputs: int) -> None:
+        super().__init__()
+        self.members, self.width = members, width = settings.members, settings.direct_width
+        self.dropout = settings.dropout * variant.dropout
+        self.shrinkage = settings.sparsity * variant.sparsity
+        self.window = EnsembleLinear(members, example.window.shape[-1], width)
+        self.modulation = EnsembleLinear(members, width, 2 * width, gain=0.5)
+        self.step = EnsembleLinear(members, example.step.shape[-1], width)
+        self.hidden = EnsembleLinear(members, width, width)
+        self.output = EnsembleLinear(members, width, outputs, gain=0.1)
+
+    def forward(self, inputs: DirectInputs) -> Tensor:
+        window = inputs.window[None]
+        if self.training and self.dropout:
+            window = functional.dropout(window.expand(self.members, -1, -1), self.dropout)
+        modulation = self.modulation(functional.silu(self.window(window)))
+        gain, shift = modulation[:, :, None].split([self.width, self.width], 3)
+        step = self.step(inputs.step.flatten(0, 1)[None])
+        step = step.reshape(self.members, -1, int(inputs.step.shape[1]), self.width)
+        state = functional.silu(torch.addcmul(shift, step, 1 + gain)).flatten(1, 2)
+        outputs: Tensor = self.output(state + functional.silu(self.hidden(state)))
+        return outputs
+
+    @torch.no_grad()
+    def prune(self, learning_rate: float) -> None:
+        """A group-lasso step, which switches off the features that earn nothing, as trees ignore them.
+
+        The window's features get more of it: they can identify a training window, and so learn its noise.
+        """
+        for layer, strength in ((self.window, 1.0), (self.step, 0.5)):
+            size = layer.weight.norm(dim=2, keepdim=True) / math.sqrt(self.width)
+            layer.weight.mul_((1 - strength * learning_rate * self.shrinkage / size.clamp(min=1e-9)).relu())

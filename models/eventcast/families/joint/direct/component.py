@@ -1,0 +1,29 @@
+"""The direct ensembles as they are served."""
+
+from collections.abc import Collection, Mapping
+
+from eventcast.arrays import Array
+from eventcast.families.joint.component import Component, Draws, Forecast
+from eventcast.families.joint.fitted import Fitted
+from eventcast.families.joint.windows import Windows
+from eventcast.history.spec import Spec
+from eventcast.runtime import Runtime
+
+GRAPH = "direct.onnx"
+
+
+class DirectComponent(Component):
+    def __init__(self, spec: Spec, fitted: Fitted, files: Mapping[str, bytes], runtime: Runtime) -> None:
+        super().__init__(spec, fitted, files, runtime)
+        self._graph = runtime.open(files[GRAPH])
+
+    def forecasts(self, windows: Windows[Array], names: Collection[str], draws: Draws) -> dict[str, Forecast]:
+        outputs = self._graph.run(windows._asdict())
+        return {name: forecast_in(outputs, name) for name in names}
+
+
+def forecast_in(outputs: Mapping[str, Array], name: str) -> Forecast:
+    quantiles = outputs.get(f"{name}/quantiles")
+    if quantiles is not None:
+        quantiles = outputs["centre"][..., None] + outputs["size"][..., None] * quantiles
+    return Forecast(quantiles, outputs.get(f"{name}/confidence"), outputs.get(f"{name}/cells"))

@@ -1,0 +1,48 @@
+"""The features and the ensembles as the one network that is exported."""
+
+from collections.abc import Mapping
+
+import torch
+from torch import Tensor, nn
+
+from eventcast.families.joint.design import CELLS, LEVELS
+from eventcast.families.joint.direct.ensembles import EventEnsemble, SeriesEnsemble
+from eventcast.families.joint.features.extractor import GLOBAL, Extractor, Features
+from eventcast.families.joint.features.scaling import Scale
+from eventcast.families.joint.windows import Windows
+
+LEAST_LOG_EXPECTED = -25.0
+
+
+class DirectNetwork(nn.Module):
+    """Its outputs are named as `DirectComponent` reads them."""
+
+    def __init__(
+        self, extractor: Extractor, series: Mapping[str, SeriesEnsemble], events: Mapping[str, EventEnsemble]
+    ) -> None:
+        super().__init__()
+        self.extractor = extractor
+        self.series, self.events = dict(series), dict(events)
+        self.series_modules = nn.ModuleDict(series)
+        self.event_modules = nn.ModuleDict(events)
+
+    def forward(self, windows: Windows[Tensor]) -> dict[str, Tensor]:
+        steps = torch.arange(self.extractor.design.spec.horizon, device=windows.wall.device)
+        return self.heads(*self.extractor(windows, steps))
+
+    def heads(self, features: Features, scale: Scale | None) -> dict[str, Tensor]:
+        spec = self.extractor.design.spec
+        outputs: dict[str, Tensor] = {}
+        for name, ensemble in self.series.items():
+            assert scale is not None
+            assert features.series is not None
+            outputs |= {"centre": scale.centre, "size": scale.size}
+            quantiles = ensemble(ensemble.variant.select(features)).mean(0).transpose(1, 2)
+            outputs[f"{name}/quantiles"] = quantiles.reshape(-1, len(spec.variables), spec.horizon, len(LEVELS))
+            if ensemble.variant.scaling == GLOBAL:
+                outputs[f"{name}/confidence"] = features.series.in_range
+        for name, events in self.events.items():
+            expected = events(events.variant.select(features)).clamp(min=LEAST_LOG_EXPECTED).exp()
+            expected = expected.permute(1, 0, 3, 2, 4)  # [B, E, C, H, CELLS]
+            outputs[f"{name}/cells"] = expected.reshape(-1, events.backbone.members, events.types, spec.horizon * CELLS)
+        return outputs

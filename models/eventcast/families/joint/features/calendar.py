@@ -1,0 +1,55 @@
+"""Local time: Fourier terms for the hour, the day and the year, and the day of the week."""
+
+import math
+
+import torch
+from torch import Tensor
+
+from eventcast.families.joint.design import Design
+from eventcast.families.joint.features.blocks import LIMIT, Blocks, Input, constant
+from eventcast.families.joint.windows import Windows
+from eventcast.history.calendar import PERIODS
+from eventcast.history.clock import DAY
+
+HARMONICS = {"hour": (1, 2), "day": (1, 2, 3, 4, 6, 8), "year": (1,)}
+# Finer terms would otherwise learn one year's accidents by heart.
+HARMONICS_OF_MANY_YEARS, MANY_YEARS = (1, 2, 3, 4), 3
+THURSDAY = 3  # 1970-01-01
+
+
+class Calendar(Input):
+    def __init__(self, design: Design) -> None:
+        super().__init__(design)
+        harmonics = dict(HARMONICS)
+        if design.wall_span >= MANY_YEARS * PERIODS["year"]:
+            harmonics["year"] = HARMONICS_OF_MANY_YEARS
+        waves = [(PERIODS[cycle], order) for cycle in design.cycles for order in harmonics.get(cycle, ())]
+        self.periods = constant([period for period, _ in waves], torch.int64)
+        self.speeds = constant([2 * math.pi * order / period for period, order in waves])
+        self.weekdays = constant(torch.column_stack([torch.eye(7), torch.arange(7) >= 5]))
+
+    def forward(self, windows: Windows[Tensor], steps: Tensor) -> Blocks:
+        at_origin = self.at(windows.wall[:, self.context - 1])
+        ahead = self.at(windows.wall[:, self.context + steps])
+        return Blocks({"calendar": at_origin}, {"calendar": ahead.transpose(1, 2)})
+
+    def at(self, wall: Tensor) -> Tensor:
+        """[..., F] for wall times of any shape."""
+        design = self.design
+        parts = []
+        if len(self.periods):
+            angles = (wall[..., None] % self.periods).float() * self.speeds
+            parts += [angles.sin(), angles.cos()]
+        if "week" in design.cycles:
+            parts.append(self.weekdays[(day_of(wall) + THURSDAY) % 7])
+        if design.settings.absolute_time:
+            # The papers' feature. It extrapolates badly once a model outlives its training period.
+            elapsed = (wall - design.first_wall).float() / float(design.wall_span)
+            parts.append(elapsed.clamp(-LIMIT, LIMIT)[..., None])
+        # A model with no calendar still needs a column to read.
+        return torch.cat(parts, -1) if parts else torch.ones_like(wall[..., None], dtype=torch.float32)
+
+
+def day_of(wall: Tensor) -> Tensor:
+    """Days since 1970. ONNX divides towards zero, so the remainder goes first."""
+    return torch.div(wall - wall % DAY, DAY, rounding_mode="floor")

@@ -1,0 +1,107 @@
+"""From checked requests to predictions, with no PyTorch."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from eventcast import limits
+from eventcast.answers.forecast_query import ForecastQuery
+from eventcast.answers.prediction import Bands, Exceedance, Prediction, SeriesPrediction
+from eventcast.arrays import Array, Floats
+from eventcast.bundle.manifest import Bundle
+from eventcast.errors import InputError
+from eventcast.families.joint.blend import Blended
+from eventcast.families.joint.component import Draws
+from eventcast.families.joint.fitted import Fitted, bounds_of
+from eventcast.families.joint.vae.component import VaeComponent
+from eventcast.families.joint.windows import Timeline, Windows, one_window
+from eventcast.runtime import Runtime
+from eventcast.summary.coupling import coupled
+from eventcast.summary.paths import EventPaths, check_path_events
+from eventcast.summary.process import EventProcess
+from eventcast.summary.quantiles import Marginals
+
+# The chance of passing a threshold at any step is counted among the paths, so it needs more than bands do.
+THRESHOLD_SAMPLES = 256
+
+
+class Predictor:
+    def __init__(self, bundle: Bundle, runtime: Runtime) -> None:
+        self.spec = spec = bundle.manifest.spec
+        self.fitted = fitted = Fitted.model_validate(bundle.manifest.fitted)
+        self.blended = Blended(spec, fitted, bundle.files, runtime)
+        # The decoder draws the paths, whether or not its own forecast has any weight.
+        vae = self.blended.components.get("vae")
+        self._vae = vae if isinstance(vae, VaeComponent) else VaeComponent(spec, fitted, bundle.files, runtime)
+        self._bounds = bounds_of(fitted.supports)
+        self._variables = len(spec.variables) if fitted.blend.series else 0
+        self._types = len(spec.forecast_types) if fitted.blend.events else 0
+        self._excitation = np.zeros((self._types, self._types, spec.horizon))
+        for source, target, kernel in fitted.excitation:
+            self._excitation[source, target] = kernel
+
+    def check(self, query: ForecastQuery) -> None:
+        request, spec = query.request, self.spec
+        if request.thresholds and not self._variables:
+            raise InputError(
+                "`thresholds` needs a series; this model gives intensity, counts and events", "/thresholds"
+            )
+        limits.check_work(self._samples(query), spec.horizon, self._variables, self._types, request.resolution)
+        if self._types and request.paths:
+            lately = np.count_nonzero(query.track.events.codes < self._types) / spec.context
+            check_path_events(max(sum(self.fitted.rates), lately) * query.horizon, request.paths)
+
+    def forecast(self, queries: Sequence[ForecastQuery]) -> list[Prediction]:
+        timeline = Timeline([query.track for query in queries], self.spec)
+        offsets = np.array([query.offset for query in queries])
+        windows = timeline.windows(timeline.starts + self.spec.context - 1, offsets)
+        # A CPU rounds differently at the end of a vector, so each window has a run of its own: a reply is then
+        # the same to the last digit whatever its batch-mates.
+        return [self._predict(query, one_window(windows, index)) for index, query in enumerate(queries)]
+
+    def _samples(self, query: ForecastQuery) -> int:
+        request, usual = query.request, self.fitted.sampling.samples
+        if request.thresholds:
+            usual = max(usual, THRESHOLD_SAMPLES)
+        return max(request.samples or usual, request.paths)
+
+    def _predict(self, query: ForecastQuery, window: Windows[Array]) -> Prediction:
+        request = query.request
+        forecast = self.blended.forecast(window, Draws(request.samples, request.seed))
+        events = event_paths = None
+        if forecast.cells is not None and self.fitted.law is not None:
+            cells = forecast.cells[0, ..., : query.horizon * self.fitted.cells]
+            process = EventProcess(self.fitted.law, cells, query.horizon, query.offset)
+            if request.paths or request.thresholds:
+                event_paths = self._event_paths(process, query)
+            events_by = request.events_by or self.fitted.events_by
+            events = process.prediction(request, events_by, event_paths if request.paths else None)
+        if forecast.quantiles is None:
+            return Prediction(None, events)
+        return Prediction(self._series(query, window, forecast.quantiles[0], event_paths), events)
+
+    def _event_paths(self, process: EventProcess, query: ForecastQuery) -> EventPaths:
+        """Of a dense log, fewer than the series' draws."""
+        request = query.request
+        affordable = int(limits.EVENTS / max(float(process.mean.sum()), 1))
+        paths = process.paths(max(min(self._samples(query), affordable), request.paths, 1), request.seed)
+        return coupled(paths, process.mean, self._excitation, request.seed)
+
+    def _series(
+        self, query: ForecastQuery, window: Windows[Array], quantiles: Floats, event_paths: EventPaths | None
+    ) -> SeriesPrediction:
+        request = query.request
+        marginals = Marginals(self.fitted.levels, quantiles[:, : query.horizon].transpose(2, 0, 1), *self._bounds)
+        bands = Bands(marginals.mean(), marginals.quantiles(tuple(request.quantiles)))
+        if not (request.paths or request.thresholds):
+            return SeriesPrediction(bands, np.empty((self._variables, 0, query.horizon)), {})
+        counts = None if event_paths is None else event_paths.counts(1)
+        draws = self._vae.series_draws(window, self._samples(query), request.seed, counts)
+        paths = marginals.paths(draws[0, ..., : query.horizon].transpose(1, 2, 0))
+        exceedances = {}
+        for name, thresholds in request.thresholds.items():
+            variable = self.spec.variable_names.index(name)
+            by_step = marginals.exceedance(variable, np.array(thresholds))
+            ever = (paths[variable].max(1) > np.array(thresholds)[:, None]).mean(1)
+            exceedances[name] = Exceedance(by_step, ever.clip(by_step.max(1), np.minimum(by_step.sum(1), 1)))
+        return SeriesPrediction(bands, paths[:, : request.paths], exceedances)

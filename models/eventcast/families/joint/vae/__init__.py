@@ -1,0 +1,1 @@
+"""The papers' conditional VAE: the hybrid encoder, the autoregressive series decoder and the ODE event decoder."""

@@ -1,0 +1,89 @@
+"""Losses, the blend and the calibration, against independent references."""
+
+import numpy as np
+import pytest
+import scoringrules
+import torch
+from scipy import stats
+
+from eventcast.families.joint.blend import blend_cells, blend_quantiles, widened, widening_of
+from eventcast.families.joint.component import Forecast
+from eventcast.families.joint.design import LEVELS
+from eventcast_training.recipes.joint.calibration import calibrate
+from eventcast_training.recipes.joint.component import Candidate
+from eventcast_training.recipes.joint.direct.pool import SeriesTargets
+from eventcast_training.recipes.joint.direct.series import crps, median_regression
+from eventcast_training.recipes.joint.examples import Example
+from eventcast_training.recipes.joint.weighing import event_evidence, series_evidence, weigh
+
+NORMAL = stats.norm.ppf(LEVELS)
+UNBOUNDED = np.array([-np.inf]), np.array([np.inf])
+
+
+def test_the_series_loss_is_the_crps():
+    truth = torch.linspace(-2, 2, 50)[:, None]
+    found = crps(torch.tensor(NORMAL).float(), SeriesTargets(truth, torch.ones(50, 1), torch.zeros(50, 1)))
+    assert found.item() == pytest.approx(scoringrules.crps_normal(truth.numpy(), 0, 1).mean(), rel=0.02)
+
+
+def test_the_starting_regression_finds_the_median_line_despite_outliers():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(4000, 2))
+    y = x @ [2.0, -1.0] + rng.normal(0, 0.1, 4000) + 10 * x[:, 0] * (rng.random(4000) < 0.1)
+    found, _ = median_regression(torch.tensor(x).float(), torch.tensor(y).float(), torch.ones(4000), 4000)
+    np.testing.assert_allclose(found, [2, -1], atol=0.05)
+
+
+def series_weights(centres, truth, horizons, priors=(1, 1, 1), slow=()):
+    candidates = {
+        f"{name}/x": Candidate("x", Forecast(centre[:, None, :, None] + NORMAL), prior, name in slow)
+        for name, centre, prior in zip("abc", centres, priors, strict=True)
+    }
+    example = Example(None, None, None, None, np.ones((len(truth), 1)))
+    weights = weigh(candidates, series_evidence(example, truth[..., None], *UNBOUNDED), horizons)
+    return {name[0]: weight for name, (weight,) in weights.items()}
+
+
+def test_the_blend_finds_the_mix_that_made_the_data_and_drops_what_adds_nothing():
+    centres = np.random.default_rng(0).normal(size=(4, 800, 6))
+    truth = 0.7 * centres[0] + 0.3 * centres[1] + centres[3]
+    assert series_weights(centres[:3], truth, 800) == pytest.approx({"a": 0.7, "b": 0.3}, abs=0.03)
+
+
+def test_with_little_evidence_the_blend_stays_near_its_prior():
+    centres = 0.3 * np.random.default_rng(0).normal(size=(4, 800, 6))
+    truth = centres[0] + centres[3] / 0.3
+    assert series_weights(centres[:3], truth, 1, (1, 8, 1))["b"] > 0.6
+    assert series_weights(centres[:3], truth, 800, (1, 8, 1))["a"] > 0.8
+
+
+def test_a_slow_component_that_barely_helps_is_left_out():
+    centres = 0.05 * np.random.default_rng(0).normal(size=(4, 800, 6))
+    truth = centres[3] / 0.05
+    assert set(series_weights(centres[:3], truth, 100)) == {"a", "b", "c"}
+    assert set(series_weights(centres[:3], truth, 100, slow="c")) == {"a", "b"}
+
+
+def test_the_blend_of_rates_finds_the_mix_that_made_the_counts():
+    rng = np.random.default_rng(0)
+    cells = rng.gamma(1, 0.3, (2, 800, 1, 1, 6)).repeat(4, -1)
+    forecasts = {name: Forecast(cells=own) for name, own in zip(("a/x", "b/x"), cells, strict=True)}
+    rates = blend_cells(forecasts, {"a/x": (0.25,), "b/x": (0.75,)})
+    counts = rng.poisson(rates).reshape(800, 6, 1, 4)
+    candidates = {name: Candidate("x", forecast, 1) for name, forecast in forecasts.items()}
+    weights = weigh(candidates, event_evidence(Example(None, None, counts, np.ones(counts.shape), None)), 800)
+    assert weights["a/x"][0] == pytest.approx(0.25, abs=0.03)
+
+
+def test_a_forecast_has_no_weight_where_it_has_no_confidence():
+    ones = np.ones((2, 1, 1, 1))
+    forecasts = {"a": Forecast(10 * ones), "b": Forecast(20 * ones, np.array([[1.0], [0.0]]))}
+    np.testing.assert_allclose(blend_quantiles(forecasts, {"a": (0.1,), "b": (0.9,)}).ravel(), [19, 10], atol=1e-3)
+
+
+def test_calibration_recovers_a_spread_that_grows_with_the_lead():
+    spreads = np.linspace(1, 2, 8)
+    truth = np.random.default_rng(0).normal(0, spreads, (3000, 1, 8))
+    quantiles = np.broadcast_to(NORMAL, (3000, 1, 8, len(LEVELS)))
+    calibrated = widened(quantiles[:1], widening_of(calibrate(quantiles, truth, *UNBOUNDED, 3000), 8))
+    np.testing.assert_allclose(calibrated[0, 0, :, LEVELS.index(0.9)], spreads * stats.norm.ppf(0.9), rtol=0.11)

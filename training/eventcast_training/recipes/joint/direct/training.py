@@ -1,0 +1,195 @@
+"""One stage for each variant of each ensemble, on a shared pool of features."""
+
+import copy
+import math
+import zlib
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import torch
+
+from eventcast.families.joint.component import Forecast
+from eventcast.families.joint.design import Design
+from eventcast.families.joint.direct.component import GRAPH, forecast_in
+from eventcast.families.joint.direct.ensembles import EventEnsemble, SeriesEnsemble
+from eventcast.families.joint.direct.network import DirectNetwork
+from eventcast.families.joint.direct.variants import Variant, variants_for
+from eventcast.families.joint.features.extractor import Extractor, Features
+from eventcast.families.joint.features.scaling import Scale
+from eventcast.families.joint.fitted import Blend
+from eventcast_training.devices import on_device
+from eventcast_training.export import weights_of
+from eventcast_training.fitting import Fitter, Task
+from eventcast_training.recipes.joint.component import Candidate, ComponentTraining, Setup, Trained
+from eventcast_training.recipes.joint.direct.events import event_batch, event_loss, event_score, start_events
+from eventcast_training.recipes.joint.direct.pool import Pool, in_short_rows, rows_of, training_pool
+from eventcast_training.recipes.joint.direct.series import (
+    equalising_weights,
+    series_batch,
+    series_loss,
+    series_score,
+    start_series,
+)
+from eventcast_training.recipes.joint.graphs import example_windows, exported
+from eventcast_training.recipes.joint.origins import Origins
+from eventcast_training.stage import Schedule, Stage
+
+Ensemble = SeriesEnsemble | EventEnsemble
+
+POOL_TIME = 0.15  # of the time left
+VALIDATION_SHARE = 0.08  # of the training windows, which are scored after each epoch
+TOLERANCE = 0.001
+REFIT_EPOCHS = 0.3  # of the first fit's
+
+
+@dataclass(frozen=True)
+class _Fit:
+    ensemble: Ensemble
+    epochs: int
+
+
+class DirectTraining(ComponentTraining):
+    name = "direct"
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        self.extractor = Extractor(setup.design, setup.curves)
+
+    @staticmethod
+    def applies(design: Design) -> bool:
+        return design.settings.members > 0
+
+    def tasks(self) -> list[Task[Trained]]:
+        setup, design = self.setup, self.setup.design
+        pool = training_pool(setup, self.extractor, setup.training, POOL_TIME * setup.fitter.seconds_left())
+        held_out = training_pool(
+            setup, self.extractor, setup.held_out, 0.3 * POOL_TIME * setup.fitter.seconds_left(), VALIDATION_SHARE
+        )
+        self._validation = self._validation_features()
+        variants = variants_for(design)
+        kinds: list[tuple[type[Ensemble], Variant]] = []
+        if design.forecasts_series:
+            kinds += [(SeriesEnsemble, variant) for variant in variants]
+        if design.forecasts_events:
+            kinds += [(EventEnsemble, variant.for_events()) for variant in variants]
+        return [
+            Task(partial(self._fit, kind, variant, pool, held_out, 1 / len(variants)), _cost(kind))
+            for kind, variant in kinds
+        ]
+
+    def files(self, trained: list[Trained], blend: Blend) -> dict[str, bytes]:
+        return self._files(self.extractor, [fit.ensemble for fit in self._kept(trained, blend)])
+
+    def refit(self, trained: list[Trained], blend: Blend, setup: Setup) -> dict[str, bytes]:
+        """Each ensemble goes on from where it stopped, on all the data."""
+        if not (kept := self._kept(trained, blend)):
+            return {}
+        fitter, extractor = setup.fitter, Extractor(setup.design, setup.curves)
+        pool = training_pool(setup, extractor, setup.training, 2 * POOL_TIME * fitter.seconds_left(), 0.6)
+
+        def go_on(fit: _Fit, own: Fitter) -> Ensemble:
+            ensemble = copy.deepcopy(fit.ensemble)
+            batch = _batch(type(ensemble), ensemble.variant, pool, pool)
+            stage = self._stage(ensemble, batch, setup, "-refit")
+            own.fit(
+                replace(
+                    stage, anneals=True, schedule=stage.schedule.changed(epochs=math.ceil(fit.epochs * REFIT_EPOCHS))
+                )
+            )
+            return ensemble
+
+        tasks = [Task(partial(go_on, fit), fit.epochs * _cost(type(fit.ensemble))) for fit in kept]
+        tasks.sort(key=lambda task: -task.cost)
+        return self._files(extractor, fitter.run(tasks, fitter.seconds_left()))
+
+    def _fit(
+        self, kind: type[Ensemble], variant: Variant, pool: Pool, held_out: Pool, prior: float, fitter: Fitter
+    ) -> Trained:
+        setup, design = self.setup, self.setup.design
+        batch = _batch(kind, variant, pool, pool)
+        # No two stages start alike.
+        torch.manual_seed(fitter.seed + zlib.crc32(f"{kind.__name__}{variant.name}".encode()))
+        ensemble = kind(design, variant, batch.inputs)
+        if isinstance(ensemble, SeriesEnsemble):
+            shared = len(design.spec.variables) // ensemble.variables
+            start_series(ensemble, batch, self.extractor.baseline_names, len(setup.training) * shared / 2)
+        else:
+            start_events(ensemble, batch)
+        validation = _batch(kind, variant, held_out, pool)
+        parts = torch.arange(len(validation.inputs.window)).tensor_split(math.ceil(len(validation.inputs.window) / 512))
+        stage = replace(self._stage(ensemble, batch, setup), validation=[rows_of(validation, rows) for rows in parts])
+        outcome = fitter.fit(stage, 0.9)
+        candidate = Candidate(variant.name, self._forecast(ensemble), prior)
+        return Trained([candidate], _Fit(ensemble, outcome.best_epoch))
+
+    def _stage(self, ensemble: Ensemble, batch: Any, setup: Setup, suffix: str = "") -> Stage:
+        settings, rows = setup.design.settings, len(batch.inputs.window)
+        size = 2 * settings.batch_size
+        # A little data is soon over-fitted, so it is checked more often.
+        batches = min(settings.batches, max(2 * len(setup.training) // size, 10))
+        schedule = Schedule(**settings.model_dump(include=set(Schedule.model_fields)) | {"batches": batches})
+        is_series = isinstance(ensemble, SeriesEnsemble)
+        return Stage(
+            name=f"{'series' if is_series else 'events'}-{ensemble.variant.name}{suffix}",
+            network=ensemble,
+            draw=lambda rng: rows_of(batch, torch.from_numpy(rng.integers(rows, size=size))),
+            loss=series_loss if is_series else partial(event_loss, mixup=settings.mixup),
+            schedule=schedule,
+            score=series_score if is_series else event_score,
+            after_step=lambda network, rate: network.backbone.prune(rate),
+            tolerance=TOLERANCE,
+        )
+
+    def _validation_features(self) -> list[tuple[Features, Scale | None]]:
+        setup = self.setup
+
+        @torch.no_grad()
+        def features(origins: Origins) -> tuple[Features, Scale | None]:
+            windows = on_device(setup.examples.at(origins).windows, torch.device("cpu"))
+            return self.extractor.forward(windows, torch.arange(setup.design.spec.horizon))
+
+        return setup.fitter.each(features, setup.validation.in_batches())
+
+    @torch.no_grad()
+    def _forecast(self, ensemble: Ensemble) -> Forecast:
+        network = _network(self.extractor, [ensemble]).eval()
+        outputs = [network.heads(*part) for part in self._validation]
+        joined = {name: np.concatenate([part[name].numpy() for part in outputs]) for name in outputs[0]}
+        return forecast_in(joined, ensemble.variant.name)
+
+    def _kept(self, trained: list[Trained], blend: Blend) -> list[_Fit]:
+        fits: list[_Fit] = [result.model for result in trained]
+        return [
+            fit
+            for fit in fits
+            if self.is_in(
+                blend.series if isinstance(fit.ensemble, SeriesEnsemble) else blend.events, fit.ensemble.variant.name
+            )
+        ]
+
+    def _files(self, extractor: Extractor, ensembles: list[Ensemble]) -> dict[str, bytes]:
+        if not ensembles:
+            return {}
+        network = _network(extractor, ensembles)
+        graph = exported(network, [windows._asdict() for windows in example_windows(self.setup)])
+        return {GRAPH: graph, "direct.safetensors": weights_of(network)}
+
+
+def _cost(kind: type[Ensemble]) -> float:
+    return 1.0 if kind is SeriesEnsemble else 0.6
+
+
+def _batch(kind: type[Ensemble], variant: Variant, pool: Pool, training: Pool) -> Any:
+    steps = pool.counts.shape[1]
+    if kind is EventEnsemble:
+        return in_short_rows(event_batch(pool, variant), steps)
+    assert training.series is not None
+    return in_short_rows(series_batch(pool, variant, equalising_weights(training.series)), steps)
+
+
+def _network(extractor: Extractor, ensembles: list[Ensemble]) -> DirectNetwork:
+    series = {e.variant.name: e for e in ensembles if isinstance(e, SeriesEnsemble)}
+    events = {e.variant.name: e for e in ensembles if isinstance(e, EventEnsemble)}
+    return DirectNetwork(extractor, series, events)

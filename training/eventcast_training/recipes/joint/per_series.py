@@ -1,0 +1,58 @@
+"""The per-series forecasters learn nothing in training; they are only tried on the validation windows."""
+
+from eventcast.families.joint.component import Draws, Forecast
+from eventcast.families.joint.design import Design
+from eventcast.families.joint.features.regressors import Regressors
+from eventcast.families.joint.fitted import Blend
+from eventcast.families.joint.per_series import GRAPH, PerSeriesComponent
+from eventcast.families.local import BLEND
+from eventcast.runtime import Runtime
+from eventcast_training.fitting import Fitter, Task
+from eventcast_training.recipes.joint.component import Candidate, ComponentTraining, Setup, Trained
+from eventcast_training.recipes.joint.graphs import example_windows, exported
+
+SERIES_A_WINDOW = 0.01  # series that are tried, for each training window that the settings allow
+FEWEST_WINDOWS = 32
+# With so many separate horizons to train on, the networks and these forecasters start with equal weight.
+EQUAL_AT = 60
+PRIOR_RANGE = (0.3, 9.0)
+
+
+class PerSeriesTraining(ComponentTraining):
+    name = "per-series"
+
+    @staticmethod
+    def applies(design: Design) -> bool:
+        return design.settings.per_series and design.forecasts_series and design.settings.series_in
+
+    def tasks(self) -> list[Task[Trained]]:
+        return [Task(self._try, 0.7)]
+
+    def files(self, trained: list[Trained], blend: Blend) -> dict[str, bytes]:
+        return super().files(trained, blend) if self._is_served(blend) else {}
+
+    def refit(self, trained: list[Trained], blend: Blend, setup: Setup) -> dict[str, bytes]:
+        return _regressors(setup) if self._is_served(blend) else {}
+
+    def _is_served(self, blend: Blend) -> bool:
+        return self.is_in(blend.series, BLEND)
+
+    def _try(self, fitter: Fitter) -> Trained:
+        setup, spec = self.setup, self.setup.design.spec
+        files = _regressors(setup)
+        component = PerSeriesComponent(spec, setup.fitted, files, Runtime())
+        count = max(int(SERIES_A_WINDOW * setup.design.settings.windows / len(spec.variables)), FEWEST_WINDOWS)
+        parts: list[Forecast] = []
+        for origins in setup.validation[:count].in_batches(max(16 // len(spec.variables), 1)):
+            if not (parts and fitter.is_past(fitter.deadline)):
+                parts.append(component.forecasts(setup.examples.at(origins).windows, [BLEND], Draws())[BLEND])
+        horizons = len(setup.training) * len(spec.variables) ** 0.5 / spec.horizon
+        prior = min(max(EQUAL_AT / horizons, PRIOR_RANGE[0]), PRIOR_RANGE[1])
+        return Trained([Candidate(BLEND, Forecast.joined(parts), prior, is_slow=True)], files=files)
+
+
+def _regressors(setup: Setup) -> dict[str, bytes]:
+    if not (setup.curves.on_series.size or setup.curves.of_regressors.size):
+        return {}
+    examples = [windows._asdict() for windows in example_windows(setup)]
+    return {GRAPH: exported(Regressors(setup.design, setup.curves), examples)}
