@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import repeat
 
 import numpy as np
 
@@ -64,8 +65,9 @@ def event_log(
     if not events:
         return EventLog.empty(spec.type_names)
     names = [event.get("type", ONLY_TYPE) for event in events]
-    names = [kind if kind in spec.type_codes else tidy(kind) for kind in names]
-    codes = np.array([spec.type_codes.get(kind, -1) for kind in names], np.int64)
+    if not spec.type_codes.keys() >= set(names):
+        names = [kind if kind in spec.type_codes else tidy(kind) for kind in names]
+    codes = np.fromiter(map(spec.type_codes.get, names, repeat(-1)), np.int64, len(names))
     known = codes >= 0
     if not known.all():
         if (untyped := next((i for i in np.flatnonzero(~known).tolist() if "type" not in events[i]), None)) is not None:
@@ -73,9 +75,14 @@ def event_log(
         unknown = listed(sorted({kind for kind in names if kind not in spec.type_codes}))
         message = f"ignored {np.count_nonzero(~known)} events of unknown type {unknown}"
         notices.append(Notice("unknown_event_type", f"{message}; the model knows {listed(spec.type_names, 64)}"))
-    values = np.array([event.get("value") for event in events], float)
+    # Most logs have neither values nor ends, and each pass over the events costs as much as this one.
+    fields = set[str]().union(*events)
+    values = np.full(len(events), np.nan)
+    if "value" in fields:
+        values = np.array([event.get("value") for event in events], float)
     ends = None
-    if lasting := [index for index, event in enumerate(events) if "end" in event and event["end"] is not None]:
+    if "end" in fields:
+        lasting = [index for index, event in enumerate(events) if event.get("end") is not None]
         ends = _ends(events, lasting, times, clock or spec.clock, name)
         ends = np.where(_lasts(spec, codes, ends > times, notices), ends, times)[known]
     return EventLog.sorted(times[known], codes[known], values[known], spec.type_names, ends)

@@ -64,7 +64,9 @@ class EventLog:
 
     @classmethod
     def sorted(cls, times: Ints, codes: Ints, values: Floats, names: tuple[str, ...], ends: Ints | None = None) -> Self:
-        ends = times if ends is None else ends
+        if ends is None:
+            order = np.lexsort((values, codes, times))
+            return cls(times[order], codes[order], values[order], names)
         order = np.lexsort((ends, values, codes, times))
         return cls(times[order], codes[order], values[order], names, ends[order])
 

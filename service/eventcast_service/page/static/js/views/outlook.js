@@ -17,7 +17,7 @@ export function forecastOutlook(frame) {
   const found =
     reply.events[0].probability === null
       ? `${counted(reply.events.length, "event")} in one predicted sequence.`
-      : `${counted(reply.events.length, "likely window")}, each with the chance of at least one event in it.`;
+      : `${counted(reply.events.length, "likely window")}. The figure is the chance of at least one event in it.`;
   const events = list(reply.events.slice(0, LISTED).map((event) => eventRow(scenario, event)));
   events.classList.add("short");
   return [...counts, element("h2", {}, "When"), element("p", { className: "hint" }, cut + found), events];
