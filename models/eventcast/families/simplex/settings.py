@@ -15,7 +15,7 @@ GRAPH = "points.onnx"
 
 PRESETS: dict[str, Json] = {
     "fast": {"width": 32, "epochs": 6, "batches": 80, "patience": 2, "learning_rate": 0.01},
-    # The authors' defaults, and none of the inputs that are added here.
+    # The authors' sizes and penalty, and none of the inputs that are added here.
     "paper": {
         "width": 128,
         "points": 20,

@@ -20,17 +20,17 @@ def smoothed_rates(events: Floats, exposure: Floats, layers: Sequence[Ints]) -> 
     cuts the period into equal parts and labels them; parts with one label, such as all weekdays, share their ratios.
     """
     # Fit i leaves out fold i, and the last leaves out none.
-    seen, exposed = (np.concatenate([part.sum(0) - part, part.sum(0)[None]]) for part in (events, exposure))
+    observed, exposed = (np.concatenate([part.sum(0) - part, part.sum(0)[None]]) for part in (events, exposure))
     overall = (events.sum((0, 1)) + 0.5) / exposure.sum((0, 1))
-    rates: Floats = np.broadcast_to(overall, seen.shape)
+    rates: Floats = np.broadcast_to(overall, observed.shape)
 
     def held_out_likelihood(rates: Floats) -> float:
         return float((events * np.log(rates[:-1]) - exposure * rates[:-1]).sum())
 
     for labels in layers:
         best, needed = rates, held_out_likelihood(rates) + LEAST_GAIN
-        pooled = [_pooled(part, labels) for part in (seen, exposed * rates)]
-        ratios = ([_blurred(part, width) for part in pooled] for width in BANDWIDTHS if 4 * width < seen.shape[1])
+        pooled = [_pooled(part, labels) for part in (observed, exposed * rates)]
+        ratios = ([_blurred(part, width) for part in pooled] for width in BANDWIDTHS if 4 * width < observed.shape[1])
         for (found, expected), prior in itertools.product(ratios, PRIORS):
             candidate = rates * (found + prior) / (expected + prior)
             if (likelihood := held_out_likelihood(candidate)) > needed:
