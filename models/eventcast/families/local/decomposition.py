@@ -11,7 +11,7 @@ from functools import lru_cache
 import numpy as np
 
 from eventcast.arrays import Floats, Ints, clamp
-from eventcast.families.local.design import Group, covariate_groups, season_groups, standardised
+from eventcast.families.local.design import Group, covariate_groups, season_groups, standardised, weekend_groups
 from eventcast.families.local.outliers import excess
 from eventcast.families.local.settings import DecompositionSettings
 from eventcast.families.local.windows import Window
@@ -50,7 +50,7 @@ def decompose(values: Floats, window: Window, settings: DecompositionSettings) -
     observed = window.observed
     seasons = tuple(season for season in window.seasons if observed[-1] + 1 >= settings.least_cycles * season)
     calendar = season_groups(window.ticks, seasons, settings)
-    groups = calendar + covariate_groups(window.covariates, observed, settings)
+    groups = calendar + weekend_groups(window, settings) + covariate_groups(window.covariates, observed, settings)
     events, event_units = standardised(window.events, observed, settings.reach)
     if len(events):
         groups.append(Group(events, settings.events))

@@ -6,7 +6,7 @@ import numpy as np
 
 from eventcast.arrays import Floats, Ints, clamp
 from eventcast.families.local.settings import DecompositionSettings, Prior
-from eventcast.families.local.windows import phases_of
+from eventcast.families.local.windows import Window, phases_of
 
 
 @dataclass(frozen=True)
@@ -21,9 +21,7 @@ def season_groups(ticks: Floats, seasons: tuple[float, ...], settings: Decomposi
     for index, season in enumerate(seasons):
         harmonics = _harmonics(season, seasons[:index], -ticks[0] / season, settings)
         if harmonics.size:
-            angles = np.outer(harmonics, ticks % season * (2 * np.pi / season)).astype(np.float32)
-            sizes = np.tile(harmonics ** (-settings.harmonic_decay / 2), 2)
-            groups.append(Group(np.vstack([np.sin(angles), np.cos(angles)]) * sizes[:, None], settings.smooth))
+            groups.append(Group(_waves(ticks, season, harmonics, settings.harmonic_decay), settings.smooth))
         if season <= settings.most_phases:
             phases = np.eye(round(season))[:, phases_of(ticks, season)]
             groups.append(Group(phases, settings.phases))
@@ -43,6 +41,25 @@ def _harmonics(season: float, shorter: tuple[float, ...], cycles: float, setting
             harmonics = np.arange(1.0, min(settings.nested_harmonics * repeats * repeated, season / 2))
             return np.asarray(harmonics[harmonics % repeats != 0])
     return np.arange(1.0, count + 1)
+
+
+def weekend_groups(window: Window, settings: DecompositionSettings) -> list[Group]:
+    """How a weekend's days differ from the others, which a single week can show."""
+    if window.weekend is None or len(np.unique(window.weekend[window.observed])) < 2:
+        return []
+    day, week = window.seasons[:2]
+    if window.observed[-1] > settings.weekend_weeks * week:
+        return []
+    harmonics = np.arange(1.0, min(settings.weekend_harmonics, int(day / 3)) + 1)
+    shapes = np.vstack([np.ones(len(window.ticks)), _waves(window.ticks, day, harmonics, settings.weekend_decay)])
+    return [Group(np.where(window.weekend, shapes, 0.0), settings.weekend)]
+
+
+def _waves(ticks: Floats, season: float, harmonics: Floats, decay: float) -> Floats:
+    """Sines and cosines, scaled so that their prior variance falls with this power of the harmonic."""
+    angles = np.outer(harmonics, ticks % season * (2 * np.pi / season)).astype(np.float32)
+    sizes = np.tile(harmonics ** (-decay / 2), 2)
+    return np.asarray(np.vstack([np.sin(angles), np.cos(angles)]) * sizes[:, None])
 
 
 def covariate_groups(covariates: Floats, observed: Ints, settings: DecompositionSettings) -> list[Group]:

@@ -37,6 +37,9 @@ class DecompositionSettings(Record):
     harmonics: int = 10
     nested_harmonics: int = 3  # of a week of hours, for each of its days
     harmonic_decay: float = 3.0
+    weekend_weeks: float = 3.0  # with more history, the weekly season itself shows the weekend
+    weekend_harmonics: int = 5
+    weekend_decay: float = 1.0
     most_phases: int = 60  # a season up to this long has a coefficient for each phase
     most_changing_phases: int = 24
     change_cycles: float = 8.0  # the age at which a recent change of season has faded to 1/e
@@ -48,6 +51,7 @@ class DecompositionSettings(Record):
     phases: Prior = Prior(variance=0.06, strength=1.0, degrees=3.0)
     change: Prior = Prior(variance=0.02, strength=1.0, degrees=30.0)
     trend: Prior = Prior(variance=0.01, strength=0.3, degrees=30.0)  # of the rise over one step
+    weekend: Prior = Prior(variance=0.02, strength=0.3, degrees=10.0)
     linear: Prior = Prior(variance=0.1, strength=0.5, degrees=1.0)
     bent: Prior = Prior(variance=0.02, strength=0.5, degrees=2.0)
     events: Prior = Prior(variance=0.015, strength=3.0, degrees=1.0)

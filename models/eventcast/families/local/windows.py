@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eventcast.arrays import Floats, Ints
+from eventcast.arrays import Bools, Floats, Ints
 from eventcast.history.calendar import PERIODS
 from eventcast.history.clock import DAY, Clock
 from eventcast.history.step import Step
@@ -22,6 +22,7 @@ class Window:
     covariates: Floats  # [L + H, K]
     events: Floats  # [L + H, R - K]
     ticks: Floats  # [L + H] steps after the last past row, by the wall clock, so that seasons follow a clock change
+    weekend: Bools | None  # [L + H], for steps of under a day
     seasons: tuple[float, ...]
     horizon: int
 
@@ -41,7 +42,10 @@ class Windows:
         observed = np.flatnonzero(np.isfinite(self.past[index, first:]))
         regressors = self.regressors[index, first:].astype(np.float64)
         covariates, events = np.hsplit(regressors, [regressors.shape[1] - self.event_columns])
-        return Window(observed, covariates, events, self._ticks(index)[first:], self.seasons, self.horizon)
+        weekend = None
+        if self.walls is not None and len(self.seasons) > 1 and self.seasons[1] == 7 * self.seasons[0]:
+            weekend = ~np.is_busday((self.walls[index, first:] // DAY).astype("datetime64[D]"))
+        return Window(observed, covariates, events, self._ticks(index)[first:], weekend, self.seasons, self.horizon)
 
     def _ticks(self, index: int) -> Floats:
         context = self.past.shape[1]
