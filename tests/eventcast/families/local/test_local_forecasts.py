@@ -98,7 +98,7 @@ def test_a_daily_season_follows_the_wall_clock():
 
 def test_one_week_of_hours_shows_the_weekend():
     times = pd.date_range("2024-03-02", periods=24 * 8, freq="h")  # from a Saturday to a Saturday
-    truth = np.where(times.weekday < 5, 20 - 10 * np.cos(times.hour * np.pi / 12), 10)
+    truth = np.where(times.day_of_week < 5, 20 - 10 * np.cos(times.hour * np.pi / 12), 10)
     said = blend((truth + 0.5 * noise(len(truth)))[:168], 24, (24.0, 168.0), walls=times.as_unit("us").asi8[None])
     assert np.abs(said[0, :, 1] - 10).max() < 2
 
