@@ -9,8 +9,9 @@ import pytest
 import safetensors.numpy
 
 import eventcast
-from eventcast.bundle.manifest import WEIGHTS
+from eventcast.bundle.manifest import FORMAT_VERSION, WEIGHTS
 from eventcast.bundle.store import read_bundle
+from eventcast.families import FAMILIES
 from tests.bundles.cases import BUNDLES, recording_of
 from tests.bundles.replay import FOLDERS, changes_in
 
@@ -21,6 +22,12 @@ def test_a_stored_bundle_opens_whole_and_answers_as_it_did(name):
     assert name.startswith(f"v{bundle.manifest.format_version}/{bundle.manifest.family}")
     assert safetensors.numpy.load(bundle.files[WEIGHTS])
     assert list(changes_in(name, eventcast.load(FOLDERS[name], device="cpu"))) == []
+
+
+def test_each_family_has_a_bundle_of_each_format():
+    manifests = [read_bundle(folder).manifest for folder in FOLDERS.values()]
+    stored = {(manifest.format_version, manifest.family) for manifest in manifests}
+    assert stored == {(version, family) for version in range(1, FORMAT_VERSION + 1) for family in FAMILIES}
 
 
 def test_no_record_has_lost_its_bundle():
@@ -37,3 +44,12 @@ def test_the_bundles_of_format_1_use_every_kind_of_input():
     assert any(len(manifest["trained_until"]) > 1 for manifest in manifests)
     assert all(any(layout[kind] for layout in layouts) for kind in ("valued_types", "grid_types"))
     assert any(support["whole"] for layout in layouts for support in layout["supports"])
+
+
+def test_the_bundles_of_format_2_use_the_newer_kinds_too():
+    specs = [read_bundle(folder).manifest.spec for folder in BUNDLES.glob("v2/*")]
+    assert all(any(getattr(spec, kind) for spec in specs) for kind in ("past_covariates", "static", "holidays"))
+    assert any(covariate.categories for spec in specs for covariate in spec.covariates)
+    assert any(variable.cumulative for spec in specs for variable in spec.variables)
+    assert any(kind.lasts for spec in specs for kind in spec.event_types)
+    assert any(spec.reading.get("absent") == "zero" for spec in specs)

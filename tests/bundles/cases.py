@@ -3,6 +3,7 @@
 import json
 import statistics
 import tempfile
+from datetime import datetime, timedelta
 from pathlib import Path
 
 import eventcast
@@ -58,6 +59,18 @@ def _forecasts(card, example):
     if any("value" in event for event in example["events"]):
         events = [event | {"value": 1e4 if index % 2 else None} for index, event in enumerate(example["events"])]
         yield "wild and missing sizes", brief | {"events": events}
+    if card["family"] == "rnn-ode":
+        for method in ("peaks", "mixture", "thinning"):
+            yield f"events by {method}", brief | {"events_by": method, "min_probability": 0.1}
+    if not card["variables"]:
+        yield "paths", brief | {"paths": 2, "horizon": 1}
+    elif card["event_types"] and not card["numbered"]:
+        minutes = [(datetime.fromisoformat(example["origin"]) + timedelta(minutes=n)).isoformat() for n in (20, 40)]
+        late = {"time": minutes[0], "type": card["event_types"][0]}
+        yield "an origin between steps", brief | {"origin": minutes[1], "events": [*example["events"], late]}
+    if card["static"]:
+        unseen = {name: "unseen" for name in card["static"] if name in card["categories"]}
+        yield "an unseen category", brief | {"static": example["static"] | unseen}
     if card["covariates"]:
         yield "gaps in covariates", brief | {"covariates": _changed(example["covariates"], _with_gaps)}
     if card["variables"]:
@@ -66,7 +79,8 @@ def _forecasts(card, example):
 
 
 def _series_variants(series, variables):
-    middles = {name: sorted(filter(_given, column))[len(column) // 2] for name, column in series["values"].items()}
+    names = [variable["name"] for variable in variables]
+    middles = {name: statistics.median(filter(_given, series["values"][name])) for name in names}
     yield "paths", {"paths": 3}
     yield "thresholds", {"thresholds": {name: [-1, middle, middle + 1] for name, middle in middles.items()}}
     yield "short history", {"series": _changed(series, lambda column: [None] * (len(column) - 5) + column[-5:])}
@@ -116,7 +130,7 @@ def _with_gaps(column):
 def _just_out_of_range(series, variables):
     """Each variable is raised until its mean is a little over the highest value in training."""
     values = dict(series["values"])
-    for variable in variables:
+    for variable in (variable for variable in variables if not variable["cumulative"]):
         column = values[variable["name"]]
         rise = variable["highest"] + variable["spread"] / 5 - statistics.mean(filter(_given, column))
         values[variable["name"]] = [value if value is None else round(value + rise, 2) for value in column]

@@ -23,29 +23,33 @@ def _recent(count, moments, sizes, first, last):
 
 
 def greenhouses():
-    """Hourly, in two houses, through the night when the clocks go forward in Paris. Watering is planned."""
+    """Hourly, in two houses, through the night when the clocks go forward in Paris. Watering is planned, and lasts."""
     rng, series, logs = np.random.default_rng(1), [], []
     times = pd.date_range("2024-03-04", "2024-03-31 09:00", freq="h", tz="Europe/Paris")
     count = len(times)
-    for house, level in (("east", 0), ("west", 6)):
+    for house, level, glass in (("east", 0, "single"), ("west", 6, "double")):
         sun = np.maximum(np.sin(2 * np.pi * (times.hour.to_numpy() - 6) / 24), 0) * rng.uniform(2, 8, count)
         vents = np.sort(rng.uniform(0, count, count // 7))
         widths = rng.uniform(1, 5, len(vents)).round(1)
         waterings = np.arange(3, count, 7) + rng.uniform(0, 2, len(range(3, count, 7)))
         litres = rng.uniform(1, 4, len(waterings)).round(1)
         heat = level + sun - _recent(count, vents, widths, 1, 4) - _recent(count, waterings, litres, 0, 2)
-        heat += rng.normal(0, 0.3, count)
+        blinds = rng.choice(["up", "half", "down"], count)
+        wind = rng.gamma(2, 1, count)
+        heat += rng.normal(0, 0.3, count) - (blinds == "down") - np.roll(wind, 2) / 2
         heat[rng.random(count) < 0.03] = np.nan
         columns = {"heat": heat.round(2), "moths": rng.poisson(1 + sun / 2), "sun": sun.round(2)}
+        columns |= {"blinds": blinds, "wind": wind.round(1), "glass": glass, "area": 40 + level}
         series.append(pd.DataFrame({"id": house, "time": times} | columns)[np.arange(count) % 41 != 20])
         logs.append(_log(house, "vent", _after(times[0], vents, "h"), widths))
-        logs.append(_log(house, "watering", _after(times[0], waterings, "h"), litres))
+        watering = _log(house, "watering", _after(times[0], waterings, "h"), litres)
+        logs.append(watering.assign(end=_after(times[0], waterings + litres, "h")))
         logs.append(_log(house, "round", times[2::5]))
     return _joined(series), _joined(logs)
 
 
 def shops():
-    """Daily for two years, in three shops, ending after the clocks go back in New York. Offers are planned."""
+    """Daily in three shops, until the clocks go back in New York. Offers are planned; a closed day has no row."""
     rng, series, logs = np.random.default_rng(2), [], []
     days = pd.date_range("2022-11-01", "2024-11-08")
     count = len(days)
@@ -55,19 +59,21 @@ def shops():
         discounts = rng.uniform(1, 3, len(offers)).round(1)
         calendar = 2 * (days.day_of_week >= 5) + np.sin(2 * np.pi * days.day_of_year.to_numpy() / 365)
         sales = size * (6 + calendar - price + _recent(count, offers, discounts, -1, 1) + rng.gamma(2, 0.2, count))
-        series.append(pd.DataFrame({"id": shop, "time": days, "sales": sales.round(2), "price": price}))
+        closed = days.strftime("%m-%d").isin(["07-04", "12-25"]) | (days.day_of_week == 0)
+        series.append(pd.DataFrame({"id": shop, "time": days, "sales": sales.round(2), "price": price})[~closed])
         logs.append(_log(shop, "offer", days[offers], discounts))
         logs.append(_log(shop, "delivery", _after(days[0], rng.uniform(0, count, count // 4), "D")))
-    return _joined(series), _joined(logs)
+    return _joined(series).assign(chain="corner"), _joined(logs).assign(chain="corner")
 
 
 def reservoir():
-    """At the ends of months for thirty years: a share that stays between 0 and 1, and a count."""
+    """At the ends of months for thirty years: a share that stays between 0 and 1, a count, and a meter."""
     rng = np.random.default_rng(3)
     months = pd.date_range("1994-01-31", periods=360, freq="ME")
     season = np.sin(2 * np.pi * months.month.to_numpy() / 12)
     full = np.clip(0.6 + 0.35 * season + rng.normal(0, 0.08, len(months)), 0, 1)
-    return pd.DataFrame({"time": months, "full": full.round(3), "floods": rng.poisson(2 + 2 * season)}), None
+    columns = {"full": full.round(3), "floods": rng.poisson(2 + 2 * season), "drawn": full.cumsum().round(2)}
+    return pd.DataFrame({"time": months} | columns), None
 
 
 def oscillator():

@@ -1,6 +1,7 @@
 """Trains the tiny bundles of today's format, and records their replies. Folders and records that exist are kept.
 
 Run from the project's root: python -m tests.bundles.make
+Until a format is released, its folders may be deleted and made again. After that, never.
 """
 
 import json
@@ -12,21 +13,22 @@ from eventcast_cli.main import app
 from tests.bundles import data
 from tests.bundles.cases import BUNDLES, record, recording_of
 
-JOINT = {"width": 6, "embedding": 3, "latent": 2, "guide_width": 6, "members": 1, "ode_steps": 1, "samples": 16}
-JOINT |= {"rounds": 4, "batches": 15, "batch_size": 24, "learning_rate": 0.02, "sparsity": 0.0}
-FREE = JOINT | {"flavours": ["free"]}
+JOINT = {"width": 6, "embedding": 3, "latent": 2, "direct_width": 6, "members": 1, "ode_steps": 1, "samples": 16}
+JOINT |= {"epochs": 4, "batches": 15, "batch_size": 24, "learning_rate": 0.02, "sparsity": 0.0}
+JOINT |= {"windows": 2000, "vae_epochs": 1}
+FREE = JOINT | {"variants": ["free"]}
 PAPER = JOINT | {"preset": "paper", "members": 0, "encoder_events": 6}
-DENSE = {"width": 6, "memory": 8, "rounds": 2, "learning_rate": 0.01}
-NEXT = {"width": 8, "points": 4, "recent": 2, "rounds": 5, "learning_rate": 0.015}
+DENSE = {"width": 6, "memory": 8, "epochs": 2, "learning_rate": 0.01}
+NEXT = {"width": 8, "points": 4, "recent": 2, "epochs": 5, "learning_rate": 0.015}
 SYDNEY = "--timezone Australia/Sydney"
 
 # By folder: the data, the flags of `eventcast train`, and the model's settings.
 MODELS = {
     "rnn-ode-greenhouses": (
         data.greenhouses,
-        "--family rnn-ode --timezone Europe/Paris --context 72 --horizon 6 --covariates sun --planned watering"
-        " --jump heat=4",
-        JOINT | {"flavours": ["free", "global"]},
+        "--family rnn-ode --timezone Europe/Paris --context 72 --horizon 6 --covariates sun,blinds"
+        " --past-covariates wind --static glass,area --planned watering --jump heat=4",
+        JOINT | {"variants": ["free", "global"]},
     ),
     "rnn-ode-oscillator": (data.oscillator, "--family rnn-ode --time-column step --context 16 --horizon 6", PAPER),
     "rnn-ode-servers": (
@@ -36,16 +38,19 @@ MODELS = {
     ),
     "vsmhn-shops": (
         data.shops,
-        "--family vsmhn --timezone America/New_York --context 28 --horizon 7 --covariates price --planned offer",
+        "--family vsmhn --timezone America/New_York --context 28 --horizon 7 --covariates price --planned offer"
+        " --id-column chain,id --absent zero --holidays US",
         FREE,
     ),
     "vsmhn-reservoir": (
         data.reservoir,
-        "--family vsmhn --context 36 --horizon 6",
-        JOINT | {"flavours": ["strict", "global"], "distributions": {"full": [0, 1]}},
+        "--family vsmhn --context 36 --horizon 6 --cumulative drawn",
+        JOINT | {"variants": ["strict", "global"], "distributions": {"full": [0, 1]}},
     ),
     "dualtpp-cafes": (data.cafes, f"--family dualtpp {SYDNEY} --step 1h --context 12 --horizon 3", DENSE),
     "fd-dir-cafes": (data.cafes, f"--family fd-dir {SYDNEY} --context 8", NEXT),
+    "fd-dir-pp-cafes": (data.cafes, f"--family fd-dir-pp {SYDNEY} --context 8", NEXT),
+    "wgp-ln-cafes": (data.cafes, f"--family wgp-ln {SYDNEY} --context 8", NEXT),
 }
 
 

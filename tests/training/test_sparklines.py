@@ -56,6 +56,7 @@ def test_each_kind_gives_its_peak_and_lag_and_names_stay_text():
 
 def test_of_many_effects_each_type_keeps_its_strongest():
     loud = [effect([9], "rate", "loud", f"type{number}") for number in range(MOST_EFFECTS)]
-    text = printed([*loud, effect([0.01], name="quiet")])
+    text = printed([*loud, effect([0.01], name="quiet"), effect([0], name="idle")])
     assert (text.count("loud"), text.count("quiet")) == (MOST_EFFECTS - 1, 1)
-    assert "1 more" in text
+    assert "idle" not in text
+    assert "2 more" in text

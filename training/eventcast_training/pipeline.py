@@ -66,7 +66,7 @@ def train(
         deadline = began + 60 * options.max_minutes * (1 - VALIDATION_TIME)
         fitter = Fitter(checkpoints, options.seed, deadline, observer.progressed, options.device)
         recipe_class: type[Recipe] = pkgutil.resolve_name(family_named(family).recipe)
-        cuts = getattr(recipe_class, "cuts", Recipe.cuts)(tracks, spec, options.validation_share)
+        cuts = recipe_class.cuts(tracks, spec, options.validation_share)
         job = Job(family, spec, tracks, cuts, options.model, options.seed, fitter)
         bundle = _trained(recipe_class, job, dataset, options, observer)
         if is_leader():

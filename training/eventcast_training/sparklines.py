@@ -13,7 +13,7 @@ from eventcast.errors import quoted
 from eventcast.history.spec import Spec
 
 BLOCKS, ASCII_BLOCKS = "▁▂▃▄▅▆▇█", "_.:-=+*#"
-WIDTH = 24  # characters
+WIDTH = 16  # characters
 MOST_EFFECTS = 12
 
 
@@ -21,7 +21,7 @@ def effects_table(effects: Sequence[Effect], spec: Spec, ascii_only: bool = Fals
     """Each effect against the lag, with its peak. Where there are many, the strongest of each type come first."""
     shown = _chosen(effects, spec)
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    table.add_column("one event of", overflow="fold")
+    table.add_column("event", overflow="fold")
     table.add_column("on", overflow="fold")
     table.add_column("effect by lag", no_wrap=True)
     for heading in ("lags", "peak", "at lag"):
@@ -29,10 +29,11 @@ def effects_table(effects: Sequence[Effect], spec: Spec, ascii_only: bool = Fals
     for effect in shown:
         peak = int(np.abs(_departures(effect)).argmax())
         line = sparkline(effect, ASCII_BLOCKS if ascii_only else BLOCKS)
-        lags = f"{effect.lags[0]:g} to {effect.lags[-1]:g}"
-        cells = (_name(effect.type), _name(effect.target), line, lags, _amount(effect, peak), f"{effect.lags[peak]:g}")
+        lags = [f"{round(lag, 1):g}" for lag in effect.lags]
+        span = f"{lags[0]} to {lags[-1]}"
+        cells = (_name(effect.type), _name(effect.target), line, span, _amount(effect, peak), lags[peak])
         table.add_row(*map(Text, cells))
-    caption = f"Lags are in steps of {spec.spacing.describe(spec.clock)}."
+    caption = f"The effect of one event. Lags are in steps of {spec.spacing.describe(spec.clock)}."
     if len(shown) < len(effects):
         caption += f" The backtest's report has {len(effects) - len(shown)} more."
     table.caption = Text(caption, "dim", justify="left")
@@ -56,7 +57,8 @@ def sparkline(effect: Effect, blocks: str = BLOCKS) -> str:
 def _chosen(effects: Sequence[Effect], spec: Spec) -> list[Effect]:
     by_type: dict[str, list[Effect]] = {}
     for effect in sorted(effects, key=lambda effect: -_strength(effect, spec)):
-        by_type.setdefault(effect.type, []).append(effect)
+        if _departures(effect).any():
+            by_type.setdefault(effect.type, []).append(effect)
     ranked = [(rank, effect) for group in by_type.values() for rank, effect in enumerate(group)]
     kept = [effect for _, effect in sorted(ranked, key=lambda pair: pair[0])[:MOST_EFFECTS]]
     return [effect for _, effect in ranked if effect in kept]
@@ -79,7 +81,8 @@ def _amount(effect: Effect, index: int) -> str:
     value = effect.values[index]
     if effect.kind == "multiplies":
         return f"{value - 1:+.1%}"
-    number = f"{value:+,.0f}" if 100 <= abs(value) < 1e9 else f"{value:+.3g}"
+    digits = 2 if abs(value) < 1 else 3
+    number = f"{value:+,.0f}" if 100 <= abs(value) < 1e9 else f"{value:+.{digits}g}"
     return f"{number}/step" if effect.kind == "rate" else number
 
 
