@@ -7,6 +7,7 @@ import numpy as np
 
 from eventcast.arrays import Json
 from eventcast.errors import InputError, listed
+from eventcast.history.alignment import JITTER
 from eventcast.history.clock import Clock
 from eventcast.history.dataset import EventLog, History, Series
 from eventcast.history.grid import Grid
@@ -72,7 +73,11 @@ def last_known(card: Json, history: History) -> int:
         rows = np.flatnonzero(~np.isnan(history.series.columns(card["variables"])).all(1))
         if not rows.size:
             raise InputError("the series has no values")
-        return history.series.grid.time(int(rows[-1]))
+        grid, last = history.series.grid, int(rows[-1])
+        if history.series.last_sentinel is not None:
+            row = int(grid.positions(np.array([history.series.last_sentinel]))[0] + JITTER)
+            last = max(last, min(row, len(history.series.values) - 1))
+        return grid.time(last)
     times = history.events.times[~_of_types(history.events, card["planned_types"])]
     if not times.size:
         raise InputError("with no events and no series, an origin must be given")

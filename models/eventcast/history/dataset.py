@@ -28,6 +28,8 @@ class Series:
     values: Floats  # [T, V] float64, row i at grid.time(i), NaN where missing
     # A text column's values are codes into its sorted names, which are the same for all ids.
     categories: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    # The time of the last measurement that was taken out as a sentinel. Its row is blank, but is not the future.
+    last_sentinel: int | None = None
 
     @property
     def times(self) -> Ints:
