@@ -76,6 +76,13 @@ def test_a_model_that_knows_the_rule_gets_no_error_and_a_task_is_run_once(adapte
     assert [query.track.past_covariates[23, 0] for query in engine.predictor.queries] == [51, 51, 55, 55]
 
 
+def test_auto_finds_the_rule_with_no_training(adapter, tasks):
+    (task,) = adapter.fev.Benchmark.from_yaml(tasks).tasks
+    result = adapter.evaluate(adapter.EventcastModel(auto=True), task)
+    assert (result["training_time_s"], result["refused_forecasts"]) == (0, 0)
+    assert result["MAE"] < 5  # 20 without the price
+
+
 def test_a_refused_forecast_repeats_the_last_value_and_is_counted(adapter, tasks, monkeypatch):
     (task,) = adapter.fev.Benchmark.from_yaml(tasks).tasks
     monkeypatch.setattr(eventcast, "train", lambda *_, **__: Model(scripted(None, ("sales",), step="1d", horizon=1)))

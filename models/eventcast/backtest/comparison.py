@@ -16,7 +16,8 @@ NORMAL_975 = 1.959964
 def blocks_of(times: Ints, owners: Sequence[int] | Ints, reach: float) -> Ints:
     """A block number for each window. Windows under `reach` apart have related errors.
 
-    Blocks are stretches of time, so that ids which move together stay together; or the ids, where they are more.
+    Blocks are stretches of time, so that ids which move together stay together; or the ids, where they are more;
+    or each id's own stretches, where there are too few of either.
     """
     ordered = np.sort(times).tolist()
     least_size = len(ordered) ** (1 / 3)
@@ -25,10 +26,12 @@ def blocks_of(times: Ints, owners: Sequence[int] | Ints, reach: float) -> Ints:
         full = index - firsts[-1] >= least_size and ordered[index] - ordered[firsts[-1]] >= reach
         if full and ordered[index] > ordered[index - 1]:
             firsts.append(index)
+    by_time = np.searchsorted([ordered[first] for first in firsts], times, side="right") - 1
     ids, by_id = np.unique(owners, return_inverse=True)
-    if len(ids) > len(firsts):
-        return by_id
-    return np.searchsorted([ordered[first] for first in firsts], times, side="right") - 1
+    if max(len(ids), len(firsts)) < FEWEST_BLOCKS:
+        _, by_both = np.unique(np.column_stack([by_time, by_id]), axis=0, return_inverse=True)
+        return by_both.ravel()
+    return by_id if len(ids) > len(firsts) else by_time
 
 
 class Comparison:
@@ -68,11 +71,16 @@ class Comparison:
     def _against(self, key: str, ours: Floats, other: Statistic) -> Json:
         theirs = self._resampled(other)
         score, _ = score_and_variable(key)
+        interval = self._interval(ours - theirs)
+        lead = self._interval(score.merit(ours) - score.merit(theirs))
+        if score.by_ratio and (ours > 0).all() and (theirs > 0).all():
+            lead = self._interval(np.log(theirs / ours))
+            interval = lead and [_number(theirs[0] * np.expm1(-end)) for end in reversed(lead)]
         return {
             "value": _number(theirs[0]),
             "difference": _number(ours[0] - theirs[0]),
-            "interval": self._interval(ours - theirs),
-            "verdict": _verdict(self._interval(score.merit(ours) - score.merit(theirs))),
+            "interval": interval,
+            "verdict": _verdict(lead),
         }
 
     def _interval(self, differences: Floats) -> list[float] | None:

@@ -55,3 +55,23 @@ def test_ids_at_one_time_share_a_block_unless_there_are_more_ids_than_stretches_
     times, owners = np.repeat(np.arange(100), 3), np.tile(np.arange(3), 100)
     assert (np.ptp(blocks_of(times, owners, reach=1).reshape(100, 3), axis=1) == 0).all()
     assert blocks_of(np.zeros(30), np.arange(30), reach=1).tolist() == list(range(30))
+
+
+def test_few_ids_in_few_stretches_of_time_are_blocked_by_both():
+    times, owners = np.repeat(np.arange(30), 3), np.tile(np.arange(3), 30)
+    blocks = blocks_of(times, owners, reach=10).reshape(3, 10, 3)
+    assert blocks[:, 0].tolist() == [[0, 1, 2], [3, 4, 5], [6, 7, 8]]
+    assert (blocks == blocks[:, :1]).all()
+
+
+def test_a_baselines_few_disasters_do_not_hide_that_it_lost():
+    ours, theirs = np.array([1, 1.1, 0.9, 1, 1]), np.array([2, 3, 2.5, 4, 14])
+    assert compared(ours, theirs, np.arange(5))["verdict"] == "unclear"
+    scaled = compared(ours, theirs, np.arange(5), "scaled_crps/y")
+    assert scaled["verdict"] == "better"
+    assert -theirs.mean() < scaled["interval"][0] < scaled["difference"] < scaled["interval"][1] < 0
+
+
+def test_equally_good_forecasters_seldom_get_a_verdict_by_their_ratio():
+    pairs = np.random.default_rng(0).lognormal(sigma=0.5, size=(400, 2, 6))
+    assert np.mean([compared(*pair, np.arange(6), "scaled_crps/y")["verdict"] != "unclear" for pair in pairs]) < 0.09

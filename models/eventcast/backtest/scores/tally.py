@@ -22,6 +22,8 @@ class Score:
     title: str
     best: Literal["lower", "higher"] | float
     headline: bool = False
+    # Judged by the log of its ratio to the other's. A few very bad days for one side then do not hide that it lost.
+    by_ratio: bool = False
 
     def merit(self, values: Floats) -> Floats:
         if isinstance(self.best, float):
@@ -32,7 +34,7 @@ class Score:
 NEXT_EVENTS = (1, 2, 3)
 SCORES = {
     "crps": Score("CRPS", "lower", headline=True),
-    "scaled_crps": Score("scaled CRPS", "lower", headline=True),
+    "scaled_crps": Score("scaled CRPS", "lower", headline=True, by_ratio=True),
     "rmse": Score("RMSE", "lower"),
     "cover80": Score("80% cover", 0.8),
     "calibration_r2": Score("calib. R²", "higher"),
@@ -42,9 +44,9 @@ SCORES = {
     **{f"timing_error_{count}": Score(f"timing error, next {count}", "lower") for count in NEXT_EVENTS},
     **{f"type_accuracy_{count}": Score(f"type accuracy, next {count}", "higher") for count in NEXT_EVENTS},
     "wasserstein": Score("Wasserstein distance", "lower", headline=True),
-    "scaled_wasserstein": Score("scaled Wasserstein distance", "lower", headline=True),
+    "scaled_wasserstein": Score("scaled Wasserstein distance", "lower", headline=True, by_ratio=True),
     "count_mae": Score("count error", "lower", headline=True),
-    "scaled_count_mae": Score("scaled count error", "lower", headline=True),
+    "scaled_count_mae": Score("scaled count error", "lower", headline=True, by_ratio=True),
     "bleu": Score("BLEU", "higher"),
     "count_crps": Score("counts' CRPS", "lower"),
     "count_cover80": Score("counts' 80% cover", 0.8),
