@@ -16,7 +16,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from eventcast.families.cvae.windows import Timeline
+from eventcast.families.joint.windows import Timeline
 from eventcast.files import read_dataset
 from eventcast.history.spec import EventType, Spec, Variable
 from eventcast.history.track import track_of
@@ -60,7 +60,8 @@ def measure(folder: Path) -> dict[str, float]:
     timeline, windows = Timeline(tracks, spec), 0
     for start, track in zip(timeline.starts, tracks, strict=True):
         for first in range(0, len(track), BATCH):
-            windows += len(timeline.windows(start + np.arange(first, min(first + BATCH, len(track)))))
+            origins = start + np.arange(first, min(first + BATCH, len(track)))
+            windows += len(timeline.windows(origins, np.zeros(len(origins))).values)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
     return {"read": read - started, "window": time.process_time() - read, "windows": windows, "peak": peak}
 
