@@ -38,7 +38,8 @@ def trimmed(windows: list[Floats], cells: Floats, cells_per_step: int, trim: flo
     """Each type's [3, n] starts, centres and ends, in cells, cut down to where the mass is."""
     edges, parts = np.arange(cells.shape[1] + 1), []
     for (starts, centres, ends), curve in zip(windows, cells, strict=True):
-        cumulative = np.append(0, np.cumsum(curve, dtype=float))
+        cumulative = np.zeros(len(edges))
+        curve.cumsum(out=cumulative[1:])
         before, after = np.interp([starts, ends], edges, cumulative)
         inner = np.interp(before + (after - before) * np.array([[trim], [1 - trim]]), cumulative, edges)
         # To whole cells, which keeps an event on a cell's very end inside its window.

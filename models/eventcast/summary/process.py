@@ -6,7 +6,8 @@ step (trials.py). The mixture's mean is the mean of the draws.
 """
 
 import math
-from functools import lru_cache
+from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -14,10 +15,10 @@ from scipy import special
 from eventcast import limits
 from eventcast.answers.prediction import Bands, EventPrediction, ExpectedEvents
 from eventcast.answers.requests import ForecastRequest
-from eventcast.arrays import Floats, Ints, clamp
+from eventcast.arrays import Bools, Floats, Ints, clamp
 from eventcast.summary import renewal, trials
 from eventcast.summary.clustering import mixture_windows
-from eventcast.summary.law import EventLaw
+from eventcast.summary.law import EventLaw, TypeLaw
 from eventcast.summary.paths import EventPaths, check_path_events
 from eventcast.summary.peaks import EventWindows, peak_windows
 from eventcast.summary.quantiles import sorted_quantiles
@@ -38,25 +39,19 @@ class EventProcess:
         self.horizon = horizon
         self.offset = offset
         self.cells_per_step = curves.shape[2] // horizon
-        self._shapes = np.array([kind.shape for kind in law.types])
-        self._regularity = np.array([kind.regularity for kind in law.types])
-        self._on_step_ends = np.array([kind.timing != "any" for kind in law.types])
-        self._once = np.array([kind.timing == "once-a-step" for kind in law.types])
+        self._types = types = _columns(law.types)
 
         cells = _scenarios(law, curves)
-        if self._on_step_ends.any():
-            by_step = cells.reshape(*cells.shape[:2], horizon, -1)
-            totals = by_step.sum(3)
-            totals[:, self._once] = trials.as_chances(totals[:, self._once])
-            by_step[:, self._on_step_ends] = 0
-            self._step_ends_of(cells)[:, self._on_step_ends] = totals[:, self._on_step_ends]
+        if types.on_step_ends.any():
+            _move_to_step_ends(cells.reshape(*cells.shape[:2], horizon, -1), types)
         self._edges = np.maximum(np.arange(cells.shape[2] + 1) / self.cells_per_step, offset)
         if offset:
-            cells[:, ~self._on_step_ends] *= np.diff(self._edges) * self.cells_per_step
+            cells[:, ~types.on_step_ends] *= np.diff(self._edges) * self.cells_per_step
         self.cells = cells  # [R, C, M]
         self.mean: Floats = cells.sum(0) / len(cells)  # [C, M]
         self._cumulative = _running(cells)
-        self._step_chances = self._step_ends_of(cells)
+        # [R, C, H] each step's last cell, which holds a once-a-step type's chance.
+        self._step_chances = cells[..., self.cells_per_step - 1 :: self.cells_per_step]
 
     def prediction(
         self, request: ForecastRequest, events_by: str = "peaks", paths: EventPaths | None = None
@@ -82,34 +77,26 @@ class EventProcess:
     def count_quantiles(self, levels: Floats) -> Floats:
         """[Q, C] over the horizon."""
         quantiles = np.zeros((len(levels), len(self.mean)))
-        once = self._once
+        once = self._types.once
         if once.any():
-            quantiles[:, once] = trials.count_quantiles(self._step_chances[:, once], self._regularity[once], levels)
+            quantiles[:, once] = trials.count_quantiles(
+                self._step_chances[:, once], self._types.regularity[once], levels
+            )
         if not once.all():
             totals = self._cumulative[:, ~once, -1]
-            quantiles[:, ~once] = renewal.count_quantiles(totals, self._shapes[~once], levels, self.law.knots)
+            quantiles[:, ~once] = renewal.count_quantiles(totals, self._types.shapes[~once], levels, self.law.knots)
         return quantiles
 
     def at_least_one(self) -> Floats:
         """[C] over the horizon."""
-        types = len(self.mean)
-        return self.chance_of_any(np.arange(types), np.zeros(types), np.full(types, self.horizon))
+        return self._chance(np.arange(len(self.mean)), self._cumulative[..., -1], self._log_none[..., -1])
 
     def chance_of_any(self, codes: Ints, starts: Floats, ends: Floats) -> Floats:
         """[n] of an event of each type, after its start and up to its end."""
-        reached = self._reached(codes, np.array([starts, ends]))
-        expected = np.maximum(reached[:, 1] - reached[:, 0], 0)
-        once = self._once[codes]
-        chances = np.empty(expected.shape)
-        chances[:, ~once] = renewal.chance_of_any(expected[:, ~once], self._shapes[codes[~once]])
-        if once.any():
-            kinds = codes[once]
-            logs = _running(np.log1p(-self._step_chances[:, self._once]))
-            rows = self._once.cumsum()[kinds] - 1
-            log_none = logs[:, rows, ends[once].astype(np.int64)] - logs[:, rows, starts[once].astype(np.int64)]
-            chances[:, once] = trials.chance_of_any(expected[:, once], log_none, self._regularity[kinds])
-        chance: Floats = chances.sum(0) / len(chances)
-        return chance
+        borders = np.array([starts, ends])
+        reached = self._reached(codes, borders)
+        logs = self._log_none[:, codes, borders.astype(np.int64)]
+        return self._chance(codes, np.maximum(reached[:, 1] - reached[:, 0], 0), logs[:, 1] - logs[:, 0])
 
     def events(self, events_by: str = "peaks", least: float = 0, seed: int = 0) -> ExpectedEvents:
         """The windows whose probability is at least `least`."""
@@ -136,28 +123,32 @@ class EventProcess:
         codes = np.repeat(np.arange(len(drawn)), [len(own) for own, _ in drawn])
         return EventPaths(count, len(drawn), self.horizon, owners, codes, positions)
 
-    def _step_ends_of(self, cells: Floats) -> Floats:
-        """[R, C, H] a view of each step's last cell, which holds a once-a-step type's chance."""
-        return cells[..., self.cells_per_step - 1 :: self.cells_per_step]
+    @cached_property
+    def _log_none(self) -> Floats:
+        """[R, C, H + 1] the log of the chance of no event in so many trials. Only once-a-step types use it."""
+        return _running(np.log1p(-np.minimum(self._step_chances, trials.CERTAIN)))
+
+    def _chance(self, codes: Ints, expected: Floats, log_none: Floats) -> Floats:
+        """[n] of any event in windows of these types, from their [R, n] sums."""
+        chances = trials.chance_of_any(expected, log_none, self._types.regularity[codes])
+        renews = ~self._types.once[codes]
+        if renews.any():
+            chances[:, renews] = renewal.chance_of_any(expected[:, renews], self._types.shapes[codes[renews]])
+        chance: Floats = chances.sum(0) / len(chances)
+        return chance
 
     def _reached(self, codes: Ints, positions: Floats) -> Floats:
         """[R, ...] the events expected from the origin to each position."""
-        positions = np.where(self._on_step_ends[codes], np.floor(positions), positions)
-        cells, part = np.divmod(np.interp(positions, *self._cell_numbers), 1)
-        cells = cells.astype(np.int64)
-        within = self.cells[:, codes, np.minimum(cells, self.cells.shape[2] - 1)]
-        reached: Floats = self._cumulative[:, codes, cells] + part * within
+        positions = np.where(self._types.on_step_ends[codes], np.floor(positions), positions)
+        first = self._edges.searchsorted(self.offset, side="right") - 1  # the cell that holds the origin
+        numbers = np.interp(positions, self._edges[first:], np.arange(first, len(self._edges)))
+        cells = np.minimum(numbers.astype(np.int64), self.cells.shape[2] - 1)
+        reached: Floats = self._cumulative[:, codes, cells] + (numbers - cells) * self.cells[:, codes, cells]
         return reached
-
-    @property
-    def _cell_numbers(self) -> tuple[Floats, Ints]:
-        """The edges from the origin on, and how many cells lie before each."""
-        first = int(np.searchsorted(self._edges, self.offset, side="right")) - 1
-        return self._edges[first:], np.arange(first, len(self._edges))
 
     def _where_events_can_be(self, found: EventWindows) -> EventWindows:
         """Windows start after the origin, and end on the last step end that they hold if their type sits on those."""
-        on_step_ends = self._on_step_ends[found.codes]
+        on_step_ends = self._types.on_step_ends[found.codes]
         first_end = np.floor(found.earliest) + 1
         earliest = np.where(on_step_ends, first_end - 0.5 / self.cells_per_step, found.earliest)
         earliest = np.maximum(earliest, self.offset)
@@ -181,6 +172,35 @@ class EventProcess:
         positions = np.interp(starts[scenarios[owners]] + times, laid_out, np.tile(self._edges, len(totals)))
         positions = clamp(positions, np.nextafter(self.offset, 1), self.horizon)
         return owners, np.ceil(positions) if kind.timing == "step-ends" else positions
+
+
+class _Columns(NamedTuple):
+    """[C] each: the types' laws as arrays."""
+
+    shapes: Floats
+    regularity: Floats
+    on_step_ends: Bools
+    once: Bools
+
+
+@lru_cache(maxsize=64)
+def _columns(types: tuple[TypeLaw, ...]) -> _Columns:
+    return _Columns(
+        np.array([kind.shape for kind in types]),
+        np.array([kind.regularity for kind in types]),
+        np.array([kind.timing != "any" for kind in types]),
+        np.array([kind.timing == "once-a-step" for kind in types]),
+    )
+
+
+def _move_to_step_ends(by_step: Floats, types: _Columns) -> None:
+    """In [R, C, H, cells] expected events, in place."""
+    totals = by_step @ np.ones(by_step.shape[3])  # several times quicker than a sum over so short an axis
+    if totals.max() > trials.CERTAIN:
+        totals[:, types.once] = trials.as_chances(totals[:, types.once])
+    for code in np.flatnonzero(types.on_step_ends):
+        by_step[:, code] = 0
+        by_step[:, code, :, -1] = totals[:, code]
 
 
 @lru_cache(maxsize=256)

@@ -55,7 +55,7 @@ class Marginals:
         return clamp(values, self.lowest[:, None], self.highest[:, None])
 
     def mean(self) -> Floats:
-        mean: Floats = self.quantiles(_DENSE).mean(0)
+        mean: Floats = self.quantiles(_DENSE).sum(0) / len(_DENSE)
         return mean
 
     def paths(self, draws: Floats) -> Floats:

@@ -37,11 +37,12 @@ def independent_counts(chances: Floats, most: int) -> Floats:
     """The same for independent trials: the Poisson binomial distribution."""
     table = np.zeros((most + 1, *chances.shape[:-1]))
     table[0] = 1
-    for step, chance in enumerate(np.moveaxis(chances, -1, 0).copy()):
-        reached = table[: step + 2]
-        moved = reached * chance
-        reached -= moved
-        reached[1:] += moved[:-1]
+    moved = np.empty(table.shape)
+    into, out_of = table[1:], moved[:-1]
+    for chance in np.moveaxis(chances, -1, 0).copy():
+        np.multiply(table, chance, out=moved)
+        table -= moved
+        into += out_of
     return table
 
 
@@ -49,9 +50,8 @@ def count_quantiles(chances: Floats, regularity: Floats, levels: Floats) -> Floa
     """[Q, C] of an equal mixture of [R, C, H] chances."""
     largest = chances.sum(2).max()
     most = min(int(largest + 6 * np.sqrt(largest)) + 4, chances.shape[2])
-    regular = regular_counts(chances, most).mean(1)
-    independent = independent_counts(chances, most).mean(1)
-    below = (regularity * regular + (1 - regularity) * independent).cumsum(0)
+    mixed = regularity * regular_counts(chances, most) + (1 - regularity) * independent_counts(chances, most)
+    below = mixed.sum(1).cumsum(0) / len(chances)
     quantiles: Floats = (below[:-1] < levels[:, None, None]).sum(1).astype(float)
     return quantiles
 
