@@ -1,7 +1,8 @@
 """A forecast's cost beside the papers' inference and DeepAR, by stage, and as its inputs grow. One thread each.
 
-usage: python benchmarks/speed.py [BUNDLE]    (an rnn-ode model with a series; the demo by default)
+usage: python benchmarks/speed.py [BUNDLE]    (an rnn-ode model of format 2 with a series; the demo by default)
 DeepAR needs `pip install gluonts`. Where CUDA works, the service is timed on it too.
+The comparison is in elapsed time, and needs an idle machine; stages and growth are in CPU time.
 """
 
 import http.client
@@ -11,6 +12,7 @@ import sys
 import time
 import tracemalloc
 from collections.abc import Callable
+from functools import partial
 from itertools import count
 from pathlib import Path
 
@@ -23,9 +25,8 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 from benchmarks.plain import deepar_forecast, papers_forecast
 from eventcast import demo
 from eventcast.engine import Engine, parse_request
-from eventcast.families.cvae.inputs import graph_feed, model_inputs, noise_for
-from eventcast.families.cvae.scaling import scaled
-from eventcast.families.cvae.windows import Timeline
+from eventcast.families.joint.component import Draws
+from eventcast.families.joint.windows import Timeline
 from eventcast.runtime import Runtime
 from tests.support.service import serving
 
@@ -33,12 +34,12 @@ ROUNDS, A_ROUND = 7, 20
 ROUTE = "/forecast"
 
 
-def milliseconds(action: Callable[[], object], times: int = 50) -> float:
+def milliseconds(action: Callable[[], object], times: int = 50, clock: Callable = time.process_time) -> float:
     found = []
     for _ in range(times):
-        began = time.perf_counter()
+        began = clock()
         action()
-        found.append(1e3 * (time.perf_counter() - began))
+        found.append(1e3 * (clock() - began))
     return statistics.median(found)
 
 
@@ -53,50 +54,35 @@ def over_http(bundle: Path, body: dict, yardsticks: dict[str, Callable], device:
             json.loads(connection.getresponse().read())["series"]
 
         for _ in range(ROUNDS):
-            rounds.append({name: milliseconds(action, 1) for name, action in yardsticks.items()})
+            rounds.append({name: milliseconds(action, 1, time.perf_counter) for name, action in yardsticks.items()})
             connection.close()  # it may have timed out meanwhile
-            rounds[-1] |= {"miss": milliseconds(lambda: post(next(ids)), A_ROUND)}
-            rounds[-1] |= {"hit": milliseconds(lambda: post(0), A_ROUND)}
+            rounds[-1] |= {"miss": milliseconds(lambda: post(next(ids)), A_ROUND, time.perf_counter)}
+            rounds[-1] |= {"hit": milliseconds(lambda: post(0), A_ROUND, time.perf_counter)}
     median = {name: statistics.median(entry[name] for entry in rounds) for name in rounds[0]}
     ratios = {f"{slow}_over_{fast}": median[slow] / median[fast] for slow in yardsticks for fast in ("miss", "hit")}
     return {f"{name}_ms": value for name, value in median.items()} | ratios
 
 
 def by_stage(engine: Engine, body: dict) -> dict[str, float]:
-    predictor, design = engine.predictor, engine.predictor.design
+    """The summaries are what is left of an answer: the blend, quantiles, counts, events and their formatting."""
+    blended, encoded = engine.predictor.blended, orjson.dumps(body)
     query = engine.prepare(ROUTE, parse_request(ROUTE, body))
+    reply = engine.answer(ROUTE, [query])[0]
 
-    def feed() -> dict:
-        windows = windows_of(engine, query)
-        inputs = model_inputs(windows, scaled(windows.past_values, design), design)
-        return graph_feed(inputs, noise_for(design, design.settings.samples, [0]))
+    def cut_window():
+        timeline = Timeline([query.track], engine.spec)
+        return timeline.windows(timeline.starts + engine.spec.context - 1, np.array([query.offset]))
 
-    ready, reply = feed(), engine.answer(ROUTE, [query])[0]
-    stages = {
-        "request": milliseconds(lambda: engine.prepare(ROUTE, parse_request(ROUTE, orjson.loads(orjson.dumps(body))))),
-        "features": milliseconds(feed),
-        "graph": milliseconds(lambda: predictor._graph.run(ready)),
-        "json": milliseconds(lambda: orjson.dumps(reply)),
-    }
-    stages["summaries"] = milliseconds(lambda: engine.answer(ROUTE, [query])) - stages["features"] - stages["graph"]
-    return {f"{name}_ms": value for name, value in stages.items()} | decoder_efficiency(engine, ready)
-
-
-def decoder_efficiency(engine: Engine, feed: dict) -> dict[str, float]:
-    """From what more series draws cost in the graph, which is the series decoder's work alone."""
-    design = engine.predictor.design
-    settings, variables = design.settings, len(design.spec.variables)
-    noise = noise_for(design, 3 * settings.samples, [0])
-    more = feed | {"series_latent": noise.series_latent, "series_noise": noise.series_noise}
-    extra = milliseconds(lambda: engine.predictor._graph.run(more)) - milliseconds(
-        lambda: engine.predictor._graph.run(feed)
-    )
-    width, embedding = settings.width, settings.embedding
-    products = 2 * variables * embedding + 3 * width * (embedding + width) + width * (width + 3 * variables)
-    decoder = 2 * products * design.spec.horizon * 2 * settings.samples / extra / 1e6
-    square = torch.randn(1500, 1500)
-    peak = 2 * 1500**3 / milliseconds(lambda: square @ square, 5) / 1e6
-    return {"decoder_gflops": decoder, "peak_gflops": peak, "decoder_share_of_peak": decoder / peak}
+    window = cut_window()
+    weighted = [name.split("/") for name in blended.fitted.blend.series | blended.fitted.blend.events]
+    stages = {"window": milliseconds(cut_window)}
+    for name, component in blended.components.items():
+        forecasts = [forecast for owner, forecast in weighted if owner == name]
+        stages[name] = milliseconds(partial(component.forecasts, window, forecasts, Draws(None, 0)))
+    stages["summaries"] = milliseconds(lambda: engine.answer(ROUTE, [query])) - sum(stages.values())
+    stages["request"] = milliseconds(lambda: engine.prepare(ROUTE, parse_request(ROUTE, orjson.loads(encoded))))
+    stages["json"] = milliseconds(lambda: orjson.dumps(reply))
+    return {f"{name}_ms": value for name, value in stages.items()}
 
 
 def growth(engine: Engine, body: dict) -> dict[str, float]:
@@ -119,7 +105,7 @@ def growth(engine: Engine, body: dict) -> dict[str, float]:
         "history": (history(10), history(100)),
         "events": ({"events": [event] * 1000}, {"events": [event] * 10_000}),
         "horizon": ({"horizon": horizon}, {"horizon": min(10 * horizon, engine.spec.horizon)}),
-        "samples": ({"samples": 256}, {"samples": 2560}),
+        "samples": ({"samples": 256, "paths": 1}, {"samples": 2560, "paths": 1}),  # only paths need the draws
     }
     ratios = {}
     for name, changes in sizes.items():
@@ -137,18 +123,15 @@ def cost(engine: Engine, body: dict) -> tuple[float, int]:
     return taken, peak
 
 
-def windows_of(engine: Engine, query):
-    timeline = Timeline([query.track], engine.spec)
-    return timeline.windows(timeline.starts + engine.spec.context - 1)
-
-
 def main() -> None:
     bundle = Path(sys.argv[1]) if sys.argv[1:] else demo.BUNDLES[demo.DEFAULT]
     engine = Engine.open(bundle)
-    body, predictor = engine.example, engine.predictor
-    windows = windows_of(engine, engine.prepare(ROUTE, parse_request(ROUTE, body)))
-    curves = predictor.outlook.cells(predictor.run(windows, 128, [0])[1][0]).mean(0)
-    yardsticks = {"papers": papers_forecast(predictor.design, windows, curves)}
+    if engine.manifest.format_version < 2:
+        sys.exit(f"{bundle} has format 1, whose stages are others; train it again")
+    body = engine.example
+    query = engine.prepare(ROUTE, parse_request(ROUTE, body))
+    curves = engine.predictor.forecast([query])[0].events.cells.mean
+    yardsticks = {"papers": papers_forecast(engine.spec, len(query.track.events), curves)}
     if deepar := deepar_forecast(engine.spec.context, engine.spec.horizon):
         yardsticks["deepar"] = deepar
     devices = sorted({"cpu", Runtime("auto").device_in_use})
