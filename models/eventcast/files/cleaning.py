@@ -37,6 +37,8 @@ def remove_sentinels(
             rows.table.note("sentinel", _message(name, value, rows.table.rows[cells], is_removed))
             if is_removed:
                 column[cells] = np.nan
+                if name not in (*options.covariates, *options.past_covariates):
+                    data.had_sentinel[cells] = True
                 removed.setdefault(name, []).append(value)
     return removed
 

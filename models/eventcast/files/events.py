@@ -30,7 +30,7 @@ def histories_with(
         rows.table.note(
             "ids_without_series", f"{count} events are of {len(orphans)} ids with no series: {listed(orphans, 5)}"
         )
-    _report_outside(rows, series, logs, to_origin=bool(options.card) and not options.as_format_1)
+    _report_outside(rows, series, logs, options)
     # A model of a series has no use for them; in training, that depends on the family.
     keys = sorted(series) if series and options.card else sorted({*series, *logs})
     return [History(key or None, series.get(key), logs.get(key) or EventLog.empty(types)) for key in keys]
@@ -98,14 +98,18 @@ def _merged(logs: list[EventLog]) -> EventLog:
     return EventLog.sorted(times, codes, values, logs[0].names, ends)
 
 
-def _report_outside(rows: Rows, series: dict[str, Series], logs: dict[str, EventLog], to_origin: bool) -> None:
+def _report_outside(rows: Rows, series: dict[str, Series], logs: dict[str, EventLog], options: ReadOptions) -> None:
+    card = None if options.as_format_1 else options.card
+    planned = card["planned_types"] if card else ()  # these are meant to come later
     before = after = 0
     for key in series.keys() & logs.keys():
+        log = logs[key]
         start, end = series[key].grid.times(np.array([-1, len(series[key].values) - 1]))
-        until_start, until_end = np.searchsorted(logs[key].times, [start, end], side="right")
-        before, after = before + int(until_start), after + len(logs[key]) - int(until_end)
+        until_start, until_end = np.searchsorted(log.times, [start, end], side="right")
+        before += int(until_start)
+        after += sum(log.names[code] not in planned for code in log.codes[until_end:].tolist())
     if before:
         rows.table.note("events_before_series", f"{before} events come before their series starts")
     if after:
-        count = "planned ones count, and others only up to --origin" if to_origin else "only planned ones count"
+        count = "they count only up to --origin" if card else "only planned ones count"
         rows.table.note("events_after_series", f"{after} events come after their series ends; {count}")

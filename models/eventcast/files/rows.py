@@ -74,6 +74,7 @@ class SortedRows:
     instants: Ints
     codes: Ints  # of the ids
     values: Floats
+    had_sentinel: Bools  # in a variable; such a row is of the past, though it may now be blank
 
 
 def sort_rows(rows: Rows, instants: Ints) -> SortedRows:
@@ -92,7 +93,7 @@ def sort_rows(rows: Rows, instants: Ints) -> SortedRows:
     for place, name in enumerate(names):
         values[:, place] = rows.numbers.pop(name)[order]
         pa.default_memory_pool().release_unused()
-    return SortedRows(names, instants, codes, values)
+    return SortedRows(names, instants, codes, values, np.zeros(len(instants), bool))
 
 
 def timed_rows(source: Source, role: str, options: ReadOptions, spared: Callable[[Rows], Bools] | None = None) -> Rows:

@@ -63,6 +63,8 @@ def _fill_zeros(
     for series in result.series.values():
         measured = np.flatnonzero(~np.isnan(series.values[:, variables]).all(axis=1))
         ends += [series.grid.time(int(row)) for row in measured[-1:]]
+        if series.last_sentinel is not None:
+            ends.append(series.last_sentinel)
     if not ends:
         return
     end = np.array([max(ends)])
@@ -130,7 +132,17 @@ class _Placer:
             self.widest_gap = max(self.widest_gap, (int(gaps.max()) - 1, grid.time(int(rows[gaps.argmax()]))))
             given, values = values, np.full((length, len(self.data.names)), np.nan)
             values[present] = given
-        return Series(grid.moved(int(rows[0])), self.data.names, values, self.rows.categories), present
+        series = Series(grid.moved(int(rows[0])), self.data.names, values, self.rows.categories)
+        return replace(series, last_sentinel=self._last_sentinel(span, grid, rows)), present
+
+    def _last_sentinel(self, span: slice, grid: Grid, rows: Ints) -> int | None:
+        """The time of the latest step in which one was removed, unless that step is unfinished."""
+        instants = self.data.instants[span][self.data.had_sentinel[span]]
+        if not instants.size:
+            return None
+        position = grid.positions(instants[-1:])[0]
+        row = int(np.floor(position) if self.binned else np.rint(position))
+        return grid.time(row) if row in rows and row not in self.partial else None
 
     def _merged(self, span: slice) -> tuple[Ints, Grid, Floats]:
         """The steps that have rows, their grid, and one line of values for each."""

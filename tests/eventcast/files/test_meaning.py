@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from eventcast.answers.bodies import last_known
 from eventcast.errors import InputError
 from eventcast.files import ReadOptions, read_dataset
 from tests.support.files import card, codes, content, csv, read, said, source, spec, times, values
@@ -208,3 +209,17 @@ def test_a_format_1_bundle_keeps_the_header_that_it_was_trained_under():
     logger = csv("time,load", "TS,kW", ",Avg", "2024-03-01,1", "2024-03-02,2")
     fed = later(read(csv("time,kW", "2024-03-01,1", "2024-03-02,2")), logger, format_1=True)
     assert (read(logger).columns, values(fed, "kW")) == (("load",), [1, 2])
+
+
+def test_a_sentinel_in_the_newest_row_does_not_move_the_origin():
+    model = card(spec()) | {"reading": {}}
+    dataset = read(with_sentinel(-999), card=model)
+    assert last_known(model, dataset.histories[0]) == dataset.histories[0].series.times[-1]
+    as_input = read(with_sentinel(-999).assign(other=1), covariates="y")
+    assert as_input.histories[0].series.last_sentinel is None
+
+
+def test_only_unplanned_events_after_the_series_are_reported_to_a_model():
+    model = card(spec(planned=("fair",))) | {"reading": {}}
+    events = csv("time,type", "2024-05-01,fair", "2024-05-02,fair", "2024-05-03,a")
+    assert ": 1 events come after" in said(read(with_sentinel(100), events, card=model), "events_after_series")
