@@ -60,3 +60,7 @@ def test_of_many_effects_each_type_keeps_its_strongest():
     assert (text.count("loud"), text.count("quiet")) == (MOST_EFFECTS - 1, 1)
     assert "idle" not in text
     assert "2 more" in text
+
+
+def test_no_effect_at_all_is_said_in_words():
+    assert printed([effect([0, 0]), effect([1, 1], "multiplies")]) == "No effect of an event was learned.\n"

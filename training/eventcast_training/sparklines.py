@@ -17,9 +17,11 @@ WIDTH = 16  # characters
 MOST_EFFECTS = 12
 
 
-def effects_table(effects: Sequence[Effect], spec: Spec, ascii_only: bool = False) -> Table:
+def effects_table(effects: Sequence[Effect], spec: Spec, ascii_only: bool = False) -> Table | Text:
     """Each effect against the lag, with its peak. Where there are many, the strongest of each type come first."""
     shown = _chosen(effects, spec)
+    if not shown:
+        return Text("No effect of an event was learned.")
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     table.add_column("event", overflow="fold")
     table.add_column("on", overflow="fold")
