@@ -24,6 +24,15 @@ class Movement:
 
 
 @dataclass(frozen=True)
+class Logarithm:
+    """The global scaling of a skewed, positive variable: log((value + offset) / unit) / spread."""
+
+    offset: float
+    unit: float
+    spread: float
+
+
+@dataclass(frozen=True)
 class Design:
     """The spec and the settings, with what was measured on the training data."""
 
@@ -34,6 +43,7 @@ class Design:
     season: int  # steps in the shortest cycle, or 1
     lookback: int  # the latest rows of the context, which the networks read closely
     movements: tuple[Movement, ...]
+    logarithms: tuple[Logarithm | None, ...]
     supports: tuple[Support, ...]
     rates: tuple[float, ...]  # events a step, by type
     valued_types: tuple[int, ...]  # the codes of the types that carry a value

@@ -78,11 +78,11 @@ class Settings(Record):
     calibrate: bool = True
 
     windows: int = Field(40_000, ge=1)
-    epochs: int = Field(24, ge=1)
+    epochs: int = Field(30, ge=1)
     batches: int = Field(50, ge=1)
     batch_size: int = Field(64, ge=1, le=4096)
-    patience: int = Field(4, ge=1)
-    learning_rate: float = Field(3e-3, gt=0)
+    patience: int = Field(3, ge=1)
+    learning_rate: float = Field(4e-3, gt=0)
     weight_decay: float = Field(0.05, ge=0)
     averaging: float = Field(0.99, ge=0, lt=1)
     short_histories: float = Field(0.05, ge=0, le=1)

@@ -7,7 +7,7 @@ import numpy as np
 from eventcast.arrays import Floats
 from eventcast.errors import InputError, listed, quoted
 from eventcast.families import family_named
-from eventcast.families.joint.design import Design, Movement
+from eventcast.families.joint.design import Design, Logarithm, Movement
 from eventcast.families.joint.fitted import Support
 from eventcast.families.joint.settings import Settings
 from eventcast.history.calendar import PERIODS, Cycle, cycles_for
@@ -23,6 +23,7 @@ FEW = 10
 # Two types switch a state if this many of their events follow one of the other, and at least this share of them.
 FEWEST_SWITCHES, ALTERNATING = 6, 0.9
 MOST_SWITCHES = 8
+SKEWED, MOST_ZEROS = 1.5, 0.2
 
 
 def measure(job: Job, settings: Settings) -> Design:
@@ -47,6 +48,7 @@ def measure(job: Job, settings: Settings) -> Design:
         season=_season(spec, parts, lookback),
         lookback=lookback,
         movements=tuple(map(_movement, spec.variables, samples)),
+        logarithms=tuple(map(_logarithm, spec.variables, samples)),
         supports=tuple(_support(*pair, lookback, settings) for pair in zip(spec.variables, samples, strict=True)),
         rates=tuple(((counts + 0.5) / max(sum(map(len, parts)), 1)).tolist()),
         valued_types=tuple(np.unique(valued).tolist()),
@@ -117,6 +119,21 @@ def _movement(variable: Variable, windows: list[Floats]) -> Movement:
         typical_relative=float(np.median(relative)) if relative else None,
         least_relative=float(np.quantile(relative, 0.05)) / 2 if relative else None,
     )
+
+
+def _logarithm(variable: Variable, windows: list[Floats]) -> Logarithm | None:
+    values = np.concatenate([np.empty(0), *windows])
+    if variable.lowest < 0 or not values.size or not np.ptp(values) or np.mean(values == 0) > MOST_ZEROS:
+        return None
+    offset = float(np.quantile(values[values > 0], 0.01))
+    logs = np.log(values + offset)
+    if _skewness(values) < max(SKEWED, 2 * abs(_skewness(logs))):
+        return None
+    return Logarithm(offset, float(np.exp(logs.mean())), float(logs.std()))
+
+
+def _skewness(values: Floats) -> float:
+    return float(np.mean(((values - values.mean()) / (values.std() + 1e-300)) ** 3))
 
 
 def _support(variable: Variable, windows: list[Floats], lookback: int, settings: Settings) -> Support:

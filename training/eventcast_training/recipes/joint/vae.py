@@ -23,11 +23,11 @@ from eventcast_training.recipes.joint.origins import Origins
 from eventcast_training.stage import Schedule, Stage
 
 # Beside the direct ensembles it mostly shapes the paths, and has a short, quick schedule for a horizon of 24 steps.
-SHORT_EPOCHS, SHORT_HORIZON, SHORT_RATE = 5, 24, 3.0
+SHORT_EPOCHS, SHORT_HORIZON, SHORT_RATE = 4, 24, 3.0
 TOLD = 0.6  # the share of windows whose series decoder is told the horizon's events
 FITTING_TIME = 0.6  # the rest is for export and for the validation forecasts
 VALIDATION_WINDOWS = 256
-VALIDATION_DRAWS = 400_000  # windows times draws times steps, in its forecasts for the blend
+VALIDATION_DRAWS = 300_000  # windows times draws times steps, in its forecasts for the blend
 CPU = torch.device("cpu")
 
 

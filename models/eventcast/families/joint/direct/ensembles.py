@@ -7,9 +7,11 @@ from eventcast.families.joint.design import CELLS, LEVELS, MEDIAN, Design
 from eventcast.families.joint.direct.backbone import Backbone
 from eventcast.families.joint.direct.variants import DirectInputs, Variant
 from eventcast.families.joint.features.blocks import constant
+from eventcast.families.joint.features.past import GLOBAL
 
 # Where in a step an event falls is mostly noise, so that output is made slow to learn.
 TIMING_GAIN = 0.25
+LARGEST_EXPONENT = 25.0
 
 
 class SeriesEnsemble(nn.Module):
@@ -28,6 +30,9 @@ class SeriesEnsemble(nn.Module):
         self.initial_weights = nn.Buffer(torch.zeros(knots, self.variables * self.baselines))
         self.initial_width = nn.Buffer(torch.ones(knots, self.variables))
         self.spacing = constant(_spacing())
+        logarithms = design.logarithms if variant.scaling == GLOBAL else [None] * self.variables
+        self.has_logarithms = any(logarithms)
+        self.log_spreads = constant([[logarithm.spread if logarithm else 0.0] for logarithm in logarithms])
 
     def forward(self, inputs: DirectInputs) -> Tensor:
         assert inputs.baselines is not None
@@ -39,8 +44,12 @@ class SeriesEnsemble(nn.Module):
         weights, offset, spread, gaps = outputs.split([self.baselines, 1, 1, len(LEVELS) - 1], -1)
         weights = weights + (inputs.lead @ self.initial_weights).reshape(*shape, self.baselines)
         median = (weights * inputs.baselines).sum(-1, keepdim=True) + offset
-        width = (inputs.lead @ self.initial_width)[..., None] * inputs.gain
-        return torch.addcmul(median * inputs.gain + inputs.shift, softplus(gaps + spread) @ self.spacing, width)
+        width = (inputs.lead @ self.initial_width)[..., None]
+        quantiles = torch.addcmul(median, softplus(gaps + spread) @ self.spacing, width)
+        if self.has_logarithms:
+            grown = (quantiles * self.log_spreads).clamp(max=LARGEST_EXPONENT).exp()
+            quantiles = torch.where(self.log_spreads > 0, grown, quantiles)
+        return torch.addcmul(inputs.shift, quantiles, inputs.gain)
 
 
 class EventEnsemble(nn.Module):

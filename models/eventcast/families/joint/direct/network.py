@@ -7,7 +7,8 @@ from torch import Tensor, nn
 
 from eventcast.families.joint.design import CELLS, LEVELS
 from eventcast.families.joint.direct.ensembles import EventEnsemble, SeriesEnsemble
-from eventcast.families.joint.features.extractor import GLOBAL, Extractor, Features
+from eventcast.families.joint.features.extractor import Extractor, Features
+from eventcast.families.joint.features.past import GLOBAL
 from eventcast.families.joint.features.scaling import Scale
 from eventcast.families.joint.windows import Windows
 

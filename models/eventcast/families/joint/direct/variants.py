@@ -7,7 +7,8 @@ import torch
 from torch import Tensor
 
 from eventcast.families.joint.design import Design
-from eventcast.families.joint.features.extractor import GLOBAL, INSTANCE, Features
+from eventcast.families.joint.features.extractor import Features
+from eventcast.families.joint.features.past import GLOBAL, INSTANCE
 
 
 class DirectInputs(NamedTuple):

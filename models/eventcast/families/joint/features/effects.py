@@ -5,7 +5,8 @@ from torch import Tensor
 
 from eventcast.families.joint.design import Design
 from eventcast.families.joint.features.lags import by_season
-from eventcast.families.joint.features.series import Past, SeriesBlocks
+from eventcast.families.joint.features.past import CLOSED, Past
+from eventcast.families.joint.features.series import SeriesBlocks
 
 ITERATIONS = 5  # of conjugate gradients: ONNX has no linear solve
 MOST_REGRESSORS = 16
@@ -25,6 +26,13 @@ def effect_blocks(name: str, effect: Tensor, design: Design, steps: Tensor) -> S
         f"{name} effect's profile at the origin": profile[..., -1:],
     }
     return SeriesBlocks({f"{name} effect": past[..., -1:]}, {f"{name} effect": ahead[:, :, None]}, baselines)
+
+
+def factor_blocks(past: Past, departure: Tensor, steps: Tensor) -> SeriesBlocks:
+    """Noise that a factor does not scale is, once the factor is taken out, larger where the factor is small."""
+    ahead = past.factor[..., steps + 1]
+    carried = departure * (past.factor[..., :1] / ahead).clamp(max=1 / CLOSED)
+    return SeriesBlocks({}, {"log factor": ahead.log()[:, :, None]}, {"departure, unscaled": carried})
 
 
 def own_effect_blocks(past: Past, columns: Tensor, design: Design, steps: Tensor) -> SeriesBlocks:

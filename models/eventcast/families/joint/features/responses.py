@@ -3,6 +3,7 @@
 The curves are fitted by regression before any network is trained (recipes/joint/responses), and then frozen.
 """
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -18,7 +19,6 @@ from eventcast.families.joint.features.impulses import EventGrid, Impulses
 from eventcast.families.joint.windows import Windows
 
 LEADS = 3  # rows before a planned event that it may already move
-LARGEST_LOG_FACTOR = 4.0
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,19 @@ class _Convolution(nn.Module):
     def forward(self, sources: Tensor, first: int = 0) -> Tensor:
         """The effect on the rows from `first` to T - 1."""
         padded = functional.pad(sources[:, self.used], (self.longest, LEADS - 1))
-        return functional.conv1d(padded[..., first:], self.weight)
+        return convolved(padded[..., first:], self.weight)
+
+
+def convolved(signals: Tensor, kernels: Tensor) -> Tensor:
+    """As `conv1d`, which with so few channels is many times slower in PyTorch than the Fourier transform."""
+    if torch.jit.is_tracing():
+        return functional.conv1d(signals, kernels)
+    rows = signals.shape[2]
+    size = 32 * math.ceil(rows / 32)
+    spectra, responses = torch.fft.rfft(signals, size).permute(2, 0, 1), torch.fft.rfft(kernels, size).conj()
+    products = spectra @ responses.permute(2, 1, 0)
+    result: Tensor = torch.fft.irfft(products.permute(1, 2, 0), size)[..., : rows - kernels.shape[2] + 1]
+    return result
 
 
 class Responses(nn.Module):
@@ -100,7 +112,7 @@ class Responses(nn.Module):
                 unplanned = self.unplanned(sources)
             if self.on_rates is not None:
                 first_hand = self.on_rates(sources, self.context) - self.usual_response
-                on_rates = functional.conv1d(functional.pad(first_hand, (self.horizon - 1, 0)), self.descendants)
+                on_rates = convolved(functional.pad(first_hand, (self.horizon - 1, 0)), self.descendants)
         return Effects(known, unplanned, on_rates)
 
 

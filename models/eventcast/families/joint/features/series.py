@@ -1,7 +1,6 @@
 """The past of the series: features, and the simple baseline forecasts that a direct forecaster weighs."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import torch
 from torch import Tensor
@@ -10,19 +9,12 @@ from torch.nn import functional
 from eventcast.families.joint.design import Design
 from eventcast.families.joint.features.blocks import symlog
 from eventcast.families.joint.features.lags import by_season, carried_forward, observed_mean, span_means
+from eventcast.families.joint.features.past import Past
 from eventcast.history.calendar import PERIODS
 
 RECENT = 8  # rows that are shown one by one
 # What a forecast is before any data says otherwise: the seasonal profile, and half of the latest departure from it.
 PRIOR_WEIGHTS = {"profile": 1.0, "last": 0.5, "profile at the origin": -0.5}
-
-
-class Past(NamedTuple):
-    """U is each variable in each scaling."""
-
-    values: Tensor  # [B, U, L] scaled
-    observed: Tensor  # [B, U, L] 0 or 1
-    zero: Tensor  # [B, U, 1] where the data's 0 lies, once scaled
 
 
 @dataclass
@@ -77,7 +69,11 @@ def _recent(filled: Tensor, observed: Tensor, season: int, steps: Tensor) -> Ser
     time = (time - observed_mean(time, observed)) * observed
     slope = (time * filled).sum(2, keepdim=True) / (time.square().sum(2, keepdim=True) + span**2)
     baselines["trend"] = slope * lead
-    return SeriesBlocks(window, {}, baselines)
+    # The usual change from step to step, which a reset or a jump does not sway.
+    ordinary = observed / (1 + (changes / (3 * roughness)).square().square())
+    window["drift"] = observed_mean(changes, ordinary) * span
+    baselines["drift"] = window["drift"] * lead / span
+    return SeriesBlocks(window, {"drifted": (baselines["last"] + baselines["drift"])[:, :, None]}, baselines)
 
 
 def _seasonal(values: Tensor, observed: Tensor, mean: Tensor, season: int, steps: Tensor) -> SeriesBlocks:

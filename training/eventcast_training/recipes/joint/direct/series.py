@@ -83,8 +83,11 @@ def start_series(ensemble: SeriesEnsemble, batch: SeriesBatch, names: list[str],
             x[rows, :, variable].flatten(0, 1) for x in (inputs.baselines, inputs.gain, inputs.shift)
         )
         truth, weight = (x[rows, :, variable].flatten() for x in (targets.truth, targets.weight))
-        y = (truth - shift[:, 0]) / gain[:, 0] - baselines @ prior
-        weight = weight * gain[:, 0]
+        y, weight = (truth - shift[:, 0]) / gain[:, 0], weight * gain[:, 0]
+        if log_spread := float(ensemble.log_spreads[variable]):
+            y = y.clamp(min=1e-12).log() / log_spread
+            weight = weight * ((baselines @ prior).clamp(-10, 10) * log_spread).exp()
+        y = y - baselines @ prior
         x = ((lead @ curves)[:, :, None] * baselines[:, None]).flatten(1) * spreads
         coefficients, error = median_regression(x, y, weight, independent)
         weights[:, variable] = prior + curves @ (coefficients * spreads).view(-1, len(names))

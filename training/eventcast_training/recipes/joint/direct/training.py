@@ -95,7 +95,7 @@ class DirectTraining(ComponentTraining):
             stage = self._stage(ensemble, batch, setup, "-refit")
             own.fit(
                 replace(
-                    stage, anneals=True, schedule=stage.schedule.changed(epochs=math.ceil(fit.epochs * REFIT_EPOCHS))
+                    stage, anneals=True, schedule=stage.schedule.changed(epochs=1 + math.ceil(fit.epochs * REFIT_EPOCHS))
                 )
             )
             return ensemble
