@@ -5,7 +5,7 @@ import numpy as np
 from eventcast import limits
 from eventcast.arrays import Floats
 from eventcast.errors import Notice
-from eventcast.history.clock import DAY
+from eventcast.history.clock import DAY, HOUR
 from eventcast.history.dataset import Dataset
 from eventcast.history.step import Step
 from eventcast.history.usual import natural_window
@@ -15,6 +15,7 @@ EVENTS_OF_CONTEXT = 64  # for the families that go from event to event, and have
 # Two years, and some weeks around the same time in the first of them.
 DAYS_OF_CONTEXT = 112 * 7
 WEEKS_OF_CONTEXT = 160
+DAYS_OF_HOURLY_CONTEXT = 28
 # Monthly and longer steps are few, and a trend or a season takes many years to pin down.
 YEARS_OF_CONTEXT = 10
 FEWEST_LONG_STEPS = 48
@@ -46,10 +47,10 @@ def usual_history(rows: Floats, context: int) -> int:
 
 
 def _long_context(step: Step) -> int:
-    """Enough of a series to see the same time last year and the year before. Steps under a day do without."""
+    """Enough of a series to see the same time last year and the year before. Under a day, several weeks."""
     if step.unit == "month":
         return max(12 * YEARS_OF_CONTEXT // step.count, FEWEST_LONG_STEPS)
     if step.length < DAY:
-        return 0
+        return round(DAYS_OF_HOURLY_CONTEXT * DAY / max(step.length, HOUR)) if step.length >= HOUR / 2 else 0
     days = DAYS_OF_CONTEXT if step.length < 7 * DAY else 7 * WEEKS_OF_CONTEXT
     return round(days * DAY / step.length)
