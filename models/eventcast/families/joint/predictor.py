@@ -1,6 +1,7 @@
 """From checked requests to predictions, with no PyTorch."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -23,6 +24,7 @@ from eventcast.summary.quantiles import Marginals
 
 # The chance of passing a threshold at any step is counted among the paths, so it needs more than bands do.
 THRESHOLD_SAMPLES = 256
+DRAWS_AT_ONCE = 500_000
 
 
 class Predictor:
@@ -97,11 +99,25 @@ class Predictor:
             return SeriesPrediction(bands, np.empty((self._variables, 0, query.horizon)), {})
         counts = None if event_paths is None else event_paths.counts(1)
         draws = self._vae.series_draws(window, self._samples(query), request.seed, counts)
-        paths = marginals.paths(draws[0, ..., : query.horizon].transpose(1, 2, 0))
+        paths, highest = _paths(marginals, draws[0, ..., : query.horizon].transpose(1, 2, 0), request.paths)
         exceedances = {}
         for name, thresholds in request.thresholds.items():
             variable = self.spec.variable_names.index(name)
             by_step = marginals.exceedance(variable, np.array(thresholds))
-            ever = (paths[variable].max(1) > np.array(thresholds)[:, None]).mean(1)
+            ever = (highest[variable] > np.array(thresholds)[:, None]).mean(1)
             exceedances[name] = Exceedance(by_step, ever.clip(by_step.max(1), np.minimum(by_step.sum(1), 1)))
-        return SeriesPrediction(bands, paths[:, : request.paths], exceedances)
+        return SeriesPrediction(bands, paths, exceedances)
+
+
+def _paths(marginals: Marginals, draws: Floats, count: int) -> tuple[Floats, Floats]:
+    """From [V, H, S] draws: the first `count` paths, and the [V, S] highest value of each of them all."""
+    variables, horizon, samples = draws.shape
+    paths = np.empty((variables, count, horizon))
+    highest = np.full((variables, samples), -np.inf)
+    at_once = max(DRAWS_AT_ONCE // (variables * samples), 1)
+    for first in range(0, horizon, at_once):
+        steps = slice(first, first + at_once)
+        part = replace(marginals, knots=marginals.knots[..., steps]).paths(draws[:, steps])
+        paths[..., steps] = part[:, :count]
+        highest = np.maximum(highest, part.max(2))
+    return paths, highest

@@ -30,7 +30,8 @@ class VaeComponent(Component):
         samples = draws.samples or sampling.samples
         if SERIES in names:
             paths = self.series_draws(windows, samples, draws.seed).transpose(0, 2, 3, 1)
-            quantiles = sorted_quantiles(np.sort(paths), self.fitted.levels)
+            paths.sort()
+            quantiles = sorted_quantiles(paths, self.fitted.levels)
             forecasts[SERIES] = Forecast(np.moveaxis(quantiles, 0, -1))
         if EVENTS in names:
             affordable = max(10 * STEPS_AT_ONCE // (self.spec.horizon * (len(self.spec.forecast_types) + 10)), 1)
