@@ -20,7 +20,7 @@ from eventcast_training.split import validation_cuts
 
 START = pd.Timestamp("2024-01-01")
 TINY = {"width": 8, "embedding": 4, "latent": 2, "direct_width": 16, "members": 1, "ode_steps": 1, "samples": 32}
-TINY |= {"windows": 4000, "per_series": False, "vae_epochs": 1}
+TINY |= {"windows": 4000, "per_series": False, "vae_epochs": 1, "second_fit": False}
 QUICK = TINY | {"epochs": 6, "batches": 25, "batch_size": 32, "learning_rate": 0.01, "variants": ["free"]}
 TOKEN = TINY | {"epochs": 1, "batches": 2, "batch_size": 8, "variants": ["strict"], "windows": 300}
 

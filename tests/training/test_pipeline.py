@@ -28,7 +28,9 @@ class Listener(Observer):
 
 
 def run(out, listener=None, **options):
-    options = TrainOptions(**{"model": TOKEN | {"epochs": 3}, "max_minutes": 600, **WINDOW} | options)
+    options = TrainOptions(
+        **{"model": TOKEN | {"epochs": 3, "second_fit": True}, "max_minutes": 600, **WINDOW} | options
+    )
     return train(read_dataset(*plant(10)), out, options, listener)
 
 

@@ -5,10 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from eventcast.arrays import Array, Floats
+from eventcast.arrays import Array, Floats, clamp
+from eventcast.families.joint.adaptation import RecentErrors, adapted, band_of, recent_errors
 from eventcast.families.joint.component import Component, Draws, Forecast
 from eventcast.families.joint.direct.component import DirectComponent
-from eventcast.families.joint.fitted import Calibration, Fitted
+from eventcast.families.joint.fitted import Adaptation, Calibration, Fitted, bounds_of
 from eventcast.families.joint.per_series import PerSeriesComponent
 from eventcast.families.joint.vae.component import VaeComponent
 from eventcast.families.joint.windows import Windows
@@ -20,6 +21,7 @@ COMPONENTS: dict[str, type[Component]] = {
     "per-series": PerSeriesComponent,
     "vae": VaeComponent,
 }
+HINDCASTER = "direct"  # the quickest component
 LEAST_CONFIDENCE = 1e-12  # so that some forecast always has weight
 
 
@@ -33,7 +35,8 @@ class Blended:
             self._names.setdefault(component, []).append(name)
         self.components = {name: COMPONENTS[name](spec, fitted, files, runtime) for name in self._names}
 
-    def forecast(self, windows: Windows[Array], draws: Draws) -> Forecast:
+    def forecast(self, windows: Windows[Array], earlier: Windows[Array] | None, draws: Draws) -> Forecast:
+        """`earlier` are the hindcast's windows, for a model that adapts."""
         forecasts = {
             f"{component}/{name}": forecast
             for component, names in self._names.items()
@@ -42,9 +45,20 @@ class Blended:
         blend = self.fitted.blend
         quantiles = None
         if blend.series:
-            quantiles = widened(blend_quantiles(forecasts, blend.series), self._widening)
+            quantiles = blend_quantiles(forecasts, blend.series)
+            if earlier is not None:
+                quantiles = self._adapted(quantiles, windows, earlier)
+            quantiles = widened(quantiles, self._widening)
             self._hold_stuck_values(quantiles, windows.values)
         return Forecast(quantiles, cells=blend_cells(forecasts, blend.events) if blend.events else None)
+
+    def _adapted(self, quantiles: Floats, windows: Windows[Array], earlier: Windows[Array]) -> Floats:
+        fitted = self.fitted
+        assert fitted.adaptation is not None
+        own = self.components[HINDCASTER].forecasts(earlier, self._names[HINDCASTER], Draws())
+        hindcasts = {f"{HINDCASTER}/{name}": forecast for name, forecast in own.items()}
+        errors = hindcast_errors(hindcasts, fitted.blend.series, windows.values, fitted, fitted.adaptation)
+        return adapted(quantiles, fitted.levels, errors, fitted.adaptation)
 
     def _hold_stuck_values(self, quantiles: Floats, past: Floats) -> None:
         """The networks would add their usual daily pattern to a history that has shown none of it."""
@@ -71,6 +85,19 @@ def blend_quantiles(forecasts: Mapping[str, Forecast], weights: Mapping[str, tup
         total = total + weight[..., None, None] * forecast.quantiles
         total_weight = total_weight + weight[..., None, None]
     return total / total_weight
+
+
+def hindcast_errors(
+    hindcasts: Mapping[str, Forecast],
+    weights: Mapping[str, tuple[float, ...]],
+    past: Floats,
+    fitted: Fitted,
+    settings: Adaptation,
+) -> RecentErrors:
+    own_weights = {name: weight for name, weight in weights.items() if name in hindcasts}
+    median, width = band_of(blend_quantiles(hindcasts, own_weights), fitted.levels)
+    lowest, highest, _ = bounds_of(fitted.supports)
+    return recent_errors(past, clamp(median, lowest[:, None], highest[:, None]), width, settings)
 
 
 def blend_cells(forecasts: Mapping[str, Forecast], weights: Mapping[str, tuple[float, ...]]) -> Floats:

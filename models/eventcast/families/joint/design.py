@@ -56,5 +56,12 @@ class Design:
         return bool(self.spec.variables) and self.settings.series_out
 
     @property
+    def hindcast_lag(self) -> int:
+        """0 for a model that does not adapt to recent errors."""
+        settings = self.settings
+        adapts = settings.adapt and settings.members > 0 and settings.series_in and self.forecasts_series
+        return min(self.spec.horizon, self.lookback // 3) if adapts else 0
+
+    @property
     def reads_events(self) -> bool:
         return bool(self.spec.event_types) and self.settings.events_in

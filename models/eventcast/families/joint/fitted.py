@@ -45,6 +45,18 @@ class Calibration(Record):
     widening: tuple[tuple[tuple[float, ...], ...], ...] = ()  # [V, leads, levels below the median]
 
 
+class Adaptation(Record):
+    """See adaptation.py. Errors are in widths of the 80% band; their excess is the log of their size over the usual."""
+
+    lag: int  # steps from the hindcast's origin to the request's
+    largest_error: float = 3.0
+    usual_size: tuple[float, ...] = ()  # by variable
+    level_gain: float = 0.0
+    width_gain: float = 0.0  # on an excess of up to 1 either way
+    alarm_excess: tuple[float, ...] = ()  # by variable: more than validation saw
+    alarm_gain: float = 0.7  # on what lies beyond that
+
+
 class Sampling(Record):
     samples: int
     stratified: bool
@@ -68,6 +80,7 @@ class Fitted(Record):
     events_by: Literal["peaks", "mixture", "thinning"]
     per_series: PerSeries | None = None
     blend: Blend = Blend()
+    adaptation: Adaptation | None = None
     calibration: Calibration = Calibration()
     law: EventLaw | None = None
     excitation: tuple[tuple[int, int, tuple[float, ...]], ...] = ()  # source, target, extra events a step by lag

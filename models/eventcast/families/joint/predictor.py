@@ -11,6 +11,7 @@ from eventcast.answers.prediction import Bands, Exceedance, Prediction, SeriesPr
 from eventcast.arrays import Array, Floats
 from eventcast.bundle.manifest import Bundle
 from eventcast.errors import InputError
+from eventcast.families.joint.adaptation import hindcast_windows
 from eventcast.families.joint.blend import Blended
 from eventcast.families.joint.component import Draws
 from eventcast.families.joint.fitted import Fitted, bounds_of
@@ -56,10 +57,16 @@ class Predictor:
     def forecast(self, queries: Sequence[ForecastQuery]) -> list[Prediction]:
         timeline = Timeline([query.track for query in queries], self.spec)
         offsets = np.array([query.offset for query in queries])
-        windows = timeline.windows(timeline.starts + self.spec.context - 1, offsets)
+        origins = timeline.starts + self.spec.context - 1
+        windows = timeline.windows(origins, offsets)
+        adaptation = self.fitted.adaptation
+        earlier = hindcast_windows(timeline, origins, adaptation.lag) if adaptation else None
         # A CPU rounds differently at the end of a vector, so each window has a run of its own: a reply is then
         # the same to the last digit whatever its batch-mates.
-        return [self._predict(query, one_window(windows, index)) for index, query in enumerate(queries)]
+        return [
+            self._predict(query, one_window(windows, index), one_window(earlier, index) if earlier else None)
+            for index, query in enumerate(queries)
+        ]
 
     def _samples(self, query: ForecastQuery) -> int:
         request, usual = query.request, self.fitted.sampling.samples
@@ -67,9 +74,9 @@ class Predictor:
             usual = max(usual, THRESHOLD_SAMPLES)
         return max(request.samples or usual, request.paths)
 
-    def _predict(self, query: ForecastQuery, window: Windows[Array]) -> Prediction:
+    def _predict(self, query: ForecastQuery, window: Windows[Array], earlier: Windows[Array] | None) -> Prediction:
         request = query.request
-        forecast = self.blended.forecast(window, Draws(request.samples, request.seed))
+        forecast = self.blended.forecast(window, earlier, Draws(request.samples, request.seed))
         events = event_paths = None
         if forecast.cells is not None and self.fitted.law is not None:
             cells = forecast.cells[0, ..., : query.horizon * self.fitted.cells]

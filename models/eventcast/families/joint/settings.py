@@ -12,7 +12,16 @@ VariantName = Literal["strict", "free", "global"]
 _RELEASED_NAMES = {"flavours": "variants", "guide_width": "direct_width"}
 _PRESETS: dict[str, dict[str, Any]] = {
     "default": {},
-    "fast": {"variants": ("free",), "epochs": 6, "vae_epochs": 1, "learning_rate": 6e-3, "windows": 8_000},
+    "fast": {
+        "variants": ("free",),
+        "second_fit": False,
+        "epochs": 5,
+        "patience": 2,
+        "vae_epochs": 1,
+        "batches": 30,
+        "learning_rate": 8e-3,
+        "windows": 6_000,
+    },
     "paper": {
         "width": 100,
         "embedding": 100,
@@ -59,6 +68,7 @@ class Settings(Record):
     direct_width: int = Field(48, ge=1, le=1024)
     dropout: float = Field(0.2, ge=0, lt=1)
     sparsity: float = Field(0.25, ge=0)
+    second_fit: bool = True
     mixup: float = Field(0.15, ge=0)
 
     width: int = Field(32, ge=1, le=1024)
@@ -76,6 +86,7 @@ class Settings(Record):
     sampling: Literal["stratified", "independent"] = "stratified"
     events_by: Literal["peaks", "mixture", "thinning"] = "peaks"
     calibrate: bool = True
+    adapt: bool = True
 
     windows: int = Field(40_000, ge=1)
     epochs: int = Field(30, ge=1)

@@ -12,10 +12,10 @@ from hypothesis import strategies as st
 from eventcast.families.joint.features import effects, responses
 from eventcast.families.joint.features.calendar import Calendar
 from eventcast.families.joint.features.extractor import Extractor
-from eventcast.families.joint.features.past import GLOBAL
 from eventcast.families.joint.features.holidays import AROUND, Holidays
 from eventcast.families.joint.features.impulses import EventGrid
 from eventcast.families.joint.features.lags import carried_forward
+from eventcast.families.joint.features.past import GLOBAL
 from eventcast_training.devices import on_device
 from tests.support.worlds import TINY, at, plant, recipe_for
 

@@ -137,3 +137,13 @@ def test_too_much_work_is_refused_before_it_starts(engine, monkeypatch):
     with pytest.raises(InputError, match="over the limit of 100,000") as refusal:
         ask(engine, samples=10_000, resolution=60)
     assert refusal.value.pointer == "/samples"
+
+
+def test_bands_widen_when_the_requests_own_recent_errors_are_large(engine, load):
+    noisy = load + np.append(np.zeros(len(load) - 6), [30, -30, 30, -30, 30, 0])
+    adapting = np.ptp(bands(ask(engine, noisy.tolist())), axis=0)
+    predictor = copy.copy(engine.predictor)
+    predictor.fitted = predictor.fitted.changed(adaptation=None)
+    fixed = copy.copy(engine)
+    fixed.predictor = predictor
+    assert (adapting > 1.3 * np.ptp(bands(ask(fixed, noisy.tolist())), axis=0)).all()

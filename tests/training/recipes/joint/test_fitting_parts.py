@@ -6,9 +6,12 @@ import scoringrules
 import torch
 from scipy import stats
 
+from eventcast.families.joint.adaptation import recent_errors
 from eventcast.families.joint.blend import blend_cells, blend_quantiles, widened, widening_of
 from eventcast.families.joint.component import Forecast
 from eventcast.families.joint.design import LEVELS
+from eventcast.families.joint.fitted import Adaptation
+from eventcast_training.recipes.joint.adapting import fit_adaptation
 from eventcast_training.recipes.joint.calibration import calibrate
 from eventcast_training.recipes.joint.component import Candidate
 from eventcast_training.recipes.joint.direct.pool import SeriesTargets
@@ -87,3 +90,15 @@ def test_calibration_recovers_a_spread_that_grows_with_the_lead():
     quantiles = np.broadcast_to(NORMAL, (3000, 1, 8, len(LEVELS)))
     calibrated = widened(quantiles[:1], widening_of(calibrate(quantiles, truth, *UNBOUNDED, 3000), 8))
     np.testing.assert_allclose(calibrated[0, 0, :, LEVELS.index(0.9)], spreads * stats.norm.ppf(0.9), rtol=0.11)
+
+
+@pytest.mark.parametrize("persists", [False, True])
+def test_recent_errors_are_followed_only_where_they_persist(persists):
+    rng = np.random.default_rng(0)
+    level, spread = rng.normal(0, 0.5, (2, 1000, 1, 1)), rng.lognormal(0, 0.3, (2, 1000, 1, 1))
+    recent, truth = (rng.normal(level[row], spread[row], (1000, 1, 12)) for row in (0, 0 if persists else 1))
+    quantiles, start = np.broadcast_to(NORMAL, (1000, 1, 12, len(LEVELS))), Adaptation(lag=12)
+    past = np.concatenate([np.zeros((1000, 1, 1)), recent.swapaxes(1, 2)], 1)
+    errors = recent_errors(past, np.zeros((1000, 1, 12)), np.full((1000, 1, 12), 2.56), start)
+    found = fit_adaptation(start, errors, quantiles, truth, np.ones((1000, 1)), 1000)
+    assert (found.level_gain, found.width_gain >= 0.3) == ((0.45, True) if persists else (0, False))

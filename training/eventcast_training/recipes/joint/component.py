@@ -33,6 +33,7 @@ class Candidate:
     forecast: Forecast  # of the validation windows, or of the first few
     prior: float  # its weight before any evidence, beside the other candidates'
     is_slow: bool = False  # then its component is only served if it clearly helps
+    hindcast: Forecast | None = None  # of the same windows, from the component that makes them
 
 
 @dataclass(frozen=True)

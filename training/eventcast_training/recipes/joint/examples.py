@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from eventcast.arrays import Array, Bools, Floats
+from eventcast.families.joint.adaptation import forget_oldest
 from eventcast.families.joint.design import CELLS, Design
 from eventcast.families.joint.fitted import bounds_of
 from eventcast.families.joint.windows import Timeline, Windows
@@ -13,6 +14,7 @@ from eventcast.summary.law import timing_of
 from eventcast_training.recipes.joint.origins import Origins
 
 BETWEEN_STEPS = 0.25  # the share of training origins that lie between two steps
+LIKE_HINDCASTS = 0.1  # the share of training windows that lack their oldest rows, as a hindcast's do
 SHIFT_SIZE = 0.5  # the spread of the log of a level shift's factor
 SHIFT_SPREADS = 3.0  # the same for a variable that can be negative, in the window's spreads
 LARGEST_SHIFT = 20.0  # in the window's spreads
@@ -98,6 +100,7 @@ class Examples:
             chosen: list[int] = np.flatnonzero(rng.random(batch) < share).tolist()
             return chosen
 
+        forget_oldest(windows, np.flatnonzero(rng.random(batch) < LIKE_HINDCASTS), design.hindcast_lag)
         for window in some(settings.level_shifts):
             self._shift_level(windows.values[window], rng)
         for window in some(settings.short_histories):

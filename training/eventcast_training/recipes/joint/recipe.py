@@ -9,15 +9,17 @@ import numpy as np
 from eventcast.bundle.manifest import Bundle
 from eventcast.errors import InputError
 from eventcast.families import local
-from eventcast.families.joint.blend import blend_cells, blend_quantiles
+from eventcast.families.joint.adaptation import adapted
+from eventcast.families.joint.blend import blend_cells, blend_quantiles, hindcast_errors
 from eventcast.families.joint.component import Forecast
 from eventcast.families.joint.design import CELLS, LEVELS
-from eventcast.families.joint.fitted import Blend, Fitted, PerSeries, Sampling
+from eventcast.families.joint.fitted import Adaptation, Blend, Fitted, PerSeries, Sampling
 from eventcast.families.joint.settings import Settings
 from eventcast.summary.dispersion import fit_law
 from eventcast.summary.law import EventLaw, TypeLaw
 from eventcast_training import job as jobs
 from eventcast_training.devices import one_thread
+from eventcast_training.recipes.joint.adapting import fit_adaptation
 from eventcast_training.recipes.joint.calibration import calibrate
 from eventcast_training.recipes.joint.component import Candidate, ComponentTraining, Setup, Trained
 from eventcast_training.recipes.joint.direct.training import DirectTraining
@@ -90,7 +92,9 @@ class Recipe(jobs.Recipe):
     @one_thread()
     def refit(self) -> Bundle | None:
         job = self.job
-        if job.fitter.seconds_left(reserve=2 * self._export_seconds) <= 0 or not self.settings.members:
+        if job.fitter.seconds_left(reserve=2 * self._export_seconds) <= 0 or not (
+            self.settings.members and self.settings.second_fit
+        ):
             return None
         fitter = replace(job.fitter, deadline=job.fitter.deadline - self._export_seconds)
         everything = origins_between(job.tracks, job.spec, np.zeros_like(self.ends), self.ends, False, "training")
@@ -144,10 +148,18 @@ class Recipe(jobs.Recipe):
         examples, horizons = self.setup.examples, len(self.held_out) / self.job.spec.horizon
         truth = examples.dequantised(example.values, np.random.default_rng(0))
         weights = weigh(candidates, series_evidence(example, truth, examples.lowest, examples.highest), horizons)
+        quantiles = blend_quantiles(_common_windows(candidates, weights), weights)
+        windows = slice(len(quantiles))
+        truth, horizons = truth[windows].swapaxes(1, 2), min(horizons, len(quantiles))
+        hindcasts = {name: c.hindcast[windows] for name, c in candidates.items() if c.hindcast and name in weights}
+        if hindcasts:
+            adaptation = Adaptation(lag=self.design.hindcast_lag)
+            errors = hindcast_errors(hindcasts, weights, example.windows.values[windows], self.fitted, adaptation)
+            adaptation = fit_adaptation(adaptation, errors, quantiles, truth, example.id_spread[windows], horizons)
+            quantiles = adapted(quantiles, LEVELS, errors, adaptation)
+            self.fitted = self.fitted.changed(adaptation=adaptation)
         if self.settings.calibrate:
-            quantiles = np.sort(blend_quantiles(_common_windows(candidates, weights), weights))
-            truth = truth[: len(quantiles)].swapaxes(1, 2)
-            found = calibrate(quantiles, truth, examples.lowest, examples.highest, min(horizons, len(quantiles)))
+            found = calibrate(np.sort(quantiles), truth, examples.lowest, examples.highest, horizons)
             self.fitted = self.fitted.changed(calibration=found)
         return weights
 

@@ -21,7 +21,7 @@ PRIOR_STRENGTH = 4.0
 POOLING_STRENGTH = 20.0  # with which each variable's or type's weights are drawn to the common ones
 LEAST_WEIGHT = 0.04
 # A slow component must lower the loss by this share, once there are this many separate horizons to tell by.
-LEAST_GAIN, ENOUGH_HORIZONS = 0.004, 30
+LEAST_GAIN, ENOUGH_HORIZONS = 0.006, 30
 MOST_STEPS = 12
 _LEVELS = [LEVELS.index(level) for level in (0.1, 0.3, 0.5, 0.7, 0.9)]
 

@@ -50,6 +50,12 @@ class Backbone(nn.Module):
         outputs: Tensor = self.output(state + functional.silu(self.hidden(state)))
         return outputs
 
+    def admit(self, other: "Backbone") -> None:
+        """Take in another's members."""
+        self.members += other.members
+        for ours, theirs in zip(self.parameters(), other.parameters(), strict=True):
+            ours.data = torch.cat([ours.data, theirs.data])
+
     @torch.no_grad()
     def prune(self, learning_rate: float) -> None:
         """A group-lasso step, which switches off the features that earn nothing, as trees ignore them.

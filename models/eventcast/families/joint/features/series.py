@@ -12,6 +12,7 @@ from eventcast.families.joint.features.lags import by_season, carried_forward, o
 from eventcast.families.joint.features.past import Past
 from eventcast.history.calendar import PERIODS
 
+THRESHOLDS = 11
 RECENT = 8  # rows that are shown one by one
 # What a forecast is before any data says otherwise: the seasonal profile, and half of the latest departure from it.
 PRIOR_WEIGHTS = {"profile": 1.0, "last": 0.5, "profile at the origin": -0.5}
@@ -73,7 +74,11 @@ def _recent(filled: Tensor, observed: Tensor, season: int, steps: Tensor) -> Ser
     ordinary = observed / (1 + (changes / (3 * roughness)).square().square())
     window["drift"] = observed_mean(changes, ordinary) * span
     baselines["drift"] = window["drift"] * lead / span
-    return SeriesBlocks(window, {"drifted": (baselines["last"] + baselines["drift"])[:, :, None]}, baselines)
+    drifted = (baselines["last"] + baselines["drift"])[:, :, None]
+    # Where something happens at a threshold, these spare the network the large weights of a sharp turn.
+    thresholds = torch.linspace(-2.5, 2.5, THRESHOLDS, device=filled.device)[:, None]
+    step = {"drifted": drifted, "drifted past thresholds": (2 * (drifted - thresholds)).clamp(-1, 1)}
+    return SeriesBlocks(window, step, baselines)
 
 
 def _seasonal(values: Tensor, observed: Tensor, mean: Tensor, season: int, steps: Tensor) -> SeriesBlocks:

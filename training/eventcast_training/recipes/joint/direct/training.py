@@ -3,6 +3,7 @@
 import copy
 import math
 import zlib
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -10,6 +11,8 @@ from typing import Any
 import numpy as np
 import torch
 
+from eventcast.arrays import Array
+from eventcast.families.joint.adaptation import hindcast_windows
 from eventcast.families.joint.component import Forecast
 from eventcast.families.joint.design import Design
 from eventcast.families.joint.direct.component import GRAPH, forecast_in
@@ -19,6 +22,7 @@ from eventcast.families.joint.direct.variants import Variant, variants_for
 from eventcast.families.joint.features.extractor import Extractor, Features
 from eventcast.families.joint.features.scaling import Scale
 from eventcast.families.joint.fitted import Blend
+from eventcast.families.joint.windows import Windows
 from eventcast_training.devices import on_device
 from eventcast_training.export import weights_of
 from eventcast_training.fitting import Fitter, Task
@@ -37,11 +41,13 @@ from eventcast_training.recipes.joint.origins import Origins
 from eventcast_training.stage import Schedule, Stage
 
 Ensemble = SeriesEnsemble | EventEnsemble
+Extracted = tuple[Features, Scale | None]
 
 POOL_TIME = 0.15  # of the time left
 VALIDATION_SHARE = 0.08  # of the training windows, which are scored after each epoch
 TOLERANCE = 0.001
-REFIT_EPOCHS = 0.3  # of the first fit's
+# Shares of the first fit's epochs: for its members to go on, and for new ones.
+REFIT_EPOCHS, SECOND_EPOCHS = 0.2, 1.1
 
 
 @dataclass(frozen=True)
@@ -56,6 +62,8 @@ class DirectTraining(ComponentTraining):
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         self.extractor = Extractor(setup.design, setup.curves)
+        self._validation: list[Extracted] = []
+        self._earlier: list[Extracted] = []
 
     @staticmethod
     def applies(design: Design) -> bool:
@@ -67,7 +75,10 @@ class DirectTraining(ComponentTraining):
         held_out = training_pool(
             setup, self.extractor, setup.held_out, 0.3 * POOL_TIME * setup.fitter.seconds_left(), VALIDATION_SHARE
         )
-        self._validation = self._validation_features()
+        examples, lag = setup.examples, design.hindcast_lag
+        self._validation = self._features(lambda origins: examples.at(origins).windows)
+        if lag:
+            self._earlier = self._features(lambda some: hindcast_windows(examples.timeline, examples.rows(some), lag))
         variants = variants_for(design)
         kinds: list[tuple[type[Ensemble], Variant]] = []
         if design.forecasts_series:
@@ -83,24 +94,26 @@ class DirectTraining(ComponentTraining):
         return self._files(self.extractor, [fit.ensemble for fit in self._kept(trained, blend)])
 
     def refit(self, trained: list[Trained], blend: Blend, setup: Setup) -> dict[str, bytes]:
-        """Each ensemble goes on from where it stopped, on all the data."""
+        """Each ensemble goes on from where it stopped, and gains as many members again, on all the data."""
         if not (kept := self._kept(trained, blend)):
             return {}
         fitter, extractor = setup.fitter, Extractor(setup.design, setup.curves)
-        pool = training_pool(setup, extractor, setup.training, 2 * POOL_TIME * fitter.seconds_left(), 0.6)
+        pool = training_pool(setup, extractor, setup.training, 2 * POOL_TIME * fitter.seconds_left())
 
-        def go_on(fit: _Fit, own: Fitter) -> Ensemble:
+        def again(fit: _Fit, own: Fitter) -> Ensemble:
             ensemble = copy.deepcopy(fit.ensemble)
             batch = _batch(type(ensemble), ensemble.variant, pool, pool)
-            stage = self._stage(ensemble, batch, setup, "-refit")
-            own.fit(
-                replace(
-                    stage, anneals=True, schedule=stage.schedule.changed(epochs=1 + math.ceil(fit.epochs * REFIT_EPOCHS))
-                )
-            )
+            own.fit(self._annealed(ensemble, batch, setup, "-refit", REFIT_EPOCHS * fit.epochs), 0.3)
+            fresh = self._untrained(type(ensemble), ensemble.variant, batch, "-second")
+            # It shares the first members' linear start, so that the two can be run as one.
+            fresh.load_state_dict(dict(ensemble.named_buffers(recurse=False)), strict=False)
+            outcome = own.fit(self._annealed(fresh, batch, setup, "-second", SECOND_EPOCHS * fit.epochs))
+            # Members that the time limit cut short would only dilute the others.
+            if not outcome.ran_out_of_time:
+                ensemble.backbone.admit(fresh.backbone)
             return ensemble
 
-        tasks = [Task(partial(go_on, fit), fit.epochs * _cost(type(fit.ensemble))) for fit in kept]
+        tasks = [Task(partial(again, fit), (1 + fit.epochs) * _cost(type(fit.ensemble))) for fit in kept]
         tasks.sort(key=lambda task: -task.cost)
         return self._files(extractor, fitter.run(tasks, fitter.seconds_left()))
 
@@ -109,20 +122,29 @@ class DirectTraining(ComponentTraining):
     ) -> Trained:
         setup, design = self.setup, self.setup.design
         batch = _batch(kind, variant, pool, pool)
-        # No two stages start alike.
-        torch.manual_seed(fitter.seed + zlib.crc32(f"{kind.__name__}{variant.name}".encode()))
-        ensemble = kind(design, variant, batch.inputs)
+        ensemble = self._untrained(kind, variant, batch)
         if isinstance(ensemble, SeriesEnsemble):
             shared = len(design.spec.variables) // ensemble.variables
             start_series(ensemble, batch, self.extractor.baseline_names, len(setup.training) * shared / 2)
         else:
             start_events(ensemble, batch)
         validation = _batch(kind, variant, held_out, pool)
-        parts = torch.arange(len(validation.inputs.window)).tensor_split(math.ceil(len(validation.inputs.window) / 512))
-        stage = replace(self._stage(ensemble, batch, setup), validation=[rows_of(validation, rows) for rows in parts])
+        rows = len(validation.inputs.window)
+        parts = torch.arange(rows).tensor_split(math.ceil(rows / 512))
+        stage = replace(self._stage(ensemble, batch, setup), validation=[rows_of(validation, part) for part in parts])
         outcome = fitter.fit(stage, 0.9)
-        candidate = Candidate(variant.name, self._forecast(ensemble), prior)
+        hindcast = self._forecast(ensemble, self._earlier) if self._earlier and kind is SeriesEnsemble else None
+        candidate = Candidate(variant.name, self._forecast(ensemble, self._validation), prior, hindcast=hindcast)
         return Trained([candidate], _Fit(ensemble, outcome.best_epoch))
+
+    def _untrained(self, kind: type[Ensemble], variant: Variant, batch: Any, suffix: str = "") -> Ensemble:
+        # No two stages start alike.
+        torch.manual_seed(self.setup.fitter.seed + zlib.crc32(f"{kind.__name__}{variant.name}{suffix}".encode()))
+        return kind(self.setup.design, variant, batch.inputs)
+
+    def _annealed(self, ensemble: Ensemble, batch: Any, setup: Setup, suffix: str, epochs: float) -> Stage:
+        stage = self._stage(ensemble, batch, setup, suffix)
+        return replace(stage, anneals=True, schedule=stage.schedule.changed(epochs=1 + round(epochs)))
 
     def _stage(self, ensemble: Ensemble, batch: Any, setup: Setup, suffix: str = "") -> Stage:
         settings, rows = setup.design.settings, len(batch.inputs.window)
@@ -142,20 +164,21 @@ class DirectTraining(ComponentTraining):
             tolerance=TOLERANCE,
         )
 
-    def _validation_features(self) -> list[tuple[Features, Scale | None]]:
+    def _features(self, cut: Callable[[Origins], Windows[Array]]) -> list[Extracted]:
+        """Of the validation windows, at every step."""
         setup = self.setup
 
         @torch.no_grad()
-        def features(origins: Origins) -> tuple[Features, Scale | None]:
-            windows = on_device(setup.examples.at(origins).windows, torch.device("cpu"))
+        def features(origins: Origins) -> Extracted:
+            windows = on_device(cut(origins), torch.device("cpu"))
             return self.extractor.forward(windows, torch.arange(setup.design.spec.horizon))
 
         return setup.fitter.each(features, setup.validation.in_batches())
 
     @torch.no_grad()
-    def _forecast(self, ensemble: Ensemble) -> Forecast:
+    def _forecast(self, ensemble: Ensemble, features: list[Extracted]) -> Forecast:
         network = _network(self.extractor, [ensemble]).eval()
-        outputs = [network.heads(*part) for part in self._validation]
+        outputs = [network.heads(*part) for part in features]
         joined = {name: np.concatenate([part[name].numpy() for part in outputs]) for name in outputs[0]}
         return forecast_in(joined, ensemble.variant.name)
 
