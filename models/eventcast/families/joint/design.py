@@ -42,6 +42,7 @@ class Design:
     cycles: tuple[Cycle, ...]
     season: int  # steps in the shortest cycle, or 1
     lookback: int  # the latest rows of the context, which the networks read closely
+    longest_history: int  # rows, in the training part
     movements: tuple[Movement, ...]
     logarithms: tuple[Logarithm | None, ...]
     supports: tuple[Support, ...]

@@ -47,6 +47,7 @@ def measure(job: Job, settings: Settings) -> Design:
         cycles=cycles_for(spec.clock, spec.spacing.length, min(last - first, max(longest, PERIODS["year"]))),
         season=_season(spec, parts, lookback),
         lookback=lookback,
+        longest_history=max(map(len, parts)),
         movements=tuple(map(_movement, spec.variables, samples)),
         logarithms=tuple(map(_logarithm, spec.variables, samples)),
         supports=tuple(_support(*pair, lookback, settings) for pair in zip(spec.variables, samples, strict=True)),

@@ -11,6 +11,7 @@ from eventcast.history.calendar import PERIODS
 
 MOST_YEARS = 3
 LEVEL_SPAN = 1 / 6  # of a year, before the origin
+LEAST_OVERLAP = 0.25  # of a year: with less to compare, training cannot tell how far an earlier year repeats
 LARGEST_GROWTH = 3.0
 
 
@@ -22,7 +23,7 @@ def year_lags(design: Design) -> list[int]:
         return []
     week = max(round(PERIODS["week"] / spec.spacing.length), 1)
     lags = [round(years * year / week) * week for years in range(1, MOST_YEARS + 1)]
-    return [lag for lag in lags if lag <= spec.context]
+    return [lag for lag in lags if lag <= spec.context and lag + LEAST_OVERLAP * year <= design.longest_history]
 
 
 def last_year_blocks(past: Past, design: Design, steps: Tensor) -> SeriesBlocks:
