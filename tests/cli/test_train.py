@@ -1,3 +1,4 @@
+import json
 import subprocess
 import sys
 
@@ -21,8 +22,10 @@ def files(tmp_path, monkeypatch):
 
 
 def test_training_says_what_it_inferred_and_flags_win_over_the_config(files, tmp_path):
-    model = "\n".join(f"{name} = {value}" for name, value in TOKEN.items())
-    (tmp_path / "c.toml").write_text(f'context = 30\nhorizon = 9\ntimezone = "Asia/Tokyo"\n[model]\n{model}')
+    model = "\n".join(f"{name} = {json.dumps(value)}" for name, value in TOKEN.items())
+    (tmp_path / "c.toml").write_text(
+        f'context = 30\nrefit = false\nhorizon = 9\ntimezone = "Asia/Tokyo"\n[model]\n{model}'
+    )
     result = CliRunner().invoke(app, [*files, "--config", "c.toml", "--horizon", "2", "--jump", "[red]load=25"])
     assert result.exit_code == 0, result.output
     spec = read_bundle(tmp_path / "model").manifest.spec
@@ -31,7 +34,7 @@ def test_training_says_what_it_inferred_and_flags_win_over_the_config(files, tmp
         "rnn-ode",
         "1h",
         "'[red]load'",
-        "series-strict, epoch 1",
+        "epoch 1",
         "seasonal-naive",
         "eventcast serve model",
     ):
