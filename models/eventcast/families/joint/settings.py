@@ -89,7 +89,7 @@ class Settings(Record):
     adapt: bool = True
 
     windows: int = Field(40_000, ge=1)
-    epochs: int = Field(30, ge=1)
+    epochs: int = Field(50, ge=1)
     batches: int = Field(50, ge=1)
     batch_size: int = Field(64, ge=1, le=4096)
     patience: int = Field(3, ge=1)

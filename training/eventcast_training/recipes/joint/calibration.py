@@ -11,6 +11,7 @@ LEADS = 5
 NEAR = 0.4  # in the log of the lead
 # Validation windows overlap. A correction is trusted by half when it rests on this many separate misses.
 HALF_TRUST = 1.5
+KEPT_WIDENING, KEPT_NARROWING = 0.7, 0.25  # as powers of a factor
 
 
 def calibrate(quantiles: Floats, truth: Floats, lowest: Floats, highest: Floats, horizons: float) -> Calibration:
@@ -31,6 +32,16 @@ def calibrate(quantiles: Floats, truth: Floats, lowest: Floats, highest: Floats,
         for variable, knot in np.ndindex(variables, len(leads)):
             factors[variable, knot, index] = _enough_for(needed[:, variable, near[knot]], 1 - 2 * level, horizons)
     return Calibration.model_validate({"leads": leads.tolist(), "widening": factors.round(4).tolist()})
+
+
+def weakened(calibration: Calibration) -> Calibration:
+    """For a model that has since learned from the validation period, and so has made part of the correction itself.
+
+    Little is kept of a narrowing: that period also chose the model, so its errors are on the small side.
+    """
+    factors = np.array(calibration.widening)
+    kept = factors ** np.where(factors > 1, KEPT_WIDENING, KEPT_NARROWING)
+    return calibration.changed(widening=kept.round(4).tolist())
 
 
 def _enough_for(needed: Floats, cover: float, horizons: float) -> float:

@@ -20,7 +20,7 @@ from eventcast.summary.law import EventLaw, TypeLaw
 from eventcast_training import job as jobs
 from eventcast_training.devices import one_thread
 from eventcast_training.recipes.joint.adapting import fit_adaptation
-from eventcast_training.recipes.joint.calibration import calibrate
+from eventcast_training.recipes.joint.calibration import calibrate, weakened
 from eventcast_training.recipes.joint.component import Candidate, ComponentTraining, Setup, Trained
 from eventcast_training.recipes.joint.direct.training import DirectTraining
 from eventcast_training.recipes.joint.examples import Example, Examples
@@ -105,6 +105,7 @@ class Recipe(jobs.Recipe):
         setup = replace(self.setup, curves=curves, training=everything, fitter=fitter)
         for training, trained in self._trained:
             self._files |= training.refit(trained, self.fitted.blend, setup)
+        self.fitted = self.fitted.changed(calibration=weakened(self.fitted.calibration))
         job.fitter.ran_out_of_time |= fitter.ran_out_of_time
         return self._bundle(setup)
 

@@ -61,4 +61,7 @@ def one_hot(codes: Tensor, count: int) -> Tensor:
 
 def constant(values: object, dtype: torch.dtype = torch.float32) -> Tensor:
     """Assigned to a module, it moves between devices with it."""
-    return nn.Buffer(torch.as_tensor(values, dtype=dtype), persistent=False)
+    # DistributedDataParallel cannot copy into the strides that NumPy gives a new axis.
+    return nn.Buffer(
+        torch.as_tensor(values, dtype=dtype).clone(memory_format=torch.contiguous_format), persistent=False
+    )

@@ -92,7 +92,7 @@ class Responses(nn.Module):
             self.unplanned = _Convolution(np.where(curves.planned[:, None], 0, curves.on_series))
         if curves.on_rates.size:
             self.on_rates = _Convolution(curves.on_rates)
-        self.of_regressors = nn.Buffer(torch.tensor(curves.of_regressors).float())
+        self.of_regressors = nn.Buffer(constant(curves.of_regressors))
         self.multiplies = constant(curves.multiplies[:, None], torch.bool)
         if self.on_rates is not None:
             known_rows = np.arange(self.context + self.horizon + 1) < self.context
