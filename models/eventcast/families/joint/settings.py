@@ -42,8 +42,9 @@ _PRESETS: dict[str, dict[str, Any]] = {
         "calibrate": False,
         "short_histories": 0.0,
         "level_shifts": 0.0,
-        "epochs": 60,
-        "patience": 7,
+        "epochs": 200,
+        "batch_size": 16,
+        "patience": 12,
         "learning_rate": 1e-3,
     },
 }

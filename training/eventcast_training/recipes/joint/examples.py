@@ -34,6 +34,7 @@ class Examples:
         self.design = design
         self.timeline = Timeline(tracks, design.spec)
         self.lowest, self.highest, self.whole = bounds_of(design.supports)
+        self.lowest_dequantised = np.where(self.whole, self.lowest - 0.5, self.lowest)
         self.timings = [
             timing_of([track.event_positions[track.events.codes == code] for track in tracks])
             for code in range(len(design.spec.forecast_types) if design.forecasts_events else 0)

@@ -148,7 +148,7 @@ class Recipe(jobs.Recipe):
     def _weigh_series(self, candidates: dict[str, Candidate], example: Example) -> Weights:
         examples, horizons = self.setup.examples, len(self.held_out) / self.job.spec.horizon
         truth = examples.dequantised(example.values, np.random.default_rng(0))
-        weights = weigh(candidates, series_evidence(example, truth, examples.lowest, examples.highest), horizons)
+        weights = weigh(candidates, series_evidence(example, truth, examples.lowest_dequantised, examples.highest), horizons)
         quantiles = blend_quantiles(_common_windows(candidates, weights), weights)
         windows = slice(len(quantiles))
         truth, horizons = truth[windows].swapaxes(1, 2), min(horizons, len(quantiles))
@@ -160,7 +160,7 @@ class Recipe(jobs.Recipe):
             quantiles = adapted(quantiles, LEVELS, errors, adaptation)
             self.fitted = self.fitted.changed(adaptation=adaptation)
         if self.settings.calibrate:
-            found = calibrate(np.sort(quantiles), truth, examples.lowest, examples.highest, horizons)
+            found = calibrate(np.sort(quantiles), truth, examples.lowest_dequantised, examples.highest, horizons)
             self.fitted = self.fitted.changed(calibration=found)
         return weights
 

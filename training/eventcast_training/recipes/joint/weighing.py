@@ -123,9 +123,7 @@ def series_evidence(example: Example, truth: Floats, lowest: Floats, highest: Fl
             for c in candidates
             if c.forecast.quantiles is not None
         ]
-        bounded = np.clip(
-            said, lowest[variable] - 0.5 * (lowest[variable] > np.nanmin(actual, initial=np.inf)), highest[variable]
-        )
+        bounded = np.clip(said, lowest[variable], highest[variable])
         errors = ((actual[..., None] - bounded) / example.id_spread[:windows, variable, None, None])[:, observed]
         errors = errors.reshape(len(candidates), -1).astype(np.float32)
         tiled = np.tile(levels, int(observed.sum())).astype(np.float32)

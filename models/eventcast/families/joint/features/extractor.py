@@ -20,6 +20,7 @@ from eventcast.families.joint.features.series import SeriesBlocks, series_blocks
 from eventcast.families.joint.windows import Windows
 
 LEAD_KNOTS = 8
+EXCITATION_RANGE = (0.05, 1e3)
 
 
 class SeriesFeatures(NamedTuple):
@@ -64,7 +65,7 @@ class Extractor(nn.Module):
         excitation = None
         if effects.on_rates is not None:
             ratio = 1 + effects.on_rates[..., steps] / self.rates[:, None]
-            blocks.step["excitation"] = ratio.clamp(0.05, 1e3).log()
+            blocks.step["excitation"] = ratio.clamp(*EXCITATION_RANGE).log()
             excitation = blocks.step["excitation"].transpose(1, 2)
         series = scale = None
         if self.design.spec.variables:

@@ -42,7 +42,7 @@ def start_events(ensemble: EventEnsemble, batch: EventBatch) -> None:
     if (excitation := batch.inputs.excitation) is None:
         return
     counts, exposure = batch.counts.sum(3).flatten(0, 1), batch.exposure.mean(3).flatten(0, 1)
-    powers, total = torch.linspace(0, 1, 5), counts.sum(0) + 0.5
+    powers, total = torch.linspace(0, 1.5, 7), counts.sum(0) + 0.5
     log_factors = [power * excitation.flatten(0, 1) for power in powers]
     log_rates = torch.stack([(total / ((exposure * x.exp()).sum(0) + 1)).log() for x in log_factors])
     fits = torch.stack([(counts * x).sum(0) for x in log_factors]) + total * log_rates
