@@ -1,6 +1,7 @@
 """From checked requests to predictions, with no PyTorch."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,10 +14,10 @@ from eventcast.bundle.manifest import Bundle
 from eventcast.errors import InputError
 from eventcast.families.joint.adaptation import hindcast_windows
 from eventcast.families.joint.blend import Blended
-from eventcast.families.joint.component import Draws
+from eventcast.families.joint.component import Draws, Forecast
 from eventcast.families.joint.fitted import Fitted, bounds_of
 from eventcast.families.joint.vae.component import VaeComponent
-from eventcast.families.joint.windows import Timeline, Windows, one_window
+from eventcast.families.joint.windows import Timeline, Windows, some_windows
 from eventcast.runtime import Runtime
 from eventcast.summary.coupling import coupled
 from eventcast.summary.paths import EventPaths, check_path_events
@@ -26,6 +27,7 @@ from eventcast.summary.quantiles import Marginals
 # The chance of passing a threshold at any step is counted among the paths, so it needs more than bands do.
 THRESHOLD_SAMPLES = 256
 DRAWS_AT_ONCE = 500_000
+RUN_SIZE = 100_000  # draws times steps, of the windows that share a run
 
 
 class Predictor:
@@ -36,6 +38,9 @@ class Predictor:
         # The decoder draws the paths, whether or not its own forecast has any weight.
         vae = self.blended.components.get("vae")
         self._vae = vae if isinstance(vae, VaeComponent) else VaeComponent(spec, fitted, bundle.files, runtime)
+        # A CPU rounds differently at the end of a vector, so there each window has a run of its own: a reply is then
+        # the same to the last digit whatever its batch-mates.
+        self.stacks_windows = runtime.device_in_use == "cuda"
         self._bounds = bounds_of(fitted.supports)
         self._variables = len(spec.variables) if fitted.blend.series else 0
         self._types = len(spec.forecast_types) if fitted.blend.events else 0
@@ -61,12 +66,24 @@ class Predictor:
         windows = timeline.windows(origins, offsets)
         adaptation = self.fitted.adaptation
         earlier = hindcast_windows(timeline, origins, adaptation.lag) if adaptation else None
-        # A CPU rounds differently at the end of a vector, so each window has a run of its own: a reply is then
-        # the same to the last digit whatever its batch-mates.
-        return [
-            self._predict(query, one_window(windows, index), one_window(earlier, index) if earlier else None)
-            for index, query in enumerate(queries)
-        ]
+        predictions = {}
+        for draws, run in self._runs(queries):
+            own, own_earlier = some_windows(windows, run), some_windows(earlier, run) if earlier else None
+            forecast = self.blended.forecast(own, own_earlier, draws)
+            for row, index in enumerate(run):
+                predictions[index] = self._predict(queries[index], some_windows(own, [row]), forecast[row : row + 1])
+        return [predictions[index] for index in range(len(queries))]
+
+    def _runs(self, queries: Sequence[ForecastQuery]) -> Iterator[tuple[Draws, list[int]]]:
+        groups = defaultdict(list)
+        for index, query in enumerate(queries):
+            groups[Draws(query.request.samples, query.request.seed)].append(index)
+        for draws, indices in groups.items():
+            size = 1
+            if self.stacks_windows:
+                size = max(RUN_SIZE // ((draws.samples or self.fitted.sampling.samples) * self.spec.horizon), 1)
+            for first in range(0, len(indices), size):
+                yield draws, indices[first : first + size]
 
     def _samples(self, query: ForecastQuery) -> int:
         request, usual = query.request, self.fitted.sampling.samples
@@ -74,9 +91,8 @@ class Predictor:
             usual = max(usual, THRESHOLD_SAMPLES)
         return max(request.samples or usual, request.paths)
 
-    def _predict(self, query: ForecastQuery, window: Windows[Array], earlier: Windows[Array] | None) -> Prediction:
+    def _predict(self, query: ForecastQuery, window: Windows[Array], forecast: Forecast) -> Prediction:
         request = query.request
-        forecast = self.blended.forecast(window, earlier, Draws(request.samples, request.seed))
         events = event_paths = None
         if forecast.cells is not None and self.fitted.law is not None:
             cells = forecast.cells[0, ..., : query.horizon * self.fitted.cells]

@@ -124,10 +124,12 @@ class Timeline:
         )
 
 
-def one_window(windows: Windows[Array], index: int) -> Windows[Array]:
-    """With no more padding than it would have alone, so that its batch-mates cannot change a last digit."""
-    entries = np.count_nonzero(windows.event_count[index]) + 1
-    fields = {name: array[index : index + 1] for name, array in windows._asdict().items()}
+def some_windows(windows: Windows[Array], indices: list[int]) -> Windows[Array]:
+    """With no more padding than they would have alone, so that the others cannot change a last digit."""
+    if len(indices) == len(windows.wall) == 1:
+        return windows
+    entries = np.count_nonzero(windows.event_count[indices], axis=1).max() + 1
+    fields = {name: array[indices] for name, array in windows._asdict().items()}
     return Windows(**{name: x[:, :entries] if name.startswith("event_") else x for name, x in fields.items()})
 
 

@@ -61,6 +61,16 @@ def test_batch_mates_change_nothing(engine):
     assert engine.answer("/forecast", queries) == [engine.answer("/forecast", [query])[0] for query in queries]
 
 
+def test_one_run_for_a_whole_batch_as_on_a_gpu_agrees_with_a_run_each(engine, monkeypatch):
+    changes = [{}, {"events": []}, {"seed": 4}]
+    queries = [engine.prepare("/forecast", parse_request("/forecast", engine.example | change)) for change in changes]
+    apart = engine.predictor.forecast(queries)
+    monkeypatch.setattr(engine.predictor, "stacks_windows", True)
+    for together, alone in zip(engine.predictor.forecast(queries), apart, strict=True):
+        np.testing.assert_allclose(together.series.bands.quantiles, alone.series.bands.quantiles, rtol=1e-5)
+        np.testing.assert_allclose(together.events.cells.mean, alone.events.cells.mean, rtol=1e-4)
+
+
 def test_the_seed_decides_the_draws(engine):
     assert ask(engine, paths=2, seed=1) == ask(engine, paths=2, seed=1) != ask(engine, paths=2, seed=2)
 

@@ -16,8 +16,9 @@ from eventcast_training.recipes.joint.calibration import calibrate
 from eventcast_training.recipes.joint.component import Candidate
 from eventcast_training.recipes.joint.direct.pool import SeriesTargets
 from eventcast_training.recipes.joint.direct.series import crps, median_regression
+from eventcast_training.recipes.joint.evidence import event_evidence, series_evidence
 from eventcast_training.recipes.joint.examples import Example
-from eventcast_training.recipes.joint.weighing import event_evidence, series_evidence, weigh
+from eventcast_training.recipes.joint.weighing import weigh
 
 NORMAL = stats.norm.ppf(LEVELS)
 UNBOUNDED = np.array([-np.inf]), np.array([np.inf])

@@ -23,6 +23,7 @@ from eventcast_training.recipes.joint.adapting import fit_adaptation
 from eventcast_training.recipes.joint.calibration import calibrate, weakened
 from eventcast_training.recipes.joint.component import Candidate, ComponentTraining, Setup, Trained
 from eventcast_training.recipes.joint.direct.training import DirectTraining
+from eventcast_training.recipes.joint.evidence import event_evidence, series_evidence
 from eventcast_training.recipes.joint.examples import Example, Examples
 from eventcast_training.recipes.joint.measuring import measure
 from eventcast_training.recipes.joint.origins import origins_between
@@ -30,7 +31,7 @@ from eventcast_training.recipes.joint.per_series import PerSeriesTraining
 from eventcast_training.recipes.joint.responses.curves import fit_curves
 from eventcast_training.recipes.joint.responses.effects import effects_of
 from eventcast_training.recipes.joint.vae import VaeTraining
-from eventcast_training.recipes.joint.weighing import Weights, event_evidence, series_evidence, weigh
+from eventcast_training.recipes.joint.weighing import Weights, weigh
 
 # The longest tasks come first.
 TRAININGS: tuple[type[ComponentTraining], ...] = (VaeTraining, DirectTraining, PerSeriesTraining)
@@ -148,7 +149,9 @@ class Recipe(jobs.Recipe):
     def _weigh_series(self, candidates: dict[str, Candidate], example: Example) -> Weights:
         examples, horizons = self.setup.examples, len(self.held_out) / self.job.spec.horizon
         truth = examples.dequantised(example.values, np.random.default_rng(0))
-        weights = weigh(candidates, series_evidence(example, truth, examples.lowest_dequantised, examples.highest), horizons)
+        weights = weigh(
+            candidates, series_evidence(example, truth, examples.lowest_dequantised, examples.highest), horizons
+        )
         quantiles = blend_quantiles(_common_windows(candidates, weights), weights)
         windows = slice(len(quantiles))
         truth, horizons = truth[windows].swapaxes(1, 2), min(horizons, len(quantiles))

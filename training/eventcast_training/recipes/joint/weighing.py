@@ -4,15 +4,13 @@ With little evidence they stay near the prior, which favours the simple forecast
 """
 
 from collections.abc import Mapping
-from typing import Protocol
 
 import numpy as np
 from scipy import optimize, special
 
-from eventcast.arrays import Floats
-from eventcast.families.joint.design import CELLS, LEVELS
+from eventcast.arrays import Bools, Floats
 from eventcast_training.recipes.joint.component import Candidate
-from eventcast_training.recipes.joint.examples import Example
+from eventcast_training.recipes.joint.evidence import Evidence, Loss
 
 Weights = dict[str, tuple[float, ...]]
 
@@ -22,17 +20,6 @@ POOLING_STRENGTH = 20.0  # with which each variable's or type's weights are draw
 LEAST_WEIGHT = 0.04
 # A slow component must lower the loss by this share, once there are this many separate horizons to tell by.
 LEAST_GAIN, ENOUGH_HORIZONS = 0.006, 30
-MOST_STEPS = 12
-_LEVELS = [LEVELS.index(level) for level in (0.1, 0.3, 0.5, 0.7, 0.9)]
-
-
-class Loss(Protocol):
-    def __call__(self, weights: Floats) -> tuple[float, Floats]:
-        """The logarithm of one variable's or type's loss, and its gradient."""
-
-
-class Evidence(Protocol):
-    def __call__(self, candidates: list[Candidate], windows: int) -> list[Loss]: ...
 
 
 def weigh(candidates: Mapping[str, Candidate], evidence: Evidence, horizons: float) -> Weights:
@@ -42,7 +29,8 @@ def weigh(candidates: Mapping[str, Candidate], evidence: Evidence, horizons: flo
         losses, errors = _losses(kept, evidence, horizons)
         prior = np.array([candidate.prior for candidate in kept.values()])
         common, loss = _most_probable(losses, errors, PRIOR_STRENGTH * prior / prior.sum())
-        unearned = _unearned(kept, common) or _not_worth_waiting_for(kept, losses, errors, loss)
+        # Slow components go first: they forecast fewer windows, and the rest are then judged on all.
+        unearned = _not_worth_waiting_for(kept, losses, errors, loss) or _unearned(kept, common)
         if not unearned:
             break
         kept = {name: candidate for name, candidate in kept.items() if name not in unearned}
@@ -100,7 +88,7 @@ def _not_worth_waiting_for(
     return []
 
 
-def _restricted(loss: Loss, chosen: np.ndarray) -> Loss:
+def _restricted(loss: Loss, chosen: Bools) -> Loss:
     def of_chosen(weights: Floats) -> tuple[float, Floats]:
         full = np.zeros(len(chosen))
         full[chosen] = weights
@@ -108,56 +96,3 @@ def _restricted(loss: Loss, chosen: np.ndarray) -> Loss:
         return value, gradient[chosen]
 
     return of_chosen
-
-
-def series_evidence(example: Example, truth: Floats, lowest: Floats, highest: Floats) -> Evidence:
-    """The pinball loss, in each id's own units. `truth` is [B, H, V]."""
-    steps = np.unique(np.linspace(0, truth.shape[1] - 1, MOST_STEPS).round().astype(int))
-    levels = np.array(LEVELS)[_LEVELS]
-
-    def loss_of(candidates: list[Candidate], windows: int, variable: int) -> Loss:
-        actual = truth[:windows, steps, variable]
-        observed = ~np.isnan(actual)
-        said = [
-            c.forecast.quantiles[:windows, variable][:, steps][..., _LEVELS]
-            for c in candidates
-            if c.forecast.quantiles is not None
-        ]
-        bounded = np.clip(said, lowest[variable], highest[variable])
-        errors = ((actual[..., None] - bounded) / example.id_spread[:windows, variable, None, None])[:, observed]
-        errors = errors.reshape(len(candidates), -1).astype(np.float32)
-        tiled = np.tile(levels, int(observed.sum())).astype(np.float32)
-
-        def loss(weights: Floats) -> tuple[float, Floats]:
-            error = weights.astype(np.float32) @ errors
-            slope = tiled - (error < 0)
-            total = float(error @ slope) + 1e-6 * (len(error) + 1)
-            return np.log(total), (errors @ slope).astype(float) / total
-
-        return loss
-
-    return lambda candidates, windows: [loss_of(candidates, windows, index) for index in range(truth.shape[2])]
-
-
-def event_evidence(example: Example) -> Evidence:
-    """The Poisson deviance of each step's counts."""
-    all_counts, observed = example.counts.sum(3), example.exposure[..., -1] > 0
-
-    def loss_of(candidates: list[Candidate], windows: int, code: int) -> Loss:
-        kept = observed[:windows, :, code]
-        counts = all_counts[:windows, :, code][kept].astype(float)
-        cells = np.array(
-            [c.forecast.cells[:windows, :, code].mean(1) for c in candidates if c.forecast.cells is not None]
-        )
-        expected = cells.reshape(*cells.shape[:2], -1, CELLS).sum(3, dtype=float)[:, kept] + 1e-12
-        happened = counts > 0
-        totals, at_events, counts = expected.sum(1), expected[:, happened], counts[happened]
-
-        def loss(weights: Floats) -> tuple[float, Floats]:
-            ratio = counts / (weights @ at_events)
-            deviance = float(weights @ totals - counts.sum() + counts @ np.log(ratio)) + 1
-            return np.log(deviance), (totals - at_events @ ratio) / deviance
-
-        return loss
-
-    return lambda candidates, windows: [loss_of(candidates, windows, code) for code in range(all_counts.shape[2])]
