@@ -40,8 +40,9 @@ def band_of(quantiles: Floats, levels: tuple[float, ...]) -> tuple[Floats, Float
 def recent_errors(past: Floats, median: Floats, width: Floats, settings: Adaptation) -> RecentErrors:
     """From [B, L, V] values, and the hindcast's [B, V, H] median, within bounds, and width."""
     lag = settings.lag
-    errors = past[:, -lag:].swapaxes(1, 2) - median[..., :lag]
-    scored = ~np.isnan(errors) & ~np.isnan(past[:, :-lag]).all(1)[..., None]
+    errors: Floats = past[:, -lag:].swapaxes(1, 2) - median[..., :lag]
+    had_history = np.count_nonzero(~np.isnan(past[:, :-lag]), axis=1) > 0
+    scored = ~np.isnan(errors) & had_history[..., None]
     errors = clamp(errors / np.maximum(width[..., :lag], 1e-300), -settings.largest_error, settings.largest_error)
     count = scored.sum(2)
     size = np.where(scored, np.abs(errors), 0).sum(2) / np.maximum(count, 1)
@@ -61,4 +62,5 @@ def adapted(quantiles: Floats, levels: tuple[float, ...], errors: RecentErrors, 
     log_factor += settings.alarm_gain * np.maximum(excess - settings.alarm_excess, 0)
     median, width = band_of(quantiles, levels)
     moved = median + settings.level_gain * (errors.known * errors.bias)[..., None] * width
-    return moved[..., None] + np.exp(log_factor)[..., None, None] * (quantiles - median[..., None])
+    result: Floats = moved[..., None] + np.exp(log_factor)[..., None, None] * (quantiles - median[..., None])
+    return result

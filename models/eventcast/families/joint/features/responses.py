@@ -70,7 +70,7 @@ class _Convolution(nn.Module):
 
 def convolved(signals: Tensor, kernels: Tensor) -> Tensor:
     """As `conv1d`, which with so few channels is many times slower in PyTorch than the Fourier transform."""
-    if torch.jit.is_tracing():
+    if torch.onnx.is_in_onnx_export():
         return functional.conv1d(signals, kernels)
     rows = signals.shape[2]
     size = 32 * math.ceil(rows / 32)

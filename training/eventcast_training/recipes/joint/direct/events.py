@@ -1,6 +1,5 @@
 """The event ensembles' loss and their starting point."""
 
-import math
 from typing import NamedTuple
 
 import torch
@@ -25,7 +24,8 @@ def event_batch(pool: Pool, variant: Variant) -> EventBatch:
 
 def event_loss(ensemble: EventEnsemble, batch: EventBatch, mixup: float) -> Tensor:
     inputs, counts, exposure = _mixed_up(batch, mixup) if mixup else batch
-    return poisson_loss(ensemble(inputs), counts, exposure).mean() * math.prod(counts.shape[2:])
+    losses = poisson_loss(ensemble(inputs), counts, exposure)
+    return losses.flatten(-2).sum(-1).mean()
 
 
 def event_score(ensemble: EventEnsemble, batch: EventBatch) -> Tensor:
