@@ -150,7 +150,7 @@ class DirectTraining(ComponentTraining):
         settings, rows = setup.design.settings, len(batch.inputs.window)
         size = 2 * settings.batch_size
         # A little data is soon over-fitted, so it is checked more often.
-        batches = min(settings.batches, max(2 * len(setup.training) // size, 10))
+        batches = min(settings.batches, max(len(setup.training) // size, 10))
         schedule = Schedule(**settings.model_dump(include=set(Schedule.model_fields)) | {"batches": batches})
         is_series = isinstance(ensemble, SeriesEnsemble)
         return Stage(
