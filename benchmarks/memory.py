@@ -37,7 +37,7 @@ ALLOWED_MB = 512
 BODY_BYTES = 10 * 2**20
 UNPACKED_BYTES = histories.UNPACKED_TIMES_BODY * BODY_BYTES - 2**20
 SPREADSHEET = 'xmlns="http://schemas.openxmlformats.org/spreadsheetml/2006/main"'
-TEXTS = f"<sst {SPREADSHEET}>{'<si><t>ab</t></si>' * (UNPACKED_BYTES // 4 // 18)}</sst>"
+TEXTS = f"<sst {SPREADSHEET}>{'<si><t>ab</t></si>' * (UNPACKED_BYTES // 6 // 18)}</sst>"
 STYLES = f"<styleSheet {SPREADSHEET}><cellXfs>{'<xf/>' * (UNPACKED_BYTES // 64 // 5)}</cellXfs></styleSheet>"
 
 
@@ -57,7 +57,8 @@ class Requests:
             "two Parquet files": lambda: self._upload(series=_parquet(self._series()), events=_parquet(self._events())),
             "a workbook of texts": lambda: self._upload(series=_workbook("sharedStrings", TEXTS)),
             "a workbook of styles": lambda: self._upload(series=_workbook("styles", STYLES)),
-            "a body of numbers": self._numbers,
+            "a body of whole numbers": lambda: self._numbers(1),
+            "a body of other numbers": lambda: self._numbers(1.5),
             "a body of events": self._many_events,
             "the most work on events": lambda: self._most_work(resolution=limits.RESOLUTION, quantiles=[0.5]),
             "the most work on a series": lambda: self._most_work(resolution=1, thresholds=thresholds),
@@ -81,10 +82,10 @@ class Requests:
         rows = (f'{{"time":"{time}"{cells}}}' for time in self._times.cast(pa.string()).to_pylist())
         return f"[{','.join(rows)}]".encode()
 
-    def _numbers(self) -> tuple[str, dict]:
-        columns = BODY_BYTES // (2 * limits.HISTORY_ROWS) - 1
+    def _numbers(self, value: float) -> tuple[str, dict]:
+        columns = BODY_BYTES // (len(f"{value},") * limits.HISTORY_ROWS) - 1
         names = [*self._spec.variable_names, *map(str, range(columns))][:columns]
-        series = {"start": "2000-01-01T00:00", "values": {name: [1] * limits.HISTORY_ROWS for name in names}}
+        series = {"start": "2000-01-01T00:00", "values": {name: [value] * limits.HISTORY_ROWS for name in names}}
         return "/forecast", {"model": self._engine.name, "series": series}
 
     def _many_events(self) -> tuple[str, dict]:

@@ -8,6 +8,9 @@ from eventcast import limits
 from eventcast.errors import quoted
 from eventcast_service.problems import Problem
 
+LARGE_BYTES = 4 * 2**20
+LONG_LIST = 1_000
+_SMALL_FLOATS = [float(number) for number in range(100)]
 _MODEL = re.compile(rb'"model"\s*+:\s*+("(?:[^"\\]++|\\.)*+")')
 
 
@@ -18,8 +21,9 @@ def decode(body: bytes) -> object:
     """
     if len(body) > limits.CONTAINERS and body.count(b"[") + body.count(b"{") > limits.CONTAINERS:
         raise Problem(413, f"the body holds more than {limits.CONTAINERS:,} lists and objects")
+    decoder = _SPARING_DECODER if len(body) > LARGE_BYTES else _DECODER
     try:
-        return _DECODER.decode(body.decode(json.detect_encoding(body)))
+        return decoder.decode(body.decode(json.detect_encoding(body)))
     except UnicodeDecodeError as error:
         raise Problem(400, f"the body is not valid {error.encoding.upper()} at byte {error.start}") from None
     except json.JSONDecodeError as error:
@@ -53,4 +57,13 @@ def _object(pairs: list[tuple[str, object]]) -> dict[str, object]:
     return members
 
 
+def _sparing_object(pairs: list[tuple[str, object]]) -> dict[str, object]:
+    """Validation would make a new float of each whole number in a column: 32 bytes for two of the body."""
+    for _, value in pairs:
+        if isinstance(value, list) and len(value) > LONG_LIST:
+            value[:] = [_SMALL_FLOATS[cell] if type(cell) is int and 0 <= cell < 100 else cell for cell in value]
+    return _object(pairs)
+
+
 _DECODER = json.JSONDecoder(object_pairs_hook=_object)
+_SPARING_DECODER = json.JSONDecoder(object_pairs_hook=_sparing_object)

@@ -36,7 +36,9 @@ class Trimmer:
         self._settled = resident_bytes() or 0
 
     def trim_if_grown(self) -> None:
-        if (resident_bytes() or 0) < self._settled + GROWTH_BYTES:
+        resident = resident_bytes() or 0
+        self._settled = min(self._settled, resident)
+        if resident < self._settled + GROWTH_BYTES:
             return
         gc.collect()
         if malloc_trim := getattr(_LIBC, "malloc_trim", None):

@@ -19,7 +19,7 @@ from eventcast.files.table import Collector, Table, cell_text
 _SHEET_ROWS = 1 << 20
 # openpyxl holds these parts whole, at many times their size, so each kind gets a share of the limit on unpacked bytes.
 _HELD_PARTS = {
-    "distinct texts": (r"xl/sharedStrings.*", 1 / 4),
+    "distinct texts": (r"xl/sharedStrings.*", 1 / 6),
     "styles and names": (r"xl/(styles|workbook)\.xml|xl/_rels/.*|docProps/.*\.xml|\[Content_Types\]\.xml", 1 / 64),
 }
 

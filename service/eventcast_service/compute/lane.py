@@ -3,6 +3,7 @@
 import asyncio
 import threading
 import time
+import traceback
 from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -111,8 +112,16 @@ class Lane:
         try:
             results = batch[0].handler([job.item for job in batch])
         except Exception as error:
+            _drop_locals(error)
             results = [error] * len(batch)
         batch[0].future.get_loop().call_soon_threadsafe(_deliver, batch, results)
+
+
+def _drop_locals(error: BaseException | None) -> None:
+    """A refused upload's tables would otherwise outlive the batch, and the trimming of memory after it."""
+    while error is not None:
+        traceback.clear_frames(error.__traceback__)
+        error = error.__context__
 
 
 def _deliver(batch: Sequence[_Job], results: Sequence[object]) -> None:
