@@ -59,32 +59,40 @@ def _shape(
     errors: Floats, sizes: Floats, weights: Floats, response: Floats, levels: Floats, settings: BandSettings
 ) -> Floats:
     """[steps, Q]: quantiles of the errors at each horizon, over the mean absolute error that the model expects."""
-    prior = student_quantiles(tuple(levels), settings.degrees)
-    steps = len(response)
+    prior = student_quantiles(tuple(levels.tolist()), settings.degrees)
+    knots, nearness = _knots(len(response))
+    both_sides = np.array([levels, 1 - levels])
+    squared_sizes = sizes**2
+    squared_response = response**2
+    # Errors of overlapping forecasts are alike, the more so the longer a shock lasts.
+    overlaps = np.maximum(response.cumsum() ** 2 / squared_response.cumsum(), 1)
+    shapes = [prior]
+    for ahead in knots:
+        if len(errors) < 2 * ahead + 2:
+            shapes.append((shapes[-1] + prior) / 2)
+            continue
+        missed = np.correlate(errors, response[:ahead][::-1])
+        missed /= np.sqrt(np.correlate(squared_sizes, squared_response[:ahead][::-1]))
+        order = missed.argsort()
+        mass = weights[ahead - 1 :][order]
+        below = mass.cumsum()
+        total = below.item(-1)
+        seen, mirrored = np.interp(both_sides * total, below - mass / 2, missed[order])
+        symmetric = (seen - mirrored) / 2
+        count = total**2 / float(mass @ mass) / overlaps.item(ahead - 1)
+        seen = symmetric + (seen - symmetric) * (count / (count + settings.skew_errors))
+        shapes.append(prior + (seen - prior) * (count / (count + settings.model_errors)))
+    return np.asarray(nearness @ shapes[1:])
+
+
+@lru_cache(maxsize=64)
+def _knots(steps: int) -> tuple[list[int], Floats]:
+    """The horizons at which errors are counted, and the [steps, knots] weights that interpolate between them."""
     knots = [1]
     while knots[-1] < steps:
         knots.append(min(steps, knots[-1] * _KNOT_RATIO))
-    shapes = np.tile(prior, (len(knots), 1))
-    both_sides = np.array([levels, 1 - levels])
-    for index, ahead in enumerate(knots):
-        if len(errors) < 2 * ahead + 2:
-            shapes[index] = (shapes[index - 1] + prior) / 2
-            continue
-        missed = np.convolve(errors, response[:ahead], "valid")
-        missed /= np.sqrt(np.convolve(sizes**2, response[:ahead] ** 2, "valid"))
-        order = np.argsort(missed)
-        mass = weights[ahead - 1 :][order]
-        total = mass.sum()
-        seen, mirrored = np.interp(both_sides, (mass.cumsum() - mass / 2) / total, missed[order])
-        symmetric = (seen - mirrored) / 2
-        # Errors of overlapping forecasts are alike, the more so the longer a shock lasts.
-        overlap = max(1.0, response[:ahead].sum() ** 2 / (response[:ahead] ** 2).sum())
-        count = total**2 / (mass @ mass) / overlap
-        seen = symmetric + (seen - symmetric) * count / (count + settings.skew_errors)
-        shapes[index] = prior + (seen - prior) * count / (count + settings.model_errors)
     places = np.interp(np.log(np.arange(1, steps + 1)), np.log(knots), np.arange(len(knots)))
-    nearness = np.maximum(1 - np.abs(places[:, None] - np.arange(len(knots))), 0)
-    return np.asarray(nearness @ shapes)
+    return knots, np.maximum(1 - np.abs(places[:, None] - np.arange(len(knots))), 0)
 
 
 @lru_cache(maxsize=32)

@@ -11,7 +11,7 @@ def excess(values: Floats, settings: OutlierSettings) -> Floats:
     width = settings.rows
     if len(values) < 2 * width:
         return np.zeros(len(values))
-    starts = np.clip(np.arange(len(values)) - width // 2, 0, len(values) - width)
+    starts = np.minimum(np.maximum(np.arange(len(values)) - width // 2, 0), len(values) - width)
     medians = np.sort(values[starts[:, None] + np.arange(width)], axis=1)[:, width // 2]
     deviations = values - medians
     changes = np.sort(np.abs(np.diff(values)))

@@ -28,6 +28,7 @@ _FIXED = 1e12  # the prior precision of an unknown that a model does not have
 class _Bank:
     """All that does not depend on the series, for up to `size` rows."""
 
+    size: int
     alpha: Floats  # [G]
     beta: Floats
     phi: Floats
@@ -40,21 +41,18 @@ class _Bank:
 def smooth(values: Floats, steps: int, grid: Smoothers) -> Continuation:
     values = values[-grid.memory :]
     rows = len(values)
-    size = min(grid.memory, max(16, 1 << (rows - 1).bit_length()))
-    bank = _bank(grid, size)
+    bank, covariance, complexity = _bank_for(grid, rows)
     unknowns = bank.unknowns[:, :, :rows]
-    filtered = np.fft.irfft(bank.transfer * np.fft.rfft(values - values[0], 2 * size))[:, :rows]
-    information = unknowns @ unknowns.mT + bank.precision[:, None] * np.eye(3)
-    covariance = np.linalg.inv(information)
+    filtered = np.fft.irfft(bank.transfer * np.fft.rfft(values - values[0], 2 * bank.size))[:, :rows]
     estimates = (covariance @ (unknowns @ filtered[:, :, None]))[:, :, 0]
     errors = filtered - (estimates[:, None] @ unknowns)[:, 0]
-    weights, noise = _weights(errors, estimates, information, bank.precision, grid)
+    weights, noise = _weights(errors, estimates, complexity, bank.precision, grid)
 
     _, first_slope, drift = estimates.T
     level = values[-1] - (1 - bank.alpha) * errors[:, -1]
     slope = first_slope * bank.powers[:, rows] + bank.beta * np.vecdot(bank.powers[:, :rows], errors[:, ::-1])
     ahead = np.arange(1, steps + 1)
-    damped = np.cumsum(bank.phi[:, None] ** ahead, axis=1)
+    damped = np.repeat(bank.phi[:, None], steps, axis=1).cumprod(axis=1).cumsum(axis=1)
     means = level[:, None] + slope[:, None] * damped + drift[:, None] * ahead
     mean = weights @ means
     response = np.append(1.0, weights @ (bank.alpha[:, None] + bank.beta[:, None] * damped[:, :-1]))
@@ -63,7 +61,7 @@ def smooth(values: Floats, steps: int, grid: Smoothers) -> Continuation:
 
 
 def _weights(
-    errors: Floats, estimates: Floats, information: Floats, precision: Floats, grid: Smoothers
+    errors: Floats, estimates: Floats, complexity: Floats, precision: Floats, grid: Smoothers
 ) -> tuple[Floats, float]:
     """Each model's posterior probability, and the best one's error variance."""
     freedom = max(errors.shape[1] - 1, 1)
@@ -73,7 +71,6 @@ def _weights(
     # Large errors count as under Student's t, so that a few of them do not choose the model.
     knee = grid.robustness * noise
     misfit = knee * np.log1p(squares / knee).sum(axis=1) + penalty + 1e-30
-    complexity = np.linalg.slogdet(information)[1] - np.log(precision[:, 1:]).sum(axis=1)
     scores = -grid.evidence / 2 * (freedom * np.log(misfit) + complexity)
     weights = np.exp(scores - scores.max())
     return weights / weights.sum(), noise
@@ -89,6 +86,16 @@ def _models(grid: Smoothers) -> list[tuple[float, float, float, float]]:
         else:
             models.add((gain, gain * trend, phi if trend else 0.0, drift))
     return sorted(models)
+
+
+@lru_cache(maxsize=256)
+def _bank_for(grid: Smoothers, rows: int) -> tuple[_Bank, Floats, Floats]:
+    """Also the unknowns' [G, 3, 3] covariance over the noise's variance, and what they cost each model in evidence."""
+    bank = _bank(grid, min(grid.memory, max(16, 1 << (rows - 1).bit_length())))
+    unknowns = bank.unknowns[:, :, :rows]
+    information = unknowns @ unknowns.mT + bank.precision[:, None] * np.eye(3)
+    complexity = np.linalg.slogdet(information)[1] - np.log(bank.precision[:, 1:]).sum(axis=1)
+    return bank, np.linalg.inv(information), complexity
 
 
 @lru_cache(maxsize=64)
@@ -112,4 +119,4 @@ def _bank(grid: Smoothers, size: int) -> _Bank:
     precision[:, 1] = grid.first_slope**-2
     precision[:, 2] = 1 / np.maximum(drift**2, 1 / _FIXED)
     transfer = np.fft.rfft(errors[:, 0].T, 2 * size)
-    return _Bank(alpha, beta, phi, precision, transfer, errors[:, 1:].transpose(2, 1, 0).copy(), powers)
+    return _Bank(size, alpha, beta, phi, precision, transfer, errors[:, 1:].transpose(2, 1, 0).copy(), powers)
