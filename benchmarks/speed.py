@@ -25,6 +25,7 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 from benchmarks.plain import deepar_forecast, papers_forecast
 from eventcast import demo
 from eventcast.engine import Engine, parse_request
+from eventcast.families.auto.engine import AutoEngine
 from eventcast.families.joint.component import Draws
 from eventcast.families.joint.windows import Timeline
 from eventcast.runtime import Runtime
@@ -123,6 +124,16 @@ def cost(engine: Engine, body: dict) -> tuple[float, int]:
     return taken, peak
 
 
+def without_training(engine: Engine, body: dict) -> dict[str, float]:
+    """`auto` on 1,000 hours of one variable, in turns with the bundle's own forecast."""
+    auto = AutoEngine()
+    values = 50 + 5 * np.sin(np.arange(1000) * np.pi / 12) + np.random.default_rng(0).normal(size=1000).cumsum()
+    request = {"step": "1h", "series": {"start": "2024-01-01", "values": {"load": values.tolist()}}}
+    actions = (partial(auto.ask, ROUTE, request), partial(engine.ask, ROUTE, body))
+    own, trained = np.median([[milliseconds(action, 5) for action in actions] for _ in range(ROUNDS)], axis=0)
+    return {"auto_ms": own, "auto_over_trained": own / trained}
+
+
 def main() -> None:
     bundle = Path(sys.argv[1]) if sys.argv[1:] else demo.BUNDLES[demo.DEFAULT]
     engine = Engine.open(bundle)
@@ -137,6 +148,7 @@ def main() -> None:
     devices = sorted({"cpu", Runtime("auto").device_in_use})
     figures = {device: over_http(bundle, body, yardsticks, device) for device in devices}
     figures |= {"stages": by_stage(engine, body), "ten_times": growth(engine, body)}
+    figures["auto"] = without_training(engine, body)
     print(
         json.dumps({part: {k: round(v, 2) for k, v in entries.items()} for part, entries in figures.items()}, indent=1)
     )
