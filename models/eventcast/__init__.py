@@ -15,6 +15,7 @@ __version__ = "0.2.0"
 __all__ = [
     "Anomalies",
     "AuthenticationError",
+    "Backtest",
     "BundleError",
     "Client",
     "EventcastError",
@@ -34,12 +35,12 @@ __all__ = [
 if TYPE_CHECKING:
     from eventcast.interface.client import Client
     from eventcast.interface.model import Model, load
-    from eventcast.interface.results import Anomalies, Forecast, Forecasts, NextEvent
+    from eventcast.interface.results import Anomalies, Backtest, Forecast, Forecasts, NextEvent
     from eventcast.interface.training import train
 else:
     # Imported on first use: they bring pandas, httpx or ONNX Runtime, which `eventcast --help` should not wait for.
     _LAZY = {"Client": "client", "Model": "model", "load": "model", "train": "training"}
-    _LAZY |= dict.fromkeys(("Anomalies", "Forecast", "Forecasts", "NextEvent"), "results")
+    _LAZY |= dict.fromkeys(("Anomalies", "Backtest", "Forecast", "Forecasts", "NextEvent"), "results")
 
     def __getattr__(name):
         if name not in _LAZY:
