@@ -1,6 +1,6 @@
-"""Train `rnn-ode` on a task of tasks.toml and backtest it on the rest, printing one line of JSON a run.
+"""Train on a task of tasks.toml and backtest it on the rest, printing one line of JSON a run.
 
-usage: python benchmarks/accuracy.py DATA TASK... [--variants NAME,...] [--keep FOLDER] [--samples]
+usage: python benchmarks/accuracy.py DATA TASK... [--variants NAME,...] [--keep FOLDER]
 docs/accuracy.md says where the data comes from. A bundle that is already in --keep is scored as it is.
 """
 
@@ -22,7 +22,6 @@ from eventcast_training.options import TrainOptions
 from eventcast_training.pipeline import train
 
 PLAN = tomllib.loads(Path(__file__).with_name("tasks.toml").read_text())
-MANY_DRAWS = {"samples": 4000, "sampling": "independent"}
 
 
 def split(task: dict, data: Path) -> tuple[list[pd.DataFrame], list[pd.DataFrame]]:
@@ -51,15 +50,11 @@ def run(name: str, variant: str, arguments: argparse.Namespace, folder: Path) ->
         window = {option: task[option] for option in ("context", "horizon", "planned") if option in task}
         model = dict(PLAN["variants"][variant])
         given = {option: model.pop(option) for option in ("refit", "max_minutes") if option in model}
-        options = TrainOptions(family="rnn-ode", **given, model=model, **window)
+        options = TrainOptions(**given, model=model, **window)
         began = time.monotonic()
         train(read_dataset(*training), out, options)
         line["train_seconds"] = round(time.monotonic() - began)
-    bundle = read_bundle(out)
-    print(json.dumps(line | scores(bundle, task, test)), flush=True)
-    if arguments.samples:
-        manifest = bundle.manifest.model_copy(update={"settings": bundle.manifest.settings | MANY_DRAWS})
-        print(json.dumps(line | MANY_DRAWS | scores(Bundle.of(manifest, bundle.files), task, test)), flush=True)
+    print(json.dumps(line | scores(read_bundle(out), task, test)), flush=True)
 
 
 if __name__ == "__main__":
@@ -68,7 +63,6 @@ if __name__ == "__main__":
     parser.add_argument("tasks", nargs="+", choices=PLAN["tasks"])
     parser.add_argument("--variants", default="default", help=", ".join(PLAN["variants"]))
     parser.add_argument("--keep", type=Path)
-    parser.add_argument("--samples", action="store_true", help="also score with 4,000 independent draws")
     given = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         for variant_name in given.variants.split(","):

@@ -46,9 +46,9 @@ class Fitter:
     def __post_init__(self) -> None:
         self._device = devices.training_device(self.device)
 
-    def seconds_left(self, reserve: float = 0) -> float:
+    def seconds_left(self) -> float:
         """The same in every process of a distributed run."""
-        return devices.agreed(max(self.deadline - reserve - time.monotonic(), 0), self._device)
+        return devices.agreed(max(self.deadline - time.monotonic(), 0), self._device)
 
     def is_past(self, deadline: float) -> bool:
         """Whether to cut some work short. That counts as running out of time."""

@@ -93,9 +93,9 @@ class Recipe(jobs.Recipe):
     @one_thread()
     def refit(self) -> Bundle | None:
         job = self.job
-        if job.fitter.seconds_left(reserve=2 * self._export_seconds) <= 0 or not (
-            self.settings.members and self.settings.second_fit
-        ):
+        if not (self.settings.members and self.settings.second_fit):
+            return None
+        if job.fitter.is_past(job.fitter.deadline - 2 * self._export_seconds):
             return None
         fitter = replace(job.fitter, deadline=job.fitter.deadline - self._export_seconds)
         everything = origins_between(job.tracks, job.spec, np.zeros_like(self.ends), self.ends, False, "training")

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import torch
 from torch import Tensor, nn
-from torch.distributions import kl_divergence
+from torch.distributions import Normal, kl_divergence
 from torch.nn import functional
 
 from eventcast.families.joint.design import Design
@@ -40,6 +40,10 @@ class Encoded(NamedTuple):
     def summary(self) -> Tensor:
         return torch.cat([self.series_state, self.event_state], 1)
 
+    @property
+    def ahead(self) -> Tensor:
+        return torch.cat([self.time, self.known], 2)
+
 
 class Vae(nn.Module):
     def __init__(self, design: Design, curves: Curves, example: Windows[Tensor]) -> None:
@@ -66,26 +70,15 @@ class Vae(nn.Module):
         """RNN-ODE Algorithm 1 (VSMHN equation 5), for each step of the horizon."""
         settings = self.design.settings
         past = self._encode(windows)
-        series_state, event_state = past.series_state, past.event_state
-        if self.series_decoder is not None and self.series_encoder is not None and past.series is not None:
-            observed = (~future.values.isnan()).float()
-            truth = past.series.scale.apply(future.values.transpose(1, 2)).transpose(1, 2).nan_to_num()
-            series_state = self.series_encoder(
-                truth.clamp(-LIMIT, LIMIT), observed, past.known, past.time, series_state
-            )
-        if self.event_decoder is not None:
-            event_state = self._event_state(future.windows, torch.full_like(windows.offset, self.design.spec.horizon))
-        posterior = self.posterior(torch.cat([series_state, event_state], 1))
+        posterior = self._posterior(past, future)
         condition = self._condition(past, posterior.rsample((settings.elbo_samples,)).transpose(0, 1))
-
         loss = settings.kl_weight * kl_divergence(posterior, self.prior(past.summary)).sum(1)
         if self.series_decoder is not None:
-            loss = loss - self._series_log_likelihood(past, condition, truth, observed, future)
+            loss = loss - self._series_log_likelihood(past, condition, future)
         if self.event_decoder is not None:
-            log_expected = self.event_decoder(condition, torch.cat([past.time, past.known], 2))
-            loss = loss + poisson_loss(log_expected, future.counts[:, None], future.exposure[:, None]).sum(
-                (2, 3, 4)
-            ).mean(1)
+            log_expected = self.event_decoder(condition, past.ahead)
+            by_cell = poisson_loss(log_expected, future.counts[:, None], future.exposure[:, None])
+            loss = loss + by_cell.sum((2, 3, 4)).mean(1)
         mean: Tensor = loss.mean() / self.design.spec.horizon
         return mean
 
@@ -102,7 +95,7 @@ class Vae(nn.Module):
         outputs = {}
         if self.event_decoder is not None:
             condition = self._condition(past, mean + spread * event_latent)
-            expected = self.event_decoder(condition, torch.cat([past.time, past.known], 2)).exp()
+            expected = self.event_decoder(condition, past.ahead).exp()
             outputs["cells"] = expected.transpose(2, 3).flatten(3)
         if self.series_decoder is not None and past.series is not None:
             condition = self._condition(past, mean + spread * series_latent)
@@ -124,9 +117,8 @@ class Vae(nn.Module):
         known = self.sequences.known(windows)
         time = self.embed_time(self.sequences.calendar.at(windows.wall[:, self.sequences.first_row :]))
         series = None
-        series_state = event_state = functional.pad(
-            torch.zeros_like(windows.offset)[:, None], (0, design.settings.width - 1)
-        )
+        nothing = torch.zeros_like(windows.offset)[:, None].expand(-1, design.settings.width)
+        series_state = event_state = nothing
         if self.series_encoder is not None:
             series = self.sequences.series(windows)
             series_state = self.series_encoder(
@@ -135,6 +127,19 @@ class Vae(nn.Module):
         if design.reads_events:
             event_state = self._event_state(windows, windows.offset)
         return Encoded(series, series_state, event_state, time[:, lookback:], known[:, lookback:])
+
+    def _posterior(self, past: Encoded, future: Future) -> Normal:
+        """RNN-ODE equation 18: the encoders read on through the horizon."""
+        series_state, event_state = past.series_state, past.event_state
+        if self.series_decoder is not None and self.series_encoder is not None:
+            truth, observed = _scaled_future(past, future)
+            truth = truth.clamp(-LIMIT, LIMIT)
+            series_state = self.series_encoder(truth, observed, past.known, past.time, series_state)
+        if self.event_decoder is not None:
+            horizon = torch.full_like(future.told, self.design.spec.horizon)
+            event_state = self._event_state(future.windows, horizon)
+        posterior: Normal = self.posterior(torch.cat([series_state, event_state], 1))
+        return posterior
 
     def _event_state(self, windows: Windows[Tensor], end: Tensor) -> Tensor:
         assert self.event_encoder is not None
@@ -150,7 +155,7 @@ class Vae(nn.Module):
         """[B * S, H, F] of each step, and [B * S, H, V, 4] baselines."""
         assert past.series is not None
         horizon = self.design.spec.horizon
-        drive = _for_each_draw(torch.cat([past.time, past.known], 2), counts)
+        drive = _for_each_draw(past.ahead, counts)
         effect, profile = _for_each_draw(past.series.effect, counts), _for_each_draw(past.series.profile, counts)
         if self.told_types:
             is_told = _for_each_draw(told[:, None, None], counts)
@@ -162,13 +167,12 @@ class Vae(nn.Module):
             effect = (effect + drawn * _for_each_draw(past.series.effect_unit[:, None], counts)).clamp(-LIMIT, LIMIT)
         return drive, torch.stack([effect[:, 1:], effect[:, :-1], profile[:, 1:], profile[:, :-1]], 3)
 
-    def _series_log_likelihood(
-        self, past: Encoded, condition: Tensor, truth: Tensor, observed: Tensor, future: Future
-    ) -> Tensor:
+    def _series_log_likelihood(self, past: Encoded, condition: Tensor, future: Future) -> Tensor:
         """[B], with the true earlier values as inputs (teacher forcing)."""
         assert self.series_decoder is not None
         assert past.series is not None
         series, draws = past.series, condition.shape[1]
+        truth, observed = _scaled_future(past, future)
         counts = future.counts.sum(3).transpose(1, 2)[:, None].expand(-1, draws, -1, -1)
         last = series.values[:, -1:]
         filled = carried_forward(truth.mT, observed.mT, last.mT).mT.clamp(-LIMIT, LIMIT)
@@ -186,6 +190,12 @@ class Vae(nn.Module):
         low, high = truth <= series.lower[:, None, None], truth >= series.upper[:, None, None]
         fit = log_likelihood(self.design.settings.noise, truth - location, spread, half_unit, low, high)
         return (fit * observed[:, None]).sum((2, 3)).mean(1)
+
+
+def _scaled_future(past: Encoded, future: Future) -> tuple[Tensor, Tensor]:
+    """[B, H, V] values, 0 where missing, and whether each was observed."""
+    assert past.series is not None
+    return past.series.scale.apply(future.values.mT).mT.nan_to_num(), (~future.values.isnan()).float()
 
 
 def _for_each_draw(by_window: Tensor, by_draw: Tensor) -> Tensor:
