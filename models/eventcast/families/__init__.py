@@ -10,28 +10,24 @@ Need = Literal["required", "optional", "unused"]
 
 @dataclass(frozen=True)
 class Family:
-    """`predictor` and `recipe` are `module:name` paths, imported on use so that serving never loads training."""
-
     series: Need
     events: Need
     routes: tuple[str, ...]
     folder: str
-    predictor: str  # called with (bundle, runtime)
-    recipe: str  # called with a training job
 
-
-def _family(series: Need, events: Need, routes: tuple[str, ...], folder: str) -> Family:
-    predictor, recipe = f"eventcast.families.{folder}.predictor", f"eventcast_training.recipes.{folder}"
-    return Family(series, events, routes, folder, f"{predictor}:Predictor", f"{recipe}:Recipe")
+    @property
+    def recipe(self) -> str:
+        """A name, so that serving never loads PyTorch."""
+        return f"eventcast_training.recipes.{self.folder}:Recipe"
 
 
 FAMILIES = {
-    "rnn-ode": _family("optional", "required", ("/forecast",), "joint"),
-    "vsmhn": _family("required", "optional", ("/forecast",), "joint"),
-    "dualtpp": _family("unused", "required", ("/forecast",), "dualtpp"),
-    "wgp-ln": _family("unused", "required", ("/next-event", "/anomalies"), "simplex"),
-    "fd-dir": _family("unused", "required", ("/next-event", "/anomalies"), "simplex"),
-    "fd-dir-pp": _family("unused", "required", ("/next-event", "/anomalies"), "simplex"),
+    "rnn-ode": Family("optional", "required", ("/forecast",), "joint"),
+    "vsmhn": Family("required", "optional", ("/forecast",), "joint"),
+    "dualtpp": Family("unused", "required", ("/forecast",), "dualtpp"),
+    "wgp-ln": Family("unused", "required", ("/next-event", "/anomalies"), "simplex"),
+    "fd-dir": Family("unused", "required", ("/next-event", "/anomalies"), "simplex"),
+    "fd-dir-pp": Family("unused", "required", ("/next-event", "/anomalies"), "simplex"),
 }
 
 

@@ -1,4 +1,4 @@
-"""What every reply promises, on a tiny model."""
+"""What every reply promises, on a tiny model of each format."""
 
 import copy
 
@@ -9,14 +9,20 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from eventcast import InputError
-from eventcast.engine import parse_request
+from eventcast.engine import Engine, parse_request
+from tests.support.service import BUNDLES
 from tests.support.worlds import QUICK, plant, trained
 
 
 @pytest.fixture(scope="module")
-def engine(tmp_path_factory):
+def fresh(tmp_path_factory):
     model = QUICK | {"variants": ["free", "global"]}
     return trained(tmp_path_factory.mktemp("m") / "m", *plant(), model, context=48, horizon=6)
+
+
+@pytest.fixture(scope="module", params=[1, 2])
+def engine(request):
+    return Engine.open(BUNDLES / "rnn-ode") if request.param == 1 else request.getfixturevalue("fresh")
 
 
 def ask(engine, load=None, **fields):
@@ -61,7 +67,8 @@ def test_batch_mates_change_nothing(engine):
     assert engine.answer("/forecast", queries) == [engine.answer("/forecast", [query])[0] for query in queries]
 
 
-def test_one_run_for_a_whole_batch_as_on_a_gpu_agrees_with_a_run_each(engine, monkeypatch):
+def test_one_run_for_a_whole_batch_as_on_a_gpu_agrees_with_a_run_each(fresh, monkeypatch):
+    engine = fresh
     changes = [{}, {"events": []}, {"seed": 4}]
     queries = [engine.prepare("/forecast", parse_request("/forecast", engine.example | change)) for change in changes]
     apart = engine.predictor.forecast(queries)
@@ -103,8 +110,8 @@ def test_any_history_gets_a_coherent_reply(engine, values, resolution, horizon, 
 
 
 def test_paths_and_thresholds_agree_with_the_bands(engine):
-    upper = bands(ask(engine))[3, 2]
-    part = ask(engine, paths=1000, thresholds={"load": [upper]})["series"]["values"]["load"]
+    upper = bands(ask(engine, samples=1000))[3, 2]
+    part = ask(engine, samples=1000, paths=1000, thresholds={"load": [upper]})["series"]["values"]["load"]
     paths, (chances,) = np.array(part["paths"]), part["thresholds"]
     np.testing.assert_allclose(
         np.quantile(paths, [0.05, 0.25, 0.5, 0.75, 0.95], 0), list(part["quantiles"].values()), rtol=2e-3
@@ -149,7 +156,8 @@ def test_too_much_work_is_refused_before_it_starts(engine, monkeypatch):
     assert refusal.value.pointer == "/samples"
 
 
-def test_bands_widen_when_the_requests_own_recent_errors_are_large(engine, load):
+def test_bands_widen_when_the_requests_own_recent_errors_are_large(fresh):
+    engine, load = fresh, np.array(fresh.example["series"]["values"]["load"])
     noisy = load + np.append(np.zeros(len(load) - 6), [30, -30, 30, -30, 30, 0])
     adapting = np.ptp(bands(ask(engine, noisy.tolist())), axis=0)
     predictor = copy.copy(engine.predictor)
@@ -157,3 +165,9 @@ def test_bands_widen_when_the_requests_own_recent_errors_are_large(engine, load)
     fixed = copy.copy(engine)
     fixed.predictor = predictor
     assert (adapting > 1.3 * np.ptp(bands(ask(fixed, noisy.tolist())), axis=0)).all()
+
+
+def test_vsmhn_gives_the_series_alone():
+    reply = ask(Engine.open(BUNDLES / "vsmhn"))
+    assert bands(reply).shape == (5, 6)
+    assert reply["intensity"] is reply["counts"] is reply["events"] is None
