@@ -42,9 +42,11 @@ class SeriesEnsemble(nn.Module):
         shape = (-1, steps, self.variables)
         outputs = self.backbone(inputs).reshape(self.backbone.members, *shape, self.baselines + len(LEVELS) + 1)
         weights, offset, spread, gaps = outputs.split([self.baselines, 1, 1, len(LEVELS) - 1], -1)
-        weights = weights + (inputs.lead @ self.initial_weights).reshape(*shape, self.baselines)
-        median = (weights * inputs.baselines).sum(-1, keepdim=True) + offset
+        initial_weights = (inputs.lead @ self.initial_weights).reshape(*shape, self.baselines)
         width = (inputs.lead @ self.initial_width)[..., None]
+        # Corrections count in the linear fit's own errors, so the network's noise is small where those are.
+        correction = (weights * inputs.baselines).sum(-1, keepdim=True) + offset
+        median = torch.addcmul((initial_weights * inputs.baselines).sum(-1, keepdim=True), correction, width)
         quantiles = torch.addcmul(median, softplus(gaps + spread) @ self.spacing, width)
         if self.has_logarithms:
             grown = (quantiles * self.log_spreads).clamp(max=LARGEST_EXPONENT).exp()
