@@ -3,4 +3,4 @@
 from pathlib import Path
 
 DEFAULT = "airport"
-BUNDLES = {name: Path(__file__).parent / name for name in (DEFAULT, "airport-departures", "airport-next")}
+BUNDLES = {name: Path(__file__).parent / name for name in (DEFAULT, "airport-departures", "airport-next", "shop")}
