@@ -3,8 +3,9 @@
 import sys
 from typing import TYPE_CHECKING, Annotated
 
+from eventcast.errors import InputError
 from eventcast_cli.answering import Answering, BundleArgument, Out, Plot, request_option, stacked
-from eventcast_cli.reading import Data, reads_events_for_model
+from eventcast_cli.reading import Data, reads_data_for_model
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -14,23 +15,64 @@ if TYPE_CHECKING:
     from eventcast.history.dataset import History
 
 
-@reads_events_for_model
+@reads_data_for_model
 def command(
     bundle: BundleArgument,
     data: Data,
     out: Out = None,
     plot: Plot = None,
     false_alarm_rate: Annotated[
-        float | None, request_option("P", "The share of ordinary events to flag; by default the model's.")
+        float | None, request_option("P", "The share of ordinary events or values to flag; by default the model's.")
     ] = None,
+    since: Annotated[str | None, request_option("TIME", "Score the series from here; by default all of it.")] = None,
     only: Annotated[str | None, request_option("ID", "Score this id alone.", "--id")] = None,
 ) -> None:
-    """Score every event of a log. Prints what POST /anomalies would return, one line for each id."""
+    """Score every event of a log, or with --series every value. Prints what POST /anomalies would, a line an id."""
+    fields: Json = {"false_alarm_rate": false_alarm_rate}
+    if data.series is None and since is not None:
+        raise InputError("--since goes only with --series")
+    run = Answering.start("/anomalies", bundle, data, out, plot, fields)
+    if data.series is None:
+        replies = _score_events(run, fields, only)
+        flags = [event["anomalous"] for reply in replies for event in reply["events"]]
+        what = "events"
+    else:
+        replies = _score_series(run, fields, only, since, data.day_first)
+        variables = [variable for reply in replies for variable in reply["series"]["values"].values()]
+        pairs = (pair for variable in variables for pair in zip(variable["score"], variable["anomalous"], strict=True))
+        flags = [flag for score, flag in pairs if score is not None]
+        what = "values"
+    expected = replies[0]["false_alarm_rate"] * len(flags)
+    print(f"{sum(flags):,} of {len(flags):,} {what} flagged; chance would give about {expected:,.0f}", file=sys.stderr)
+
+
+def _score_series(
+    run: Answering, fields: "Json", only: str | None, since: str | None, day_first: bool | None
+) -> "list[Json]":
+    from eventcast.answers.series_parts import scored_in_parts
+    from eventcast.files import read_time
+    from eventcast.frames import anomalies_frame
+
+    clock = run.dataset.clock
+    first = None if since is None else read_time(since, clock, "--since", day_first)
+
+    def ask(history: "History") -> "Json":
+        return scored_in_parts(
+            run.card, clock, history, first, lambda body: run.engine.ask("/anomalies", body | fields)
+        )
+
+    def draw(history: "History", reply: "Json") -> "Figure":
+        from eventcast.plots.series_anomalies import series_anomalies_figure
+
+        return series_anomalies_figure(clock, history.events, reply)
+
+    return run.finish(only, ask, lambda replies: stacked(replies, anomalies_frame), draw)
+
+
+def _score_events(run: Answering, fields: "Json", only: str | None) -> "list[Json]":
     from eventcast.answers.bodies import event_list
     from eventcast.frames import anomalies_frame
 
-    fields: Json = {"false_alarm_rate": false_alarm_rate}
-    run = Answering.start("/anomalies", bundle, data, out, plot, fields)
     clock = run.dataset.clock
 
     def ask(history: "History") -> "Json":
@@ -41,10 +83,7 @@ def command(
 
         return anomalies_figure(clock, history.events.times, reply)
 
-    replies = run.finish(only, ask, lambda replies: stacked(replies, anomalies_frame), draw)
-    flags = [event["anomalous"] for reply in replies for event in reply["events"]]
-    expected = replies[0]["false_alarm_rate"] * len(flags)
-    print(f"{sum(flags):,} of {len(flags):,} events flagged; chance would give about {expected:,.0f}", file=sys.stderr)
+    return run.finish(only, ask, lambda replies: stacked(replies, anomalies_frame), draw)
 
 
 def _in_parts(engine: "Engine", events: "list[Json]", fields: "Json") -> "Json":

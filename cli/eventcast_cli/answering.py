@@ -60,7 +60,7 @@ class Answering:
         check_output(out, "--out", _JSON + _TABLES, data)
         check_output(plot, "--plot", PICTURES, data)
         engine = open_engine(bundle)
-        _check_request(engine, route, fields)
+        _check_request(engine, route, fields, data.series is not None)
         given = {name: value for name, value in vars(data).items() if name not in ("series", "events")}
         given["planned"] = planned
         dataset, card = read_for(engine.card, data.series, data.events, given, fields.get("horizon"))
@@ -144,12 +144,17 @@ def warn(message: str) -> None:
     print(f"warning: {message}", file=sys.stderr)
 
 
-def _check_request(engine: "Engine", route: str, fields: "Json") -> None:
+def _check_request(engine: "Engine", route: str, fields: "Json", has_series: bool) -> None:
     """In terms of commands and flags."""
     from eventcast.engine import parse_request
 
-    if route not in engine.routes:
+    scores_series = route == "/anomalies" and has_series
+    if scores_series and not engine.card["variables"]:
+        raise InputError(f"{quoted(engine.name)} was not trained on a series, so cannot score --series")
+    if route not in engine.routes and not scores_series:
         commands = " or ".join(f"`eventcast {other[1:]}`" for other in engine.routes)
+        if engine.card["variables"]:
+            commands += ", or `eventcast anomalies` with --series"
         if (family := engine.card["family"]) == "auto":
             raise InputError(f"auto only forecasts; use {commands}, or train a model")
         raise InputError(f"{quoted(engine.name)} is a {family} model; use {commands}")

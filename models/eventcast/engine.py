@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Protocol, Self
 
 from pydantic import ValidationError
 
-from eventcast.answers import anomalies, forecast, next_event
+from eventcast.answers import anomalies, forecast, next_event, series_anomalies
 from eventcast.answers.query import Query
 from eventcast.answers.requests import AnomaliesRequest, ForecastRequest, NextEventRequest, Request, field_errors
 from eventcast.arrays import Json
@@ -75,15 +75,26 @@ class Engine:
 
     def prepare(self, route: str, request: Request) -> Query:
         """Check a request against the model. Every InputError is raised here, and none in `answer`."""
+        if isinstance(request, AnomaliesRequest):
+            if request.series is not None:
+                if not self.spec.variables:
+                    raise InputError(f"{quoted(self.name)} was trained with no series, so cannot score one", "/series")
+                return series_anomalies.prepare(self.spec, self.predictor, request)
+            for name in ("since", "planned_events", "covariates", "static"):
+                if request.model_dump(include={name}, exclude_defaults=True):
+                    raise InputError(f"`{name}` goes only with a `series`", f"/{name}")
         if route not in self.routes:
             can = " and ".join(self.routes)
+            if self.spec.variables:
+                can += ", and /anomalies if it is given a `series`"
             raise InputError(f"{quoted(self.name)} is a {self.manifest.family} model, which answers {can}", "/model")
         return ROUTES[route].answers.prepare(self.spec, self.predictor, request)
 
     def answer(self, route: str, queries: Sequence[Query]) -> list[Json]:
         """Replies to prepared queries, computed as one batch."""
         model = {"name": self.name, "version": self.version, "family": self.manifest.family}
-        bodies = ROUTES[route].answers.answer(self.spec, self.predictor, queries)
+        answers: Answers = series_anomalies if route == "/anomalies" and self.spec.variables else ROUTES[route].answers
+        bodies = answers.answer(self.spec, self.predictor, queries)
         return [
             {"model": dict(model), "id": query.id, **body, "warnings": [asdict(notice) for notice in query.notices]}
             for query, body in zip(queries, bodies, strict=True)

@@ -11,6 +11,7 @@ from eventcast.arrays import Json
 Reply = Mapping[str, Any]
 PARTS = ("series", "exceedance", "exceedance_any", "path", "intensity", "count", "event", "event_path")
 _TIME_COLUMNS = ("time", "earliest", "latest")
+_SCORED_COLUMNS = ("value", "expected", "low", "high", "score")
 _KEY_COLUMNS = ("id", "part", "name", "time")
 _EVENT_COLUMNS = ("time", "type", "probability", "earliest", "latest")
 
@@ -37,6 +38,11 @@ def next_event_frame(reply: Reply) -> pd.DataFrame:
 
 
 def anomalies_frame(reply: Reply) -> pd.DataFrame:
+    if series := reply.get("series"):
+        blocks = [
+            pd.DataFrame({"name": name, "time": series["times"], **part}) for name, part in series["values"].items()
+        ]
+        return pd.concat(blocks, ignore_index=True).astype(dict.fromkeys(_SCORED_COLUMNS, float))
     columns = None if reply["events"] else ["time", "type", "probability", "score", "anomalous"]
     return pd.DataFrame(reply["events"], columns=columns).astype({"anomalous": bool}).rename(columns={"type": "name"})
 

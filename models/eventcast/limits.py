@@ -12,6 +12,7 @@ RESOLUTION = 60
 THRESHOLDS = 20
 NAME_LENGTH = 1_000
 NEXT_EVENT_TIMES = 1_000
+SCORED_STEPS = 5_000  # of a series, by one /anomalies
 WORK = 80_000_000  # see `work`
 SERIES_WORK = 20_000_000  # the variables' part of it, which is all held at once
 # Values beyond this overflow when they are squared.

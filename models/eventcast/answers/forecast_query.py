@@ -102,14 +102,7 @@ def _offset(grid: Grid, row: int, origin: int) -> float:
 def _check_fields(spec: Spec, request: ForecastRequest, horizon: int) -> None:
     if horizon > spec.horizon:
         raise InputError(f"horizon {horizon} is beyond the {spec.horizon} steps this model was trained for", "/horizon")
-    for part, table, names in (
-        ("series", request.series, spec.variable_names + spec.past_covariate_names),
-        ("covariates", request.covariates, spec.covariate_names),
-    ):
-        if table is None and names:
-            raise InputError(f"this model needs `{part}` with {listed(names)}", f"/{part}")
-        if table is not None and not names:
-            raise InputError(f"this model was trained with no {part}; leave `{part}` out", f"/{part}")
+    check_tables(spec, request.series, request.covariates)
     if request.step is not None and _step(request.step) != spec.spacing:
         raise InputError(f"this model's step is {spec.spacing.describe(spec.clock)}; leave `step` out", "/step")
     for index, name in enumerate(request.planned_types):
@@ -126,6 +119,17 @@ def _check_fields(spec: Spec, request: ForecastRequest, horizon: int) -> None:
     for index, event in enumerate(request.planned_events):
         if (kind := tidy(event.get("type", ONLY_TYPE))) in spec.type_codes and kind not in spec.planned_types:
             raise _not_planned(spec, kind, f"/planned_events/{index}/type")
+
+
+def check_tables(spec: Spec, series: Table | None, covariates: Table | None) -> None:
+    for part, table, names in (
+        ("series", series, spec.variable_names + spec.past_covariate_names),
+        ("covariates", covariates, spec.covariate_names),
+    ):
+        if table is None and names:
+            raise InputError(f"this model needs `{part}` with {listed(names)}", f"/{part}")
+        if table is not None and not names:
+            raise InputError(f"this model was trained with no {part}; leave `{part}` out", f"/{part}")
 
 
 def _step(text: str) -> Step:

@@ -129,8 +129,16 @@ class NextEventRequest(Request):
 
 class AnomaliesRequest(Request):
     false_alarm_rate: float | None = Field(
-        None, gt=0, le=0.5, description="The share of ordinary events to flag; by default the model's."
+        None, gt=0, le=0.5, description="The share of ordinary events, or values, to flag; by default the model's."
     )
+    series: Table | None = Field(None, description="Values to score in place of the events, by a model of a series.")
+    since: Time | None = Field(None, description="Score the series from this time on. What is earlier is its history.")
+    planned_events: Events = Field([], description="With a `series`: more events. Either list may hold any of them.")
+    covariates: Table | None = Field(None, description="With a `series`: columns known in advance.")
+    static: dict[Name, Cell | None] = Field(
+        {}, max_length=4 * limits.VARIABLES, description="With a `series`: what describes this id."
+    )
+    keep_all: bool = Field(False, description="With a `series`: let wild values count in the forecasts of later ones.")
 
 
 class BatchRequest(Body):

@@ -19,6 +19,7 @@ Events = Table | Sequence[Body]
 Outcome = Json | EventcastError
 # Few enough that a batch does not hold up a service's other callers, or fill a laptop's memory.
 BATCH = 32
+SERIES = "series"  # in place of a route: the models that have variables, all of which score a series
 
 
 class _Job(NamedTuple):
@@ -72,8 +73,20 @@ class Calls(ABC):
         return NextEvent(*self._call("/next-event", _log_arguments(events, fields), read))
 
     def anomalies(self, events: Events | Body = (), *, read: Body | None = None, **fields: Any) -> Anomalies:
-        """How strange each event is, given those before it. Arguments are as for `forecast`."""
-        return Anomalies(*self._call("/anomalies", _log_arguments(events, fields), read))
+        """How strange each event is, given those before it; or with `series=`, each value, given the events.
+
+        Arguments are as for `forecast`. With a series, `since` is the first time to score.
+        """
+        arguments = _log_arguments(events, fields)
+        if "series" not in arguments:
+            return Anomalies(*self._call("/anomalies", arguments, read))
+        if not has_tables(arguments):
+            return Anomalies(self._ask("/anomalies", plain(arguments)))
+        if isinstance(arguments.get("events"), tuple | list) and not arguments["events"]:
+            del arguments["events"]
+        tables = Tables.read(self._series_card(arguments.get("model")), arguments, read)
+        reply = tables.series_anomalies(lambda body: self._ask("/anomalies", body))
+        return Anomalies(_warned(reply, tables.warnings), tables.dataset.clock.timezone)
 
     def forecast_many(
         self,
@@ -117,6 +130,12 @@ class Calls(ABC):
         tables = self._read(route, arguments, read)
         reply = self._ask(route, tables.body(route, tables.chosen()))
         return _warned(reply, tables.warnings), tables.dataset.clock.timezone
+
+    def _series_card(self, model: str | None) -> Json:
+        card = self._card(SERIES, model)
+        if not card["variables"]:
+            raise InputError(f"{quoted(card['name'])} was trained with no series, so cannot score one", "/series")
+        return card
 
     def _read(self, route: str, arguments: Json, read: Body | None) -> Tables:
         card = self._card(route, arguments.get("model"))

@@ -7,7 +7,7 @@ import httpx
 
 from eventcast.arrays import Json
 from eventcast.errors import InputError, listed, quoted
-from eventcast.interface.calls import Calls, Outcome
+from eventcast.interface.calls import SERIES, Calls, Outcome
 from eventcast.interface.failures import RefusedError
 from eventcast.interface.transport import exchange, problem_error
 
@@ -64,7 +64,7 @@ class Client(Calls):
             return self.describe(name)
         listing = self._exchange("/models")
         cards: list[Json] = listing["models"]
-        able = [card for card in cards if route in card["routes"]] or cards
+        able = [card for card in cards if (card["variables"] if route == SERIES else route in card["routes"])] or cards
         if len(chosen := [card for card in able if card["name"] == listing["default"]] or able) != 1:
             raise InputError(f"choose one of {listed([card['name'] for card in able])} with `model=`", "/model")
         return chosen[0]

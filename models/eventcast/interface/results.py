@@ -80,7 +80,7 @@ class Anomalies(_Reply):
     """The reply of /anomalies."""
 
     def to_frame(self) -> pd.DataFrame:
-        """A row for each event."""
+        """A row for each event, or for each variable and step of a series."""
         return with_datetimes(anomalies_frame(self), self._timezone)
 
 

@@ -1,7 +1,7 @@
 """Request bodies from calls that give frames or files."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, Protocol, Self, cast
@@ -10,6 +10,7 @@ import pandas as pd
 
 from eventcast import limits
 from eventcast.answers.bodies import event_list, forecast_body, uses_ends
+from eventcast.answers.series_parts import scored_in_parts
 from eventcast.arrays import Json
 from eventcast.errors import InputError, listed, quoted
 from eventcast.families.auto.cards import is_auto
@@ -88,8 +89,19 @@ class Tables:
         origin = self._instant(fields.pop("origin", None))
         return forecast_body(self.card, self.dataset.clock, history, origin) | fields
 
-    def _instant(self, time: Any) -> int | None:
-        return None if time is None else read_time(str(time), self.dataset.clock, "origin", self.day_first)
+    def series_anomalies(self, ask: Callable[[Json], Json]) -> Json:
+        """The /anomalies reply for the chosen id's series. `ask` answers one body."""
+        history = self.chosen()
+        fields = dict(self.fields)
+        if (named := fields.get("id", history.id)) is not None:
+            fields["id"] = str(named)
+        if "series" in fields:
+            return ask({"events": event_list(history.events, self.dataset.clock, uses_ends(self.card))} | fields)
+        since = self._instant(fields.pop("since", None), "since")
+        return scored_in_parts(self.card, self.dataset.clock, history, since, lambda body: ask(body | fields))
+
+    def _instant(self, time: Any, name: str = "origin") -> int | None:
+        return None if time is None else read_time(str(time), self.dataset.clock, name, self.day_first)
 
 
 def required_source(value: object, name: str) -> Source | None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from eventcast import limits
 from eventcast.answers.query import Query
 from eventcast.answers.requests import ForecastRequest, Request
+from eventcast.answers.series_anomalies import SeriesAnomaliesQuery, work_of_a_step
 from eventcast.engine import Engine
 from eventcast.errors import InputError
 from eventcast.families.auto.engine import AutoQuery, spec_of
@@ -13,6 +14,9 @@ from eventcast.history.spec import Spec
 USUAL_SAMPLES = 256
 # What scoring one event, or one time, is worth in the units of `limits.WORK`.
 WORK_PER_EVENT = 200
+# Scoring a series makes a forecast for each step, and even the smallest takes some milliseconds.
+LEAST_WORK_OF_A_STEP = 50_000
+NUMBERS_FOR_A_VALUE = 6
 
 
 @dataclass(frozen=True)
@@ -26,6 +30,10 @@ class Cost:
 
 def cost_of(engine: Engine, request: Request, query: Query) -> Cost:
     spec = spec_of(engine, query)
+    if isinstance(query, SeriesAnomaliesQuery):
+        step = work_of_a_step(spec.horizon, len(spec.variables), len(spec.event_types))
+        work = query.steps * max(step, LEAST_WORK_OF_A_STEP)
+        return Cost(work, work, NUMBERS_FOR_A_VALUE * query.steps * len(spec.variables))
     if isinstance(query, AutoQuery):
         work = asked = query.work
     elif isinstance(request, ForecastRequest):

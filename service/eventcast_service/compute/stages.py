@@ -9,13 +9,13 @@ import orjson
 
 from eventcast import limits
 from eventcast.answers.query import Query
-from eventcast.answers.requests import BatchRequest
+from eventcast.answers.requests import AnomaliesRequest, BatchRequest
 from eventcast.engine import ROUTES, Engine
 from eventcast.errors import InputError
 from eventcast_service.compute.cost import Cost, check_reply_size, cost_of
 from eventcast_service.decoding import decode
 from eventcast_service.metrics import Metrics
-from eventcast_service.models.catalog import Catalog
+from eventcast_service.models.catalog import SERIES_ANOMALIES, Catalog
 
 BATCH_ROUTE = "/forecast/batch"
 # Up to this much work, some tens of milliseconds, a request is computed as soon as it is parsed.
@@ -97,7 +97,8 @@ class Stages:
     def _prepare(self, route: str, body: object, models: Catalog) -> Task:
         with self._metrics.stages["prepare"].time():
             request = ROUTES[route][0].model_validate(body)
-            engine = models.choose(route, request.model)
+            of_series = isinstance(request, AnomaliesRequest) and request.series is not None
+            engine = models.choose(SERIES_ANOMALIES if of_series else route, request.model)
             query = engine.prepare(route, request)
             cost = cost_of(engine, request, query)
             check_reply_size(cost.reply_numbers, "ask for fewer paths or quantiles, or a lower resolution", "")

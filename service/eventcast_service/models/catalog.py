@@ -10,6 +10,7 @@ from eventcast.families.auto.cards import AUTO
 from eventcast_service.problems import Problem
 
 RETRY_SECONDS = 2
+SERIES_ANOMALIES = "/anomalies with a `series`"  # in place of a route; the models that have variables answer it
 
 
 @dataclass(frozen=True)
@@ -68,6 +69,8 @@ class Catalog:
         )
 
     def _answering(self, route: str) -> list[str]:
+        if route == SERIES_ANOMALIES:
+            return [name for name, engine in self.engines.items() if engine.spec.variables]
         return [name for name, engine in self.engines.items() if route in engine.routes]
 
 

@@ -22,7 +22,7 @@ REPLIES: dict[str, tuple[type[BaseModel], str]] = {
     "/forecast": (Forecast, "Forecast a series and its events"),
     BATCH_ROUTE: (BatchResults, "Several forecasts in one call"),
     "/next-event": (NextEvent, "The type of the next event, by when it comes"),
-    "/anomalies": (Anomalies, "Score each event by how strange it is"),
+    "/anomalies": (Anomalies, "Score each event, or each value of a series, by how strange it is"),
 }
 _REQUESTS: dict[str, type[BaseModel]] = {route: request for route, (request, _) in ROUTES.items()}
 _REQUESTS[BATCH_ROUTE] = BatchRequest

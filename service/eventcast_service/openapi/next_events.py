@@ -52,16 +52,42 @@ class ScoredEvent(Shape):
 
 
 class ScoreThresholds(Shape):
-    categorical: float
-    """For `categorical_score`."""
-    distributional: float
-    """For `distributional_score`."""
+    categorical: float | None = None
+    """For an event's `categorical_score`."""
+    distributional: float | None = None
+    """For an event's `distributional_score`."""
+    series: float | None = None
+    """For a value's `score`."""
+
+
+class ScoredValues(Shape):
+    value: list[float | None]
+    """What was measured."""
+    expected: list[float | None]
+    """The median of the forecast from one step before. Like the next three, `null` where a value is not scored."""
+    low: list[float | None]
+    """The lowest value that would be ordinary."""
+    high: list[float | None]
+    """The highest value that would be ordinary."""
+    score: list[float | None]
+    """Minus log10 of the chance of a value so far out: 2 is one in a hundred."""
+    anomalous: list[bool]
+    """Whether the score is above its threshold."""
+
+
+class ScoredSeries(Shape):
+    times: list[Time]
+    """Every step from the first row, or from `since`, to the last."""
+    values: dict[str, ScoredValues]
+    """By variable."""
 
 
 class Anomalies(Answer):
     false_alarm_rate: float
-    """The share of ordinary events that these thresholds flag."""
+    """The share of ordinary events, or values, that these thresholds flag."""
     thresholds: ScoreThresholds
-    """The scores above which an event is anomalous."""
+    """The scores above which an event or a value is anomalous."""
     events: list[ScoredEvent]
-    """One entry for each event, in the order sent."""
+    """One entry for each event, in the order sent. Empty when a series is scored."""
+    series: ScoredSeries | None = None
+    """Only if the request has a `series`."""

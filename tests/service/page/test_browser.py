@@ -110,6 +110,18 @@ def test_moving_the_origin_back_compares_with_what_happened(visit, url):
     assert download(page) == PLANT.forecast(PLANT.example())
 
 
+def test_unexpected_values_are_flagged_when_asked_for(visit, url):
+    page = visit(url)
+    spiked = SERIES.assign(load=SERIES["load"].mask(SERIES.index == 90, 260))
+    upload(page, series=spiked, events=EVENTS)
+    act(page, "check", "#strange")
+    page.select_option("#route", "/anomalies")
+    expected = PLANT.anomalies(EVENTS, series=spiked, since=SERIES["time"][76])
+    assert download(page)["series"] == expected["series"]
+    assert download(page, "csv")["anomalous"][90 - 76]
+    assert re.search(r"Unexpected values.*of the last 24 values.*4 Mar, 18:00", page.inner_text("#outlook"), re.S)
+
+
 def test_events_are_added_and_removed(visit, url):
     page = visit(url)
     upload(page, series=SERIES, events=EVENTS)

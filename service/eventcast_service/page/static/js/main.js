@@ -11,8 +11,11 @@ import { byId, offer } from "./dom.js";
 import { AUTO, loadTimeline } from "./loading.js";
 import { Scenario } from "./scenario.js";
 import { showFigure } from "./views/figure.js";
-import { forecastView } from "./views/forecast.js";
+import { forecastView, stepsInView } from "./views/forecast.js";
 import { nextEventView } from "./views/next-event.js";
+
+// Each step that is scored for anomalies costs a forecast.
+const MOST_SCORED = 200;
 
 let cards = [];
 let scenario = null;
@@ -28,7 +31,7 @@ byId("model").onchange = () => {
   run(loadHistory);
 };
 byId("id").onchange = () => run((signal) => loadHistory(signal, byId("id").value));
-byId("whole").onchange = () => run(answer);
+byId("whole").onchange = byId("strange").onchange = () => run(answer);
 run(loadModels);
 
 /** Run one task in place of the last, so that a slow reply can never overwrite a newer one. */
@@ -86,12 +89,18 @@ async function loadHistory(signal, id) {
 
 async function answer(signal) {
   if (scenario === null) return loadHistory(signal);
-  const { routes } = scenario.card;
+  const { card } = scenario;
   editor.show(scenario);
-  const request = scenario.request();
+  const whole = byId("whole").checked;
+  const requests = Object.fromEntries(card.routes.map((route) => [route, scenario.request()]));
+  byId("strange-field").hidden = !card.variables.length || card.family === AUTO;
+  if (byId("strange").checked && !byId("strange-field").hidden) {
+    requests["/anomalies"] = scenario.anomalyRequest(Math.min(stepsInView(card, whole), MOST_SCORED));
+  }
+  const routes = Object.keys(requests);
   const [unedited, ...replies] = await Promise.all([
     scenario.edited ? ask(routes[0], scenario.request(scenario.logged), signal) : null,
-    ...routes.map((route) => ask(route, request, signal)),
+    ...routes.map((route) => ask(route, requests[route], signal)),
   ]);
   // A canvas does not redraw its labels when their font arrives.
   await document.fonts.ready;
@@ -100,7 +109,7 @@ async function answer(signal) {
   const view = scenario.stepped ? forecastView : nextEventView;
   byId("description").textContent = scenario.card.description;
   byId("description").hidden = !scenario.card.description;
-  showFigure(view(scenario, answers, { unedited, whole: byId("whole").checked, onClick: editor.toggle }));
+  showFigure(view(scenario, answers, { unedited, whole, onClick: editor.toggle }));
   showWarnings([scenario.timeline, ...replies].flatMap(({ warnings }) => warnings));
-  showExport(request, answers);
+  showExport(requests, answers);
 }

@@ -49,9 +49,9 @@ export class Scenario {
   }
 
   /** The instants between which an event of this type can be part of the request. */
-  reach(kind) {
+  reach(kind, context = this.card.context) {
     if (!this.stepped) return [-Infinity, Infinity];
-    const { context, horizon, reading } = this.card;
+    const { horizon, reading } = this.card;
     const from = this.instants[this.row - context];
     if (!this.isPlanned(kind)) return [from, this.origin];
     // The last period may be timed by its start. A bundle of format 1, which has no `reading`, stops there.
@@ -60,8 +60,8 @@ export class Scenario {
   }
 
   /** Those of `events` that the model is given. */
-  seen(events = this.events) {
-    const inReach = ({ at, until, kind }) => this.reach(kind)[0] < until && at <= this.reach(kind)[1];
+  seen(events = this.events, context = this.card.context) {
+    const inReach = ({ at, until, kind }) => this.reach(kind, context)[0] < until && at <= this.reach(kind)[1];
     if (this.stepped) return events.filter(inReach);
     // With no steps the last event is the origin, so one added here may come later and take its place.
     const known = events.filter(({ at, addedAtRow }) => at <= this.origin || addedAtRow === this.row);
@@ -95,25 +95,32 @@ export class Scenario {
     this.removed = new Set();
   }
 
-  request(events = this.events) {
+  request(events = this.events, context = this.card.context) {
     const { card, timeline, row } = this;
     const sent = (keep) =>
-      this.seen(events)
+      this.seen(events, context)
         .filter(keep)
         .map(({ written }) => written);
     const body = { model: card.name, ...card.request, ...(timeline.id !== null && { id: timeline.id }) };
     body.events = sent(({ at }) => !this.stepped || at <= this.origin);
     if (!this.stepped) return body;
     body.origin = timeline.times[row];
-    if (card.variables.length) body.series = this.#table({ ...timeline.series, ...timeline.past_covariates }, row);
+    const first = row - context + 1;
+    const measured = { ...timeline.series, ...timeline.past_covariates };
+    if (card.variables.length) body.series = this.#table(measured, first, row);
     if (card.static.length) body.static = timeline.static;
-    if (card.covariates.length) body.covariates = this.#table(timeline.covariates, row + card.horizon);
+    if (card.covariates.length) body.covariates = this.#table(timeline.covariates, first, row + card.horizon);
     if (card.planned_types.length) body.planned_events = sent(({ at }) => at > this.origin);
     return body;
   }
 
-  #table(columns, last) {
-    const first = this.row - this.card.context + 1;
+  /** For /anomalies: the last `steps` up to the origin, behind as much of their context as there is. */
+  anomalyRequest(steps) {
+    const { origin, ...body } = this.request(this.events, Math.min(this.card.context + steps, this.row));
+    return { ...body, since: this.timeline.times[this.row - steps + 1] };
+  }
+
+  #table(columns, first, last) {
     const cut = (column) => column.slice(first, last + 1);
     const values = Object.fromEntries(Object.entries(columns).map(([name, column]) => [name, cut(column)]));
     const times = cut(this.timeline.times);

@@ -4,10 +4,10 @@ import { addressOf, hasKey, send } from "../api.js";
 import { byId, element, offer } from "../dom.js";
 import { showError } from "./messages.js";
 
-/** Returns the function that takes each new request and its answers by route. */
+/** Returns the function that takes the new requests and their answers, both by route. */
 export function connectExport() {
   const route = byId("route");
-  let request;
+  let requests;
   let answers;
 
   function save(blob, suffix) {
@@ -24,13 +24,13 @@ export function connectExport() {
   route.onchange = putAway;
   byId("download-json").onclick = () => save(new Blob([JSON.stringify(answers[route.value])]), "json");
   byId("download-csv").onclick = () =>
-    send("/page/table", { model: request.model, route: route.value, request })
+    send("/page/table", { model: requests[route.value].model, route: route.value, request: requests[route.value] })
       .then(async (response) => save(await response.blob(), "csv"))
       .catch((error) => showError(error.message));
-  byId("copy-curl").onclick = () => copy(curl(route.value, request));
+  byId("copy-curl").onclick = () => copy(curl(route.value, requests[route.value]));
 
-  return (newRequest, newAnswers) => {
-    [request, answers] = [newRequest, newAnswers];
+  return (newRequests, newAnswers) => {
+    [requests, answers] = [newRequests, newAnswers];
     offer(route, Object.keys(answers));
     byId("route-field").hidden = route.length < 2;
     byId("export").hidden = false;

@@ -8,6 +8,7 @@ import { eventPanel, logPanel } from "./event-panel.js";
 import { holidayPanel, inputPanel } from "./input-panel.js";
 import { forecastOutlook } from "./outlook.js";
 import { seriesPanel } from "./series-panel.js";
+import { strangeValues, withFlags } from "./strange-values.js";
 
 // With the whole context in view the forecast would be a sliver.
 const HORIZONS_OF_HISTORY = 2;
@@ -15,11 +16,16 @@ const FEWEST_STEPS = 24;
 const PANELS_AT_FIRST = 8;
 const shownWhole = new WeakSet();
 
+/** How many steps of history are drawn. */
+export function stepsInView({ context, horizon }, whole) {
+  return whole ? context : Math.min(context, Math.max(HORIZONS_OF_HISTORY * horizon, FEWEST_STEPS));
+}
+
 export function forecastView(scenario, answers, { unedited, whole, onClick }) {
   const { card, row, instants, timeline } = scenario;
   const reply = answers["/forecast"];
-  const recent = Math.min(card.context, Math.max(HORIZONS_OF_HISTORY * card.horizon, FEWEST_STEPS));
-  const [first, last] = [row - (whole ? card.context : recent), row + card.horizon];
+  const anomalies = answers["/anomalies"];
+  const [first, last] = [row - stepsInView(card, whole), row + card.horizon];
   const axis = {
     ...timeAxis(scenario.clock, instants[first], instants[last]),
     stops: instants.slice(first, last + 1),
@@ -27,7 +33,7 @@ export function forecastView(scenario, answers, { unedited, whole, onClick }) {
   };
   // `known` is the last row up to which the outcome can be shown.
   const frame = { scenario, reply, unedited, onClick, axis, first, last, known: Math.min(last, timeline.last) };
-  const series = card.variables.map((name) => seriesPanel(frame, name));
+  const series = card.variables.map((name) => withFlags(seriesPanel(frame, name), anomalies, name));
   const isForecast = (name) => reply.intensity !== null && Object.hasOwn(reply.intensity.types, name);
   const events = card.event_types.map((name) => (isForecast(name) ? eventPanel : logPanel)(frame, name));
   const unit = reply.intensity && `: how many ${reply.intensity.unit === "1/h" ? "an hour" : "a step"}`;
@@ -43,8 +49,8 @@ export function forecastView(scenario, answers, { unedited, whole, onClick }) {
     about: about(scenario, events.length),
     legend: legend(frame, events),
     stack: stack(scenario, groups),
-    outlook: forecastOutlook(frame),
-    canWiden: recent < card.context,
+    outlook: [...strangeValues(scenario, anomalies), ...forecastOutlook(frame)],
+    canWiden: stepsInView(card, false) < card.context,
   };
 }
 
