@@ -109,7 +109,13 @@ def _report_outside(rows: Rows, series: dict[str, Series], logs: dict[str, Event
         before += int(until_start)
         after += sum(log.names[code] not in planned for code in log.codes[until_end:].tolist())
     if before:
-        rows.table.note("events_before_series", f"{before} events come before their series starts")
+        rows.table.note("events_before_series", f"{_events_come(before)} before the series starts")
     if after:
-        count = "they count only up to --origin" if card else "only planned ones count"
-        rows.table.note("events_after_series", f"{after} events come after their series ends; {count}")
+        count = "only up to --origin" if card else "only if planned, or up to a forecast's --origin"
+        rows.table.note(
+            "events_after_series", f"{_events_come(after)} after the series ends; such events count {count}"
+        )
+
+
+def _events_come(count: int) -> str:
+    return "1 event comes" if count == 1 else f"{count} events come"

@@ -110,7 +110,7 @@ def test_a_log_may_have_no_events(events):
 def test_events_outside_the_series_and_ids_with_none_are_counted():
     series, events = csv("id,time,y", "a,10,1", "a,11,2"), csv("id,time", "a,5", "a,9.5", "a,12", "a,13", "b,10")
     dataset = read(series, events)
-    assert "1 events come before" in said(dataset, "events_before_series")
+    assert "1 event comes before" in said(dataset, "events_before_series")
     assert "2 events come after" in said(dataset, "events_after_series")
     assert "1 events are of 1 ids with no series: 'b'" in said(dataset, "ids_without_series")
     assert [len(history.events) for history in dataset.histories] == [4, 1]

@@ -222,4 +222,4 @@ def test_a_sentinel_in_the_newest_row_does_not_move_the_origin():
 def test_only_unplanned_events_after_the_series_are_reported_to_a_model():
     model = card(spec(planned=("fair",))) | {"reading": {}}
     events = csv("time,type", "2024-05-01,fair", "2024-05-02,fair", "2024-05-03,a")
-    assert ": 1 events come after" in said(read(with_sentinel(100), events, card=model), "events_after_series")
+    assert ": 1 event comes after" in said(read(with_sentinel(100), events, card=model), "events_after_series")
