@@ -1,59 +1,68 @@
-"""The examples in the README and the walk-through, run as a reader would, and the links between the pages."""
+"""The README, the walk-through and the guides, followed as a reader would; the links; the reference of settings."""
 
-import os
 import re
-import shlex
-import subprocess
-import sys
-from contextlib import ExitStack
-from pathlib import Path
+import tomllib
 
+import pandas as pd
 import pytest
 
-from tests.support.service import serving
-from tests.support.worlds import plant
+from eventcast.families.dualtpp.settings import Settings as DualSettings
+from eventcast.families.joint.settings import Settings as JointSettings
+from eventcast_training.options import TrainOptions
+from eventcast_training.recipes.simplex.recipe import Settings as NextSettings
+from tests.support.manual import ROOT, follow
+from tests.support.worlds import QUICK, TOKEN, plant
 
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-ADDRESS = "http://127.0.0.1:8000"
-
-
-def follow(page, folder):
-    """Run the `sh` and `python` blocks in order, on a free port and with little time to train. Gives their output."""
-    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-    output, url = [], None
-    with ExitStack() as servers:
-        for language, block in re.findall(r"^```(sh|python)\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE):
-            if served := re.search(r"^(?:make|\S*eventcast) serve([^#\n]*?)(?:--port 8000)? *(?:#.*)?$", block, re.M):
-                block = block[: served.start()]
-            block = re.sub(r"(?m)^make .*|\.venv/bin/| --max-minutes \d+", "", block).replace(ADDRESS, url or "")
-            block = block.replace("eventcast train", "eventcast train --max-minutes 0.05")
-            command = ["bash", "-eo", "pipefail"] if language == "sh" else [sys.executable]
-            result = subprocess.run(
-                [*command, "-c", block], cwd=folder, env=environment, capture_output=True, text=True
-            )
-            assert result.returncode == 0, f"{block}\n{result.stdout}\n{result.stderr}"
-            output.append(result.stdout)
-            if served:
-                url = servers.enter_context(serving(*(folder / path for path in shlex.split(served[1])))).url
-    return "".join(output)
+DOCS = ROOT / "docs"
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(DOCS.glob("*.md"))]
+# Enough to learn the guides' effects; and the least that gives a model, where only the commands are on trial.
+LEARNS = QUICK | {"windows": 1500, "epochs": 3, "batches": 15}
+RUNS = TOKEN | {"members": 0, "responses": False}
 
 
 def test_the_readme(tmp_path):
     for name, table in zip(("series", "events"), plant(10), strict=True):
         table.to_csv(tmp_path / f"{name}.csv", index=False)
-    output = follow(ROOT / "README.md", tmp_path)
+    output = follow(ROOT / "README.md", tmp_path, {"rnn-ode": RUNS})
+    assert {"load", "outage"} <= set(pd.read_csv(tmp_path / "forecast.csv").name)
     assert '"name":"airport"' in output
     assert (tmp_path / "bundles" / "mine" / "manifest.json").exists()
 
 
 def test_the_walk_through(tmp_path):
-    (tmp_path / "scripts").symlink_to(ROOT / "scripts")
-    output = follow(ROOT / "docs" / "walkthrough.md", tmp_path)
+    output = follow(DOCS / "walkthrough.md", tmp_path, {"rnn-ode": RUNS})
     assert '"any_step"' in output
     assert 'eventcast_requests_total{model="newark",route="/forecast",status="200"} 2.0' in output
     assert "flatter the model" not in output
     assert all((tmp_path / name).stat().st_size for name in ("report.html", "forecast.png", "forecast.csv"))
+
+
+def test_the_guide_to_sales_finds_the_promotion_and_the_holiday(tmp_path):
+    output = follow(DOCS / "sales.md", tmp_path, {"vsmhn": LEARNS})
+    assert int(re.search(r"The promotion adds (\d+)", output)[1]) == pytest.approx(300, rel=0.15)
+    north = pd.read_csv(tmp_path / "forecast.csv", parse_dates=["time"]).query("id == 'north'").set_index("time")
+    medians = north.loc[["2024-07-03", "2024-07-04", "2024-07-10"], "0.5"]
+    assert medians.tolist() == pytest.approx([120, 0.6 * 120, 1.5 * 120], rel=0.2)
+
+
+def test_the_guide_to_sensors_heeds_the_alarm_and_finds_the_fault(tmp_path):
+    output = follow(DOCS / "sensors.md", tmp_path, {"rnn-ode": LEARNS})
+    assert "--missing=-999" in output
+    assert "'kwh' only rises" in output
+    before, after = ([int(hot), int(trip)] for hot, trip in re.findall(r"(\d+)% to pass 66 degrees, (\d+)%", output))
+    assert before[0] < 40
+    assert after[0] > 80
+    assert after[1] > 2 * before[1]
+    scores = pd.read_csv(tmp_path / "scores.csv").query("name == 'temperature'").set_index("time")
+    assert scores.anomalous["2024-05-26T04:00:00"]
+
+
+def test_the_guide_to_a_log_counts_the_calls_and_flags_the_new_type(tmp_path):
+    tiny = {"dualtpp": {"width": 6, "memory": 8, "epochs": 1}, "fd-dir": {"width": 8, "points": 4, "epochs": 1}}
+    output = follow(DOCS / "log.md", tmp_path, tiny)
+    assert int(re.search(r"question: about (\d+)", output)[1]) == pytest.approx(24 * 7 * 0.55, rel=0.15)
+    assert set(pd.read_csv(tmp_path / "next.csv").name) == {"question", "order", "outage", "callback"}
+    assert re.search(r"fraud,.*True", output)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -66,8 +75,25 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
 
 
-def test_every_setting_of_the_joint_families_is_described():
-    from eventcast.families.joint.settings import Settings
+def test_the_readme_links_every_page():
+    readme = PAGES[0].read_text()
+    assert [page.name for page in PAGES[1:] if f"]({page.relative_to(ROOT)})" not in readme] == []
 
-    text = (ROOT / "docs" / "training.md").read_text()
-    assert [name for name in Settings.model_fields if f"`{name}" not in text] == []
+
+def test_every_training_option_is_described():
+    text = (DOCS / "training.md").read_text()
+    assert [name for name in TrainOptions.model_fields if f"`{name}`" not in text] == ["model"]  # see the next test
+
+
+@pytest.mark.parametrize("preset", ["default", "fast", "paper"])
+@pytest.mark.parametrize(
+    ("family", "settings"), [("rnn-ode", JointSettings), ("dualtpp", DualSettings), ("fd-dir", NextSettings)]
+)
+def test_every_setting_is_described_with_its_value_in_each_preset(family, settings, preset):
+    section = (DOCS / "settings.md").read_text().split(f"\n## `{family}`")[1].split("\n## ")[0]
+    described = {"preset": preset}
+    for name, default, fast, paper in re.findall(r"^\| `(\w+)` \|(.*?)\|(.*?)\|(.*?)\|", section, re.MULTILINE):
+        cell = {"default": default, "fast": fast, "paper": paper}[preset].strip() or default.strip()
+        described[name] = tomllib.loads(f"value = {cell.strip('`')}")["value"] if cell.startswith("`") else None
+    actual = settings(preset=preset).model_dump(mode="json")
+    assert described == {name: None if value == {} else value for name, value in actual.items()}

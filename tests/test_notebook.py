@@ -1,15 +1,18 @@
-"""The example notebook, run in a real kernel with little time to train."""
+"""The example notebook, run in a real kernel with a tiny model."""
 
 from pathlib import Path
 
 import nbformat
 from nbclient import NotebookClient
 
+from tests.support.worlds import TOKEN
+
 NOTEBOOK = Path(__file__).parents[1] / "examples" / "shop.ipynb"
 
 
 def test_the_notebook_goes_from_a_frame_to_a_served_model(tmp_path):
-    notebook = nbformat.reads(NOTEBOOK.read_text().replace("horizon=14", "horizon=14, max_minutes=0.05"), 4)
+    tiny = TOKEN | {"members": 0}
+    notebook = nbformat.reads(NOTEBOOK.read_text().replace("horizon=14", f"horizon=14, model={tiny}"), 4)
     NotebookClient(notebook, timeout=600, resources={"metadata": {"path": tmp_path}}).execute()
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
     assert sum("image/png" in output.get("data", {}) for output in outputs) == 2

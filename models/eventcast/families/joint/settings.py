@@ -51,7 +51,7 @@ _PRESETS: dict[str, dict[str, Any]] = {
 
 
 class Settings(Record):
-    """docs/training.md describes each."""
+    """docs/settings.md describes each."""
 
     preset: Preset = "default"
 
