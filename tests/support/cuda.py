@@ -21,9 +21,13 @@ from eventcast.runtime import CUDA, CUDA_OPTIONS, onnxruntime  # through Eventca
 
 PROVIDER = Path(onnxruntime.__file__).parent / "capi" / "libonnxruntime_providers_cuda.so"
 _ALLOCATE = "(void **p, size_t n) { *p = calloc(n, 1); return 0; }"
+_COPY = "(void *to, void *from, size_t n, int kind) { if (kind != 3) __builtin_memmove(to, from, n); return 0; }"
 _WORKING = {
     "cudaMalloc": _ALLOCATE,
     "cudaMallocHost": _ALLOCATE,
+    # Copies work, but for those within the device, since some kernels read a constant input back when they are made.
+    "cudaMemcpy": _COPY,
+    "cudaMemcpyAsync": _COPY,
     "cudaGetDeviceCount": "(int *n) { *n = 1; return 0; }",
     "cudaGetDevice": "(int *n) { *n = 0; return 0; }",
     "cudnnGetVersion": "() { return 99900; }",
@@ -65,9 +69,20 @@ def architectures():
     return found
 
 
+def _step_of_a_roll_out(path, folder):
+    """A roll-out is one Scan of a fixed length, which copies nothing to the host. Its step is what gets placed."""
+    model = onnx.load(path)
+    if [node.op_type for node in model.graph.node] != ["Scan"]:
+        return path
+    model.graph.CopyFrom(onnx.helper.get_node_attr_value(onnx.load(path).graph.node[0], "body"))
+    onnx.save(model, step := f"{folder}/step.onnx")
+    return step
+
+
 def placement(path):
     """Operators left to compute floats on the CPU (arithmetic on shapes belongs there), and trips to the host."""
     with tempfile.TemporaryDirectory() as folder:
+        path = _step_of_a_roll_out(path, folder)
         options = onnxruntime.SessionOptions()
         options.add_session_config_entry("session.record_ep_graph_assignment_info", "1")
         options.optimized_model_filepath = f"{folder}/placed.onnx"

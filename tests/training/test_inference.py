@@ -42,7 +42,7 @@ def test_a_log_alone_gets_a_step_that_suits_its_rate(per_hour, family, step):
 @pytest.mark.parametrize(
     ("frequency", "rows", "window", "shortened"),
     [
-        ("h", 5000, (168, 24), False),
+        ("h", 5000, (672, 24), False),
         ("5min", 20_000, (576, 24), False),
         ("D", 1000, (784, 14), False),
         ("D", 400, (400, 14), False),
@@ -51,7 +51,7 @@ def test_a_log_alone_gets_a_step_that_suits_its_rate(per_hour, family, step):
         ("W", 104, (104, 5), True),
         ("MS", 300, (120, 12), False),
         ("YS", 30, (30, 1), True),
-        ("h", 300, (168, 16), True),
+        ("h", 300, (300, 16), True),
         ("s", 5000, (168, 24), False),
     ],
 )
@@ -83,7 +83,9 @@ def test_rare_types_are_pooled_and_said_so():
     assert "types_pooled" in [notice.code for notice in dataset.notices]
 
 
-@pytest.mark.parametrize(("rows", "held_out"), [(100, [20] * 10), (20, [0, 20, 0, 0, 0, 0, 20, 0, 0, 0])])
+@pytest.mark.parametrize(
+    ("rows", "held_out"), [(100, [20] * 10), (20, [6] * 10), (11, [0, 11, 0, 0, 0, 0, 11, 0, 0, 0])]
+)
 def test_long_ids_lose_their_ends_to_validation_and_short_ones_go_whole(rows, held_out):
     series = pd.concat([table("h", rows).assign(id=f"s{number}") for number in range(10)])
     _, spec, dataset = inferred(series, context=8, horizon=6)

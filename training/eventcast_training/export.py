@@ -44,8 +44,25 @@ def export_graph(
             opset_version=OPSET,
             dynamo=False,
         )
-    check_parity(network, buffer.getvalue(), examples)
-    return buffer.getvalue()
+    model = _with_short_names(buffer.getvalue())
+    check_parity(network, model, examples)
+    return model
+
+
+def _with_short_names(content: bytes) -> bytes:
+    """The tracer names each value by its path through the modules, which can outweigh the weights."""
+    model = onnx.load_from_string(content)
+    graph = model.graph
+    outputs = {entry.name for entry in graph.output}
+    made = [name for node in graph.node for name in node.output if name and name not in outputs]
+    short = {name: f"_{number}" for number, name in enumerate(made)}
+    for number, node in enumerate(graph.node):
+        node.name = str(number)
+        node.input[:] = [short.get(name, name) for name in node.input]
+        node.output[:] = [short.get(name, name) for name in node.output]
+    del graph.value_info[:]
+    shortened: bytes = model.SerializeToString()
+    return shortened
 
 
 def export_scan(step: nn.Module, examples: Sequence[Mapping[str, Array]], carried: int, output: str) -> bytes:

@@ -43,7 +43,8 @@ def recent_errors(past: Floats, median: Floats, width: Floats, settings: Adaptat
     errors: Floats = past[:, -lag:].swapaxes(1, 2) - median[..., :lag]
     had_history = np.count_nonzero(~np.isnan(past[:, :-lag]), axis=1) > 0
     scored = ~np.isnan(errors) & had_history[..., None]
-    errors = clamp(errors / np.maximum(width[..., :lag], 1e-300), -settings.largest_error, settings.largest_error)
+    unit = np.maximum(width[..., :lag], 1e-300)
+    errors = clamp(errors, -settings.largest_error * unit, settings.largest_error * unit) / unit
     count = scored.sum(2)
     size = np.where(scored, np.abs(errors), 0).sum(2) / np.maximum(count, 1)
     bias = np.where(scored, clamp(errors, -1, 1), 0).sum(2) / np.maximum(count, 1)

@@ -39,7 +39,7 @@ def weakened(calibration: Calibration) -> Calibration:
 
     Little is kept of a narrowing: that period also chose the model, so its errors are on the small side.
     """
-    factors = np.array(calibration.widening)
+    factors = np.array(calibration.widening, float)
     kept = factors ** np.where(factors > 1, KEPT_WIDENING, KEPT_NARROWING)
     return calibration.changed(widening=kept.round(4).tolist())
 

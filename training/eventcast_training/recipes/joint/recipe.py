@@ -41,6 +41,7 @@ VALIDATION_WINDOWS = 0.025  # for each training window that the settings allow
 MOST_CELLS = 200_000
 # Shares of the time left.
 CURVES_TIME, COMPONENTS_TIME = 0.1, 0.65
+COMPONENTS_TIME_ALONE = 0.8  # with no second fit to follow
 INTENSITY_SAMPLES = 16
 
 
@@ -77,7 +78,7 @@ class Recipe(jobs.Recipe):
         fitter = self.job.fitter
         trainings = [kind(self.setup) for kind in TRAININGS if kind.applies(self.design)]
         tasks = [training.tasks() for training in trainings]
-        share = COMPONENTS_TIME if self.settings.members else 0.95
+        share = COMPONENTS_TIME if self.settings.second_fit else COMPONENTS_TIME_ALONE
         results = iter(fitter.run([task for own in tasks for task in own], share * fitter.seconds_left()))
         self._trained = [
             (training, [next(results) for _ in own]) for training, own in zip(trainings, tasks, strict=True)
@@ -93,7 +94,7 @@ class Recipe(jobs.Recipe):
     @one_thread()
     def refit(self) -> Bundle | None:
         job = self.job
-        if not (self.settings.members and self.settings.second_fit):
+        if not self.settings.second_fit:
             return None
         if job.fitter.is_past(job.fitter.deadline - 2 * self._export_seconds):
             return None

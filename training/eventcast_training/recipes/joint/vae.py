@@ -1,6 +1,7 @@
 """Training the papers' VAE, and exporting it with its roll-out."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import torch
@@ -9,6 +10,7 @@ from torch import Tensor
 from eventcast.arrays import Array
 from eventcast.bundle.manifest import WEIGHTS
 from eventcast.families.joint.component import Draws, Forecast
+from eventcast.families.joint.fitted import Blend
 from eventcast.families.joint.vae.component import EVENTS, GRAPH, ROLL_OUT_GRAPH, SERIES, VaeComponent, graph_inputs
 from eventcast.families.joint.vae.network import Future, Vae
 from eventcast.families.joint.vae.series_decoder import DecoderStep
@@ -17,13 +19,14 @@ from eventcast.runtime import Runtime
 from eventcast_training.devices import on_device
 from eventcast_training.export import export_scan, weights_of
 from eventcast_training.fitting import Fitter, Task
-from eventcast_training.recipes.joint.component import Candidate, ComponentTraining, Trained
+from eventcast_training.recipes.joint.component import Candidate, ComponentTraining, Setup, Trained
 from eventcast_training.recipes.joint.graphs import Flat, example_windows, exported
 from eventcast_training.recipes.joint.origins import Origins
 from eventcast_training.stage import Schedule, Stage
 
 # Beside the direct ensembles it mostly shapes the paths, and has a short, quick schedule for a horizon of 24 steps.
 SHORT_EPOCHS, SHORT_HORIZON, SHORT_RATE = 4, 24, 3.0
+REFIT_EPOCHS = 0.3  # of the first fit's
 TOLD = 0.6  # the share of windows whose series decoder is told the horizon's events
 FITTING_TIME = 0.6  # the rest is for export and for the validation forecasts
 VALIDATION_WINDOWS = 256
@@ -46,6 +49,16 @@ class VaeTraining(ComponentTraining):
             by_cell = setup.examples.at(setup.training.spread(128)).counts.sum((0, 1)) + 0.25
             network.event_decoder.initial.add_(torch.tensor(by_cell / by_cell.mean(1, keepdims=True)).log())
         return network
+
+    def refit(self, trained: list[Trained], blend: Blend, setup: Setup) -> dict[str, bytes]:
+        """Beside direct ensembles it is left as it is, since it then mostly shapes the paths."""
+        if setup.design.settings.members:
+            return {}
+        network, epochs = trained[0].model
+        stage = VaeTraining(setup).stage(network)
+        schedule = stage.schedule.changed(epochs=math.ceil(REFIT_EPOCHS * epochs))
+        setup.fitter.fit(replace(stage, name="vae-refit", schedule=schedule, validation=(), anneals=True), 0.9)
+        return self._exported(network)
 
     def stage(self, network: Vae) -> Stage:
         setup, settings = self.setup, self.setup.design.settings
@@ -87,7 +100,7 @@ class VaeTraining(ComponentTraining):
     def _fit(self, fitter: Fitter) -> Trained:
         setup, design = self.setup, self.setup.design
         network = self.untrained()
-        fitter.fit(self.stage(network), FITTING_TIME if design.settings.members else 0.95)
+        outcome = fitter.fit(self.stage(network), FITTING_TIME if design.settings.members else 0.9)
         files = self._exported(network)
         component = VaeComponent(design.spec, setup.fitted, files, Runtime())
         names = [SERIES] * design.forecasts_series + [EVENTS] * design.forecasts_events
@@ -99,7 +112,7 @@ class VaeTraining(ComponentTraining):
             if not (parts and fitter.is_past(fitter.deadline)):
                 parts.append(component.forecasts(setup.examples.at(origins).windows, names, Draws(samples, seed)))
         candidates = [Candidate(name, Forecast.joined([part[name] for part in parts]), 0.05, True) for name in names]
-        return Trained(candidates, files=files)
+        return Trained(candidates, (network, outcome.best_epoch), files)
 
     def _exported(self, network: Vae) -> dict[str, bytes]:
         spec, rng = self.setup.design.spec, np.random.default_rng(0)
