@@ -88,11 +88,11 @@ def placement(path):
         options.optimized_model_filepath = f"{folder}/placed.onnx"
         session = onnxruntime.InferenceSession(path, options, providers=[(CUDA, CUDA_OPTIONS)], enable_fallback=0)
         nodes = onnx.load(options.optimized_model_filepath).graph.node
+        inferred = onnx.shape_inference.infer_shapes(onnx.load(path)).graph
     assert CUDA in session.get_providers()
     parts = session.get_provider_graph_assignment_info()
     left = {node.name for part in parts if part.ep_name != CUDA for node in part.get_nodes()}
     makers = {value: node for node in nodes for value in node.output}
-    inferred = onnx.shape_inference.infer_shapes(onnx.load(path)).graph
     kinds = {value.name: value.type.tensor_type.elem_type for value in (*inferred.value_info, *inferred.output)}
     floats = {node.name for node in nodes if onnx.TensorProto.FLOAT in map(kinds.get, node.output)}
     copied = [node.input[0] for node in nodes if node.op_type == "MemcpyToHost"]

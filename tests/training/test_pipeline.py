@@ -116,11 +116,10 @@ def test_a_huge_level_trains_to_the_same_forecast_shifted(tmp_path):
     series, means = plant(10)[0], []
     for shift in (0, 1e9):
         shifted = series.assign(load=series.load + shift)
-        engine = trained(
-            tmp_path / str(shift), shifted, model=TOKEN | {"level_shifts": 0, "short_histories": 0}, **WINDOW
-        )
+        engine = trained(tmp_path / str(shift), shifted, model=TOKEN | {"level_shifts": 0}, **WINDOW)
         means.append(np.array(reply_at(engine, shifted, None, at(200))["series"]["values"]["load"]["mean"]) - shift)
-    np.testing.assert_allclose(*means, atol=0.01)
+    # The first few windows are scaled by their level, so it is not exact. In float32 the error would be up to 32.
+    np.testing.assert_allclose(*means, atol=0.05)
 
 
 @pytest.mark.parametrize(
