@@ -24,6 +24,8 @@ def effects_of(design: Design, curves: Curves) -> tuple[Effect, ...]:
         lags = np.arange(-LEADS, on_series.shape[2] - LEADS) + _mean_lag(curves, code)
         first = 0 if kind.planned else LEADS
         for variable, multiplies, curve in zip(spec.variables, curves.multiplies, on_series[:, code], strict=True):
+            if np.abs(curve).max() < SMALLEST:  # drawn to its own scale, it would look like something
+                curve = np.zeros_like(curve)
             shown = slice(first, _end(curve, SMALLEST, spec.horizon))
             values = np.exp(curve) if multiplies else curve * variable.spread
             link = "multiplies" if multiplies else "adds"
