@@ -49,6 +49,17 @@ def export_graph(
     return model
 
 
+def with_new_weights(content: bytes, network: nn.Module, examples: Sequence[Mapping[str, Array]]) -> bytes:
+    """The graph of a network whose parameters have changed since it was exported. Far quicker than tracing again."""
+    model, parameters = onnx.load_from_string(content), dict(network.named_parameters())
+    for stored in model.graph.initializer:
+        if stored.name in parameters:
+            stored.CopyFrom(onnx.numpy_helper.from_array(parameters[stored.name].detach().numpy(), stored.name))
+    changed: bytes = model.SerializeToString()
+    check_parity(network.eval(), changed, examples)
+    return changed
+
+
 def _with_short_names(content: bytes) -> bytes:
     """The tracer names each value by its path through the modules, which can outweigh the weights."""
     model = onnx.load_from_string(content)

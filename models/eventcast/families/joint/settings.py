@@ -18,7 +18,7 @@ _PRESETS: dict[str, dict[str, Any]] = {
         "epochs": 5,
         "patience": 2,
         "vae_epochs": 1,
-        "batches": 30,
+        "batches": 25,
         "learning_rate": 8e-3,
         "windows": 6_000,
     },

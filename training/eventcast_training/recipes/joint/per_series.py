@@ -32,7 +32,7 @@ class PerSeriesTraining(ComponentTraining):
         return super().files(trained, blend) if self._is_served(blend) else {}
 
     def refit(self, trained: list[Trained], blend: Blend, setup: Setup) -> dict[str, bytes]:
-        return _regressors(setup) if self._is_served(blend) else {}
+        return _regressors(setup) if self._is_served(blend) and setup.curves is not self.setup.curves else {}
 
     def _is_served(self, blend: Blend) -> bool:
         return self.is_in(blend.series, BLEND)

@@ -41,7 +41,6 @@ VALIDATION_WINDOWS = 0.025  # for each training window that the settings allow
 MOST_CELLS = 200_000
 # Shares of the time left.
 CURVES_TIME, COMPONENTS_TIME = 0.1, 0.65
-COMPONENTS_TIME_ALONE = 0.8  # with no second fit to follow
 INTENSITY_SAMPLES = 16
 
 
@@ -78,8 +77,7 @@ class Recipe(jobs.Recipe):
         fitter = self.job.fitter
         trainings = [kind(self.setup) for kind in TRAININGS if kind.applies(self.design)]
         tasks = [training.tasks() for training in trainings]
-        share = COMPONENTS_TIME if self.settings.second_fit else COMPONENTS_TIME_ALONE
-        results = iter(fitter.run([task for own in tasks for task in own], share * fitter.seconds_left()))
+        results = iter(fitter.run([task for own in tasks for task in own], COMPONENTS_TIME * fitter.seconds_left()))
         self._trained = [
             (training, [next(results) for _ in own]) for training, own in zip(trainings, tasks, strict=True)
         ]
@@ -94,15 +92,13 @@ class Recipe(jobs.Recipe):
     @one_thread()
     def refit(self) -> Bundle | None:
         job = self.job
-        if not self.settings.second_fit:
-            return None
         if job.fitter.is_past(job.fitter.deadline - 2 * self._export_seconds):
             return None
         fitter = replace(job.fitter, deadline=job.fitter.deadline - self._export_seconds)
         everything = origins_between(job.tracks, job.spec, np.zeros_like(self.ends), self.ends, False, "training")
         curves = self.setup.curves
         # Curves that the time limit cut short would undo what the networks have learned to expect.
-        if not job.fitter.ran_out_of_time:
+        if self.settings.second_fit and not job.fitter.ran_out_of_time:
             curves = fit_curves(self.design, job.tracks, self.ends, fitter, np.inf, curves.multiplies)
         setup = replace(self.setup, curves=curves, training=everything, fitter=fitter)
         for training, trained in self._trained:

@@ -102,6 +102,8 @@ class VaeTraining(ComponentTraining):
         network = self.untrained()
         outcome = fitter.fit(self.stage(network), FITTING_TIME if design.settings.members else 0.9)
         files = self._exported(network)
+        if design.settings.members and design.settings.vae_epochs == 1:  # enough to shape paths, but no rival
+            return Trained([], files=files)
         component = VaeComponent(design.spec, setup.fitted, files, Runtime())
         names = [SERIES] * design.forecasts_series + [EVENTS] * design.forecasts_events
         samples = min(design.settings.samples, 256)

@@ -24,7 +24,7 @@ from eventcast.families.joint.features.scaling import Scale
 from eventcast.families.joint.fitted import Blend
 from eventcast.families.joint.windows import Windows
 from eventcast_training.devices import on_device
-from eventcast_training.export import weights_of
+from eventcast_training.export import weights_of, with_new_weights
 from eventcast_training.fitting import Fitter, Task
 from eventcast_training.recipes.joint.component import Candidate, ComponentTraining, Setup, Trained
 from eventcast_training.recipes.joint.direct.events import event_batch, event_loss, event_score, start_events
@@ -36,7 +36,7 @@ from eventcast_training.recipes.joint.direct.series import (
     series_score,
     start_series,
 )
-from eventcast_training.recipes.joint.graphs import example_windows, exported
+from eventcast_training.recipes.joint.graphs import Flat, example_windows, exported
 from eventcast_training.recipes.joint.origins import Origins
 from eventcast_training.stage import Schedule, Stage
 
@@ -64,6 +64,7 @@ class DirectTraining(ComponentTraining):
         self.extractor = Extractor(setup.design, setup.curves)
         self._validation: list[Extracted] = []
         self._earlier: list[Extracted] = []
+        self._first_files: dict[str, bytes] = {}
 
     @staticmethod
     def applies(design: Design) -> bool:
@@ -91,19 +92,23 @@ class DirectTraining(ComponentTraining):
         ]
 
     def files(self, trained: list[Trained], blend: Blend) -> dict[str, bytes]:
-        return self._files(self.extractor, [fit.ensemble for fit in self._kept(trained, blend)])
+        self._first_files = self._files(self.extractor, [fit.ensemble for fit in self._kept(trained, blend)])
+        return self._first_files
 
     def refit(self, trained: list[Trained], blend: Blend, setup: Setup) -> dict[str, bytes]:
-        """Each ensemble goes on from where it stopped, and gains as many members again, on all the data."""
+        """Each ensemble goes on from where it stopped, on all the data. A second fit adds as many members again."""
         if not (kept := self._kept(trained, blend)):
             return {}
         fitter, extractor = setup.fitter, Extractor(setup.design, setup.curves)
+        second_fit = setup.design.settings.second_fit
         pool = training_pool(setup, extractor, setup.training, 2 * POOL_TIME * fitter.seconds_left())
 
         def again(fit: _Fit, own: Fitter) -> Ensemble:
             ensemble = copy.deepcopy(fit.ensemble)
             batch = _batch(type(ensemble), ensemble.variant, pool, pool)
             own.fit(self._annealed(ensemble, batch, setup, "-refit", REFIT_EPOCHS * fit.epochs), 0.3)
+            if not second_fit:
+                return ensemble
             fresh = self._untrained(type(ensemble), ensemble.variant, batch, "-second")
             # It shares the first members' linear start, so that the two can be run as one.
             fresh.load_state_dict(dict(ensemble.named_buffers(recurse=False)), strict=False)
@@ -114,8 +119,11 @@ class DirectTraining(ComponentTraining):
             return ensemble
 
         tasks = [Task(partial(again, fit), (1 + fit.epochs) * _cost(type(fit.ensemble))) for fit in kept]
-        tasks.sort(key=lambda task: -task.cost)
-        return self._files(extractor, fitter.run(tasks, fitter.seconds_left()))
+        order = sorted(range(len(tasks)), key=lambda index: -tasks[index].cost)
+        # In their first order, which is that of the graph's outputs.
+        done = dict(zip(order, fitter.run([tasks[index] for index in order], fitter.seconds_left()), strict=True))
+        ensembles = [done[index] for index in range(len(tasks))]
+        return self._files(extractor, ensembles, None if second_fit else self._first_files[GRAPH])
 
     def _fit(
         self, kind: type[Ensemble], variant: Variant, pool: Pool, held_out: Pool, prior: float, fitter: Fitter
@@ -192,11 +200,13 @@ class DirectTraining(ComponentTraining):
             )
         ]
 
-    def _files(self, extractor: Extractor, ensembles: list[Ensemble]) -> dict[str, bytes]:
+    def _files(self, extractor: Extractor, ensembles: list[Ensemble], alike: bytes | None = None) -> dict[str, bytes]:
+        """`alike` is the graph of a network that differs only in its parameters."""
         if not ensembles:
             return {}
         network = _network(extractor, ensembles)
-        graph = exported(network, [windows._asdict() for windows in example_windows(self.setup)])
+        examples = [windows._asdict() for windows in example_windows(self.setup)]
+        graph = exported(network, examples) if alike is None else with_new_weights(alike, Flat(network), examples[:1])
         return {GRAPH: graph, "direct.safetensors": weights_of(network)}
 
 
