@@ -15,12 +15,12 @@ _PRESETS: dict[str, dict[str, Any]] = {
     "fast": {
         "variants": ("free",),
         "second_fit": False,
-        "epochs": 5,
+        "epochs": 12,
         "patience": 2,
         "vae_epochs": 1,
-        "batches": 25,
+        "batches": 30,
         "learning_rate": 8e-3,
-        "windows": 6_000,
+        "windows": 8_000,
     },
     "paper": {
         "width": 100,
