@@ -120,8 +120,7 @@ class Predictor:
         bands = Bands(marginals.mean(), marginals.quantiles(tuple(request.quantiles)))
         if not (request.paths or request.thresholds):
             return SeriesPrediction(bands, np.empty((self._variables, 0, query.horizon)), {})
-        counts = None if event_paths is None else event_paths.counts(1)
-        draws = self._vae.series_draws(window, self._samples(query), request.seed, counts)
+        draws = self._vae.series_draws(window, self._samples(query), request.seed, event_paths)
         paths, highest = _paths(marginals, draws[0, ..., : query.horizon].transpose(1, 2, 0), request.paths)
         exceedances = {}
         for name, thresholds in request.thresholds.items():

@@ -109,8 +109,10 @@ class VaeTraining(ComponentTraining):
         samples = min(design.settings.samples, 256)
         affordable = max(VALIDATION_DRAWS // (samples * design.spec.horizon), 16)
         is_alone = not (design.settings.members or design.settings.per_series)
+        is_large = design.spec.horizon * (1 + len(design.spec.event_types) // 16) > 100
+        at_once = 1 if is_large else 16
         parts: list[dict[str, Forecast]] = []
-        for seed, origins in enumerate(setup.validation[: affordable * (4 if is_alone else 1)].in_batches(16)):
+        for seed, origins in enumerate(setup.validation[: affordable * (4 if is_alone else 1)].in_batches(at_once)):
             if not (parts and fitter.is_past(fitter.deadline)):
                 parts.append(component.forecasts(setup.examples.at(origins).windows, names, Draws(samples, seed)))
         candidates = [Candidate(name, Forecast.joined([part[name] for part in parts]), 0.05, True) for name in names]

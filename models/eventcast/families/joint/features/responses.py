@@ -121,8 +121,12 @@ def _descendants(kernels: Floats) -> Floats:
     # A fit with more than one offspring an event would grow without bound.
     branching = np.abs(np.linalg.eigvals(kernels.sum(2))).max()
     kernels = kernels / max(branching, 1.0)
-    total = np.zeros_like(kernels)
-    total[..., 0] = np.eye(len(kernels))
-    for lag in range(1, kernels.shape[2]):
-        total[..., lag] = np.tensordot(kernels[..., lag:0:-1], total[..., :lag], ((1, 2), (0, 2)))
-    return total
+    types, _, horizon = kernels.shape
+    active = np.flatnonzero(kernels[..., 1:].any((0, 1))) + 1
+    side_by_side = kernels[..., active].transpose(0, 2, 1).reshape(types, -1)
+    total = np.zeros((horizon, types, types))
+    total[0] = np.eye(types)
+    for lag in range(1, horizon):
+        earlier = total[lag - active[active <= lag]].reshape(-1, types)
+        total[lag] = side_by_side[:, : len(earlier)] @ earlier
+    return np.ascontiguousarray(total.transpose(1, 2, 0))
