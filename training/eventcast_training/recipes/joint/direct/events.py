@@ -32,7 +32,8 @@ def event_score(ensemble: EventEnsemble, batch: EventBatch) -> Tensor:
     """Half the Poisson deviance by step, of the members together."""
     expected = (ensemble(batch.inputs).exp().mean(0) * batch.exposure).sum(-1)
     counts = batch.counts.sum(-1)
-    return (expected - counts + counts.xlogy(counts) - counts.xlogy(expected)).sum(-1).mean()
+    deviance: Tensor = expected - counts + counts.xlogy(counts) - counts.xlogy(expected)
+    return deviance.sum(-1).mean()
 
 
 def start_events(ensemble: EventEnsemble, batch: EventBatch) -> None:
