@@ -202,4 +202,4 @@ def test_unknown_types_and_late_events_are_reported(way):
     got = seen(way, spec(), HOURS, SIX, [(HOURS[5], "zzz"), ("2024-03-01T05:01:00", "a")])
     assert got.events == []
     assert "'zzz'" in said(got, "unknown_event_type")
-    assert "1 events" in said(got, "after_origin" if way == "request" else "events_after_series")
+    assert "1 event" in said(got, "after_origin" if way == "request" else "events_after_series")

@@ -136,5 +136,6 @@ def test_events_since_the_last_measurement_count(tmp_path):
     origin = at(quiet + 0.8).isoformat()
     calls = [{"time": at(quiet + part).isoformat(), "type": "call"} for part in (0.3, 0.4, 0.5, 0.7)]
     before, after = (reply_at(engine, series, events, at(quiet), origin=origin, events=sent) for sent in ([], calls))
-    assert quantiles(after, "queue")[2, 0] - quantiles(before, "queue")[2, 0] == pytest.approx(24, abs=6)
+    # The four calls add 20, and one more may come in the rest of the step. So small a model shrinks that a little.
+    assert 16 < quantiles(after, "queue")[2, 0] - quantiles(before, "queue")[2, 0] < 26
     assert after["counts"]["call"]["mean"] > 2 * before["counts"]["call"]["mean"]
