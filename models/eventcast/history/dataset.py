@@ -37,10 +37,11 @@ class Series:
 
     def columns(self, names: Sequence[str], rows: slice = slice(None)) -> Floats:
         """In the order of `names`. Asking for all of them as they stand copies nothing."""
+        if tuple(names) == self.names:
+            return self.values[rows]
         if missing := [name for name in names if name not in self.names]:
             raise InputError(f"the series has no column {listed(missing)}; it has {listed(self.names)}")
-        values = self.values[rows]
-        return values if tuple(names) == self.names else values[:, [self.names.index(name) for name in names]]
+        return self.values[rows, [self.names.index(name) for name in names]]
 
     def cells(self, name: str, rows: slice | Ints = slice(None)) -> list[str | float | None]:
         """One column as a request would hold it: texts or numbers, and None where missing."""
@@ -73,6 +74,14 @@ class EventLog:
         return cls(times[order], codes[order], values[order], names, ends[order])
 
     @classmethod
+    def joined(cls, logs: Sequence["EventLog"]) -> Self:
+        """One after the other, and so in order only within each."""
+        times, codes, values, ends = (
+            np.concatenate([getattr(log, name) for log in logs]) for name in ("times", "codes", "values", "ends")
+        )
+        return cls(times, codes, values, logs[0].names, ends)
+
+    @classmethod
     def empty(cls, names: tuple[str, ...] = ()) -> Self:
         return cls(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0), names)
 
@@ -99,6 +108,7 @@ class History:
     id: str | None
     series: Series | None
     events: EventLog
+    fault: str | None = None  # why its series could not be read, where that was not to stop the other ids
 
 
 @dataclass(frozen=True)

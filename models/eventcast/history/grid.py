@@ -1,7 +1,7 @@
 """Evenly stepped times, and positions along them."""
 
 from dataclasses import dataclass
-from typing import Self
+from functools import lru_cache
 
 import numpy as np
 
@@ -23,8 +23,12 @@ class Grid:
     # For calendar steps, row 0 by the wall clock. The anchor cannot tell it on a day whose midnight is skipped.
     wall_anchor: int = 0
 
+    def __hash__(self) -> int:
+        """Quicker than a hash of every field, and as good: grids that are used together differ in their anchors."""
+        return hash(self.anchor)
+
     @classmethod
-    def through(cls, clock: Clock, step: Step, anchor: int, others: Ints | None = None) -> Self:
+    def through(cls, clock: Clock, step: Step, anchor: int, others: Ints | None = None) -> "Grid":
         """The grid through `anchor`. Other times on it tell the 28th or the 30th of each month from month ends."""
         if step.unit == "microsecond":
             return cls(clock, step, anchor)
@@ -34,27 +38,29 @@ class Grid:
         return cls.at_wall(clock, step, wall, None if others is None else clock.wall(others))
 
     @classmethod
-    def at_wall(cls, clock: Clock, step: Step, wall: int, others: Ints | None = None) -> Self:
+    def at_wall(cls, clock: Clock, step: Step, wall: int, others: Ints | None = None) -> "Grid":
         """As `through`, for wall times. Row 0 moves to the nearest day before or after that is on the calendar."""
         day = _day_of_month(np.append(wall, others if others is not None else wall)) if step.unit == "month" else 0
         return cls(clock, step, int(clock.instants(np.array([wall]))[0]), day, wall).moved(0)
 
     @classmethod
-    def round(cls, clock: Clock, step: Step) -> Self:
+    def round(cls, clock: Clock, step: Step) -> "Grid":
         """The grid on round local times: midnights, Mondays, firsts of the month."""
         return cls.at_wall(clock, step, 0 if clock.numbered else int(_NEW_YEAR_MONDAY[0]))
 
-    def moved(self, rows: int) -> Self:
+    def moved(self, rows: int) -> "Grid":
         """The same grid, with row 0 where row `rows` was."""
         if self.step.unit == "microsecond":
-            return type(self)(self.clock, self.step, self.time(rows))
-        wall = self._walls(np.array([rows]))
-        return type(self)(self.clock, self.step, int(self.clock.instants(wall)[0]), self.day_of_month, int(wall[0]))
+            return Grid(self.clock, self.step, self.time(rows))
+        return _moved_by_calendar(self, int(rows))
 
     def time(self, row: int) -> int:
         if self.step.unit == "microsecond":
             return int(self.anchor + row * self.step.count)
-        return int(self.times(np.array([row]))[0])
+        return _moved_by_calendar(self, int(row)).anchor
+
+    def position(self, instant: int) -> float:
+        return _position(self, int(instant))
 
     def times(self, rows: Ints) -> Ints:
         if self.step.unit == "microsecond":
@@ -93,6 +99,20 @@ class Grid:
             last = (months + 1).astype("datetime64[D]") - 1
             dates = np.minimum(months.astype("datetime64[D]") + (self.day_of_month - 1), last)
         return np.asarray(dates.astype(np.int64) * DAY + time_of_day)
+
+
+# Most ids of a file share a few grids, and the calendar is slow for one time.
+
+
+@lru_cache(maxsize=4096)
+def _moved_by_calendar(grid: Grid, rows: int) -> Grid:
+    wall = grid._walls(np.array([rows]))
+    return Grid(grid.clock, grid.step, int(grid.clock.instants(wall)[0]), grid.day_of_month, int(wall[0]))
+
+
+@lru_cache(maxsize=4096)
+def _position(grid: Grid, instant: int) -> float:
+    return float(grid.positions(np.array([instant]))[0])
 
 
 def days_of_month(wall: Ints) -> tuple[Ints, Ints]:

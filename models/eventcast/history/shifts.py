@@ -1,6 +1,8 @@
 """Shifts of level that have lasted, told from the history alone."""
 
+import math
 from collections.abc import Iterator
+from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
@@ -36,13 +38,14 @@ def level_shifts(values: Floats, grid: Grid) -> Iterator[Shift]:
     # Nearly always the newest level is an old one, and there is no more to do.
     older = means[: len(means) // 2]
     is_old = (np.fmin.reduce(older) <= means[-1]) & (means[-1] <= np.fmax.reduce(older))
-    for column in np.flatnonzero(~is_old).tolist():
-        known = ~np.isnan(means[:, column])
-        levels = means[known, column]
-        if after := _blocks_after_shift(levels.tolist()):
-            yield Shift(
-                column, int(starts[known][-after]), float(levels[:-after].mean()), float(levels[-after:].mean())
-            )
+    for column, is_usual in enumerate(is_old.tolist()):
+        if is_usual:
+            continue
+        blocks = means[:, column].tolist()
+        known = [block for block, level in enumerate(blocks) if not math.isnan(level)]
+        levels = [blocks[block] for block in known]
+        if after := _blocks_after_shift(levels):
+            yield Shift(column, int(starts[known[-after]]), fmean(levels[:-after]), fmean(levels[-after:]))
 
 
 def _block_means(values: Floats, starts: Ints, size: int) -> Floats:

@@ -132,7 +132,7 @@ def format_times(instants: Ints, clock: Clock, with_offsets: bool = False) -> li
         return [int(n) if n.is_integer() else n for n in (instants / SECOND).tolist()]
     wall = clock.wall(instants)
     moments = wall.astype("datetime64[us]")
-    texts: list[JsonTime] = np.datetime_as_string(moments, "us" if (wall % SECOND).any() else "s").tolist()
+    texts: list[JsonTime] = np.datetime_as_string(moments, "us" if np.count_nonzero(wall % SECOND) else "s").tolist()
     if not with_offsets:
         return texts
     offsets = (wall - instants).tolist()

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -42,7 +42,7 @@ class Track:
     set_aside: tuple[WildValue, ...] = ()  # now NaN above
 
     def __post_init__(self) -> None:
-        if not self.past_covariates.shape[1]:
+        if not self.past_covariates.shape[1] and len(self.past_covariates) != len(self.values):
             object.__setattr__(self, "past_covariates", np.empty((len(self.values), 0)))
 
     @cached_property
@@ -100,7 +100,9 @@ def latest(column: Floats) -> float:
 
 def _without_wild(track: Track, spec: Spec, known: int) -> Track:
     values = list(_wild_cells(track, spec, spec.variables, track.values[:known]))
-    past_covariates = list(_wild_cells(track, spec, spec.past_covariates, track.past_covariates[:known]))
+    past_covariates = []
+    if spec.past_covariates:
+        past_covariates = list(_wild_cells(track, spec, spec.past_covariates, track.past_covariates[:known]))
     if not values and not past_covariates:
         return track
     return replace(
@@ -112,12 +114,16 @@ def _without_wild(track: Track, spec: Spec, known: int) -> Track:
 
 
 def _wild_cells(track: Track, spec: Spec, variables: tuple[Variable, ...], table: Floats) -> Iterator[WildValue]:
-    inputs = (track.covariates, track.past_covariates)
+    def has_cause(name: str, stretch: slice, row: int) -> bool:
+        inputs = (track.covariates, track.past_covariates)
+        return Causes(spec, track.grid, track.events, inputs, stretch, name).explain(row)
+
     for index, variable in enumerate(variables):
         if variable.wild is not None:
             for stretch in stretches(len(table), spec.context):
-                causes = Causes(spec, track.grid, track.events, inputs, stretch, variable.name)
-                for row in wild_rows(table[:, index], stretch, variable.wild, causes.explain):
+                for row in wild_rows(
+                    table[:, index], stretch, variable.wild, partial(has_cause, variable.name, stretch)
+                ):
                     yield WildValue(variable.name, row, float(table[row, index]))
 
 

@@ -5,6 +5,7 @@ any size share one pair of limits.
 """
 
 from collections.abc import Callable, Iterator
+from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -44,7 +45,8 @@ class Bulk(NamedTuple):
 
 def bulk_of(values: Floats, burst: float) -> Bulk | None:
     """None for too few values. A stretch that mostly rests at one value, as rain does, is at least `burst` wide."""
-    ordered = np.sort(values)
+    ordered = values.copy()
+    ordered.sort()
     count = int(ordered.searchsorted(np.inf))  # NaN sorts last
     if count < FEWEST_VALUES:
         return None
@@ -56,11 +58,11 @@ def bulk_of(values: Floats, burst: float) -> Bulk | None:
     return Bulk(low, high, width, ordered.item(0), ordered.item(count - 1), count)
 
 
-def stretches(rows: int, context: int) -> Iterator[slice]:
+@lru_cache(maxsize=256)
+def stretches(rows: int, context: int) -> tuple[slice, ...]:
     """A long history is judged in even parts, each with about as much to go by as a request has."""
     parts = max(rows // max(context, SHORTEST_STRETCH), 1)
-    for start, stop in pairwise(rows * part // parts for part in range(parts + 1)):
-        yield slice(start, stop)
+    return tuple(slice(start, stop) for start, stop in pairwise(rows * part // parts for part in range(parts + 1)))
 
 
 def wild_rows(column: Floats, stretch: slice, limits: WildLimits, has_cause: Callable[[int], bool]) -> list[int]:

@@ -1,11 +1,13 @@
 """Windows cut from tracks: the plain arrays that the graphs take, with nothing learned or tuned in them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from eventcast.arrays import Array, Bools, Floats, Ints
+from eventcast.history.dataset import EventLog
+from eventcast.history.grid import Grid
 from eventcast.history.spec import Spec
 from eventcast.history.track import Track
 
@@ -48,6 +50,9 @@ class Events(NamedTuple):
     value: Floats
     number: Floats  # 1, but for a crowd
 
+    def taken(self, kept: Bools) -> "Events":
+        return self._make(column[kept] for column in self)
+
 
 class Timeline:
     """Tracks laid end to end, with enough blank rows between them that no window touches two."""
@@ -55,25 +60,26 @@ class Timeline:
     def __init__(self, tracks: Sequence[Track], spec: Spec) -> None:
         self.spec = spec
         before, after = spec.context, spec.horizon + 2
-        lengths = np.array([before + len(track) + after for track in tracks])
-        self.starts: Ints = np.cumsum(lengths) - lengths + before  # where each track's row 0 lies
-        self.values = np.full((lengths.sum(), len(spec.variables)), np.nan)
-        self._past_covariates = np.full((lengths.sum(), len(spec.past_covariates)), np.nan)
-        self._covariates = np.full((lengths.sum(), len(spec.covariates)), np.nan)
+        sizes = np.array([len(track) for track in tracks])
+        ends = (before + sizes + after).cumsum()
+        self.starts: Ints = ends - after - sizes  # where each track's row 0 lies
+        self.values = self._laid_out([track.values for track in tracks], ends[-1])
+        self._past_covariates = self._laid_out([track.past_covariates for track in tracks], ends[-1])
+        self._covariates = self._laid_out([track.covariates for track in tracks], ends[-1])
         self._static = np.array([track.static for track in tracks]).reshape(len(tracks), len(spec.static))
-        self._wall = np.empty(lengths.sum(), np.int64)
-        logs = []
-        for start, track in zip(self.starts.tolist(), tracks, strict=True):
-            end = start + len(track)
-            self.values[start:end] = track.values
-            self._past_covariates[start:end] = track.past_covariates
-            self._covariates[start:end] = track.covariates
-            rows = np.arange(-before, len(track) + after)
-            self._wall[start - before : end + after] = track.grid.clock.wall(track.grid.times(rows))
-            logs.append(_events_of(track, start, spec))
-        self.events = _merge_crowds(Events(*map(np.concatenate, zip(*logs, strict=True))))
+        spans = [(track.grid, len(track)) for track in tracks]
+        walls = {(grid, n): grid.clock.wall(grid.times(np.arange(-before, n + after))) for grid, n in set(spans)}
+        self._wall = np.concatenate([walls[span] for span in spans])
+        self.events = _merge_crowds(_events_of(tracks, self.starts, sizes, spec))
         self._latest_end = np.maximum.accumulate(self.events.end)
         self._previous = _previous_of_type(self.events)
+
+    def _laid_out(self, tables: list[Floats], rows: int) -> Floats:
+        whole = np.full((rows, tables[0].shape[1]), np.nan)
+        if whole.size:
+            for start, table in zip(self.starts.tolist(), tables, strict=True):
+                whole[start : start + len(table)] = table
+        return whole
 
     def windows(self, origins: Ints, offsets: Floats) -> Windows[Array]:
         """`origins` are rows of the timeline: a track's start plus the row within it."""
@@ -85,43 +91,64 @@ class Timeline:
 
     def events_within(self, after: Floats, until: Floats) -> tuple[Ints, Ints]:
         """Of the events that start or go on in each span: the span's index, and the event's."""
-        first = np.searchsorted(self._latest_end, after, side="right")
-        counts = np.maximum(np.searchsorted(self.events.position, until, side="right") - first, 0)
-        span = np.repeat(np.arange(len(counts)), counts)
+        first = self._latest_end.searchsorted(after, side="right")
+        counts = np.maximum(self.events.position.searchsorted(until, side="right") - first, 0)
+        span = np.arange(len(counts)).repeat(counts)
         index = first[span] + place_in_group(counts)
+        if not self.spec.lasting_types:
+            return span, index
         inside = self.events.end[index] > after[span]
         return span[inside], index[inside]
 
     def _cut(self, firsts: Ints, context: int, horizon: int, offsets: Floats) -> Windows[Array]:
         length = context + horizon
-        rows = firsts[:, None] + np.arange(length)
-        window, index = self.events_within(firsts - 1.0, firsts + float(length))
-        position = self.events.position[index] - firsts[window]
-        end = self.events.end[index] - firsts[window]
-        planned = self.events.code[index] >= len(self.spec.forecast_types)
-        now = context - 1 + offsets[window]
-        known: Bools = np.where(planned, position < length, position <= now)
-        end = np.where(planned | (end <= now), np.minimum(end, length + 1), length + 1)
-        previous = self._previous[index] - firsts[window]
-        columns = {
-            "event_code": self.events.code[index],
-            "event_count": self.events.number[index].astype(np.float32),
-            "event_value": self.events.value[index],
-            "event_row": np.ceil(position).astype(np.int64),
-            "event_lag": (np.ceil(position) - position).astype(np.float32),
-            "event_end_row": np.ceil(end).astype(np.int64),
-            "event_end_lag": (np.ceil(end) - end).astype(np.float32),
-            "event_gap": np.where(previous > -1, position - previous, 0).astype(np.float32),
-        }
         return Windows(
-            values=self.values.take(rows[:, :context], axis=0),
-            past_covariates=self._past_covariates.take(rows[:, :context], axis=0),
-            covariates=self._covariates.take(rows, axis=0),
-            static=self._static[np.searchsorted(self.starts, firsts + context - 1, side="right") - 1],
-            wall=self._wall[rows],
+            values=_stretches(self.values, firsts, context),
+            past_covariates=_stretches(self._past_covariates, firsts, context),
+            covariates=_stretches(self._covariates, firsts, length),
+            static=self._static[self.starts.searchsorted(firsts + (context - 1), side="right") - 1],
+            wall=_stretches(self._wall, firsts, length),
             offset=offsets.astype(np.float32),
-            **padded({name: column[known] for name, column in columns.items()}, window[known], len(firsts)),
+            **self._cut_events(firsts, length, context - 1 + offsets),
         )
+
+    def _cut_events(self, firsts: Ints, length: int, origins: Floats) -> dict[str, Array]:
+        """`origins` are positions in each window."""
+        events, forecast_types = self.events, len(self.spec.forecast_types)
+        window, index = self.events_within(firsts - 1.0, firsts + (length if self.spec.planned_types else origins + 1))
+        position = events.position[index] - firsts[window]
+        known: Bools = position <= origins[window]
+        if self.spec.planned_types:
+            known = np.where(events.code[index] >= forecast_types, position < length, known)
+        window, index, position = window[known], index[known], position[known]
+
+        first, code, row = firsts[window], events.code[index], np.ceil(position)
+        previous = self._previous[index] - first
+        columns = {
+            "event_code": (code, np.int64),
+            "event_count": (events.number[index], np.float32),
+            "event_value": (events.value[index], np.float64),
+            "event_row": (row, np.int64),
+            "event_lag": (row - position, np.float32),
+            "event_gap": (np.where(previous > -1, position - previous, 0), np.float32),
+        }
+        if not self.spec.lasting_types:
+            arrays = _padded(columns, window, len(firsts))
+            return arrays | {"event_end_row": arrays["event_row"].copy(), "event_end_lag": arrays["event_lag"].copy()}
+        end = events.end[index] - first
+        end = np.where((code >= forecast_types) | (end <= origins[window]), np.minimum(end, length + 1), length + 1)
+        columns |= {"event_end_row": (np.ceil(end), np.int64), "event_end_lag": (np.ceil(end) - end, np.float32)}
+        return _padded(columns, window, len(firsts))
+
+
+def _stretches(table: Array, firsts: Ints, length: int) -> Array:
+    """[B, length, ...] copies of the rows from each of `firsts` on."""
+    shape = (len(table) - length + 1, length, *table.shape[1:])
+    if not table.size:
+        return np.empty((len(firsts), *shape[1:]))
+    # What `sliding_window_view` gives, at a tenth of its cost.
+    every_stretch: Array = np.ndarray(shape, table.dtype, table, strides=(table.strides[0], *table.strides))
+    return np.ascontiguousarray(every_stretch[firsts])
 
 
 def some_windows(windows: Windows[Array], indices: list[int]) -> Windows[Array]:
@@ -135,34 +162,47 @@ def some_windows(windows: Windows[Array], indices: list[int]) -> Windows[Array]:
 
 def place_in_group(sizes: Ints) -> Ints:
     """0, 1, 2... within each of consecutive groups of these sizes."""
-    return np.arange(sizes.sum()) - np.repeat(np.cumsum(sizes) - sizes, sizes)
+    firsts = (sizes.cumsum() - sizes).repeat(sizes)
+    places: Ints = np.arange(len(firsts)) - firsts
+    return places
 
 
-def padded(columns: dict[str, Array], window: Ints, batch: int) -> dict[str, Array]:
-    """Flat columns, in order of `window`, as [B, N] arrays that each end in at least one zero."""
+def _padded(columns: Mapping[str, tuple[Array, type]], window: Ints, batch: int) -> dict[str, Array]:
+    """Flat columns, in order of `window`, as [B, N] arrays of the given types that each end in at least one zero."""
     sizes = np.bincount(window, minlength=batch)
-    shape, place = (batch, sizes.max() + 1), place_in_group(sizes)
-    arrays = {}
-    for name, column in columns.items():
-        arrays[name] = np.zeros(shape, column.dtype)
-        arrays[name][window, place] = column
+    is_filled = np.arange(sizes.max() + 1) < sizes[:, None]
+    arrays: dict[str, Array] = {}
+    for name, (column, dtype) in columns.items():
+        arrays[name] = np.zeros(is_filled.shape, dtype)
+        arrays[name][is_filled] = column
     return arrays
 
 
-def _events_of(track: Track, start: int, spec: Spec) -> Events:
-    first, last = -spec.context, len(track) + spec.horizon
-    position = track.event_positions
-    end = position
-    if any(kind.lasts for kind in spec.event_types):
-        end = track.event_end_positions
+def _events_of(tracks: Sequence[Track], starts: Ints, sizes: Ints, spec: Spec) -> Events:
+    log = EventLog.joined([track.events for track in tracks])
+    owner = np.arange(len(tracks)).repeat([len(track.events) for track in tracks])
+    position = _positions(tracks, owner, log.times)
+    end = _positions(tracks, owner, log.ends) if spec.lasting_types else position
+    first, last, start = -spec.context, sizes[owner] + spec.horizon, starts[owner]
     near = (end > first) & (position < last)
-    return Events(
-        np.maximum(position[near], first) + start,
-        np.minimum(end[near], last + 1) + start,
-        track.events.codes[near],
-        track.events.values[near],
-        np.ones(np.count_nonzero(near)),
+    events = Events(
+        np.maximum(position, first) + start, np.minimum(end, last + 1) + start, log.codes, log.values, np.ones(len(log))
     )
+    return events if near.all() else events.taken(near)
+
+
+def _positions(tracks: Sequence[Track], owner: Ints, instants: Ints) -> Floats:
+    """Each on the grid of its own track. Tracks that share a grid are done together."""
+    numbers: dict[Grid, int] = {}
+    by_track = [numbers.setdefault(track.grid, len(numbers)) for track in tracks]
+    if len(numbers) == 1:
+        return tracks[0].grid.positions(instants)
+    by_event = np.array(by_track)[owner]
+    groups = np.split(by_event.argsort(kind="stable"), np.bincount(by_event, minlength=len(numbers)).cumsum()[:-1])
+    positions = np.empty(len(instants))
+    for grid, group in zip(numbers, groups, strict=True):
+        positions[group] = grid.positions(instants[group])
+    return positions
 
 
 def _merge_crowds(events: Events) -> Events:
@@ -184,12 +224,12 @@ def _merge_crowds(events: Events) -> Events:
         number=np.where(crowded, sizes[group], 1.0),
     )
     kept = ~crowded | (last[group] == np.arange(len(group)))
-    return Events(*(column[kept] for column in merged))
+    return merged.taken(kept)
 
 
 def _previous_of_type(events: Events) -> Floats:
-    order = np.argsort(events.code, kind="stable")
-    follows = events.code[order[1:]] == events.code[order[:-1]]
+    order = events.code.argsort(kind="stable")
+    codes = events.code[order]
     previous = np.full(len(order), -np.inf)
-    previous[order[1:][follows]] = events.position[order[:-1][follows]]
+    previous[order[1:]] = np.where(codes[1:] == codes[:-1], events.position[order[:-1]], -np.inf)
     return previous
