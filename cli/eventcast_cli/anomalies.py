@@ -4,7 +4,7 @@ import sys
 from typing import TYPE_CHECKING, Annotated
 
 from eventcast.errors import InputError
-from eventcast_cli.answering import Answering, BundleArgument, Out, Plot, request_option, stacked
+from eventcast_cli.answering import Answering, BundleArgument, Out, Plot, request_option
 from eventcast_cli.reading import Data, reads_data_for_model
 
 if TYPE_CHECKING:
@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from eventcast.arrays import Json
     from eventcast.engine import Engine
     from eventcast.history.dataset import History
+
+Tally = tuple[int, int, float]  # how many were flagged, how many scored, and how many chance would flag
 
 
 @reads_data_for_model
@@ -33,22 +35,24 @@ def command(
         raise InputError("--since goes only with --series")
     run = Answering.start("/anomalies", bundle, data, out, plot, fields)
     if data.series is None:
-        replies = _score_events(run, fields, only)
-        flags = [event["anomalous"] for reply in replies for event in reply["events"]]
-        what = "events"
+        tallies, what = _score_events(run, fields, only), "events"
     else:
-        replies = _score_series(run, fields, only, since, data.day_first)
-        variables = [variable for reply in replies for variable in reply["series"]["values"].values()]
-        pairs = (pair for variable in variables for pair in zip(variable["score"], variable["anomalous"], strict=True))
-        flags = [flag for score, flag in pairs if score is not None]
-        what = "values"
-    expected = replies[0]["false_alarm_rate"] * len(flags)
-    print(f"{sum(flags):,} of {len(flags):,} {what} flagged; chance would give about {expected:,.0f}", file=sys.stderr)
+        tallies, what = _score_series(run, fields, only, since, data.day_first), "values"
+    flagged, scored, expected = map(sum, zip(*tallies, strict=True))
+    print(f"{flagged:,} of {scored:,} {what} flagged; chance would give about {expected:,.0f}", file=sys.stderr)
+
+
+def _tally(reply: "Json") -> Tally:
+    flags = [event["anomalous"] for event in reply["events"]]
+    for variable in reply["series"]["values"].values() if reply.get("series") else ():
+        pairs = zip(variable["score"], variable["anomalous"], strict=True)
+        flags += [flag for score, flag in pairs if score is not None]
+    return sum(flags), len(flags), reply["false_alarm_rate"] * len(flags)
 
 
 def _score_series(
     run: Answering, fields: "Json", only: str | None, since: str | None, day_first: bool | None
-) -> "list[Json]":
+) -> list[Tally]:
     from eventcast.answers.series_parts import scored_in_parts
     from eventcast.files import read_time
     from eventcast.frames import anomalies_frame
@@ -66,10 +70,10 @@ def _score_series(
 
         return series_anomalies_figure(clock, history.events, reply)
 
-    return run.finish(only, ask, lambda replies: stacked(replies, anomalies_frame), draw)
+    return run.finish(only, ask, anomalies_frame, draw, _tally)
 
 
-def _score_events(run: Answering, fields: "Json", only: str | None) -> "list[Json]":
+def _score_events(run: Answering, fields: "Json", only: str | None) -> list[Tally]:
     from eventcast.answers.bodies import event_list
     from eventcast.frames import anomalies_frame
 
@@ -83,7 +87,7 @@ def _score_events(run: Answering, fields: "Json", only: str | None) -> "list[Jso
 
         return anomalies_figure(clock, history.events.times, reply)
 
-    return run.finish(only, ask, lambda replies: stacked(replies, anomalies_frame), draw)
+    return run.finish(only, ask, anomalies_frame, draw, _tally)
 
 
 def _in_parts(engine: "Engine", events: "list[Json]", fields: "Json") -> "Json":

@@ -1,18 +1,20 @@
 """What the commands that answer a route from files share: one reply for each id, printed or written."""
 
-import json
 import sys
-from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import closing
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
+from tempfile import SpooledTemporaryFile
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from eventcast.errors import InputError, listed, quoted
-from eventcast_cli.outputs import PICTURES, check_output, write_text
+from eventcast_cli.outputs import PICTURES, check_output
 from eventcast_cli.reading import Data
+from eventcast_cli.report import Findings, Report, warn
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -20,10 +22,13 @@ if TYPE_CHECKING:
 
     from eventcast.arrays import Json
     from eventcast.engine import Engine
+    from eventcast.frames import Table
     from eventcast.history.dataset import Dataset, History
+    from eventcast.interface.calls import Outcome
+    from eventcast_cli.sinks import Tabulate
 
-_JSON, _TABLES = (".json", ".jsonl"), (".csv", ".parquet")
-_IDS_WARNED_OF = 20
+_FORMATS = (".json", ".jsonl", ".csv", ".parquet")
+_IN_MEMORY_BYTES = 64 * 2**20  # of output; more waits in a temporary file
 
 BundleArgument = Annotated[Path, typer.Argument(metavar="BUNDLE", help="The model's folder.")]
 Out = Annotated[Path | None, typer.Option(metavar="FILE", help="Write .json, or a .csv or .parquet table.")]
@@ -57,13 +62,15 @@ class Answering:
         from eventcast.families.auto.engine import open_engine
         from eventcast.interface.datasets import read_for
 
-        check_output(out, "--out", _JSON + _TABLES, data)
+        check_output(out, "--out", _FORMATS, data)
         check_output(plot, "--plot", PICTURES, data)
         engine = open_engine(bundle)
         _check_request(engine, route, fields, data.series is not None)
         given = {name: value for name, value in vars(data).items() if name not in ("series", "events")}
         given["planned"] = planned
-        dataset, card = read_for(engine.card, data.series, data.events, given, fields.get("horizon"))
+        dataset, card = read_for(
+            engine.card, data.series, data.events, given, fields.get("horizon"), spare_good_ids=True
+        )
         for notice in dataset.notices:
             warn(notice.message)
         return cls(engine, card, dataset, out, plot)
@@ -72,26 +79,68 @@ class Answering:
         self,
         only: str | None,
         ask: "Callable[[History], Json]",
-        tabulate: "Callable[[list[Json]], DataFrame]",
+        frame_of: "Callable[[Json], DataFrame]",
         draw: "Callable[[History, Json], Figure]",
-    ) -> "list[Json]":
-        """Answer every id, or `only` one. An id that fails is named, and stops neither the others nor the writing."""
-        histories = self._chosen(only)
-        answered = _answers(histories, ask)
-        replies = [reply for _, reply in answered]
-        self._write(replies, tabulate)
-        if self.plot is not None:
+        tally: "Callable[[Json], Any] | None" = None,
+    ) -> list[Any]:
+        """As `finish_in_parts`, for a route that answers one id at a time."""
+        from eventcast.interface.many import attempt, in_parts
+
+        def answer(histories: "Sequence[History]") -> "list[Outcome]":
+            return [attempt(partial(ask, history)) for history in histories]
+
+        return self.finish_in_parts(in_parts(self.chosen(only)), answer, partial(_stacked, frame_of), draw, tally)
+
+    def finish_in_parts(
+        self,
+        parts: "list[Sequence[History]]",
+        answer: "Callable[[Sequence[History]], list[Outcome]]",
+        tabulate: "Tabulate",
+        draw: "Callable[[History, Json], Figure]",
+        tally: "Callable[[Json], Any] | None" = None,
+    ) -> list[Any]:
+        """Answer on every core, and write. An id that fails is named, and stops neither the others nor the writing.
+
+        Replies are not kept, but for what `tally` makes of each.
+        """
+        from eventcast.cores import map_on_cores
+        from eventcast.interface.progress import Progress
+        from eventcast_cli.sinks import sink_for
+
+        report = Report({notice.code for notice in self.dataset.notices})
+        total = sum(map(len, parts))
+        with SpooledTemporaryFile(_IN_MEMORY_BYTES) as spool:
+            sink = sink_for(self.out, spool, tabulate, self.dataset.clock.timezone)
+
+            def work(histories: "Sequence[History]") -> "tuple[Any, Findings]":
+                outcomes = answer(histories)
+                replies = [outcome for outcome in outcomes if isinstance(outcome, dict)]
+                findings = Findings.of(histories, outcomes, tally, with_first=self.plot is not None)
+                return sink.encode(replies) if replies else None, findings
+
+            shown = self.out is not None or not sys.stdout.isatty()
+            with closing(map_on_cores(work, parts)) as results, Progress(total, shown) as progress:
+                for part, (encoded, findings) in zip(parts, results, strict=True):
+                    if encoded is not None:
+                        sink.add(encoded)
+                    report.add(part, findings)
+                    progress.advance(len(part))
+            report.print_failures(total)
+            sink.finish()
+        if self.out is not None:  # a table has no place for them
+            report.print_warnings()
+        if self.plot is not None and report.first is not None:
             from eventcast.plots.style import save
 
-            if len(replies) > 1:
-                warn(f"the plot shows {quoted(replies[0]['id'])}; choose another with --id")
-            if notice := save(draw(*answered[0]), self.plot):
+            if total - len(report.failures) > 1:
+                warn(f"the plot shows {quoted(report.first[0].id or '')}; choose another with --id")
+            if notice := save(draw(*report.first), self.plot):
                 warn(notice.message)
-        if len(replies) < len(histories):
-            raise InputError(f"{len(histories) - len(replies):,} of {len(histories):,} ids could not be answered")
-        return replies
+        if report.failures:
+            raise InputError(f"{len(report.failures):,} of {total:,} ids could not be answered")
+        return report.tallies
 
-    def _chosen(self, only: str | None) -> "list[History]":
+    def chosen(self, only: str | None) -> "list[History]":
         histories = self.dataset.histories
         if chosen := [history for history in histories if only in (None, history.id)]:
             return chosen
@@ -100,48 +149,18 @@ class Answering:
         ids = [history.id for history in histories if history.id is not None]
         raise InputError(f"no id {quoted(only)}; the data has {listed(ids) if ids else 'no id column'}")
 
-    def _write(self, replies: "list[Json]", tabulate: "Callable[[list[Json]], DataFrame]") -> None:
-        out = self.out
-        if out is None or out.suffix.lower() in _JSON:
-            lines = "".join(json.dumps(reply, separators=(",", ":")) + "\n" for reply in replies)
-            sys.stdout.write(lines) if out is None else write_text(out, lines)
-        else:
-            from eventcast.files import write_frame
-            from eventcast.frames import with_datetimes
 
-            frame, zone = tabulate(replies), self.dataset.clock.timezone
-            write_frame(frame if out.suffix.lower() == ".csv" else with_datetimes(frame, zone), out)
-        if out is not None:  # a table has no place for them
-            self._print_warnings(replies)
-
-    def _print_warnings(self, replies: "list[Json]") -> None:
-        """Of each kind that reading has not raised already, those of the first few ids."""
-        raised = {notice.code for notice in self.dataset.notices}
-        ids_by_code: Counter[str] = Counter()
-        for reply in replies:
-            warnings = [warning for warning in reply["warnings"] if warning["code"] not in raised]
-            ids_by_code.update({warning["code"] for warning in warnings})
-            for warning in warnings:
-                if ids_by_code[warning["code"]] <= _IDS_WARNED_OF:
-                    warn(warning["message"] if reply["id"] is None else f"{quoted(reply['id'])}: {warning['message']}")
-        for code, ids in sorted(ids_by_code.items()):
-            if ids > _IDS_WARNED_OF:
-                warn(f"{ids - _IDS_WARNED_OF:,} more ids have a {code} warning; a .json output holds them all")
-
-
-def stacked(replies: "list[Json]", frame_of: "Callable[[Json], DataFrame]") -> "DataFrame":
+def _stacked(frame_of: "Callable[[Json], DataFrame]", replies: "list[Json]") -> "Table":
     """One table of several replies, led by an `id` column if they have ids."""
     import pandas as pd
+
+    from eventcast.files.writing import table_of
 
     frames = [frame_of(reply) for reply in replies]
     for frame, reply in zip(frames, replies, strict=True):
         if reply["id"] is not None:
             frame.insert(0, "id", reply["id"])
-    return pd.concat(frames, ignore_index=True).infer_objects()
-
-
-def warn(message: str) -> None:
-    print(f"warning: {message}", file=sys.stderr)
+    return table_of(pd.concat(frames, ignore_index=True).infer_objects())
 
 
 def _check_request(engine: "Engine", route: str, fields: "Json", has_series: bool) -> None:
@@ -163,20 +182,3 @@ def _check_request(engine: "Engine", route: str, fields: "Json", has_series: boo
     except InputError as error:
         flag = (error.pointer or "/").split("/")[1].replace("_", "-").replace("thresholds", "threshold")
         raise InputError(f"--{flag}{str(error).removeprefix(error.pointer or '')}") from None
-
-
-def _answers(histories: "list[History]", ask: "Callable[[History], Json]") -> "list[tuple[History, Json]]":
-    answered = []
-    failures: list[tuple[History, str]] = []
-    for history in histories:
-        try:
-            answered.append((history, ask(history)))
-        except InputError as error:
-            failures.append((history, str(error)))
-    if not answered and len({reason for _, reason in failures}) == 1:
-        raise InputError(failures[0][1])
-    for history, reason in failures:
-        warn(f"no answer for {quoted(history.id or '')}: {reason}")
-    if not answered:
-        raise InputError(f"none of the {len(histories):,} ids could be answered")
-    return answered

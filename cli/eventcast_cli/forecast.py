@@ -1,5 +1,6 @@
 """`eventcast forecast`"""
 
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -48,10 +49,11 @@ def command(
     A trained model remembers what its data meant. Only auto takes --step, --timezone, --columns, --covariates,
     --cumulative and --planned.
     """
-    from eventcast.answers.bodies import forecast_body
     from eventcast.families.auto.cards import is_auto
     from eventcast.files import read_time
-    from eventcast.frames import forecast_frame
+    from eventcast.frames import forecast_table
+    from eventcast.interface.many import ManyForecasts, in_parts
+    from eventcast.interface.tables import Tables
 
     fields: Json = {"horizon": horizon, "samples": samples, "seed": seed, "resolution": resolution, "paths": paths}
     fields |= {"min_probability": min_probability, "thresholds": _thresholds(threshold or [])}
@@ -61,10 +63,9 @@ def command(
 
     run = Answering.start("/forecast", bundle, data, out, plot, fields, planned)
     engine, clock = run.engine, run.dataset.clock
-    instant = None if origin is None else read_time(origin, clock, "--origin", data.day_first)
-
-    def ask(history: "History") -> "Json":
-        return engine.ask("/forecast", forecast_body(run.card, clock, history, instant) | fields)
+    if origin is not None:
+        read_time(origin, clock, "--origin", data.day_first)  # so that a refusal names the flag
+        fields["origin"] = origin
 
     def draw(history: "History", reply: "Json") -> "Figure":
         from eventcast.plots.forecast import forecast_figure
@@ -73,7 +74,10 @@ def command(
         spec = None if is_auto(run.card) else engine.spec
         return forecast_figure(*SentHistory(spec, run.card, clock, history).unpack(reply), reply)
 
-    run.finish(only, ask, forecast_frame, draw)
+    histories = run.chosen(only)
+    many = ManyForecasts(engine, len(histories))
+    answer = partial(many.of_histories, Tables(run.card, run.dataset, fields, data.day_first))
+    run.finish_in_parts(in_parts(histories, many.part_size(fields)), answer, forecast_table, draw)
 
 
 def _number(text: str, flag: str) -> float:

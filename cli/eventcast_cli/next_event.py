@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Annotated
 
-from eventcast_cli.answering import Answering, BundleArgument, Out, Plot, request_option, stacked
+from eventcast_cli.answering import Answering, BundleArgument, Out, Plot, request_option
 from eventcast_cli.reading import Data, reads_events_for_model
 
 if TYPE_CHECKING:
@@ -46,4 +46,4 @@ def command(
 
         return next_event_figure(clock, reply)
 
-    run.finish(only, ask, lambda replies: stacked(replies, next_event_frame), draw)
+    run.finish(only, ask, next_event_frame, draw)

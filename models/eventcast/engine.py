@@ -3,7 +3,6 @@
 import copy
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol, Self
 
@@ -17,7 +16,7 @@ from eventcast.bundle.manifest import EXAMPLE, Bundle
 from eventcast.bundle.store import read_bundle
 from eventcast.errors import BundleError, InputError, quoted
 from eventcast.families import FAMILIES
-from eventcast.families.predictors import open_predictor
+from eventcast.families.predictors import open_predictor, stacking
 from eventcast.history.spec import Spec
 from eventcast.runtime import Runtime
 
@@ -73,6 +72,12 @@ class Engine:
         """The reply of /models/{name}."""
         return self.card | self.manifest.model_dump(mode="json", include={"validation", "effects"})
 
+    def stacking(self) -> Self:
+        """The same model, several times quicker on many queries. A reply's last digits then depend on the others."""
+        twin = copy.copy(self)
+        twin.predictor = stacking(self.predictor)
+        return twin
+
     def prepare(self, route: str, request: Request) -> Query:
         """Check a request against the model. Every InputError is raised here, and none in `answer`."""
         if isinstance(request, AnomaliesRequest):
@@ -96,7 +101,7 @@ class Engine:
         answers: Answers = series_anomalies if route == "/anomalies" and self.spec.variables else ROUTES[route].answers
         bodies = answers.answer(self.spec, self.predictor, queries)
         return [
-            {"model": dict(model), "id": query.id, **body, "warnings": [asdict(notice) for notice in query.notices]}
+            {"model": dict(model), "id": query.id, **body, "warnings": [dict(vars(notice)) for notice in query.notices]}
             for query, body in zip(queries, bodies, strict=True)
         ]
 

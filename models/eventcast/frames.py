@@ -1,35 +1,95 @@
 """Replies as tidy frames: one row for each name and time, one column for each statistic."""
 
-from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import islice
+from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from eventcast.arrays import Json
 
 Reply = Mapping[str, Any]
+Table = Any  # Arrow's, as is the next
+Schema = Any
 PARTS = ("series", "exceedance", "exceedance_any", "path", "intensity", "count", "event", "event_path")
 _TIME_COLUMNS = ("time", "earliest", "latest")
 _SCORED_COLUMNS = ("value", "expected", "low", "high", "score")
 _KEY_COLUMNS = ("id", "part", "name", "time")
 _EVENT_COLUMNS = ("time", "type", "probability", "earliest", "latest")
+_AT_ONCE = 1000  # replies whose cells are in lists together
 
 
 def forecast_frame(replies: Iterable[Reply], part: str | None = None) -> pd.DataFrame:
     """Every number in some /forecast replies, or those of one part, with times as they were written."""
+    remaining = iter(replies)
+    tables = [forecast_table(some, part) for some in iter(lambda: list(islice(remaining, _AT_ONCE)), [])]
+    tables = tables or [forecast_table([], part)]
+    schema = joint_schema([Outline.of(table) for table in tables])
+    frame: pd.DataFrame = pa.concat_tables([conformed(table, schema) for table in tables]).to_pandas()
+    return frame
+
+
+def forecast_table(replies: Iterable[Reply], part: str | None = None) -> Table:
+    """As `forecast_frame`, in Arrow."""
     blocks = [
-        pd.DataFrame(block if reply.get("id") is None else {"id": reply["id"]} | block)
-        for reply in replies
-        for block in _blocks(reply)
-        if part in (None, block["part"])
+        (reply.get("id"), block) for reply in replies for block in _blocks(reply) if part in (None, block["part"])
     ]
-    # Empty blocks would turn every column into objects, but alone they still name the columns.
-    blocks = [block for block in blocks if len(block)] or blocks or [pd.DataFrame(columns=["part", "name", "time"])]
-    frame = pd.concat(blocks, ignore_index=True)
-    keys = [column for column in _KEY_COLUMNS if column in frame]
-    frame = frame[[*keys, *(column for column in frame if column not in keys)]]
-    return frame if part is None else frame.drop(columns="part")
+    # Empty blocks add no columns, but alone they still name them.
+    blocks = [(key, block) for key, block in blocks if block["time"]] or blocks
+    cells: dict[str, list[Any]] = {name: [] for name in _KEY_COLUMNS}
+    rows = 0
+    for key, block in blocks:
+        size = len(block["time"])
+        block["id"] = key
+        for name, values in block.items():
+            if (column := cells.get(name)) is None:
+                column = cells[name] = []
+            if len(column) < rows:
+                column += [None] * (rows - len(column))
+            column += values if isinstance(values, list) else [values] * size
+        rows += size
+    if all(key is None for key, _ in blocks):
+        del cells["id"]
+    if part is not None:
+        del cells["part"]
+    columns = {}
+    for name, column in cells.items():
+        column += [None] * (rows - len(column))
+        columns[name] = pa.array(column, pa.float64() if name == "probability" else None)
+    return pa.table(columns)
+
+
+class Outline(NamedTuple):
+    """What `joint_schema` needs to know of a table."""
+
+    schema: Schema
+    rows: int
+    with_blanks: frozenset[str]
+
+    @classmethod
+    def of(cls, table: Table) -> "Outline":
+        return cls(table.schema, len(table), frozenset(name for name in table.column_names if table[name].null_count))
+
+
+def joint_schema(outlines: Sequence[Outline]) -> Schema:
+    """For tables one after the other. As in pandas, whole numbers with a blank among them become floats."""
+    outlines = [outline for outline in outlines if outline.rows] or outlines
+    schema = pa.unify_schemas([outline.schema for outline in outlines], promote_options="permissive")
+    fields = []
+    for field in sorted(schema, key=lambda field: field.name != "id"):
+        has_blank = any(field.name in one.with_blanks or field.name not in one.schema.names for one in outlines)
+        fields.append(field.with_type(pa.float64()) if has_blank and pa.types.is_integer(field.type) else field)
+    return pa.schema(fields)
+
+
+def conformed(table: Table, schema: Schema) -> Table:
+    names = table.column_names
+    columns = [
+        table[field.name].cast(field.type, safe=False) if field.name in names else pa.nulls(len(table), field.type)
+        for field in schema
+    ]
+    return pa.table(columns, schema=schema)
 
 
 def next_event_frame(reply: Reply) -> pd.DataFrame:
@@ -76,7 +136,6 @@ def _blocks(reply: Reply) -> Iterator[Json]:
             yield keys | _bands(count) | {"probability": count["at_least_one"]}
     if (events := reply.get("events")) is not None:
         columns: Json = {key: [event[key] for event in events] for key in _EVENT_COLUMNS}
-        columns["probability"] = np.array(columns["probability"], float)  # nulls as NaN, to stay numeric
         yield {"part": "event", "name": columns.pop("type")} | columns
     if paths := reply.get("event_paths"):
         yield {

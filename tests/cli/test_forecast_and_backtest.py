@@ -1,3 +1,4 @@
+import codecs
 import json
 import subprocess
 import sys
@@ -69,6 +70,20 @@ def test_several_ids_get_a_line_each_and_the_same_numbers_in_every_format(engine
     assert typed["mean"][typed.part == "series"].tolist() == means
     assert text["mean"][text.part == "series"].tolist() == pytest.approx(means)
     assert (text.id[0], typed.id[0], typed.time.dtype.kind) == ("'=1+1", "=1+1", "M")
+
+
+@pytest.mark.parametrize("name", ["f.json", "f.csv", "f.parquet"])
+def test_parts_from_several_workers_make_the_same_file(files, name, monkeypatch):
+    series, _ = files
+    pd.concat([series, series[series.id == "b"].assign(id="雨")]).to_csv("s.csv", index=False)
+    read = {"f.parquet": lambda: pd.read_parquet(name).to_csv().encode()}.get(name, Path(name).read_bytes)
+    run("forecast", "--out", name, "--paths", "1")
+    whole = read()
+    monkeypatch.setattr("eventcast.interface.many.ManyForecasts.part_size", lambda *_: 1)
+    monkeypatch.setattr("eventcast.cores.usable_cores", lambda: 2)
+    run("forecast", "--out", name, "--paths", "1")
+    assert read() == whole
+    assert whole.startswith(codecs.BOM_UTF8) == (name == "f.csv")
 
 
 def test_an_id_that_cannot_be_forecast_does_not_stop_the_others(files):

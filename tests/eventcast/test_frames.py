@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from eventcast import Anomalies, Forecast, NextEvent
+from eventcast import Anomalies, Forecast, Forecasts, NextEvent
 
 ONE, TWO = "2024-01-01T01:00:00", "2024-01-01T02:00:00"
 LOAD = {"mean": [1.0, 2.0], "quantiles": {"0.1": [0.5, 1.5]}, "paths": [[3.0, 4.0], [5.0, 6.0]]}
@@ -38,6 +38,17 @@ def test_each_part_alone_and_within_the_whole(part):
 def test_events_have_the_same_columns_when_there_are_none_or_they_have_no_windows(events):
     frame = Forecast(REPLY | {"events": events}).to_frame("event")
     assert (list(frame), len(frame)) == (list(Forecast(REPLY).to_frame("event")), len(events))
+
+
+def test_replies_with_other_parts_make_one_frame_however_many_are_taken_at_once(monkeypatch):
+    counts_alone = REPLY | {"id": None, "series": None, "events": []}
+    forecasts = Forecasts(map(Forecast, [counts_alone, REPLY]))
+    whole = forecasts.to_frame()
+    monkeypatch.setattr("eventcast.frames._AT_ONCE", 1)
+    pd.testing.assert_frame_equal(forecasts.to_frame(), whole)
+    assert list(whole)[:7] == ["id", "part", "name", "time", "mean", "0.1", "probability"]
+    assert whole["id"].isna().tolist()[2:4] == [True, False]
+    assert (whole["path"].dtype, forecasts.to_frame("path")["path"].dtype) == (float, int)
 
 
 def test_an_unknown_part_is_refused():

@@ -1,63 +1,92 @@
 """Request bodies made from a history, so that files and frames are answered exactly as requests are."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from eventcast.arrays import Json
+from eventcast.arrays import Bools, Ints, Json
 from eventcast.errors import InputError, listed
 from eventcast.history.alignment import JITTER
 from eventcast.history.clock import Clock
 from eventcast.history.dataset import EventLog, History, Series
 from eventcast.history.grid import Grid
 from eventcast.history.step import Step
-from eventcast.history.times import format_time, format_times
+from eventcast.history.times import JsonTime, format_time, format_times
+
+
+class Cut(NamedTuple):
+    """Where a history is cut for a forecast."""
+
+    grid: Grid  # the series', or with none, one through the origin
+    row: int  # the last whole step
+    origin: int
+
+
+def cut_of(card: Json, clock: Clock, history: History, origin: int | None) -> Cut:
+    """For the model described by `card`. By default, at the end of what is known."""
+    if origin is None or history.fault or (card["variables"] and history.series is None):
+        origin = last_known(card, history)
+    series = history.series if card["variables"] else None
+    if series is None:
+        grid = Grid.through(clock, Step.parse(card["step"]), origin)
+        return Cut(grid, math.floor(grid.position(origin)), origin)
+    row = math.floor(series.grid.position(origin))
+    if not 0 <= row < len(series.values) + card["context"] - 1:
+        first, last = format_times(series.grid.times(np.array([0, len(series.values) - 1])), clock)
+        raise InputError(f"the series runs from {first} to {last}, which is no history for {_written(origin, clock)}")
+    return Cut(series.grid, row, origin)
 
 
 def forecast_body(card: Json, clock: Clock, history: History, origin: int | None = None) -> Json:
     """What the model described by `card` uses of `history` at `origin`: by default, the end of what is known."""
-    if origin is None or (card["variables"] and history.series is None):
-        origin = last_known(card, history)
-    series, context, horizon = history.series if card["variables"] else None, card["context"], card["horizon"]
-    grid = Grid.through(clock, Step.parse(card["step"]), origin) if series is None else series.grid
-    row = int(np.floor(grid.positions(np.array([origin]))[0]))
+    cut = cut_of(card, clock, history, origin)
     body: Json = dict(card.get("request", {}))  # what `auto` must be told, having no training to go by
     if history.id is not None:
         body["id"] = history.id
-    body["origin"] = format_time(origin, clock, clock.timezone is not None)
-    if series is not None:
-        if not 0 <= row < len(series.values) + context - 1:
-            first, last = format_times(grid.times(np.array([0, len(series.values) - 1])), clock)
-            raise InputError(f"the series runs from {first} to {last}, which is no history for {body['origin']}")
+    body["origin"] = _written(cut.origin, clock)
+    if card["variables"] and (series := history.series) is not None:
+        start = cut.row - card["context"] + 1
         measured = [*card["variables"], *card.get("past_covariates", ())]
-        body["series"] = _table(series, measured, row - context + 1, row + 1)
+        body["series"] = _table(series, measured, start, cut.row + 1)
         if card["covariates"]:
-            body["covariates"] = _table(series, card["covariates"], row - context + 1, row + horizon + 1)
+            body["covariates"] = _table(series, card["covariates"], start, cut.row + card["horizon"] + 1)
         if card.get("static"):
             body["static"] = attributes(series, card["static"])
-    return body | _event_fields(card, history.events, grid.moved(row), origin)
 
-
-def _event_fields(card: Json, events: EventLog, grid: Grid, origin: int) -> Json:
-    """Row 0 of `grid` is the last whole step."""
-    rows = np.array([-card["context"], 0, card["horizon"], card["horizon"] + 1])
-    start, last_step, end, after_end = grid.times(rows).tolist()
-    if card.get("reading") is None:  # format 1 sees nothing between steps
-        origin = last_step
-    else:  # the last period may be timed by its start
-        end = after_end - 1
-    with_ends = uses_ends(card)
-    past = events.between(start, origin)
-    if with_ends:
-        past = events.during(start, origin)
-        planned = _of_types(past, card["planned_types"])
-        past = replace(past, ends=np.where(planned, past.ends, np.minimum(past.ends, origin)))
-    fields = {"events": event_list(past, grid.clock, with_ends)}
+    past, planned, ends = sent_events(card, history.events, *event_spans(card, cut))
+    events, with_ends = replace(history.events, ends=ends), uses_ends(card)
+    body["events"] = event_list(events[past], cut.grid.clock, with_ends)
     if card["planned_types"]:
-        future = events.between(origin, end)
-        fields["planned_events"] = event_list(future[_of_types(future, card["planned_types"])], grid.clock, with_ends)
-    return fields
+        body["planned_events"] = event_list(events[planned], cut.grid.clock, with_ends)
+    return body
+
+
+def event_spans(card: Json, cut: Cut) -> tuple[int, int, int]:
+    """The past is after the first of these instants and up to the second, and plans are up to the third."""
+    grid, row = cut.grid, cut.row
+    start = grid.time(row - card["context"])
+    if card.get("reading") is None:  # format 1 sees nothing between steps
+        return start, grid.time(row), grid.time(row + card["horizon"])
+    return start, cut.origin, grid.time(row + card["horizon"] + 1) - 1  # the last period may be timed by its start
+
+
+def sent_events(
+    card: Json, events: EventLog, start: Ints | int, origin: Ints | int, end: Ints | int
+) -> tuple[Bools, Bools, Ints]:
+    """Which events are of the past, which are plans, and their ends as far as they are known at the origin.
+
+    The instants are those of `event_spans`, for all events or for each.
+    """
+    is_planned = _of_types(events, card["planned_types"])
+    has_begun = events.times <= origin
+    planned = is_planned & ~has_begun & (events.times <= end)
+    if not uses_ends(card):
+        return has_begun & (events.times > start), planned, events.times
+    ends = np.where(is_planned, events.ends, np.minimum(events.ends, origin))
+    return has_begun & (events.ends > start), planned, ends
 
 
 def uses_ends(card: Json) -> bool:
@@ -67,15 +96,17 @@ def uses_ends(card: Json) -> bool:
 
 def last_known(card: Json, history: History) -> int:
     """The last measurement, or with no series the last event. Covariates and planned events may run on after it."""
+    if history.fault:
+        raise InputError(history.fault)
     if card["variables"]:
         if history.series is None:
             raise InputError(f"this model needs a series with {listed(card['variables'])}")
-        rows = np.flatnonzero(~np.isnan(history.series.columns(card["variables"])).all(1))
+        rows = np.isfinite(history.series.columns(card["variables"])).nonzero()[0]
         if not rows.size:
             raise InputError("the series has no values")
-        grid, last = history.series.grid, int(rows[-1])
+        grid, last = history.series.grid, rows.item(-1)
         if history.series.last_sentinel is not None:
-            row = int(grid.positions(np.array([history.series.last_sentinel]))[0] + JITTER)
+            row = int(grid.position(history.series.last_sentinel) + JITTER)
             last = max(last, min(row, len(history.series.values) - 1))
         return grid.time(last)
     times = history.events.times[~_of_types(history.events, card["planned_types"])]
@@ -108,8 +139,12 @@ def attributes(series: Series, names: Sequence[str]) -> Json:
     return found
 
 
-def _of_types(events: EventLog, names: Sequence[str]) -> np.ndarray:
-    return np.isin(events.codes, [code for code, name in enumerate(events.names) if name in names])
+def _written(instant: int, clock: Clock) -> JsonTime:
+    return format_time(instant, clock, clock.timezone is not None)
+
+
+def _of_types(events: EventLog, names: Sequence[str]) -> Bools:
+    return np.array([name in names for name in events.names], bool)[events.codes]
 
 
 def _table(series: Series, names: Sequence[str], start: int, stop: int) -> Json:

@@ -1,7 +1,7 @@
 """The /forecast route: predictions written out as replies."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from functools import cached_property, lru_cache
 from itertools import islice
 from typing import Any
 
@@ -9,7 +9,6 @@ import numpy as np
 
 from eventcast.answers.forecast_query import ForecastQuery, forecast_query
 from eventcast.answers.prediction import (
-    Bands,
     EventPrediction,
     Exceedance,
     ExpectedEvents,
@@ -20,8 +19,8 @@ from eventcast.answers.requests import ForecastRequest
 from eventcast.answers.rounding import rounded, significant
 from eventcast.arrays import Floats, Ints, Json
 from eventcast.history.clock import HOUR, SECOND
-from eventcast.history.grid import Grid
 from eventcast.history.spec import Spec
+from eventcast.history.times import JsonTime
 
 
 def prepare(spec: Spec, predictor: Forecaster, request: ForecastRequest) -> ForecastQuery:
@@ -31,50 +30,93 @@ def prepare(spec: Spec, predictor: Forecaster, request: ForecastRequest) -> Fore
 
 
 def answer(spec: Spec, predictor: Forecaster, queries: Sequence[ForecastQuery]) -> list[Json]:
+    horizons: dict[object, _Horizon] = {}
     replies = []
     for query, prediction in zip(queries, predictor.forecast(queries), strict=True):
-        grid = query.track.grid.moved(spec.context - 1)
-        instants = grid.times(np.arange(query.horizon + 1))
-        written_origin, *times = query.clock.write(instants)
-        origin = grid.anchor
-        if query.offset:
-            origin += round(query.offset * int(instants[1] - instants[0]))
-            # On its own, so that its fraction of a second is not added to every step.
-            written_origin = query.clock.write(np.array([origin]))[0]
-        reply: Json = {"origin": written_origin, "series": None, "intensity": None, "counts": None, "events": None}
+        key = (query.track.grid, query.clock, query.horizon, query.offset, query.request.resolution)
+        if (horizon := horizons.get(key)) is None:
+            horizon = horizons[key] = _Horizon(spec, query)
+        levels = _level_names(*query.request.quantiles)
+        reply = {"origin": horizon.written_origin, "series": None, "intensity": None, "counts": None, "events": None}
         if prediction.series is not None:
-            reply["series"] = {"times": times, "values": _series(spec, query, prediction.series)}
+            reply["series"] = {"times": horizon.steps.copy(), "values": _series(spec, query, levels, prediction.series)}
         if prediction.events is not None:
-            reply |= _event_parts(spec, query, grid, origin, prediction.events)
+            reply |= _event_parts(spec, query, horizon, levels, prediction.events)
         replies.append(reply)
     return replies
 
 
-def _by_level(query: ForecastQuery, values: list[Any]) -> Json:
-    return dict(zip(map(repr, query.request.quantiles), values, strict=True))
+class _Horizon:
+    """The times of a reply. Most ids of a file share them, so they are written once."""
+
+    def __init__(self, spec: Spec, query: ForecastQuery) -> None:
+        self._spec = spec
+        self._query = query
+        self._grid = grid = query.track.grid.moved(spec.context - 1)
+        instants = grid.times(np.arange(query.horizon + 1))
+        self._origin = grid.anchor
+        self._end = instants.item(-1)
+        self.written_origin: Any
+        self.written_origin, *self.steps = query.clock.write(instants)
+        if query.offset:
+            self._origin += round(query.offset * int(instants[1] - instants[0]))
+            # On its own, so that its fraction of a second is not added to every step.
+            self.written_origin = query.clock.write(np.array([self._origin]))[0]
+
+    @cached_property
+    def cells(self) -> tuple[list[JsonTime], Floats]:
+        """Of the intensity's cells after the origin: their ends, and their widths in the unit of its rates."""
+        query, resolution = self._query, self._query.request.resolution
+        edges = self._grid.instants(np.arange(query.horizon * resolution + 1) / resolution)
+        if query.offset:
+            edges = np.append(self._origin, edges[edges > self._origin])
+        unit = self._spec.spacing.length if self._spec.numbered else HOUR
+        return query.clock.write(edges[1:]), np.maximum(edges[1:] - edges[:-1], 1) / unit
+
+    def write(self, moments: Floats, *borders: Floats) -> list[list[JsonTime]]:
+        """Positions, to the second if steps are long, and within the horizon. Only a border may be the origin."""
+        anchor = self._grid.anchor
+        tick = SECOND if self._grid.step.length >= 60 * SECOND else 1
+        instants = self._grid.instants(np.array([moments, *borders]))
+        instants = anchor + (instants + (tick // 2 - anchor)) // tick * tick
+        after_origin = anchor + ((self._origin - anchor) // tick + 1) * tick
+        earliest = np.array([after_origin, *[self._origin] * len(borders)])[:, None]
+        instants = np.minimum(np.maximum(instants, earliest), self._end)
+        if np.count_nonzero(instants % SECOND):  # only the lists that have a fraction of a second show it
+            return list(map(self._query.clock.write, instants))
+        written = self._query.clock.write(instants.ravel())
+        return [written[row * len(moments) : (row + 1) * len(moments)] for row in range(len(instants))]
 
 
-def _series(spec: Spec, query: ForecastQuery, series: SeriesPrediction) -> Json:
+@lru_cache(maxsize=16)
+def _level_names(*levels: float) -> tuple[str, ...]:
+    return tuple(map(repr, levels))
+
+
+def _bands(levels: tuple[str, ...], mean: Any, quantiles: list[Any]) -> Json:
+    return {"mean": mean, "quantiles": dict(zip(levels, quantiles, strict=True))}
+
+
+def _series(spec: Spec, query: ForecastQuery, levels: tuple[str, ...], series: SeriesPrediction) -> Json:
     asked, values = query.asked, {}
-    for index, name in enumerate(spec.variable_names):
-        bands = Bands(series.bands.mean[index], series.bands.quantiles[:, index])
-        paths, chances, least = series.paths[index], series.exceedances.get(name), None
+    # From the history and not the bands, so that a level's digits do not depend on the other levels asked for.
+    ranges = (np.fmax.reduce(query.track.values) - np.fmin.reduce(query.track.values)).tolist()
+    bands = np.concatenate([series.bands.mean[None], series.bands.quantiles])
+    for index, variable in enumerate(spec.variables):
+        own, paths, chances, least = bands[:, index], series.paths[index], series.exceedances.get(variable.name), None
+        thresholds = asked.thresholds.get(variable.name)
         if (meter := query.meters.get(index)) is not None:
             paths, least = meter.readings(paths), meter.last_reading
-            bands = Bands(paths.mean(0), np.quantile(paths, asked.quantiles, axis=0))
-            chances = _exceedance(paths, asked.thresholds[name]) if name in asked.thresholds else None
-        # From the history and not the bands, so that a level's digits do not depend on the other levels asked for.
-        past = query.track.values[:, index]
-        scale = float(np.fmax.reduce(past) - np.fmin.reduce(past))
-        scale = min(scale, spec.variables[index].spread) if scale > 0 else spec.variables[index].spread
-        quantiles = _by_level(query, rounded(bands.quantiles, scale, least))
-        part = {"mean": rounded(bands.mean, scale, least), "quantiles": quantiles}
+            own = np.vstack([paths.mean(0), np.quantile(paths, asked.quantiles, axis=0)])
+            chances = None if thresholds is None else _exceedance(paths, thresholds)
+        scale = min(ranges[index], variable.spread) if ranges[index] > 0 else variable.spread
+        mean, *quantiles = rounded(own, scale, least)
+        part = values[variable.name] = _bands(levels, mean, quantiles)
         if asked.paths:
             part["paths"] = rounded(paths[: asked.paths], scale, least)
-        if chances is not None:
-            rows = zip(asked.thresholds[name], rounded(chances.by_step), rounded(chances.any_step), strict=True)
+        if chances is not None and thresholds is not None:
+            rows = zip(thresholds, rounded(chances.by_step), rounded(chances.any_step), strict=True)
             part["thresholds"] = [{"value": at, "by_step": steps, "any_step": ever} for at, steps, ever in rows]
-        values[name] = part
     return values
 
 
@@ -84,73 +126,51 @@ def _exceedance(readings: Floats, thresholds: list[float]) -> Exceedance:
     return Exceedance(by_step, by_step[:, -1])
 
 
-def _event_parts(spec: Spec, query: ForecastQuery, grid: Grid, origin: int, prediction: EventPrediction) -> Json:
-    resolution = query.request.resolution
-    edges = grid.instants(np.arange(query.horizon * resolution + 1) / resolution)
-    cells = prediction.cells
-    if query.offset:
-        first = int(np.searchsorted(edges, origin, side="right")) - 1
-        edges = np.append(origin, edges[first + 1 :])
-        cells = Bands(cells.mean[..., first:], cells.quantiles[..., first:])
-    unit, per = ("1/step", spec.spacing.length) if spec.numbered else ("1/h", HOUR)
-    widths = np.maximum(np.diff(edges), 1) / per
-    rates = Bands(cells.mean / widths, cells.quantiles / widths)
-    means, quantiles = significant(rates.mean), significant(rates.quantiles.swapaxes(0, 1), digits=4)
-    totals, chances = significant(cells.mean.sum(1)), significant(prediction.at_least_one)
+def _event_parts(
+    spec: Spec, query: ForecastQuery, horizon: _Horizon, levels: tuple[str, ...], prediction: EventPrediction
+) -> Json:
+    times, widths = horizon.cells
+    after_origin = slice(-len(widths), None)
+    expected = prediction.cells.mean[:, after_origin]
+    means = significant(expected / widths)
+    quantiles = significant(prediction.cells.quantiles[..., after_origin].swapaxes(0, 1) / widths, digits=4)
+    totals, chances = significant(np.array([expected.sum(1), prediction.at_least_one]))
     count_quantiles = prediction.count_quantiles.T.astype(np.int64).tolist()
     intensity, counts = {}, {}
     for code, name in enumerate(spec.forecast_types):
-        intensity[name] = {"mean": means[code], "quantiles": _by_level(query, quantiles[code])}
-        counts[name] = {
-            "mean": totals[code],
-            "at_least_one": chances[code],
-            "quantiles": _by_level(query, count_quantiles[code]),
-        }
-    times = _EventTimes(query, grid, origin)
+        intensity[name] = _bands(levels, means[code], quantiles[code])
+        count = {"mean": totals[code], "at_least_one": chances[code]}
+        counts[name] = count | _bands(levels, totals[code], count_quantiles[code])
     parts = {
-        "intensity": {"times": query.clock.write(edges[1:]), "unit": unit, "types": intensity},
+        "intensity": {"times": times.copy(), "unit": "1/step" if spec.numbered else "1/h", "types": intensity},
         "counts": counts,
-        "events": _events(spec, times, prediction.events),
+        "events": _events(spec, horizon, prediction.events),
     }
     if query.asked.paths and prediction.paths is not None:
-        parts["event_paths"] = _event_paths(spec, times, prediction.paths[: query.asked.paths])
+        parts["event_paths"] = _event_paths(spec, horizon, prediction.paths[: query.asked.paths])
     return parts
 
 
-@dataclass(frozen=True)
-class _EventTimes:
-    """Writes positions to the second, where steps are long enough, and within the horizon."""
-
-    query: ForecastQuery
-    grid: Grid
-    origin: int
-
-    def write(self, positions: Floats, after_origin: bool = False) -> list[Any]:
-        anchor = self.grid.anchor
-        tick = SECOND if self.grid.step.length >= 60 * SECOND else 1
-        instants = anchor + (self.grid.instants(positions) - anchor + tick // 2) // tick * tick
-        earliest = anchor + ((self.origin - anchor) // tick + 1) * tick if after_origin else self.origin
-        return self.query.clock.write(np.minimum(np.maximum(instants, earliest), self.grid.time(self.query.horizon)))
-
-
-def _events(spec: Spec, times: _EventTimes, events: ExpectedEvents) -> list[Json]:
+def _events(spec: Spec, horizon: _Horizon, events: ExpectedEvents) -> list[Json]:
+    if not len(events.codes):
+        return []
     order = np.lexsort((events.codes, events.positions))
-    unknown = [None] * len(order)
-    columns = {
-        "time": times.write(events.positions[order], after_origin=True),
-        "type": [spec.type_names[code] for code in events.codes[order].tolist()],
-        "probability": unknown if events.probability is None else significant(events.probability[order]),
-        "earliest": unknown if events.earliest is None else times.write(events.earliest[order]),
-        "latest": unknown if events.latest is None else times.write(events.latest[order]),
-    }
-    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+    unknown: list[Any] = [None] * len(order)
+    borders = [border[order] for border in (events.earliest, events.latest) if border is not None]
+    times, *written_borders = horizon.write(events.positions[order], *borders)
+    chances = unknown if events.probability is None else significant(events.probability[order])
+    rows = zip(times, events.codes[order].tolist(), chances, *(written_borders or (unknown, unknown)), strict=True)
+    return [
+        {"time": time, "type": spec.type_names[code], "probability": chance, "earliest": earliest, "latest": latest}
+        for time, code, chance, earliest, latest in rows
+    ]
 
 
-def _event_paths(spec: Spec, times: _EventTimes, paths: Sequence[tuple[Floats, Ints]]) -> list[list[Json]]:
+def _event_paths(spec: Spec, horizon: _Horizon, paths: Sequence[tuple[Floats, Ints]]) -> list[list[Json]]:
     sizes = [len(codes) for _, codes in paths]
     positions = np.concatenate([positions for positions, _ in paths])
     codes = np.concatenate([codes for _, codes in paths]).astype(np.int64)
     order = np.lexsort((codes, positions, np.repeat(np.arange(len(paths)), sizes)))
-    pairs = zip(times.write(positions[order], after_origin=True), codes[order].tolist(), strict=True)
+    pairs = zip(horizon.write(positions[order])[0], codes[order].tolist(), strict=True)
     events = ({"time": time, "type": spec.type_names[code]} for time, code in pairs)
     return [list(islice(events, size)) for size in sizes]

@@ -1,25 +1,26 @@
 """A /forecast request, checked against the model and cut to its window."""
 
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from eventcast.answers.findings import check_covariates, check_history, drift_of, findings
+from eventcast.answers.findings import check_covariates, check_history, drifts_of, note_findings
 from eventcast.answers.known_events import known_events
-from eventcast.answers.meanings import blank_sentinels, meaning_notices, without_strays
-from eventcast.answers.query import Query, RequestClock, event_log, event_times
+from eventcast.answers.meanings import blank_sentinels, check_meanings, without_strays
+from eventcast.answers.query import Query, RequestClock
 from eventcast.answers.readings import Meter, meters_of, with_meter_paths
+from eventcast.answers.request_times import RequestTimes
 from eventcast.answers.requests import ForecastRequest, Table
-from eventcast.answers.tables import static_values, table_grid, table_rows, table_times
-from eventcast.arrays import Bools, Floats, Ints
+from eventcast.answers.stack import Entry, Stack
+from eventcast.answers.tables import static_values, table_grid, table_rows
+from eventcast.arrays import Ints
 from eventcast.errors import InputError, Notice, listed, pointer_to, quoted
 from eventcast.history.clock import FIRST_INSTANT, LAST_INSTANT
 from eventcast.history.dataset import ONLY_TYPE, tidy
 from eventcast.history.grid import Grid
-from eventcast.history.local import instants_in_sequence
 from eventcast.history.spec import Spec
 from eventcast.history.step import Step
-from eventcast.history.times import WrittenTimes, parse_times
 from eventcast.history.track import Track, learnable
 
 
@@ -39,59 +40,79 @@ class ForecastQuery(Query):
 
 
 def forecast_query(spec: Spec, request: ForecastRequest) -> ForecastQuery:
-    horizon = request.horizon or spec.horizon
-    _check_fields(spec, request, horizon)
-    series_times = table_times(request.series, spec, "series")
-    covariate_times = table_times(request.covariates, spec, "covariates")
-    past_times = event_times(request.events, spec)
-    planned_times = event_times(request.planned_events, spec, "planned_events")
-    origin_times = parse_times([] if request.origin is None else [request.origin], spec.numbered, "/origin")
-    clock = RequestClock.of(spec, series_times, covariate_times, past_times, planned_times, origin_times)
-
+    _check_horizon(spec, request)
+    check_tables(spec, request.series, request.covariates)
+    _check_fields(spec, request)
     notices: list[Notice] = []
+    times = RequestTimes.of(spec, request, request.origin, "/origin", notices)
+    instants = times.series
     keep_all = request.keep_all or spec.keeps_all
-    series_instants = instants_in_sequence(series_times, clock.clock, notices)
-    covariate_instants = instants_in_sequence(covariate_times, clock.clock, notices)
     if request.series is not None and request.origin is None and not spec.is_format_1 and not keep_all:
-        series, series_instants = without_strays(request.series, series_instants, spec, clock, notices)
+        series, instants = without_strays(request.series, instants, spec, times.clock, notices)
         request = request if series is request.series else request.model_copy(update={"series": series})
-    grid, origin = _window_grid(spec, request, clock, series_instants, origin_times, notices)
-    measured, present = _series_window(request.series, series_instants, grid, spec, notices)
-    covariates = _covariate_window(request.covariates, covariate_instants, grid, spec, notices)
-    static = static_values(request.static, spec, notices) if request.static or spec.static else np.empty(0)
-    # Those of the events come after those of the tables.
-    event_notices: list[Notice] = []
-    past = event_log(request.events, past_times.on(clock.clock), spec, event_notices, "events", clock.clock)
-    planned = event_log(
-        request.planned_events, planned_times.on(clock.clock), spec, event_notices, "planned_events", clock.clock
-    )
-    events = known_events(spec, grid, origin, past, planned, request.origin is not None, event_notices)
 
-    blank_sentinels(spec, spec.variables + spec.past_covariates, measured, grid, events, keep_all, notices)
-    blank_sentinels(spec, spec.covariates, covariates, grid, events, keep_all, notices)
-    values, past_covariates = measured[:, : len(spec.variables)], measured[:, len(spec.variables) :]
-    check_covariates(spec, covariates[spec.context : spec.context + horizon], notices)
-    check_history(spec, values[: spec.context], notices)
-    notices += meaning_notices(spec, values[: spec.context], present, grid)
-    notices += event_notices
+    entry = Entry(request.id, *_window_grid(spec, request, times, instants, notices), notices)
+    stack = Stack.blank(spec, [entry])
+    if request.series is not None:
+        _add_series(stack, request.series, instants)
+    if request.covariates is not None:
+        _add_covariates(stack, request.covariates, times.covariates)
+    if request.static or spec.static:
+        entry.static = static_values(request.static, spec, notices)
+    logs = times.logs(spec, request, entry.event_notices)
+    entry.events = known_events(spec, entry.grid, entry.origin, *logs, request.origin is not None, entry.event_notices)
 
-    track = Track(request.id, grid, values, covariates, events, past_covariates, static)
-    track = learnable(track, spec, spec.context, keep_all)
-    drift = drift_of(spec, track.values[: spec.context], notices)
+    [query] = queries_of(stack, request, times.clock)
+    if isinstance(query, InputError):
+        raise query
+    return query
+
+
+def queries_of(stack: Stack, request: ForecastRequest, clock: RequestClock) -> list[ForecastQuery | InputError]:
+    """Checks each window and puts it in the model's terms. Of `request`, only the settings are read."""
+    spec, variables = stack.spec, len(stack.spec.variables)
+    horizon = request.horizon or spec.horizon
+    keep_all = request.keep_all or spec.keeps_all
+    blank_sentinels(stack, spec.variables + spec.past_covariates, stack.measured, keep_all)
+    blank_sentinels(stack, spec.covariates, stack.covariates, keep_all)
+    check_covariates(stack, horizon)
+    check_history(stack)
+    check_meanings(stack)
+
+    tracks = []
+    tables = zip(stack.measured[..., :variables], stack.covariates, stack.measured[..., variables:], strict=True)
+    for entry, (values, covariates, past_covariates) in zip(stack.entries, tables, strict=True):
+        entry.notices.extend(entry.event_notices)
+        track = Track(entry.id, entry.grid, values, covariates, entry.events, past_covariates, entry.static)
+        tracks.append(learnable(track, spec, spec.context, keep_all))
+    past = np.array([track.values for track in tracks])[:, : spec.context]
+    drifts = drifts_of(stack, past)
     if not spec.is_format_1:
-        notices += findings(spec, track, horizon, clock)
-    return ForecastQuery(
-        id=request.id,
-        clock=clock,
-        notices=notices,
-        drift=drift,
-        track=track,
-        horizon=horizon,
-        request=with_meter_paths(spec, request) if spec.meters else request,
-        asked=request,
-        offset=_offset(grid, spec.context - 1, origin),
-        meters=meters_of(spec, values[: spec.context], track, notices),
-    )
+        note_findings(stack, tracks, past, horizon, clock)
+
+    for_model = with_meter_paths(spec, request) if spec.meters else request
+    queries: list[ForecastQuery | InputError] = []
+    for index, (entry, track, drift) in enumerate(zip(stack.entries, tracks, drifts, strict=True)):
+        try:
+            meters = meters_of(spec, stack.past[index], track, entry.notices) if spec.meters else {}
+        except InputError as error:
+            entry.refuse(error)
+        queries.append(
+            entry.refusal
+            or ForecastQuery(
+                id=entry.id,
+                clock=clock,
+                notices=entry.notices,
+                drift=drift,
+                track=track,
+                horizon=horizon,
+                request=for_model,
+                asked=request,
+                offset=_offset(entry.grid, spec.context - 1, entry.origin),
+                meters=meters,
+            )
+        )
+    return queries
 
 
 def _offset(grid: Grid, row: int, origin: int) -> float:
@@ -99,10 +120,18 @@ def _offset(grid: Grid, row: int, origin: int) -> float:
     return 0.0 if origin == start else (origin - start) / (grid.time(row + 1) - start)
 
 
-def _check_fields(spec: Spec, request: ForecastRequest, horizon: int) -> None:
-    if horizon > spec.horizon:
+def check_settings(spec: Spec, request: ForecastRequest) -> None:
+    """All that does not depend on the tables."""
+    _check_horizon(spec, request)
+    _check_fields(spec, request)
+
+
+def _check_horizon(spec: Spec, request: ForecastRequest) -> None:
+    if (horizon := request.horizon or spec.horizon) > spec.horizon:
         raise InputError(f"horizon {horizon} is beyond the {spec.horizon} steps this model was trained for", "/horizon")
-    check_tables(spec, request.series, request.covariates)
+
+
+def _check_fields(spec: Spec, request: ForecastRequest) -> None:
     if request.step is not None and _step(request.step) != spec.spacing:
         raise InputError(f"this model's step is {spec.spacing.describe(spec.clock)}; leave `step` out", "/step")
     for index, name in enumerate(request.planned_types):
@@ -145,73 +174,58 @@ def _not_planned(spec: Spec, name: str, pointer: str) -> InputError:
 
 
 def _window_grid(
-    spec: Spec,
-    request: ForecastRequest,
-    clock: RequestClock,
-    series_instants: Ints,
-    origin_times: WrittenTimes,
-    notices: list[Notice],
+    spec: Spec, request: ForecastRequest, times: RequestTimes, series_instants: Ints, notices: list[Notice]
 ) -> tuple[Grid, int]:
-    """The grid whose row `context - 1` is the last whole step, and the origin."""
-    origin = origin_times.on(clock.clock)
-    between_steps = False
-    if request.series is not None:
-        grid, row = table_grid(request.series, series_instants, clock.clock, spec.spacing)
-        # An origin that repeats the last time means that row, whatever its jitter or its pass of a repeated hour.
-        if origin.size and (
-            request.series.times is None or request.origin != request.series.times[series_instants.argmax()]
-        ):
-            position = float(grid.positions(origin)[0])
-            row = int(np.floor(position))
-            between_steps = position != row and not spec.is_format_1
-            if position != row and spec.is_format_1:
-                moved_to = clock.write(grid.times(np.array([row])))[0]
-                notices.append(Notice("origin_moved", f"the origin is between two steps, and was moved to {moved_to}"))
-    elif origin.size:
-        grid, row = Grid.through(clock.clock, spec.spacing, int(origin[0])), 0
-    else:
-        raise InputError("with no series, `origin` must say until when the log is complete", "/origin")
-    if not _representable(grid, row - spec.context, row + spec.horizon):
-        within = "the range of step numbers" if spec.numbered else "the years 1 to 9999"
-        raise InputError(
-            f"the context and the horizon must lie within {within}", "/origin" if origin.size else "/series"
-        )
-    return grid.moved(row - spec.context + 1), int(origin[0]) if between_steps else grid.time(row)
+    clock, origin = times.clock, times.moment
+    if request.series is None:
+        if origin is None:
+            raise InputError("with no series, `origin` must say until when the log is complete", "/origin")
+        return window_at_row(spec, Grid.through(clock.clock, spec.spacing, origin), 0)
+    grid, row = table_grid(request.series, series_instants, clock.clock, spec.spacing)
+    if origin is None:
+        return window_at_row(spec, grid, row, "/series")
+    # An origin that repeats the last time means that row, whatever its jitter or its pass of a repeated hour.
+    if request.series.times is not None and request.origin == request.series.times[series_instants.argmax()]:
+        return window_at_row(spec, grid, row)
+    return window_at(spec, grid, origin, clock, notices)
 
 
-def _representable(grid: Grid, *rows: int) -> bool:
-    """Roughly first, since the exact times of rows that are far out would overflow."""
-    return all(abs(row) * grid.step.length < 2**60 and FIRST_INSTANT <= grid.time(row) <= LAST_INSTANT for row in rows)
+def window_at(spec: Spec, grid: Grid, origin: int, clock: RequestClock, notices: list[Notice]) -> tuple[Grid, int]:
+    """As `window_at_row`, for an origin that may lie between two steps of `grid`."""
+    position = grid.position(origin)
+    window, last_step = window_at_row(spec, grid, math.floor(position))
+    if position.is_integer():
+        return window, last_step
+    if not spec.is_format_1:
+        return window, origin
+    moved_to = clock.write(np.array([last_step]))[0]
+    notices.append(Notice("origin_moved", f"the origin is between two steps, and was moved to {moved_to}"))
+    return window, last_step
 
 
-def _series_window(
-    table: Table | None, instants: Ints, grid: Grid, spec: Spec, notices: list[Notice]
-) -> tuple[Floats, Bools]:
-    """The variables and then the past covariates, NaN after the origin; and which steps of the context had a row."""
+def window_at_row(spec: Spec, grid: Grid, row: int, pointer: str = "/origin") -> tuple[Grid, int]:
+    """The grid whose row `context - 1` is this row, and the origin."""
+    for edge in (row - spec.context, row + spec.horizon):
+        # Roughly first, since the exact times of rows that are far out would overflow.
+        if abs(edge) * grid.step.length >= 2**60 or not FIRST_INSTANT <= grid.time(edge) <= LAST_INSTANT:
+            within = "the range of step numbers" if spec.numbered else "the years 1 to 9999"
+            raise InputError(f"the context and the horizon must lie within {within}", pointer)
+    return grid.moved(row - spec.context + 1), grid.time(row)
+
+
+def _add_series(stack: Stack, table: Table, instants: Ints) -> None:
+    spec, [entry] = stack.spec, stack.entries
     names = spec.variable_names + spec.past_covariate_names
-    window = np.full((spec.context + spec.horizon, len(names)), np.nan)
-    present = np.zeros(spec.context, bool)
-    if table is not None:
-        rows, values = table_rows(table, instants, grid, names, "series", notices, spec.text_columns)
-        if late := np.count_nonzero(rows >= spec.context):
-            notices.append(Notice("after_origin", f"ignored {late} series rows after the origin"))
-        kept = (rows >= 0) & (rows < spec.context)
-        first = max(int(rows[0]), 0)
-        absent = spec.context - first - np.count_nonzero(kept)
-        if absent > 0 and spec.absent_is_zero:
-            counted = [index for index in range(len(spec.variables)) if index not in spec.meters]
-            window[first : spec.context, counted] = 0.0
-        elif absent > 0:
-            notices.append(Notice("missing_rows", f"{absent} steps up to the origin have no row, and count as missing"))
-        window[rows[kept]] = values[kept]
-        present[rows[kept]] = True
-    return window, present
+    rows, values = table_rows(table, instants, entry.grid, names, "series", entry.notices, spec.text_columns)
+    start, stop = rows.searchsorted((0, spec.context)).tolist()
+    if late := len(rows) - stop:
+        entry.notices.append(Notice("after_origin", f"ignored {late} series rows after the origin"))
+    stack.measure(0, rows[start:stop], values[start:stop], max(rows.item(0), 0))
 
 
-def _covariate_window(table: Table | None, instants: Ints, grid: Grid, spec: Spec, notices: list[Notice]) -> Floats:
-    window = np.full((spec.context + spec.horizon, len(spec.covariates)), np.nan)
-    if table is not None:
-        rows, values = table_rows(table, instants, grid, spec.covariate_names, "covariates", notices, spec.text_columns)
-        kept = (rows >= 0) & (rows < len(window))
-        window[rows[kept]] = values[kept]
-    return window
+def _add_covariates(stack: Stack, table: Table, instants: Ints) -> None:
+    spec, [entry] = stack.spec, stack.entries
+    names = spec.covariate_names
+    rows, values = table_rows(table, instants, entry.grid, names, "covariates", entry.notices, spec.text_columns)
+    start, stop = rows.searchsorted((0, spec.context + spec.horizon)).tolist()
+    stack.covariates[0, rows[start:stop]] = values[start:stop]

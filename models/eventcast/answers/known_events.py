@@ -54,13 +54,8 @@ def _joined(past: EventLog, planned: EventLog) -> EventLog:
         return past
     if len(past) and past.times[-1] >= planned.times[0]:
         past = past[~_is_among(past, planned)]
-    return EventLog.sorted(
-        np.concatenate([past.times, planned.times]),
-        np.concatenate([past.codes, planned.codes]),
-        np.concatenate([past.values, planned.values]),
-        past.names,
-        np.concatenate([past.ends, planned.ends]),
-    )
+    both = EventLog.joined([past, planned])
+    return EventLog.sorted(both.times, both.codes, both.values, both.names, both.ends)
 
 
 def _is_among(events: EventLog, others: EventLog) -> Bools:

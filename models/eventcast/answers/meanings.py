@@ -10,7 +10,8 @@ import numpy as np
 
 from eventcast.answers.query import RequestClock
 from eventcast.answers.requests import Table
-from eventcast.arrays import Bools, Floats, Ints
+from eventcast.answers.stack import Stack
+from eventcast.arrays import Floats, Ints
 from eventcast.errors import Notice, listed, quoted
 from eventcast.history.dataset import EventLog, Series
 from eventcast.history.grid import Grid
@@ -40,39 +41,45 @@ def without_strays(
     return table.model_copy(update={"times": list(compress(table.times, kept)), "values": values}), instants[~strays]
 
 
-def blank_sentinels(
-    spec: Spec,
-    columns: tuple[Variable, ...],
-    window: Floats,
-    grid: Grid,
-    events: EventLog,
-    keep_all: bool,
-    notices: list[Notice],
-) -> None:
-    """In place. Training took out its own sentinels, so any other lies outside the range that it kept."""
-    if not columns or spec.reading is None:
+def blank_declared(spec: Spec, columns: tuple[Variable, ...], values: Floats) -> None:
+    """In [..., columns] values, in place: the numbers that training was told mean no value."""
+    if spec.reading is None or not (missing := spec.reading.get("missing")):
         return
-    remembered = spec.reading.get("sentinels", {})
-    declared = known_sentinels({"missing": spec.reading.get("missing", ())}, "")
+    declared = known_sentinels({"missing": missing}, "")
     if spec.absent_is_zero:  # the zeros may be those of absent rows
         declared = [marker for marker in declared if marker]
-    extremes = zip(np.fmin.reduce(window).tolist(), np.fmax.reduce(window).tolist(), strict=True)
-    for column, values, (lowest, highest) in zip(columns, window.T, extremes, strict=True):
+    of_numbers = np.array([not column.categories for column in columns], bool)
+    values[np.isin(values, declared) & of_numbers] = np.nan
+
+
+def blank_sentinels(stack: Stack, columns: tuple[Variable, ...], windows: Floats, keep_all: bool) -> None:
+    """In [B, T, columns], in place. Training took out its own, so any other lies outside the range that it kept."""
+    spec = stack.spec
+    if not columns or spec.reading is None:
+        return
+    blank_declared(spec, columns, windows)
+    if keep_all:
+        return
+    remembered = spec.reading.get("sentinels", {})
+    lowest, highest = np.fmin.reduce(windows, 1).T.tolist(), np.fmax.reduce(windows, 1).T.tolist()
+    for place, column in enumerate(columns):
         if column.categories:
             continue
-        for marker in declared:
-            values[values == marker] = np.nan
-        if keep_all:
-            continue
-        suspects = list(remembered.get(column.name, ()))
-        if column.cumulative or lowest < column.lowest or highest > column.highest:
-            suspects += _new_sentinels(column, values, grid, events)
-        for sentinel in dict.fromkeys(suspects):
-            if (cells := is_outside(values, sentinel, suspects)).any():
-                values[cells] = np.nan
-                seen = f"{sentinel:.15g} in {quoted(column.name)} stands apart from the other values"
-                message = f"{seen}, and counts as missing at {np.count_nonzero(cells)} steps"
-                notices.append(Notice("sentinel", f"{message}; send null, or {_REMEDY} --missing={sentinel:.15g}"))
+        for index, entry in enumerate(stack.entries):
+            suspects = list(remembered.get(column.name, ()))
+            if column.cumulative or lowest[place][index] < column.lowest or highest[place][index] > column.highest:
+                suspects += _new_sentinels(column, windows[index, :, place], entry.grid, entry.events)
+            if suspects:
+                entry.notices.extend(_blanked(column, windows[index, :, place], suspects))
+
+
+def _blanked(column: Variable, values: Floats, suspects: list[float]) -> Iterator[Notice]:
+    for sentinel in dict.fromkeys(suspects):
+        if (cells := is_outside(values, sentinel, suspects)).any():
+            values[cells] = np.nan
+            seen = f"{sentinel:.15g} in {quoted(column.name)} stands apart from the other values"
+            message = f"{seen}, and counts as missing at {np.count_nonzero(cells)} steps"
+            yield Notice("sentinel", f"{message}; send null, or {_REMEDY} --missing={sentinel:.15g}")
 
 
 def _new_sentinels(column: Variable, values: Floats, grid: Grid, events: EventLog) -> list[float]:
@@ -98,21 +105,22 @@ def _has_a_value_apart(ordered: Floats) -> bool:
     return bool(is_lone_negative or 4 * np.diff(ordered).max() > ordered[-1] - ordered[0])
 
 
-def meaning_notices(spec: Spec, past: Floats, present: Bools, grid: Grid) -> Iterator[Notice]:
-    """`past` is the [L, V] values up to the origin, and `present` the steps that had a row."""
+def check_meanings(stack: Stack) -> None:
+    """Warns of a variable that looks like a meter, and of absent rows that look like zeros."""
+    spec, past, present = stack.spec, stack.past, stack.present
     if spec.reading is None or not spec.variables:
         return
-    first = int(present.argmax())
-    rises = (past[1:] > past[:-1]).sum(0).tolist()
-    falls = (past[1:] < past[:-1]).sum(0).tolist()
-    counts = zip(spec.variables, rises, falls, strict=True)
-    rising = [
-        variable.name for variable, up, down in counts if up >= _RISES_PER_FALL * down and not variable.cumulative
-    ]
-    has_gaps = "absent" not in spec.reading and not present[first:].all()
-    if not rising and not has_gaps:
-        return
-    measured = [Measured(Series(grid.moved(first), spec.variable_names, past[first:]), present[first:])]
-    yield from meter_notices(measured, rising, _REMEDY)
-    if has_gaps and (amounts := [variable.name for variable in spec.variables if not variable.cumulative]):
-        yield from absence_notices(measured, amounts, _REMEDY)
+    amounts = [variable.name for variable in spec.variables if not variable.cumulative]
+    changes = past[:, 1:] - past[:, :-1]
+    mostly_rises = ((changes > 0).sum(1) >= _RISES_PER_FALL * (changes < 0).sum(1)).tolist()
+    firsts, given = present.argmax(1).tolist(), present.sum(1).tolist()
+    for index, (entry, first) in enumerate(zip(stack.entries, firsts, strict=True)):
+        has_gaps = "absent" not in spec.reading and first + given[index] < spec.context
+        if not has_gaps and not any(mostly_rises[index]):
+            continue
+        series = Series(entry.grid.moved(first), spec.variable_names, past[index, first:])
+        measured = [Measured(series, present[index, first:])]
+        rising = [name for name in compress(spec.variable_names, mostly_rises[index]) if name in amounts]
+        entry.notices.extend(meter_notices(measured, rising, _REMEDY))
+        if has_gaps and amounts:
+            entry.notices.extend(absence_notices(measured, amounts, _REMEDY))

@@ -13,14 +13,14 @@ DIGITS = 6
 def rounded(values: Floats, scale: float = 1.0, least: float | None = None) -> list[Any]:
     """To a millionth of `scale`, so that small movements on a huge level survive, but never to under `least`."""
     decimals = min(DIGITS - math.floor(math.log10(scale)), 150)
-    values = np.round(values.astype(float), decimals) + 0.0
+    values = values.astype(float, copy=False).round(decimals) + 0.0
     result: list[Any] = (values if least is None else np.maximum(values, least)).tolist()
     return result
 
 
 def significant(values: Floats, digits: int = DIGITS) -> list[Any]:
     """Non-negative values, each to this many significant digits."""
-    values = values.astype(float)
+    values = values.astype(float, copy=False)
     shift = 10.0 ** np.maximum(digits - 1 - np.floor(np.log10(np.maximum(values, 1e-16))), 0)
     result: list[Any] = (np.rint(values * shift) / shift).tolist()
     return result

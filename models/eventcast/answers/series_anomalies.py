@@ -9,21 +9,20 @@ import numpy as np
 from eventcast import limits
 from eventcast.answers.forecast_query import ForecastQuery, check_tables
 from eventcast.answers.known_events import known_events
-from eventcast.answers.meanings import blank_sentinels
+from eventcast.answers.meanings import blank_declared
 from eventcast.answers.prediction import Forecaster
-from eventcast.answers.query import Query, RequestClock, event_log, event_times
+from eventcast.answers.query import Query
+from eventcast.answers.request_times import RequestTimes
 from eventcast.answers.requests import AnomaliesRequest, ForecastRequest, Table
 from eventcast.answers.rounding import DIGITS, rounded
-from eventcast.answers.tables import static_values, table_grid, table_rows, table_times
+from eventcast.answers.tables import static_values, table_grid, table_rows
 from eventcast.answers.tails import LEVELS, Tails, inflation
 from eventcast.arrays import Floats, Ints, Json
 from eventcast.errors import InputError, Notice, listed
 from eventcast.history.clock import FIRST_INSTANT, LAST_INSTANT
 from eventcast.history.dataset import EventLog
 from eventcast.history.grid import Grid
-from eventcast.history.local import instants_in_sequence
 from eventcast.history.spec import Spec
-from eventcast.history.times import parse_times
 from eventcast.history.track import Track, learnable, with_changes
 
 FALSE_ALARM_RATE = 0.01
@@ -64,31 +63,21 @@ def blocks_of(steps: int, size: int = BLOCK) -> list[slice]:
 def prepare(spec: Spec, predictor: Forecaster, request: AnomaliesRequest) -> SeriesAnomaliesQuery:
     check_tables(spec, request.series, request.covariates)
     assert request.series is not None
-    series_times = table_times(request.series, spec, "series")
-    covariate_times = table_times(request.covariates, spec, "covariates")
-    past_times = event_times(request.events, spec)
-    planned_times = event_times(request.planned_events, spec, "planned_events")
-    since = parse_times([] if request.since is None else [request.since], spec.numbered, "/since")
-    clock = RequestClock.of(spec, series_times, covariate_times, past_times, planned_times, since)
-
     notices: list[Notice] = []
-    instants = instants_in_sequence(series_times, clock.clock, notices)
-    grid, measured = _measured(spec, request.series, instants, clock, since.on(clock.clock), notices)
+    times = RequestTimes.of(spec, request, request.since, "/since", notices)
+    clock = times.clock
+    grid, measured = _measured(spec, request.series, times, notices)
     steps = len(measured) - spec.context - spec.horizon
     covariates = np.full((len(measured), len(spec.covariates)), np.nan)
     if request.covariates is not None:
-        instants = instants_in_sequence(covariate_times, clock.clock, notices)
-        names = spec.covariate_names
-        rows, values = table_rows(request.covariates, instants, grid, names, "covariates", notices, spec.text_columns)
+        names, texts = spec.covariate_names, spec.text_columns
+        rows, values = table_rows(request.covariates, times.covariates, grid, names, "covariates", notices, texts)
         _place(covariates, rows, values)
     static = static_values(request.static, spec, notices) if request.static or spec.static else np.empty(0)
-    events = _in_one_log(
-        event_log(request.events, past_times.on(clock.clock), spec, notices, "events", clock.clock),
-        event_log(request.planned_events, planned_times.on(clock.clock), spec, notices, "planned_events", clock.clock),
-    )
+    events = _in_one_log(*times.logs(spec, request, notices))
     # Only values that were declared missing: a suspected sentinel is just what should be flagged.
-    blank_sentinels(spec, spec.variables + spec.past_covariates, measured, grid, events, True, notices)
-    blank_sentinels(spec, spec.covariates, covariates, grid, events, True, notices)
+    blank_declared(spec, spec.variables + spec.past_covariates, measured)
+    blank_declared(spec, spec.covariates, covariates)
     values, past_covariates = np.hsplit(measured, [len(spec.variables)])
     query = SeriesAnomaliesQuery(
         id=request.id,
@@ -103,16 +92,14 @@ def prepare(spec: Spec, predictor: Forecaster, request: AnomaliesRequest) -> Ser
     return query
 
 
-def _measured(
-    spec: Spec, table: Table, instants: Ints, clock: RequestClock, since: Ints, notices: list[Notice]
-) -> tuple[Grid, Floats]:
+def _measured(spec: Spec, table: Table, times: RequestTimes, notices: list[Notice]) -> tuple[Grid, Floats]:
     """The variables and then the past covariates, on the rows of the query's track."""
-    grid, _ = table_grid(table, instants, clock.clock, spec.spacing)
+    grid, _ = table_grid(table, times.series, times.clock.clock, spec.spacing)
     names = spec.variable_names + spec.past_covariate_names
-    rows, values = table_rows(table, instants, grid, names, "series", notices, spec.text_columns)
+    rows, values = table_rows(table, times.series, grid, names, "series", notices, spec.text_columns)
     first, last = rows[[0, -1]].tolist()
-    if since.size:
-        first = max(first, math.ceil(grid.positions(since)[0]))
+    if times.moment is not None:
+        first = max(first, math.ceil(grid.position(times.moment)))
     if first > last:
         raise InputError("the series ends before `since`, which leaves nothing to score", "/since")
     steps = last - first + 1
@@ -140,13 +127,8 @@ def _in_one_log(past: EventLog, planned: EventLog) -> EventLog:
     """Every step is an origin in its turn, so the two lists mean the same. An event that is in both counts once."""
     keys = set(zip(planned.times.tolist(), planned.codes.tolist(), strict=True))
     past = past[np.array([key not in keys for key in zip(past.times.tolist(), past.codes.tolist(), strict=True)], bool)]
-    return EventLog.sorted(
-        np.append(past.times, planned.times),
-        np.append(past.codes, planned.codes),
-        np.append(past.values, planned.values),
-        past.names,
-        np.append(past.ends, planned.ends),
-    )
+    both = EventLog.joined([past, planned])
+    return EventLog.sorted(both.times, both.codes, both.values, both.names, both.ends)
 
 
 def _check(spec: Spec, predictor: Forecaster, query: SeriesAnomaliesQuery) -> None:

@@ -88,7 +88,7 @@ def static_values(given: Mapping[str, float | str | None], spec: Spec, notices: 
     for attribute in spec.static:
         cell = cells.get(attribute.name)
         if attribute.categories:
-            values.append(_codes([cell], attribute, notices)[0])
+            values.append(category_codes([cell], attribute, notices)[0])
         elif isinstance(cell, str):
             raise _not_a_number(attribute.name, cell, "static", attribute.name)
         else:
@@ -112,9 +112,8 @@ def _values(
         notices.append(Notice("unknown_variable", f"ignored {listed(unknown)} in {field}; expected {listed(names)}"))
     values = np.empty((len(names), _length(table)))
     for index, name in enumerate(names):
-        values[index] = (
-            _codes(columns[name], texts[name], notices) if name in texts else _numbers(columns[name], name, field)
-        )
+        cells = columns[name]
+        values[index] = category_codes(cells, texts[name], notices) if name in texts else _numbers(cells, name, field)
     return values.T
 
 
@@ -133,7 +132,7 @@ def _not_a_number(name: str, text: str, *path: str | int) -> InputError:
     return InputError(f"{quoted(name)} was trained as numbers; found the text {quoted(text)}", pointer_to(*path))
 
 
-def _codes(cells: Cells, column: Variable, notices: list[Notice]) -> Floats:
+def category_codes(cells: Cells, column: Variable, notices: list[Notice]) -> Floats:
     codes = {cell: category_code(column, cell) for cell in set(cells)}
     given = {cell: code for cell, code in codes.items() if cell is not None and str(cell).strip()}
     if unseen := sorted(str(cell) for cell, code in given.items() if code != code):

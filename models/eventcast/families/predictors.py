@@ -1,5 +1,6 @@
 """What answers for a bundle, by its format version and its family."""
 
+import copy
 from collections.abc import Callable
 from typing import Any
 
@@ -22,3 +23,12 @@ _PREDICTORS: dict[int, dict[str, Callable[[Bundle, Runtime], Any]]] = {
 def open_predictor(bundle: Bundle, runtime: Runtime) -> Any:
     manifest = bundle.manifest
     return _PREDICTORS[manifest.format_version][FAMILIES[manifest.family].folder](bundle, runtime)
+
+
+def stacking(predictor: Any) -> Any:
+    """One that shares this one's graphs, and runs them on stacks of windows if its family can."""
+    if not isinstance(predictor, joint.Predictor):
+        return predictor
+    twin = copy.copy(predictor)
+    twin.stacks_windows = True
+    return twin

@@ -4,6 +4,6 @@ from eventcast.files.options import FileLimits, ReadOptions
 from eventcast.files.reader import read_dataset
 from eventcast.files.sources import Source, Upload
 from eventcast.files.times import read_time
-from eventcast.files.writing import csv_text, write_frame
+from eventcast.files.writing import csv_text
 
-__all__ = ["FileLimits", "ReadOptions", "Source", "Upload", "csv_text", "read_dataset", "read_time", "write_frame"]
+__all__ = ["FileLimits", "ReadOptions", "Source", "Upload", "csv_text", "read_dataset", "read_time"]

@@ -10,9 +10,8 @@ import pyarrow.compute as pc
 from eventcast.arrays import Bools, Ints
 from eventcast.files import names
 from eventcast.files.layout import holds_clocks, holds_dates, holds_numbers
-from eventcast.files.numbers import MISSING
 from eventcast.files.options import ReadOptions
-from eventcast.files.table import CellError, Column, Table, is_text, matching
+from eventcast.files.table import MISSING, CellError, Column, Table, is_text, matching
 from eventcast.files.text_times import ORDERS, text_times
 from eventcast.files.times import Times, read_times
 from eventcast.history.clock import DAY, FIRST_INSTANT, LAST_INSTANT, Clock

@@ -92,10 +92,8 @@ def _shared_out(
 def _merged(logs: list[EventLog]) -> EventLog:
     if len(logs) == 1:
         return logs[0]
-    times, codes, values, ends = (
-        np.concatenate([getattr(log, name) for log in logs]) for name in ("times", "codes", "values", "ends")
-    )
-    return EventLog.sorted(times, codes, values, logs[0].names, ends)
+    both = EventLog.joined(logs)
+    return EventLog.sorted(both.times, both.codes, both.values, both.names, both.ends)
 
 
 def _report_outside(rows: Rows, series: dict[str, Series], logs: dict[str, EventLog], options: ReadOptions) -> None:
@@ -104,9 +102,9 @@ def _report_outside(rows: Rows, series: dict[str, Series], logs: dict[str, Event
     before = after = 0
     for key in series.keys() & logs.keys():
         log = logs[key]
-        start, end = series[key].grid.times(np.array([-1, len(series[key].values) - 1]))
-        until_start, until_end = np.searchsorted(log.times, [start, end], side="right")
-        before += int(until_start)
+        grid, steps = series[key].grid, len(series[key].values)
+        until_start, until_end = log.times.searchsorted((grid.time(-1), grid.time(steps - 1)), side="right").tolist()
+        before += until_start
         after += sum(log.names[code] not in planned for code in log.codes[until_end:].tolist())
     if before:
         rows.table.note("events_before_series", f"{_events_come(before)} before the series starts")

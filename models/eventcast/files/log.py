@@ -35,7 +35,7 @@ def event_rows(source: Source, options: ReadOptions, series: Rows | None) -> Row
             rows.types = _types(rows, Labels.of(table.columns.pop(kind)), options)
         rows.roles[kind] = "type"
     if value in table.columns and value:
-        sizes = NumberReader(table, list(table.columns), options).take(value, required=bool(options.value_column))
+        sizes = NumberReader(rows, list(table.columns), options).take(value, required=bool(options.value_column))
         if sizes is None:
             rows.leave_out([value], "text, not numbers")
         else:

@@ -11,10 +11,10 @@ import pyarrow.compute as pc
 from eventcast.arrays import Bools, Floats
 from eventcast.errors import listed, quoted
 from eventcast.files.options import ReadOptions
-from eventcast.files.table import CellError, Column, Table, distinct, is_text
+from eventcast.files.rows import Rows
+from eventcast.files.table import MISSING, CellError, Column, distinct, is_text
 from eventcast.limits import MAGNITUDE
 
-MISSING = ("na", "n/a", "n.a.", "nan", "-nan", "null", "none", "nil", "<na>", "\\n", "#n/a", "-", "--", "?", ".")
 _SPREADSHEET_ERRORS = ("#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!")
 _TRUTHS = {"true": "1", "false": "0", "yes": "1", "no": "0"}
 _REWRITES = (
@@ -65,8 +65,9 @@ class _Cells:
 class NumberReader:
     """For one table, since a column such as 1,234 may be settled only by the decimal mark of the others."""
 
-    def __init__(self, table: Table, names: Sequence[str], options: ReadOptions) -> None:
-        self.table, self.options = table, options
+    def __init__(self, rows: Rows, names: Sequence[str], options: ReadOptions) -> None:
+        table = rows.table
+        self.rows, self.table, self.options = rows, table, options
         texts = [table.columns[name] for name in names if is_text(table.columns[name])]
         samples = [_Cells.of(column[:_SAMPLE].drop_null().combine_chunks(), ()) for column in texts]
         marks = {mark for cells in samples for mark in ".," if cells.votes(mark) and cells.fits[mark].mean() > 0.5}
@@ -85,8 +86,9 @@ class NumberReader:
                 with suppress(ValueError):
                     values = np.where(values == float(marker), np.nan, values)
             if (huge := np.abs(values) > MAGNITUDE).any():
-                cell = column[int(huge.argmax())].as_py()
-                raise CellError(int(huge.argmax()), f"{cell} is too large; correct it, or give --missing={cell}")
+                problem = "{0} is too large; correct it, or give --missing={0}"
+                self.rows.blame_cells(name, huge, lambda index: problem.format(column[index].as_py()))
+                values = np.where(huge, np.nan, values)
         return values
 
     def _plain(self, column: Column) -> Floats | None:
@@ -110,8 +112,11 @@ class NumberReader:
         if not required and np.count_nonzero(~numbers & ~cells.missing) > np.count_nonzero(numbers):
             return None
         mark, doubtful = self._mark_of(cells)
+        if (words := ~numbers & ~cells.missing).any():
+            fault = "is not a number; correct it, or name it in --missing"
+            in_rows = np.append(words, False)[codes]
+            self.rows.blame_cells(name, in_rows, lambda index: f"{quoted(column[index].as_py())} {fault}")
         for bad, problem in (
-            (~numbers & ~cells.missing, "is not a number; correct it, or name it in --missing"),
             (numbers & ~cells.fits[mark], f"does not have the decimal mark {mark!r} of the other rows; correct it"),
             (doubtful, "could have a decimal mark or a thousands separator; give --decimal point or --decimal comma"),
         ):

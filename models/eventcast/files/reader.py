@@ -36,13 +36,18 @@ class FileReport:
     columns: dict[str, str]  # what each was taken for
 
 
-def read_dataset(series: Source | None, events: Source | None, options: ReadOptions | None = None) -> Dataset:
-    """Raises InputError for whatever cannot be read, or could be read in two ways. All else is in the notices."""
-    return read_with_reports(series, events, options or ReadOptions())[0]
+def read_dataset(
+    series: Source | None, events: Source | None, options: ReadOptions | None = None, spare_good_ids: bool = False
+) -> Dataset:
+    """Raises InputError for whatever cannot be read, or could be read in two ways. All else is in the notices.
+
+    With `spare_good_ids`, what is wrong in the series of only some ids becomes the `fault` of their histories.
+    """
+    return read_with_reports(series, events, options or ReadOptions(), spare_good_ids)[0]
 
 
 def read_with_reports(
-    series: Source | None, events: Source | None, options: ReadOptions
+    series: Source | None, events: Source | None, options: ReadOptions, spare_good_ids: bool = False
 ) -> tuple[Dataset, list[FileReport]]:
     if series is None and events is None:
         raise InputError("there is no data; give --series, --events or both")
@@ -57,7 +62,7 @@ def read_with_reports(
         notices.append(Notice("series_unused", "this model was trained on events alone; the series is left out"))
     if series is None and options.cumulative and not options.card:
         raise InputError("--cumulative names columns of a series; give --series")
-    measured = None if series is None else series_rows(series, options)
+    measured = None if series is None else series_rows(series, options, spare_good_ids)
     log = None if events is None else event_rows(events, options, measured)
     files = {role: rows for role, rows in (("series", measured), ("events", log)) if rows is not None}
     _check_named_columns(list(files.values()), options)
@@ -72,6 +77,8 @@ def read_with_reports(
     else:
         parts = {} if measured is None else measured.ids.parts
         histories = histories_with(log, event_times, clock, by_id, parts, options)
+    if measured is not None and (faults := measured.faults):
+        histories = [replace(one, fault=faults[one.id]) if one.id in faults else one for one in histories]
     notices = [*(notice for rows in files.values() for notice in rows.table.notices), *notices]
     dataset = Dataset(clock, placed.step if placed else None, histories, notices, reading)
     dataset.notices.extend(_findings(dataset, placed, options))

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from eventcast.arrays import Bools, Floats, Ints
-from eventcast.errors import listed, quoted
+from eventcast.errors import InputError, listed, quoted
 from eventcast.files import names
 from eventcast.files.ends import Ends, day_order, end_columns
 from eventcast.files.formats import read_table
@@ -23,7 +23,7 @@ from eventcast.files.sources import Source
 from eventcast.files.table import CellError, Column, Table
 from eventcast.files.times import Times, read_times
 from eventcast.history.times import WrittenTimes
-from eventcast.meaning.strays import stray_times
+from eventcast.meaning.strays import may_lead_to_stray, stray_times
 
 SAMPLE = 20_000  # rows from which advice is worked out
 _FEW_ROWS = 20
@@ -45,6 +45,7 @@ class Rows:
     spare: dict[str, Column] = field(default_factory=dict)  # left out, but perhaps a part of the id
     types: Labels | None = None
     ends: Ends | None = None
+    faults: dict[str, str] | None = None  # by id, the first; with None, a fault in one id is raised
 
     def __len__(self) -> int:
         return len(self.table.rows)
@@ -59,6 +60,20 @@ class Rows:
         for name in columns:
             self.table.columns.pop(name, None)
             self.roles[name] = f"left out: {why.split(';')[0]}"
+
+    def blame(self, key: str, error: InputError) -> None:
+        """A fault that concerns one id alone."""
+        if self.faults is None:
+            raise error from None
+        self.faults.setdefault(key, str(error))
+        if len(self.faults) == len(self.ids.labels.names):
+            raise InputError(next(iter(self.faults.values()))) from None
+
+    def blame_cells(self, column: str, bad: Bools, problem: Callable[[int], str]) -> None:
+        """The first of each id's bad cells. `problem` says what is wrong with the cell at an index."""
+        labels, indices = self.ids.labels, np.flatnonzero(bad)
+        for index in np.sort(indices[np.unique(labels.codes[indices], return_index=True)[1]]).tolist():
+            self.blame(labels.names[labels.codes[index]], self.table.cell_error(index, [column], problem(index)))
 
     def report_look_alikes(self, labels: Labels, what: str) -> None:
         if alike := names.look_alikes(labels.names):
@@ -181,8 +196,11 @@ def _strays(rows: Rows, by_id: bool, options: ReadOptions) -> Bools:
         return stray_times(times, numbered)
     strays = np.zeros(len(rows), bool)
     order: Ints = np.argsort(rows.ids.labels.codes, kind="stable")
-    for span in rows.ids.labels.spans().values():
-        strays[order[span]] = stray_times(times[order[span]], numbered)
+    codes, ordered = rows.ids.labels.codes[order], times[order]
+    jumps = np.flatnonzero(may_lead_to_stray(ordered, numbered) & (codes[1:] == codes[:-1]))
+    spans = list(rows.ids.labels.spans().values())
+    for code in np.unique(codes[jumps]).tolist():
+        strays[order[spans[code]]] = stray_times(ordered[spans[code]], numbered)
     return strays
 
 

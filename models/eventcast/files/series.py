@@ -1,12 +1,13 @@
 """A series file's rows, as one gridded series an id."""
 
+import math
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
 from eventcast.arrays import Bools, Floats, Ints
-from eventcast.errors import Notice, quoted
+from eventcast.errors import InputError, Notice, quoted
 from eventcast.files.options import ReadOptions
 from eventcast.files.remedies import Remedies
 from eventcast.files.rows import Rows, SortedRows
@@ -39,12 +40,12 @@ def gridded(rows: Rows, data: SortedRows, clock: Clock, options: ReadOptions) ->
         raise rows.table.error("one time is too few to tell the step; give --step")
     placer = _Placer(rows, data, clock, step, options)
     spans = rows.ids.labels.spans()
-    statics = {key: placer.static_values(span) for key, span in spans.items()}
+    statics = {key: placer.static_values(key, span) for key, span in spans.items()}
     if options.aggregate and not options.as_format_1:
         placer.choose_bins(list(spans.values()))
     result = Gridded(step, {}, {})
     for key, span in spans.items():
-        result.series[key], result.present[key] = placer.place(span)
+        result.series[key], result.present[key] = placer.place(key, span)
     if options.absent == "zero":
         variables = placer.columns_but(*options.covariates, *options.past_covariates)
         _fill_zeros(result, data.names, variables, rows, options)
@@ -67,14 +68,21 @@ def _fill_zeros(
             ends.append(series.last_sentinel)
     if not ends:
         return
-    end = np.array([max(ends)])
-    steps = {key: int(np.floor(series.grid.positions(end)[0])) + 1 for key, series in result.series.items()}
+    end = max(ends)
+    steps = {key: math.floor(series.grid.position(end)) + 1 for key, series in result.series.items()}
     options.limits.check(f"{rows.table.name}, with its zeros,", cells=sum(steps.values()) * len(names))
     for key, series in result.series.items():
         amounts = [column for column in variables if names[column] not in options.cumulative]
         values = with_zeros(series.values, result.present[key], amounts, steps[key])
         result.series[key] = replace(series, values=values)
-        result.present[key] = np.pad(result.present[key], (0, len(values) - len(series.values)))
+        result.present[key] = np.append(result.present[key], np.zeros(len(values) - len(series.values), bool))
+
+
+class _IdError(Exception):
+    """One id's times cannot be placed, whatever the others' are."""
+
+    def __init__(self, cause: InputError) -> None:
+        self.cause = cause
 
 
 @dataclass
@@ -95,12 +103,14 @@ class _Placer:
     partial: set[int] = field(default_factory=set)  # also those of single ids
     short: int = 0
     widest_gap: tuple[int, int] = (0, 0)  # its rows, and the time before it
+    # By their first time and their number: times that are one on each step, and their grid. Most ids repeat another's.
+    regular: dict[tuple[int, int], tuple[bytes, Grid]] = field(default_factory=dict)
 
     def columns_but(self, *others: str) -> list[int]:
         """Static ones are never among them."""
         return [place for place, name in enumerate(self.data.names) if name not in (*others, *self.options.static)]
 
-    def static_values(self, span: slice) -> dict[int, float]:
+    def static_values(self, key: str, span: slice) -> dict[int, float]:
         """Each static column's one value for an id, on whichever of its rows that is given."""
         found = {}
         for name in self.options.static:
@@ -109,7 +119,7 @@ class _Placer:
             given = np.flatnonzero(~np.isnan(cells))
             if (other := given[cells[given] != cells[given[:1]]]).size:
                 message = f"{quoted(name)} changes within an id, so it is not static; name it in --covariates instead"
-                raise self.rows.table.error(message, span.start + given[0], span.start + other[0])
+                self.rows.blame(key, self.rows.table.error(message, span.start + given[0], span.start + other[0]))
             found[column] = float(cells[given[0]]) if given.size else np.nan
         return found
 
@@ -119,7 +129,33 @@ class _Placer:
             self.bins = Grid.round(self.clock, self.step)
             self.partial_in_file = partial_steps(self.bins, self._measured_times(slice(None)))
 
-    def place(self, span: slice) -> tuple[Series, Bools]:
+    def place(self, key: str, span: slice) -> tuple[Series, Bools]:
+        instants, adjusted = self.data.instants[span], self.adjustments.snapped + self.adjustments.merged
+        outline, times = (instants.item(0), len(instants)), instants.tobytes()
+        known_times, grid = self.regular.get(outline, (None, None))
+        if grid is not None and times == known_times and self._is_plain(span):
+            self.steps += len(instants)
+            self.filled += len(instants)
+            series = Series(grid, self.data.names, self.data.values[span], self.rows.categories)
+            return series, np.ones(len(instants), bool)
+        try:
+            series, present = self._placed(span)
+        except _IdError as error:
+            self.rows.blame(key, error.cause)
+            blank = np.full((1, len(self.data.names)), np.nan)
+            grid = Grid.through(self.clock, self.step, instants.item(0))
+            return Series(grid, self.data.names, blank, self.rows.categories), np.ones(1, bool)
+        if len(present) == len(instants) and adjusted == self.adjustments.snapped + self.adjustments.merged:
+            self.regular[outline] = times, series.grid
+        return series, present
+
+    def _is_plain(self, span: slice) -> bool:
+        """Whether an id whose times are regular needs no more than its grid."""
+        cells = (self.steps + span.stop - span.start) * len(self.data.names)
+        has_sentinel = np.count_nonzero(self.data.had_sentinel[span])
+        return not (self.options.aggregate or has_sentinel or cells > self.options.limits.cells)
+
+    def _placed(self, span: slice) -> tuple[Series, Bools]:
         rows, grid, values = self._merged(span)
         rows, values = self._without_partial_steps(span, rows, values)
         length = int(rows[-1] - rows[0]) + 1
@@ -156,15 +192,15 @@ class _Placer:
             rows, values = merge_repeats(grid, rows, self.data.values[span], self.adjustments, combine)
         except OffGridError as error:
             step = "" if options.card else "give the --step that is meant and, if rows are finer, "
-            advice = f"correct it, or {step}combine the rows of each step with {self._remedies().to_combine}"
-            raise table.error(f"{error}; {advice}", first + error.index) from None
+            advice = f"correct it, or {step}combine the rows of each step with {self._remedies.to_combine}"
+            raise _IdError(table.error(f"{error}; {advice}", first + error.index)) from None
         except RepeatError as error:
-            remedies = self._remedies()
+            remedies = self._remedies
             advice = remedies.for_repeats(self.rows)
             if error.may_be_clock_change and not remedies.keys:
                 zone = "write offsets, or train with" if options.card else "give"
                 advice = f"if the clocks went back in that hour, {zone} --timezone, or {advice}"
-            raise table.error(f"{error}; {advice}", first + error.first, first + error.second) from None
+            raise _IdError(table.error(f"{error}; {advice}", first + error.first, first + error.second)) from None
         return rows, grid, values
 
     def _hows(self) -> list[str]:
@@ -172,6 +208,7 @@ class _Placer:
         states = (*self.rows.categories, *self.options.cumulative)
         return ["last" if name in states else str(self.options.aggregate) for name in self.data.names]
 
+    @cached_property
     def _remedies(self) -> Remedies:
         return Remedies.of(self.rows, self.data, self.options)
 
@@ -248,7 +285,7 @@ class _Placer:
         how = self.options.aggregate
         message = f"{len(self.rows)} rows became {self.filled} steps of {step} by their {how}"
         notices = [Notice("aggregated", f"{message}, each timed by its start" if self.binned else message)]
-        if not self.options.card and (remedies := self._remedies()).keys:
+        if not self.options.card and (remedies := self._remedies).keys:
             notices.append(
                 Notice("ids_combined", f"if the {how} across histories is not meant: {remedies.to_separate}")
             )

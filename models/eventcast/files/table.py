@@ -19,6 +19,7 @@ from eventcast.history.dataset import tidy
 from eventcast.limits import NAME_LENGTH
 
 Column = Any  # a pyarrow.ChunkedArray. Text is trimmed, and blank text is null.
+MISSING = ("na", "n/a", "n.a.", "nan", "-nan", "null", "none", "nil", "<na>", "\\n", "#n/a", "-", "--", "?", ".")
 _BATCH_CELLS = 200_000
 _SAMPLE = 20
 
@@ -79,8 +80,11 @@ class Table:
         try:
             yield
         except CellError as error:
-            where = f"row {self.rows[error.index]}, column {' and '.join(map(quoted, columns))}"
-            raise InputError(f"{self.name}, {where}: {error}") from None
+            raise self.cell_error(error.index, columns, str(error)) from None
+
+    def cell_error(self, index: int, columns: Sequence[str], message: str) -> InputError:
+        where = f"row {self.rows[index]}, column {' and '.join(map(quoted, columns))}"
+        return InputError(f"{self.name}, {where}: {message}")
 
 
 @dataclass

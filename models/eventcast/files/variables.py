@@ -21,8 +21,10 @@ _COMPARED_ROWS = 2_000
 _NO_CHANCE = 60  # rows, from which a column that equals a part of the date is one, whatever it is called
 
 
-def series_rows(source: Source, options: ReadOptions) -> Rows:
+def series_rows(source: Source, options: ReadOptions, spare_good_ids: bool = False) -> Rows:
     rows = timed_rows(source, "series", options)
+    if spare_good_ids:
+        rows.faults = {}
     table = rows.table
     if not len(rows):
         raise table.error("there are no rows below the header")
@@ -82,7 +84,7 @@ def _take_columns(
 ) -> list[str]:
     """Returns the columns that are left out as text."""
     table = rows.table
-    reader = NumberReader(table, list(table.columns), options)
+    reader = NumberReader(rows, list(table.columns), options)
     text, empty = [], []
     for name, column in chosen.items():
         if column not in table.columns:

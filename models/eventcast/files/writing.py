@@ -1,51 +1,112 @@
-"""Tables written out, with text that stays text."""
+"""Tables written out, with text that stays text. In Arrow: pandas writes a forecast slower than we make it."""
 
+import codecs
 import re
-from pathlib import Path
+from collections.abc import Iterable
+from datetime import datetime
+from typing import Any, BinaryIO
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
-from eventcast.disk import write_output
-from eventcast.errors import InputError
+# Arrow's, which has no type annotations.
+Table = Any
+Schema = Any
+Column = Any
 
 # What spreadsheets take for the start of a formula, in ASCII and full width. A plain signed number is not one.
 _FORMULA = re.compile(r"(?![+-]\d+(\.\d+)?\Z)(\s*[=+\-@\uff1d\uff0b\uff0d\uff20]|[\t\r\n])")
+_NEEDS_QUOTES = re.compile(r'[,"\r\n]')
+_LINE_END = "\r\n"
+# Between these, Arrow spells a number as Python does, but for the ".0" of a whole one.
+_PLAIN_FROM, _PLAIN_UNTIL = 1e-4, 1e10
+_GROUP_ROWS = 500_000  # of a Parquet file
 
 
 def csv_text(frame: pd.DataFrame) -> str:
     """Text that a spreadsheet would run, in a cell or in the header, gets a leading apostrophe."""
-    safe = frame.rename(columns=_defused)
-    for index, dtype in enumerate(safe.dtypes):
-        if dtype.kind == "O":
-            safe.isetitem(index, safe.iloc[:, index].astype(object).map(_defused).to_numpy())
-    return _with_iso_times(safe).to_csv(index=False, lineterminator="\r\n")
+    table = table_of(frame)
+    return _header(table.schema) + bytes(_lines(table)).decode()
 
 
-def write_frame(frame: pd.DataFrame, path: Path) -> None:
-    """In the format that the name ends with: .csv, .parquet, .json (a list of rows) or .jsonl (a row a line)."""
-    suffix = path.suffix.lower()
-    if suffix == ".csv":
-        text = csv_text(frame)
-        # Without the mark, Excel reads UTF-8 as the local code page.
-        content = text.encode("ascii" if text.isascii() else "utf-8-sig", errors="replace")
-    elif suffix == ".parquet":
-        content = frame.to_parquet(index=False)
-    elif suffix in (".json", ".jsonl"):
-        rows = _with_iso_times(frame)
-        text = rows.to_json(orient="records", lines=suffix == ".jsonl", double_precision=15, force_ascii=False)
-        content = text.encode(errors="replace")
-    else:
-        raise InputError(f"cannot tell which format to write {path} in; end its name in .csv, .parquet or .json")
-    write_output(path, content)
+def table_of(frame: pd.DataFrame) -> Table:
+    return pa.Table.from_pandas(frame, preserve_index=False, nthreads=1).replace_schema_metadata()
 
 
-def _defused(cell: object) -> object:
-    return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
+def is_ascii(table: Table) -> bool:
+    texts = [column for column in table.columns if pa.types.is_string(column.type) or column.type == pa.large_string()]
+    return all(map(str.isascii, table.column_names)) and all(
+        pc.all(pc.string_is_ascii(column), min_count=0).as_py() for column in texts
+    )
 
 
-def _with_iso_times(frame: pd.DataFrame) -> pd.DataFrame:
-    frame = frame.copy(deep=False)
-    for index, dtype in enumerate(frame.dtypes):
-        if dtype.kind == "M":
-            frame.isetitem(index, frame.iloc[:, index].map(pd.Timestamp.isoformat, na_action="ignore").to_numpy())
-    return frame
+def write_csv(file: BinaryIO, schema: Schema, tables: Iterable[Table], all_ascii: bool) -> None:
+    """As `csv_text`."""
+    if not all_ascii:
+        file.write(codecs.BOM_UTF8)  # without it, Excel reads UTF-8 as the local code page
+    file.write(_header(schema).encode())
+    for table in tables:
+        file.write(_lines(table))
+
+
+def write_parquet(file: BinaryIO, schema: Schema, tables: Iterable[Table]) -> None:
+    import pyarrow.parquet
+
+    texts = [field.name for field in schema if not pa.types.is_floating(field.type)]
+    with pyarrow.parquet.ParquetWriter(file, schema, use_dictionary=texts) as writer:
+        group: list[Table] = []
+        for table in tables:
+            group.append(table)
+            if sum(map(len, group)) >= _GROUP_ROWS:
+                writer.write_table(pa.concat_tables(group))
+                group.clear()
+        if group:
+            writer.write_table(pa.concat_tables(group))
+
+
+def _header(schema: Schema) -> str:
+    return ",".join(map(_spelled, schema.names)) + _LINE_END
+
+
+def _lines(table: Table) -> memoryview:
+    if not len(table):
+        return memoryview(b"")
+    cells = [_cells(column.combine_chunks()).cast(pa.large_string()) for column in table.columns]
+    comma, line_end, nothing = (pa.scalar(text, pa.large_string()) for text in (",", _LINE_END, ""))
+    cells[-1] = pc.binary_join_element_wise(cells[-1], line_end, nothing, null_handling="replace")
+    lines = pc.binary_join_element_wise(*cells, comma, null_handling="replace")
+    _, offsets, text = lines.buffers()
+    return memoryview(text)[: np.frombuffer(offsets, np.int64)[len(lines)]]
+
+
+def _cells(column: Column) -> Column:
+    """Each distinct value is spelled once."""
+    if pa.types.is_null(column.type):
+        return column
+    encoded = column.dictionary_encode()
+    distinct = encoded.dictionary
+    if pa.types.is_floating(distinct.type):
+        return _numbers(distinct).take(encoded.indices)
+    return pa.array(map(_spelled, distinct.to_pylist()), pa.string()).take(encoded.indices)
+
+
+def _numbers(numbers: Column) -> Column:
+    values = numbers.to_numpy()
+    texts = numbers.cast(pa.string())
+    sizes = np.abs(values)
+    is_plain = (sizes >= _PLAIN_FROM) & (sizes < _PLAIN_UNTIL)
+    if (is_whole := is_plain & (values == np.rint(values))).any():
+        texts = pc.if_else(is_whole, pc.binary_join_element_wise(texts, ".0", ""), texts)
+    if not is_plain.all():
+        spelled = ["" if value != value else repr(value) for value in values[~is_plain].tolist()]
+        texts = pc.replace_with_mask(texts, pa.array(~is_plain), pa.array(spelled, pa.string()))
+    return texts
+
+
+def _spelled(cell: object) -> str:
+    if not isinstance(cell, str):
+        return cell.isoformat() if isinstance(cell, datetime) else str(cell)
+    text = f"'{cell}" if _FORMULA.match(cell) else cell
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text

@@ -1,15 +1,18 @@
 """The calls that a Model and a Client share. They differ only in where a body is sent."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
-from itertools import islice
-from typing import Any, NamedTuple
+from collections.abc import Generator, Mapping, Sequence
+from contextlib import closing
+from itertools import chain
+from numbers import Integral
+from typing import Any
 
 from eventcast.arrays import Json
 from eventcast.errors import EventcastError, InputError, quoted
 from eventcast.history.dataset import History
 from eventcast.history.spec import Spec
 from eventcast.interface.plain import plain
+from eventcast.interface.progress import Progress, is_watched
 from eventcast.interface.results import Anomalies, Forecast, Forecasts, NextEvent
 from eventcast.interface.tables import Table, Tables, has_tables
 from eventcast.plots.sent import Sent, SentBody, SentHistory
@@ -17,15 +20,8 @@ from eventcast.plots.sent import Sent, SentBody, SentHistory
 Body = Mapping[str, Any]
 Events = Table | Sequence[Body]
 Outcome = Json | EventcastError
-# Few enough that a batch does not hold up a service's other callers, or fill a laptop's memory.
-BATCH = 32
+Parts = Generator[list[Outcome], None, None]  # in order, a few at a time
 SERIES = "series"  # in place of a route: the models that have variables, all of which score a series
-
-
-class _Job(NamedTuple):
-    key: object
-    outcome: Outcome  # a body at first, and then its reply
-    sent: Sent | None = None
 
 
 class Calls(ABC):
@@ -37,7 +33,10 @@ class Calls(ABC):
     def _ask(self, route: str, body: Json) -> Json: ...
 
     @abstractmethod
-    def _forecast_batch(self, bodies: list[Json]) -> list[Outcome]: ...
+    def _forecast_bodies(self, bodies: Sequence[Json], workers: int | None) -> Parts: ...
+
+    @abstractmethod
+    def _forecast_ids(self, tables: Tables, histories: Sequence[History], workers: int | None) -> Parts: ...
 
     def _spec(self) -> Spec | None:
         """Only a trained model in this process has one."""
@@ -64,9 +63,8 @@ class Calls(ABC):
             return Forecast(self._ask("/forecast", body), sent=SentBody(self._spec(), body))
         tables = self._read("/forecast", arguments, read)
         history = tables.chosen()
-        body = tables.body("/forecast", history)
-        reply = _warned(self._ask("/forecast", body), tables.warnings)
-        return Forecast(reply, tables.dataset.clock.timezone, self._sent(tables, history, body))
+        reply = _warned(self._ask("/forecast", tables.body("/forecast", history)), tables.warnings)
+        return Forecast(reply, tables.dataset.clock.timezone, self._sent(tables, history))
 
     def next_event(self, events: Events | Body = (), *, read: Body | None = None, **fields: Any) -> NextEvent:
         """The next event's type, for each time at which it might come. Arguments are as for `forecast`."""
@@ -95,32 +93,50 @@ class Calls(ABC):
         *,
         read: Body | None = None,
         skip_errors: bool = False,
+        workers: int | None = None,
+        progress: bool | None = None,
         **fields: Any,
     ) -> Forecasts:
         """Forecast every id in the tables, or every body in a list. `fields` apply to them all.
 
-        The first one that fails is raised, unless `skip_errors` sends failures to the result's `errors`.
+        The first one that fails is raised, unless `skip_errors` sends failures to the result's `errors`. A local
+        model shares the work among `workers` processes, by default one a core. `progress` is shown by default on a
+        terminal and in a notebook.
         """
-        jobs: Iterator[_Job]
+        if workers is not None and not (isinstance(workers, Integral) and workers >= 1):
+            raise InputError(f"workers= must be a whole number from 1; found {workers!r}")
         arguments = _merged({"series": series, "events": events}, fields)
         if isinstance(series, list | tuple) and events is None and all(isinstance(body, Mapping) for body in series):
-            bodies = (plain(_merged(body, fields)) for body in series)
-            jobs = (_Job(body.get("id"), body, SentBody(self._spec(), body)) for body in bodies)
+            bodies = [plain(_merged(body, fields)) for body in series]
+            keys, parts = [body.get("id") for body in bodies], self._forecast_bodies(bodies, workers)
             warnings, timezone = [], None
+
+            def sent(position: int) -> Sent:
+                return SentBody(self._spec(), bodies[position])
+
         elif all(has_tables({name: arguments[name]}) for name in ("series", "events") if name in arguments):
-            tables = self._read("/forecast", arguments, read)
-            jobs, warnings, timezone = self._jobs(tables), tables.warnings, tables.dataset.clock.timezone
+            tables = self._read("/forecast", arguments, read, many=True)
+            histories = [tables.chosen()] if "id" in tables.fields else tables.dataset.histories
+            keys, parts = [history.id for history in histories], self._forecast_ids(tables, histories, workers)
+            warnings, timezone = tables.warnings, tables.dataset.clock.timezone
+
+            def sent(position: int) -> Sent:
+                return self._sent(tables, histories[position])
+
         else:
             raise InputError("forecast_many takes frames or paths, or else one list of request bodies")
+
         forecasts = Forecasts()
-        for position, (key, outcome, sent) in enumerate(self._answered(jobs)):
-            if not isinstance(outcome, EventcastError):
-                forecasts.append(Forecast(_warned(outcome, warnings), timezone, sent))
-                continue
-            outcome.args = (f"{f'request {position}' if key is None else f'id {quoted(str(key))}'}: {outcome}",)
-            if not skip_errors:
-                raise outcome
-            forecasts.errors[position] = outcome
+        with closing(parts), Progress(len(keys), is_watched() if progress is None else progress) as meter:
+            for position, (key, outcome) in enumerate(zip(keys, chain.from_iterable(parts), strict=True)):
+                meter.advance()
+                if not isinstance(outcome, EventcastError):
+                    forecasts.append(Forecast(_warned(outcome, warnings), timezone, sent(position)))
+                    continue
+                outcome.args = (f"{f'request {position}' if key is None else f'id {quoted(str(key))}'}: {outcome}",)
+                if not skip_errors:
+                    raise outcome
+                forecasts.errors[position] = outcome
         return forecasts
 
     def _call(self, route: str, arguments: Json, read: Body | None) -> tuple[Json, str | None]:
@@ -137,33 +153,16 @@ class Calls(ABC):
             raise InputError(f"{quoted(card['name'])} was trained with no series, so cannot score one", "/series")
         return card
 
-    def _read(self, route: str, arguments: Json, read: Body | None) -> Tables:
+    def _read(self, route: str, arguments: Json, read: Body | None, many: bool = False) -> Tables:
         card = self._card(route, arguments.get("model"))
         if route not in card["routes"]:
             raise InputError(f"{quoted(card['name'])} answers {' and '.join(card['routes'])}, not {route}", "/model")
-        return Tables.read(card, arguments, read)
+        return Tables.read(card, arguments, read, many)
 
-    def _answered(self, jobs: Iterator[_Job]) -> Iterator[_Job]:
-        while batch := list(islice(jobs, BATCH)):
-            bodies = [job.outcome for job in batch if not isinstance(job.outcome, EventcastError)]
-            replies = iter(self._forecast_batch(bodies) if bodies else ())
-            for job in batch:
-                yield job if isinstance(job.outcome, EventcastError) else job._replace(outcome=next(replies))
-
-    def _jobs(self, tables: Tables) -> Iterator[_Job]:
-        """Each id with its body, or with the reason why it has none."""
-        for history in [tables.chosen()] if "id" in tables.fields else tables.dataset.histories:
-            try:
-                body = tables.body("/forecast", history)
-            except InputError as error:
-                yield _Job(history.id, error)
-            else:
-                yield _Job(history.id, body, self._sent(tables, history, body))
-
-    def _sent(self, tables: Tables, history: History, body: Json) -> Sent:
+    def _sent(self, tables: Tables, history: History) -> Sent:
         """A history also holds what followed the origin, but not what the call gave as JSON in its place."""
         if tables.fields.keys() & {"series", "events", "planned_events"}:
-            return SentBody(self._spec(), body)
+            return SentBody(self._spec(), tables.body("/forecast", history))
         return SentHistory(self._spec(), tables.card, tables.dataset.clock, history)
 
 
@@ -178,5 +177,7 @@ def _log_arguments(events: Events | Body, fields: Body) -> Json:
 
 def _warned(reply: Json, warnings: list[Json]) -> Json:
     """What reading the tables has shown is not said again by the reply."""
+    if not warnings:
+        return reply
     raised = {warning["code"] for warning in warnings}
     return reply | {"warnings": [*warnings, *(own for own in reply["warnings"] if own["code"] not in raised)]}

@@ -1,5 +1,6 @@
 """Models that answer from a service."""
 
+from collections.abc import Sequence
 from typing import Self
 from urllib.parse import quote
 
@@ -7,9 +8,13 @@ import httpx
 
 from eventcast.arrays import Json
 from eventcast.errors import InputError, listed, quoted
-from eventcast.interface.calls import SERIES, Calls, Outcome
+from eventcast.history.dataset import History
+from eventcast.interface.calls import SERIES, Calls, Outcome, Parts
 from eventcast.interface.failures import RefusedError
+from eventcast.interface.tables import Tables
 from eventcast.interface.transport import exchange, problem_error
+
+BATCH = 32  # few enough that it does not hold up a service's other callers
 
 
 class Client(Calls):
@@ -72,7 +77,23 @@ class Client(Calls):
     def _ask(self, route: str, body: Json) -> Json:
         return self._exchange(route, self._named(body))
 
-    def _forecast_batch(self, bodies: list[Json]) -> list[Outcome]:
+    def _forecast_bodies(self, bodies: Sequence[Json], workers: int | None) -> Parts:
+        for start in range(0, len(bodies), BATCH):
+            yield self._forecast_batch(bodies[start : start + BATCH])
+
+    def _forecast_ids(self, tables: Tables, histories: Sequence[History], workers: int | None) -> Parts:
+        for start in range(0, len(histories), BATCH):
+            part = histories[start : start + BATCH]
+            bodies, refusals = [], {}
+            for index, history in enumerate(part):
+                try:
+                    bodies.append(tables.body("/forecast", history))
+                except InputError as error:
+                    refusals[index] = error
+            replies = iter(self._forecast_batch(bodies) if bodies else ())
+            yield [refusals.get(index) or next(replies) for index in range(len(part))]
+
+    def _forecast_batch(self, bodies: Sequence[Json]) -> list[Outcome]:
         try:
             results = self._exchange("/forecast/batch", {"requests": list(map(self._named, bodies))})["results"]
         except RefusedError as error:

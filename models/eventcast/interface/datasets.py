@@ -22,6 +22,7 @@ def read_for(
     given: Mapping[str, Any],
     horizon: int | None = None,
     limits: FileLimits | None = None,
+    spare_good_ids: bool = False,
 ) -> tuple[Dataset, Json]:
     """The data, and the card to make request bodies by. `given` has the reader's options, and `planned`."""
     given = {name: value for name, value in given.items() if value is not None}
@@ -34,7 +35,7 @@ def read_for(
         raise InputError(f"--{repeated[0]} is for auto; a trained model remembers its own, so leave it out")
     else:
         options = read_options(card, given)
-    dataset = read_dataset(series, events, replace(options, limits=limits or options.limits))
+    dataset = read_dataset(series, events, replace(options, limits=limits or options.limits), spare_good_ids)
     if is_auto(card):
         card = card_for(card, dataset, options.covariates, planned, horizon, options.step)
         card["lasting_types"] = _lasting_types(dataset)

@@ -2,21 +2,25 @@
 
 import copy
 import os
+from collections.abc import Sequence
 from datetime import date
+from functools import partial
 from numbers import Integral
 from pathlib import Path
 from typing import get_args
 
-from eventcast.answers.query import Query
 from eventcast.arrays import Json
+from eventcast.cores import map_on_cores
 from eventcast.disk import write_output
-from eventcast.engine import Engine, parse_request
+from eventcast.engine import Engine
 from eventcast.errors import InputError, quoted
 from eventcast.families.auto.engine import AutoEngine, open_engine
 from eventcast.files import read_time
+from eventcast.history.dataset import History
 from eventcast.history.spec import Spec
-from eventcast.interface.calls import Body, Calls, Outcome
+from eventcast.interface.calls import Body, Calls, Parts
 from eventcast.interface.keywords import in_keywords, naming_keywords
+from eventcast.interface.many import ManyForecasts, in_parts
 from eventcast.interface.results import Backtest
 from eventcast.interface.tables import Table, Tables, required_source
 from eventcast.runtime import Device, Runtime
@@ -102,14 +106,17 @@ class Model(Calls):
     def _ask(self, route: str, body: Json) -> Json:
         return self._engine.ask(route, body)
 
-    def _forecast_batch(self, bodies: list[Json]) -> list[Outcome]:
-        prepared = [self._prepared(body) for body in bodies]
-        queries = [query for query in prepared if isinstance(query, Query)]
-        replies = iter(self._engine.answer("/forecast", queries) if queries else ())
-        return [next(replies) if isinstance(query, Query) else query for query in prepared]
+    def _forecast_bodies(self, bodies: Sequence[Json], workers: int | None) -> Parts:
+        many = ManyForecasts(self._engine, len(bodies))
+        parts = in_parts(bodies, many.part_size(bodies[0]) if bodies else 1)
+        return map_on_cores(many.of_bodies, parts, self._workers(workers))
 
-    def _prepared(self, body: Json) -> Query | InputError:
-        try:
-            return self._engine.prepare("/forecast", parse_request("/forecast", body))
-        except InputError as error:
-            return error
+    def _forecast_ids(self, tables: Tables, histories: Sequence[History], workers: int | None) -> Parts:
+        many = ManyForecasts(self._engine, len(histories))
+        parts = in_parts(histories, many.part_size(tables.fields))
+        return map_on_cores(partial(many.of_histories, tables), parts, self._workers(workers))
+
+    def _workers(self, wanted: int | None) -> int | None:
+        """Neither a GPU's context nor a pool of threads survives a fork."""
+        runtime = self._engine.runtime
+        return wanted if runtime.device_in_use == "cpu" and runtime.threads == 1 else 1

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Protocol, Self, cast
 
@@ -42,7 +43,10 @@ class Tables:
     day_first: bool | None
 
     @classmethod
-    def read(cls, card: Json, arguments: Mapping[str, object], read: Mapping[str, object] | None) -> Self:
+    def read(
+        cls, card: Json, arguments: Mapping[str, object], read: Mapping[str, object] | None, many: bool = False
+    ) -> Self:
+        """For `many` ids, a fault in the rows of one is kept for its own answer."""
         sources = {name: _source(arguments.get(name)) for name in ("series", "events")}
         fields = plain({name: value for name, value in arguments.items() if sources.get(name) is None})
         given = dict(read or {})
@@ -54,16 +58,18 @@ class Tables:
             given |= {name: fields.pop(name) for name in roles}
         elif sources["events"] is None and not card["variables"]:
             raise InputError("this model was trained on events alone; give them as `events=`", "/events")
-        horizon = fields.get("horizon")
-        dataset, card = read_for(
-            card, sources["series"], sources["events"], given, horizon if isinstance(horizon, int) else None
-        )
+        horizon = fields["horizon"] if isinstance(fields.get("horizon"), int) else None
+        dataset, card = read_for(card, sources["series"], sources["events"], given, horizon, spare_good_ids=many)
         day_first = given.get("day_first")
         return cls(card, dataset, fields, day_first if isinstance(day_first, bool) else None)
 
     @property
     def warnings(self) -> list[Json]:
         return [asdict(notice) for notice in self.dataset.notices]
+
+    @cached_property
+    def origin(self) -> int | None:
+        return self._instant(self.fields.get("origin"))
 
     def chosen(self) -> History:
         """The one history that the call is about. Tables with no ids belong to whatever id the call gives."""
@@ -86,8 +92,8 @@ class Tables:
             events = history.events[-limits.EVENTS :] if route == "/next-event" else history.events
             with_ends = route == "/forecast" and (uses_ends(self.card) or is_auto(self.card))
             return {"events": event_list(events, self.dataset.clock, with_ends)} | fields
-        origin = self._instant(fields.pop("origin", None))
-        return forecast_body(self.card, self.dataset.clock, history, origin) | fields
+        fields.pop("origin", None)
+        return forecast_body(self.card, self.dataset.clock, history, self.origin) | fields
 
     def series_anomalies(self, ask: Callable[[Json], Json]) -> Json:
         """The /anomalies reply for the chosen id's series. `ask` answers one body."""

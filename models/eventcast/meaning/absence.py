@@ -53,8 +53,8 @@ def omits_zeros(values: Floats, present: Bools) -> bool:
 def with_zeros(values: Floats, present: Bools, columns: list[int], steps: int) -> Floats:
     """At least `steps` rows, with 0 in `columns` wherever one of the first `steps` is absent."""
     added = max(steps - len(values), 0)
-    values = np.pad(values, ((0, added), (0, 0)), constant_values=np.nan)
-    absent = np.flatnonzero(~np.pad(present, (0, added))[: max(steps, 0)])
+    values = np.concatenate([values, np.full((added, values.shape[1]), np.nan)])
+    absent = np.flatnonzero(~np.append(present, np.zeros(added, bool))[: max(steps, 0)])
     for column in columns:
         values[absent, column] = 0
     return values

@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -48,12 +49,13 @@ def find_sentinels(values: Floats) -> list[float]:
         for index in {*range(len(distinct))[:_DEPTH], *range(len(distinct))[-_DEPTH:]}
         if _is_known_code(distinct[index]) or _is_repeated(distinct[index], counts[index], len(given), median)
     ]
+    below = np.append(0, counts.cumsum())
     for index, (low, high) in itertools.product(suspects, itertools.product(range(_DEPTH + 1), repeat=2)):
-        stop = max(len(distinct) - high, 0)
-        if not low <= index < stop and _stands_apart(
-            distinct[index], counts[index], distinct[low:stop], counts[low:stop].sum()
-        ):
-            found.add(float(distinct[index]))
+        stop = len(distinct) - high
+        if stop - low < 2 or low <= index < stop or below.item(stop) - below.item(low) < _FEWEST_VALUES / 2:
+            continue
+        if _stands_apart(distinct.item(index), counts.item(index), distinct[low:stop]):
+            found.add(distinct.item(index))
     return sorted(found)
 
 
@@ -140,6 +142,7 @@ def known_sentinels(reading: Json | None, column: str) -> list[float]:
     return numbers
 
 
+@lru_cache(maxsize=1024)
 def looks_like_code(value: float) -> bool:
     """All nines, or the end of an integer's range. Such a number needs less evidence than another."""
     size = abs(value)
@@ -169,16 +172,16 @@ def _is_repeated(value: float, count: int, total: int, median: float) -> bool:
     return count > 1 and (value < 0 or looks_like_code(value) or count <= most * total)
 
 
-def _stands_apart(value: float, count: int, rest: Floats, rest_count: int) -> bool:
-    if len(rest) < 2 or rest_count < _FEWEST_VALUES / 2:
-        return False
-    gap = max(rest[0] - value, value - rest[-1])
+def _stands_apart(value: float, count: int, rest: Floats) -> bool:
+    """`rest` is sorted."""
+    lowest, highest = rest.item(0), rest.item(-1)
+    gap = max(lowest - value, value - highest)
     if len(rest) >= _VARIED:
         ranges = 1 if count >= _REPEATS or looks_like_code(value) else _VERY_FAR
-        return bool(gap > ranges * (rest[-1] - rest[0]))
+        return bool(gap > ranges * (highest - lowest))
     # Among a few levels, such as prices or small counts, any value repeats and some are far.
     times = 10 if looks_like_code(value) or value < 0 else 100
-    return bool(gap > times * np.abs(rest).max())
+    return bool(gap > times * max(abs(lowest), abs(highest)))
 
 
 def _lone_negative(distinct: Floats, counts: Ints) -> list[float]:

@@ -13,10 +13,17 @@ _FEWEST_TIMES = 8
 _MOST_ROWS = 0.2  # of which strays may be, since a dead clock repeats one time
 
 
+def may_lead_to_stray(instants: Ints, numbered: bool) -> Bools:
+    """For each move from one of the times to the next. With none that may, there is no stray."""
+    moves = np.abs(np.diff(instants))
+    far: Bools = moves > (0 if numbered else NEAREST)
+    return far
+
+
 def stray_times(instants: Ints, numbered: bool = False) -> Bools:
     """Which of the times, in any order, are strays at either end."""
     none = np.zeros(len(instants), bool)
-    if len(instants) < _FEWEST_TIMES or (not numbered and np.abs(np.diff(instants)).max() <= NEAREST):
+    if len(instants) < _FEWEST_TIMES or not may_lead_to_stray(instants, numbered).any():
         return none
     times = np.unique(instants)
     if len(times) < _FEWEST_TIMES:

@@ -11,7 +11,7 @@ import numpy as np
 
 from eventcast.arrays import Floats, Ints
 from eventcast.summary.law import Windowing
-from eventcast.summary.peaks import DEFAULT_WINDOWING, EventWindows, trimmed
+from eventcast.summary.peaks import DEFAULT_WINDOWING, EventWindows, Window, trimmed
 from eventcast.summary.thinning import thinned
 
 MOST_CANDIDATES = 100_000
@@ -24,7 +24,7 @@ def mixture_windows(
     # A long horizon has more events than clusters, so its windows grow with it.
     reach = max(rule.reach * cells_per_step, cells.shape[1] / (3 * rule.most_clusters))
     means = _mixture_centres(cells if rng is None else _pooled(cells, rng, rule.sequences), cells_per_step, rule)
-    windows = [_around(centres * cells_per_step, reach, cells.shape[1]) for centres in means]
+    windows = {code: _around(centres * cells_per_step, reach, cells.shape[1]) for code, centres in enumerate(means)}
     return trimmed(windows, cells, cells_per_step, rule.trim)
 
 
@@ -93,12 +93,13 @@ def _peaks(points: Floats, mass: Floats, count: int) -> Floats:
     return np.stack(peaks, 1)
 
 
-def _around(centres: Floats, reach: float, length: int) -> Floats:
-    """[3, n] starts, centres and ends. A cluster that lies on a sharper one is the same event."""
+def _around(centres: Floats, reach: float, length: int) -> list[Window]:
+    """A cluster that lies on a sharper one is the same event."""
     kept: list[float] = []
     for centre in centres.tolist():
         if all(abs(centre - other) >= reach for other in kept):
             kept.append(centre)
     middles = np.sort(kept)
     borders = np.concatenate([[0], (middles[1:] + middles[:-1]) / 2, [length]])
-    return np.stack([np.maximum(middles - reach, borders[:-1]), middles, np.minimum(middles + reach, borders[1:])])
+    starts, ends = np.maximum(middles - reach, borders[:-1]), np.minimum(middles + reach, borders[1:])
+    return list(zip(starts.tolist(), middles.tolist(), ends.tolist(), strict=True))

@@ -4,6 +4,8 @@ A Gaussian mixture gives a broad hump one event, however many it holds. These wi
 """
 
 import bisect
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -12,6 +14,7 @@ import numpy as np
 from eventcast.arrays import Floats, Ints
 from eventcast.summary.law import Windowing
 
+Window = tuple[float, float, float]  # its start, centre and end, in cells
 DEFAULT_WINDOWING = Windowing()
 NEGLIGIBLE = 1e-4  # of a type's expected events
 
@@ -30,51 +33,74 @@ def peak_windows(
     cells: Floats, cells_per_step: int, least: float = 0, rule: Windowing = DEFAULT_WINDOWING
 ) -> EventWindows:
     """From [C, M] expected events by cell. The search ends once no window can expect `least` events."""
-    windows = [_peaks(curve, cells_per_step, least, rule) for curve in cells.astype(float)]
+    cells = cells.astype(float, copy=False)
+    totals = cells.sum(1).tolist()
+    windows = {
+        code: found
+        for code, total in enumerate(totals)
+        if total >= least and (found := _peaks(cells[code], total, cells_per_step, least, rule))
+    }
     return trimmed(windows, cells, cells_per_step, rule.trim)
 
 
-def trimmed(windows: list[Floats], cells: Floats, cells_per_step: int, trim: float) -> EventWindows:
-    """Each type's [3, n] starts, centres and ends, in cells, cut down to where the mass is."""
-    edges, parts = np.arange(cells.shape[1] + 1), []
-    for (starts, centres, ends), curve in zip(windows, cells, strict=True):
-        cumulative = np.zeros(len(edges))
-        curve.cumsum(out=cumulative[1:])
-        before, after = np.interp([starts, ends], edges, cumulative)
-        inner = np.interp(before + (after - before) * np.array([[trim], [1 - trim]]), cumulative, edges)
-        # To whole cells, which keeps an event on a cell's very end inside its window.
-        low, high = np.minimum(np.maximum([np.floor(inner[0]), np.ceil(inner[1])], starts), ends)
-        parts.append([centres, np.minimum(low, centres), np.maximum(high, centres)])
-    codes = np.repeat(np.arange(len(cells)), [window.shape[1] for window in windows])
-    return EventWindows(codes, *np.concatenate(parts, axis=1) / cells_per_step)
+def trimmed(windows: Mapping[int, Sequence[Window]], cells: Floats, cells_per_step: int, trim: float) -> EventWindows:
+    """Each type's windows, cut down to where the mass is. They are few, so plain floats are quicker than arrays."""
+    rows = []
+    for code, own in windows.items():
+        cumulative = [0.0, *cells[code].cumsum().tolist()]
+        for start, centre, end in own:
+            before, after = _reached(cumulative, start), _reached(cumulative, end)
+            # To whole cells, which keeps an event on a cell's very end inside its window.
+            low = math.floor(_place_of(cumulative, before + (after - before) * trim))
+            high = math.ceil(_place_of(cumulative, before + (after - before) * (1 - trim)))
+            rows.append((code, centre, min(max(low, start), end, centre), max(min(max(high, start), end), centre)))
+    codes, *places = np.array(rows, float).reshape(-1, 4).T
+    return EventWindows(codes.astype(np.int64), *(place / cells_per_step for place in places))
 
 
-def _peaks(curve: Floats, cells_per_step: int, least: float, rule: Windowing) -> Floats:
-    count, total = len(curve), float(curve.sum())
+def _reached(cumulative: list[float], place: float) -> float:
+    cell = int(place)
+    if cell == place:
+        return cumulative[cell]
+    return cumulative[cell] + (cumulative[cell + 1] - cumulative[cell]) * (place - cell)
+
+
+def _place_of(cumulative: list[float], mass: float) -> float:
+    """The last place by which no more than this is reached."""
+    cell = bisect.bisect(cumulative, mass) - 1
+    if cell == len(cumulative) - 1:
+        return cell
+    return cell + (mass - cumulative[cell]) / (cumulative[cell + 1] - cumulative[cell])
+
+
+def _peaks(curve: Floats, total: float, cells_per_step: int, least: float, rule: Windowing) -> list[Window]:
+    count = len(curve)
     reach = max(rule.gap_share * count / (total + 1e-300), rule.least_reach * cells_per_step)
     reach = int(max(min(reach, rule.reach * cells_per_step), count / (2 * rule.most_windows)))
     kernel = _kernel(reach)
     left = np.zeros(count + 2 * reach)  # the curve less the windows found, with a margin on either side
     left[reach : reach + count] = curve
+    scores = np.correlate(left, kernel)
+    if scores[scores.argmax()] < least:
+        return []
     free = np.ones(count)
     cumulative = [0.0, *curve.cumsum().tolist()]
     remaining = total
     borders = [0, count]  # of the stretches that no window holds
-    found: list[tuple[int, float, int]] = []
-    while not found or remaining > NEGLIGIBLE * total:
-        scores = np.correlate(left, kernel) * free
-        centre = int(scores.argmax())
-        if found and scores[centre] < least:
-            break
+    found: list[Window] = []
+    while scores[centre := int(scores.argmax())] >= least:
         after = bisect.bisect(borders, centre)
         start = max(centre - reach, borders[after - 1])
         end = min(centre + reach + 1, borders[after])
         borders[after:after] = start, end
+        found.append((start, centre + 0.5, end))
+        remaining -= cumulative[end] - cumulative[start]
+        if not remaining > NEGLIGIBLE * total:
+            break
         left[reach + start : reach + end] = 0
         free[start:end] = 0
-        remaining -= cumulative[end] - cumulative[start]
-        found.append((start, centre + 0.5, end))
-    return np.array(sorted(found)).T
+        scores = np.correlate(left, kernel) * free
+    return sorted(found)
 
 
 @lru_cache(maxsize=32)

@@ -6,7 +6,9 @@ step (trials.py). The mixture's mean is the mean of the draws.
 """
 
 import math
+from dataclasses import replace
 from functools import cached_property, lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +34,9 @@ class EventProcess:
 
     They hold whole cells: what lies before `offset` is taken away here. A type that sits on step ends has all of a
     step's events at its end, and one that happens at most once a step expects at most one.
+
+    Types do not bear on each other here, so the curves may be those of a stack of windows, with each window's types
+    after the last one's along C. Paths are of one window only.
     """
 
     def __init__(self, law: EventLaw, curves: Floats, horizon: int, offset: float = 0.0) -> None:
@@ -39,57 +44,73 @@ class EventProcess:
         self.horizon = horizon
         self.offset = offset
         self.cells_per_step = curves.shape[2] // horizon
-        self._types = types = _columns(law.types)
+        self._types = types = _columns(law.types, curves.shape[1] // len(law.types))
 
         cells = _scenarios(law, curves)
-        if types.on_step_ends.any():
+        if types.any_on_step_ends:
             _move_to_step_ends(cells.reshape(*cells.shape[:2], horizon, -1), types)
         self._edges = np.maximum(np.arange(cells.shape[2] + 1) / self.cells_per_step, offset)
         if offset:
             cells[:, ~types.on_step_ends] *= np.diff(self._edges) * self.cells_per_step
         self.cells = cells  # [R, C, M]
         self.mean: Floats = cells.sum(0) / len(cells)  # [C, M]
-        self._cumulative = _running(cells)
+        self._totals: Floats = cells.sum(2)  # [R, C]
         # [R, C, H] each step's last cell, which holds a once-a-step type's chance.
         self._step_chances = cells[..., self.cells_per_step - 1 :: self.cells_per_step]
 
     def prediction(
         self, request: ForecastRequest, events_by: str = "peaks", paths: EventPaths | None = None
     ) -> EventPrediction:
-        return EventPrediction(
-            self.bands(request.resolution, tuple(request.quantiles)),
-            self.count_quantiles(np.array(request.quantiles)),
-            self.at_least_one(),
-            self.events(events_by, request.min_probability, request.seed),
-            None if paths is None else paths.sequences()[: request.paths],
-        )
+        [prediction] = self.predictions(request, events_by)
+        return prediction if paths is None else replace(prediction, paths=paths.sequences()[: request.paths])
+
+    def predictions(self, request: ForecastRequest, events_by: str = "peaks") -> list[EventPrediction]:
+        """One for each window of a stack."""
+        bands = self.bands(request.resolution, tuple(request.quantiles))
+        counts, chances = self.count_quantiles(np.array(request.quantiles)), self.at_least_one()
+        events = self.events(events_by, request.min_probability, request.seed)
+        types = len(self.law.types)
+        if len(self.mean) == types:
+            return [EventPrediction(bands, counts, chances, events)]
+        firsts = range(0, len(self.mean), types)
+        edges = events.codes.searchsorted([*firsts, len(self.mean)]).tolist()
+        columns = vars(replace(events, codes=events.codes % types)).values()
+        predictions = []
+        for first, (start, stop) in zip(firsts, pairwise(edges), strict=True):
+            own = slice(first, first + types)
+            own_bands = Bands(bands.mean[own], bands.quantiles[:, own])
+            own_events = ExpectedEvents(*(column[start:stop] for column in columns))
+            predictions.append(EventPrediction(own_bands, counts[:, own], chances[own], own_events))
+        return predictions
 
     def bands(self, resolution: int, levels: tuple[float, ...]) -> Bands:
         """Of the expected events in each of `resolution` cells a step."""
-        cells = self.cells
+        cells, mean = self.cells, self.mean
         if resolution != self.cells_per_step:
             edges = np.arange(self.horizon * resolution + 1) / resolution
             cells = np.maximum(np.diff(self._reached(np.arange(len(self.mean))[:, None], edges)), 0)
-        ordered = cells.transpose(1, 2, 0).copy()
-        ordered.sort()
-        return Bands(cells.sum(0) / len(cells), sorted_quantiles(ordered, levels))
+            mean = cells.sum(0) / len(cells)
+        elif self._types.all_on_step_ends:  # the other cells are empty
+            quantiles = np.zeros((len(levels), *mean.shape))
+            quantiles[..., resolution - 1 :: resolution] = _quantiles_among(self._step_chances, levels)
+            return Bands(mean, quantiles)
+        return Bands(mean, _quantiles_among(cells, levels))
 
     def count_quantiles(self, levels: Floats) -> Floats:
         """[Q, C] over the horizon."""
-        quantiles = np.zeros((len(levels), len(self.mean)))
-        once = self._types.once
-        if once.any():
-            quantiles[:, once] = trials.count_quantiles(
-                self._step_chances[:, once], self._types.regularity[once], levels
-            )
-        if not once.all():
-            totals = self._cumulative[:, ~once, -1]
-            quantiles[:, ~once] = renewal.count_quantiles(totals, self._types.shapes[~once], levels, self.law.knots)
+        types = self._types
+        if types.all_once:
+            return trials.count_quantiles(self._step_chances, types.regularity, levels)
+        quantiles, once = np.zeros((len(levels), len(self.mean))), types.once
+        if types.any_once:
+            quantiles[:, once] = trials.count_quantiles(self._step_chances[:, once], types.regularity[once], levels)
+        totals = self._totals[:, ~once]
+        quantiles[:, ~once] = renewal.count_quantiles(totals, types.shapes[~once], levels, self.law.knots)
         return quantiles
 
     def at_least_one(self) -> Floats:
         """[C] over the horizon."""
-        return self._chance(np.arange(len(self.mean)), self._cumulative[..., -1], self._log_none[..., -1])
+        return self._chance(np.arange(len(self.mean)), self._totals, self._log_none[..., -1])
 
     def chance_of_any(self, codes: Ints, starts: Floats, ends: Floats) -> Floats:
         """[n] of an event of each type, after its start and up to its end."""
@@ -104,8 +125,9 @@ class EventProcess:
         if events_by == "peaks":
             found = peak_windows(curves, self.cells_per_step, least, self.law.windowing)
         else:
-            rng = np.random.default_rng(seed) if events_by == "thinning" else None
-            found = mixture_windows(curves, self.cells_per_step, rng, self.law.windowing)
+            found = self._mixture_windows(curves, seed if events_by == "thinning" else None)
+        if not found.codes.size:
+            return ExpectedEvents(found.centres, found.codes, np.empty(0), found.earliest, found.latest)
         found = self._where_events_can_be(found)
         chance = self.chance_of_any(found.codes, found.earliest, found.latest)
         kept = (chance >= least) & (found.latest > found.earliest)
@@ -123,6 +145,19 @@ class EventProcess:
         codes = np.repeat(np.arange(len(drawn)), [len(own) for own, _ in drawn])
         return EventPaths(count, len(drawn), self.horizon, owners, codes, positions)
 
+    def _mixture_windows(self, curves: Floats, seed: int | None) -> EventWindows:
+        """Each window of a stack starts from the seed, as it would alone."""
+        parts, types = [], len(self.law.types)
+        for first in range(0, len(curves), types):
+            rng = None if seed is None else np.random.default_rng(seed)
+            found = mixture_windows(curves[first : first + types], self.cells_per_step, rng, self.law.windowing)
+            parts.append((found.codes + first, found.centres, found.earliest, found.latest))
+        return EventWindows(*map(np.concatenate, zip(*parts, strict=True)))
+
+    @cached_property
+    def _cumulative(self) -> Floats:
+        return _running(self.cells)
+
     @cached_property
     def _log_none(self) -> Floats:
         """[R, C, H + 1] the log of the chance of no event in so many trials. Only once-a-step types use it."""
@@ -131,8 +166,8 @@ class EventProcess:
     def _chance(self, codes: Ints, expected: Floats, log_none: Floats) -> Floats:
         """[n] of any event in windows of these types, from their [R, n] sums."""
         chances = trials.chance_of_any(expected, log_none, self._types.regularity[codes])
-        renews = ~self._types.once[codes]
-        if renews.any():
+        if not self._types.all_once:
+            renews = ~self._types.once[codes]
             chances[:, renews] = renewal.chance_of_any(expected[:, renews], self._types.shapes[codes[renews]])
         chance: Floats = chances.sum(0) / len(chances)
         return chance
@@ -181,26 +216,43 @@ class _Columns(NamedTuple):
     regularity: Floats
     on_step_ends: Bools
     once: Bools
+    any_on_step_ends: bool
+    all_on_step_ends: bool
+    any_once: bool
+    all_once: bool
 
 
 @lru_cache(maxsize=64)
-def _columns(types: tuple[TypeLaw, ...]) -> _Columns:
+def _columns(types: tuple[TypeLaw, ...], windows: int) -> _Columns:
+    on_step_ends = [kind.timing != "any" for kind in types]
+    once = [kind.timing == "once-a-step" for kind in types]
     return _Columns(
-        np.array([kind.shape for kind in types]),
-        np.array([kind.regularity for kind in types]),
-        np.array([kind.timing != "any" for kind in types]),
-        np.array([kind.timing == "once-a-step" for kind in types]),
+        np.tile([kind.shape for kind in types], windows),
+        np.tile([kind.regularity for kind in types], windows),
+        np.tile(on_step_ends, windows),
+        np.tile(once, windows),
+        any(on_step_ends),
+        all(on_step_ends),
+        any(once),
+        all(once),
     )
+
+
+def _quantiles_among(scenarios: Floats, levels: tuple[float, ...]) -> Floats:
+    """[Q, C, M] from [R, C, M]."""
+    ordered = scenarios.transpose(1, 2, 0).copy()
+    ordered.sort()
+    return sorted_quantiles(ordered, levels)
 
 
 def _move_to_step_ends(by_step: Floats, types: _Columns) -> None:
     """In [R, C, H, cells] expected events, in place."""
-    totals = by_step @ np.ones(by_step.shape[3])  # several times quicker than a sum over so short an axis
+    totals = np.einsum("rchk->rch", by_step)  # several times quicker than `sum` over so short an axis
     if totals.max() > trials.CERTAIN:
         totals[:, types.once] = trials.as_chances(totals[:, types.once])
-    for code in np.flatnonzero(types.on_step_ends):
-        by_step[:, code] = 0
-        by_step[:, code, :, -1] = totals[:, code]
+    moved = slice(None) if types.all_on_step_ends else types.on_step_ends
+    by_step[:, moved] = 0
+    by_step[..., -1][:, moved] = totals[:, moved]
 
 
 @lru_cache(maxsize=256)
@@ -226,11 +278,14 @@ def _frailties(variances: tuple[float, ...], count: int) -> Floats:
 
 def _scenarios(law: EventLaw, curves: Floats) -> Floats:
     """[R, C, M], in which scenario r is made from draw r modulo S."""
-    draws = len(curves)
+    draws, columns, length = curves.shape
     turns = math.ceil(law.scenarios / draws)
-    cells = np.tile(curves, (turns, 1, 1)) * _frailties(tuple(kind.frailty for kind in law.types), draws * turns)
+    frailties = _frailties(tuple(kind.frailty for kind in law.types), draws * turns).reshape(turns, draws, 1, -1, 1)
+    by_window = curves.reshape(draws, -1, len(law.types), length)
     # A draw meets only some of the levels, which would move the mean.
-    cells *= turns * curves.sum(0, dtype=float) / np.maximum(cells.sum(0), 1e-300)
+    moved = (by_window * frailties.sum(0)).sum(0)
+    corrected = by_window * (turns * by_window.sum(0, dtype=float) / np.maximum(moved, 1e-300))
+    cells: Floats = (corrected * frailties).reshape(turns * draws, columns, length)
     return cells
 
 

@@ -50,13 +50,24 @@ class Marginals:
         values = low + (high - low) * share[:, None, None]
         # Rounding must not carry a value past the knot that ends its segment.
         values = np.where(share[:, None, None] <= 1, np.minimum(values, high), values)
-        if self.whole.any():
-            values = np.where(self.whole[:, None], np.rint(values), values)
-        return clamp(values, self.lowest[:, None], self.highest[:, None])
+        return self._within_support(values)
 
     def mean(self) -> Floats:
-        mean: Floats = self.quantiles(_DENSE).sum(0) / len(_DENSE)
+        """Of the quantiles at many even levels."""
+        knots = self.knots.swapaxes(0, 1)
+        # From the middle knot, so that small movements on a huge level survive.
+        middle = knots[:, len(self.levels) // 2, None]
+        values = _dense_weights(self.levels) @ (knots - middle)
+        values += middle
+        mean: Floats = self._within_support(values.swapaxes(0, 1)).sum(0) / len(_DENSE)
         return mean
+
+    def _within_support(self, values: Floats) -> Floats:
+        """[..., V, H], in place."""
+        if whole := np.count_nonzero(self.whole):
+            np.rint(values, out=values, where=whole == len(self.whole) or self.whole[:, None])
+        np.maximum(values, self.lowest[:, None], out=values)
+        return np.minimum(values, self.highest[:, None], out=values)
 
     def paths(self, draws: Floats) -> Floats:
         """[V, S, H] paths that rise and fall as the [V, H, S] `draws` do, and have exactly these marginals."""
@@ -79,6 +90,16 @@ class Marginals:
         chance[thresholds < self.lowest[variable]] = 1
         chance[thresholds >= self.highest[variable]] = 0
         return chance
+
+
+@lru_cache(maxsize=16)
+def _dense_weights(known: tuple[float, ...]) -> Floats:
+    """[dense levels, Q] on the knots."""
+    segment, share = _segments(known, _DENSE)
+    weights, rows = np.zeros((len(_DENSE), len(known))), np.arange(len(_DENSE))
+    weights[rows, segment] = 1 - share
+    weights[rows, segment + 1] = share
+    return weights
 
 
 @lru_cache(maxsize=16)

@@ -1,12 +1,11 @@
 import csv
 import io
-import json
 
+import numpy as np
 import pandas as pd
 import pytest
 
-from eventcast.errors import InputError
-from eventcast.files import csv_text, write_frame
+from eventcast.files import csv_text
 
 FORMULAS = ["=SUM(A1)", "+A1", "-1+2", "@x", "\t=1", "\r=1", " =1", "\uff1d1"]
 HARMLESS = ["NA", "007", "<b>", "雨", "-1", "-0.5", "a=b", 'a,"b"\n=c']
@@ -22,21 +21,16 @@ def test_text_cannot_become_a_formula(dtype):
     assert frame.iloc[0, 0] == "=SUM(A1)"
 
 
-def test_each_format_holds_the_same_rows(tmp_path):
-    frame = pd.DataFrame(
-        {"time": pd.to_datetime(["2024-03-01T00:00+01:00", None]), "type": ["雨", "=1"], "y": [1e-20, None]}
-    )
-    for ending in ("csv", "parquet", "json", "JSONL"):
-        write_frame(frame, tmp_path / f"out.{ending}")
-    rows = [{"time": "2024-03-01T00:00:00+01:00", "type": "雨", "y": 1e-20}, {"time": None, "type": "=1", "y": None}]
-    assert json.loads((tmp_path / "out.json").read_bytes()) == rows
-    assert [json.loads(line) for line in (tmp_path / "out.JSONL").read_bytes().splitlines()] == rows
-    assert pd.read_parquet(tmp_path / "out.parquet").type.tolist() == ["雨", "=1"]
-    expected = "\ufefftime,type,y\r\n2024-03-01T00:00:00+01:00,雨,1e-20\r\n,'=1,\r\n"
-    assert (tmp_path / "out.csv").read_bytes().decode() == expected
+def test_cells_are_spelled_as_pandas_spells_them():
+    rng = np.random.default_rng(0)
+    edges = [0.0, -0.0, 1e-4, 9.9e-5, 1e10, 9_999_999_999.0, 1e16, 1e-20, 1e100, np.nan, np.inf, 5.0]
+    numbers = np.concatenate([edges, (10 ** rng.uniform(-8, 18, 500) * rng.choice([-1, 1], 500)).round(6)])
+    frame = pd.DataFrame({"y": numbers, "n": range(512), "flag": numbers > 1, 'a,"b"': ["雨", None, "x\ny", ""] * 128})
+    frame["none"] = None
+    assert csv_text(frame) == frame.to_csv(index=False, lineterminator="\r\n")
+    assert csv_text(frame[:0]) == frame[:0].to_csv(index=False, lineterminator="\r\n")
 
 
-@pytest.mark.parametrize(("name", "message"), [("out.xls", "which format"), ("no/out.csv", "cannot write")])
-def test_a_file_that_cannot_be_written_is_an_input_error(tmp_path, name, message):
-    with pytest.raises(InputError, match=message):
-        write_frame(pd.DataFrame({"y": [1]}), tmp_path / name)
+def test_times_are_written_in_iso_8601():
+    frame = pd.DataFrame({"time": pd.to_datetime(["2024-03-01T00:00+01:00", None]), "y": 1})
+    assert csv_text(frame) == "time,y\r\n2024-03-01T00:00:00+01:00,1\r\n,1\r\n"

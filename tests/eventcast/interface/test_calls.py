@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import eventcast
-from eventcast.interface.calls import BATCH
+from eventcast.interface.client import BATCH
 from tests.support.service import BUNDLES, serving
 from tests.support.variants import by_id, plant_frames, variant
 

@@ -5,7 +5,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import cast
+from typing import Self, cast
 
 from eventcast import limits
 from eventcast.answers import forecast
@@ -64,6 +64,9 @@ class AutoEngine(Engine):
     @property
     def details(self) -> Json:
         return self.card | {"validation": {}, "effects": []}
+
+    def stacking(self) -> Self:
+        return self
 
     def prepare(self, route: str, request: Request) -> AutoQuery:
         if not isinstance(request, ForecastRequest):

@@ -1,14 +1,16 @@
 """From checked requests to predictions, with no PyTorch."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from operator import attrgetter
 
 import numpy as np
 
 from eventcast import limits
 from eventcast.answers.forecast_query import ForecastQuery
-from eventcast.answers.prediction import Bands, Exceedance, Prediction, SeriesPrediction
+from eventcast.answers.prediction import Bands, EventPrediction, Exceedance, Prediction, SeriesPrediction
 from eventcast.arrays import Array, Floats
 from eventcast.bundle.manifest import Bundle
 from eventcast.errors import InputError
@@ -27,7 +29,9 @@ from eventcast.summary.quantiles import Marginals
 # The chance of passing a threshold at any step is counted among the paths, so it needs more than bands do.
 THRESHOLD_SAMPLES = 256
 DRAWS_AT_ONCE = 500_000
-RUN_SIZE = 100_000  # draws times steps, of the windows that share a run
+# The windows that share a run have at most this much `limits.work`, and this many numbers of history.
+RUN_WORK, RUN_CELLS = 500_000, 40_000
+_SETTINGS = attrgetter("samples", "seed", "resolution", "min_probability", "events_by", "paths")
 
 
 class Predictor:
@@ -60,30 +64,79 @@ class Predictor:
             check_path_events(max(sum(self.fitted.rates), lately) * query.horizon, request.paths)
 
     def forecast(self, queries: Sequence[ForecastQuery]) -> list[Prediction]:
-        timeline = Timeline([query.track for query in queries], self.spec)
-        offsets = np.array([query.offset for query in queries])
-        origins = timeline.starts + self.spec.context - 1
-        windows = timeline.windows(origins, offsets)
-        adaptation = self.fitted.adaptation
-        earlier = hindcast_windows(timeline, origins, adaptation.lag) if adaptation else None
-        predictions = {}
-        for draws, run in self._runs(queries):
-            own, own_earlier = some_windows(windows, run), some_windows(earlier, run) if earlier else None
-            forecast = self.blended.forecast(own, own_earlier, draws)
-            for row, index in enumerate(run):
-                predictions[index] = self._predict(queries[index], some_windows(own, [row]), forecast[row : row + 1])
+        predictions: dict[int, Prediction] = {}
+        for run in self._runs(queries):
+            predictions.update(zip(run, self._run([queries[index] for index in run]), strict=True))
         return [predictions[index] for index in range(len(queries))]
 
-    def _runs(self, queries: Sequence[ForecastQuery]) -> Iterator[tuple[Draws, list[int]]]:
+    def _runs(self, queries: Sequence[ForecastQuery]) -> Iterator[list[int]]:
+        """The queries that share a run ask for the same things, from the same part of a step."""
+        if not self.stacks_windows:
+            yield from ([index] for index in range(len(queries)))
+            return
         groups = defaultdict(list)
         for index, query in enumerate(queries):
-            groups[Draws(query.request.samples, query.request.seed)].append(index)
-        for draws, indices in groups.items():
-            size = 1
-            if self.stacks_windows:
-                size = max(RUN_SIZE // ((draws.samples or self.fitted.sampling.samples) * self.spec.horizon), 1)
+            request = query.request
+            settings = (*_SETTINGS(request), bool(request.thresholds), *request.quantiles)
+            groups[query.horizon, query.offset, settings].append(index)
+        spec = self.spec
+        columns = len(spec.variables) + len(spec.inputs) + len(spec.event_types)
+        for indices in groups.values():
+            request = queries[indices[0]].request
+            samples = max(request.samples or self.fitted.sampling.samples, len(request.quantiles))
+            work = limits.work(samples, spec.horizon, self._variables, self._types, max(request.resolution, 4))
+            size = max(min(RUN_WORK // work, RUN_CELLS // (spec.context * columns)), 1)
+            size = math.ceil(len(indices) / math.ceil(len(indices) / size))
             for first in range(0, len(indices), size):
-                yield draws, indices[first : first + size]
+                yield indices[first : first + size]
+
+    def _run(self, queries: list[ForecastQuery]) -> list[Prediction]:
+        request = queries[0].request
+        windows, earlier = self._windows(queries)
+        forecast = self.blended.forecast(windows, earlier, Draws(request.samples, request.seed))
+        bands = self._bands(queries[0], forecast)
+        if request.paths or request.thresholds:
+            return [
+                self._with_paths(query, some_windows(windows, [row]), forecast[row : row + 1], bands[row])
+                for row, query in enumerate(queries)
+            ]
+        events: Sequence[EventPrediction | None] = [None] * len(queries)
+        if process := self._process(queries[0], forecast):
+            events = process.predictions(request, request.events_by or self.fitted.events_by)
+        no_paths = np.empty((self._variables, 0, queries[0].horizon))
+        return [
+            Prediction(SeriesPrediction(own_bands, no_paths, {}) if own_bands else None, own_events)
+            for own_bands, own_events in zip(bands, events, strict=True)
+        ]
+
+    def _windows(self, queries: list[ForecastQuery]) -> tuple[Windows[Array], Windows[Array] | None]:
+        """At the origins, and for a model that adapts, those of the hindcasts."""
+        timeline = Timeline([query.track for query in queries], self.spec)
+        origins = timeline.starts + (self.spec.context - 1)
+        windows = timeline.windows(origins, np.array([query.offset for query in queries]))
+        adaptation = self.fitted.adaptation
+        return windows, hindcast_windows(timeline, origins, adaptation.lag) if adaptation else None
+
+    def _marginals(self, quantiles: Floats, horizon: int) -> Marginals:
+        """From [B, V, H, Q]. Each window's variables come after the last one's."""
+        knots = quantiles[:, :, :horizon].reshape(-1, horizon, quantiles.shape[3]).transpose(2, 0, 1)
+        bounds = self._bounds if len(quantiles) == 1 else [np.tile(bound, len(quantiles)) for bound in self._bounds]
+        return Marginals(self.fitted.levels, knots, *bounds)
+
+    def _bands(self, query: ForecastQuery, forecast: Forecast) -> Sequence[Bands | None]:
+        if forecast.quantiles is None:
+            return [None] * len(forecast)
+        marginals, shape = self._marginals(forecast.quantiles, query.horizon), (-1, self._variables, query.horizon)
+        levels = tuple(query.request.quantiles)
+        quantiles = marginals.quantiles(levels).reshape(len(levels), *shape).swapaxes(0, 1)
+        return list(map(Bands, marginals.mean().reshape(shape), quantiles))
+
+    def _process(self, query: ForecastQuery, forecast: Forecast) -> EventProcess | None:
+        if forecast.cells is None or self.fitted.law is None:
+            return None
+        by_draw = forecast.cells[..., : query.horizon * self.fitted.cells].swapaxes(0, 1)
+        curves = by_draw.reshape(len(by_draw), -1, by_draw.shape[3])
+        return EventProcess(self.fitted.law, curves, query.horizon, query.offset)
 
     def _samples(self, query: ForecastQuery) -> int:
         request, usual = query.request, self.fitted.sampling.samples
@@ -91,19 +144,19 @@ class Predictor:
             usual = max(usual, THRESHOLD_SAMPLES)
         return max(request.samples or usual, request.paths)
 
-    def _predict(self, query: ForecastQuery, window: Windows[Array], forecast: Forecast) -> Prediction:
+    def _with_paths(
+        self, query: ForecastQuery, window: Windows[Array], forecast: Forecast, bands: Bands | None
+    ) -> Prediction:
         request = query.request
         events = event_paths = None
-        if forecast.cells is not None and self.fitted.law is not None:
-            cells = forecast.cells[0, ..., : query.horizon * self.fitted.cells]
-            process = EventProcess(self.fitted.law, cells, query.horizon, query.offset)
-            if request.paths or request.thresholds:
-                event_paths = self._event_paths(process, query)
+        if process := self._process(query, forecast):
+            event_paths = self._event_paths(process, query)
             events_by = request.events_by or self.fitted.events_by
             events = process.prediction(request, events_by, event_paths if request.paths else None)
-        if forecast.quantiles is None:
+        if forecast.quantiles is None or bands is None:
             return Prediction(None, events)
-        return Prediction(self._series(query, window, forecast.quantiles[0], event_paths), events)
+        marginals = self._marginals(forecast.quantiles, query.horizon)
+        return Prediction(SeriesPrediction(bands, *self._series_paths(query, window, marginals, event_paths)), events)
 
     def _event_paths(self, process: EventProcess, query: ForecastQuery) -> EventPaths:
         """Of a dense log, fewer than the series' draws."""
@@ -112,14 +165,10 @@ class Predictor:
         paths = process.paths(max(min(self._samples(query), affordable), request.paths, 1), request.seed)
         return coupled(paths, process.mean, self._excitation, request.seed)
 
-    def _series(
-        self, query: ForecastQuery, window: Windows[Array], quantiles: Floats, event_paths: EventPaths | None
-    ) -> SeriesPrediction:
+    def _series_paths(
+        self, query: ForecastQuery, window: Windows[Array], marginals: Marginals, event_paths: EventPaths | None
+    ) -> tuple[Floats, dict[str, Exceedance]]:
         request = query.request
-        marginals = Marginals(self.fitted.levels, quantiles[:, : query.horizon].transpose(2, 0, 1), *self._bounds)
-        bands = Bands(marginals.mean(), marginals.quantiles(tuple(request.quantiles)))
-        if not (request.paths or request.thresholds):
-            return SeriesPrediction(bands, np.empty((self._variables, 0, query.horizon)), {})
         draws = self._vae.series_draws(window, self._samples(query), request.seed, event_paths)
         paths, highest = _paths(marginals, draws[0, ..., : query.horizon].transpose(1, 2, 0), request.paths)
         exceedances = {}
@@ -128,7 +177,7 @@ class Predictor:
             by_step = marginals.exceedance(variable, np.array(thresholds))
             ever = (highest[variable] > np.array(thresholds)[:, None]).mean(1)
             exceedances[name] = Exceedance(by_step, ever.clip(by_step.max(1), np.minimum(by_step.sum(1), 1)))
-        return SeriesPrediction(bands, paths, exceedances)
+        return paths, exceedances
 
 
 def _paths(marginals: Marginals, draws: Floats, count: int) -> tuple[Floats, Floats]:

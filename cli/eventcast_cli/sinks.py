@@ -1,0 +1,137 @@
+"""Where a command's replies go. A worker encodes a part of them; the parts wait on disk until all are in."""
+
+import io
+import json
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from pathlib import Path
+from tempfile import gettempdir
+from typing import IO, Any, BinaryIO, NamedTuple, Protocol
+
+import orjson
+import pyarrow as pa
+
+from eventcast.arrays import Json
+from eventcast.disk import write_output
+from eventcast.errors import InputError, quoted
+from eventcast.files.writing import is_ascii, table_of, write_csv, write_parquet
+from eventcast.frames import Outline, Table, conformed, joint_schema, with_datetimes
+
+Tabulate = Callable[[list[Json]], Table]
+
+
+class Sink(Protocol):
+    def encode(self, replies: list[Json]) -> Any:
+        """May run in a worker."""
+
+    def add(self, encoded: Any) -> None: ...
+
+    def finish(self) -> None: ...
+
+
+def sink_for(out: Path | None, spool: IO[bytes], tabulate: Tabulate, zone: str | None) -> Sink:
+    if out is None:
+        return _Printed()
+    if out.suffix.lower() in (".csv", ".parquet"):
+        return _TableFile(out, _Parts(spool), tabulate, zone)
+    return _JsonFile(out, _Parts(spool))
+
+
+class _Parts:
+    def __init__(self, spool: IO[bytes]) -> None:
+        self._spool = spool
+        self._sizes: list[int] = []
+
+    def add(self, part: bytes) -> None:
+        try:
+            self._sizes.append(self._spool.write(part))
+        except OSError as error:
+            where = f"cannot hold the output in {quoted(gettempdir(), 200)}: {error.strerror}"
+            raise InputError(f"{where}; set TMPDIR to a folder with room") from None
+
+    def __iter__(self) -> Iterator[bytes]:
+        self._spool.seek(0)
+        return map(self._spool.read, self._sizes)
+
+
+class _Printed:
+    def encode(self, replies: list[Json]) -> bytes:
+        return b"".join(map(_json_line, replies))
+
+    def add(self, encoded: bytes) -> None:
+        sys.stdout.write(encoded.decode())
+
+    def finish(self) -> None:
+        pass
+
+
+class _JsonFile(_Printed):
+    def __init__(self, path: Path, parts: _Parts) -> None:
+        self._path = path
+        self._parts = parts
+
+    def add(self, encoded: bytes) -> None:
+        self._parts.add(encoded)
+
+    def finish(self) -> None:
+        _write_output(self._path, lambda file: file.writelines(self._parts))
+
+
+class _Packed(NamedTuple):
+    content: bytes
+    outline: Outline
+    is_ascii: bool
+
+
+class _TableFile:
+    """Its columns are those of all the parts, so nothing can be written before the last."""
+
+    def __init__(self, path: Path, parts: _Parts, tabulate: Tabulate, zone: str | None) -> None:
+        self._path = path
+        self._parts = parts
+        self._tabulate = tabulate
+        self._zone = zone
+        self._is_csv = path.suffix.lower() == ".csv"
+        self._outlines: list[Outline] = []
+        self._all_ascii = True
+
+    def encode(self, replies: list[Json]) -> _Packed:
+        table = self._tabulate(replies)
+        if not self._is_csv:
+            table = table_of(with_datetimes(table.to_pandas(use_threads=False), self._zone))
+        stream = pa.BufferOutputStream()
+        options = pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False)
+        with pa.ipc.new_stream(stream, table.schema, options=options) as writer:
+            writer.write_table(table)
+        return _Packed(stream.getvalue().to_pybytes(), Outline.of(table), is_ascii(table))
+
+    def add(self, encoded: _Packed) -> None:
+        self._parts.add(encoded.content)
+        self._outlines.append(encoded.outline)
+        self._all_ascii &= encoded.is_ascii
+
+    def finish(self) -> None:
+        _write_output(self._path, self._write)
+
+    def _write(self, file: BinaryIO) -> None:
+        schema = joint_schema(self._outlines)
+        tables = (conformed(pa.ipc.open_stream(part).read_all(), schema) for part in self._parts)
+        if self._is_csv:
+            write_csv(file, schema, tables, self._all_ascii)
+        else:
+            write_parquet(file, schema, tables)
+
+
+def _write_output(path: Path, write: Callable[[BinaryIO], None]) -> None:
+    content = io.BytesIO()
+    write(content)
+    write_output(path, content.getvalue())
+
+
+def _json_line(reply: Json) -> bytes:
+    """In ASCII, which survives any terminal's encoding. orjson is ten times as quick, but cannot escape."""
+    with suppress(orjson.JSONEncodeError):
+        if (line := orjson.dumps(reply)).isascii():
+            return line + b"\n"
+    return json.dumps(reply, separators=(",", ":")).encode() + b"\n"
