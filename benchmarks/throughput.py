@@ -1,6 +1,6 @@
 """The service's throughput, tail latency, batch saving, cost of live accuracy and start-up time, as ratios.
 
-usage: python benchmarks/throughput.py [BUNDLE] [--seconds 5]    (the demo by default; use a quiet machine)
+usage: python benchmarks/throughput.py [BUNDLE] [--seconds 5] [--tails]    (the demo by default; use a quiet machine)
 """
 
 import argparse
@@ -27,7 +27,7 @@ from eventcast.engine import Engine
 from eventcast_service.models.examples import example_for
 from tests.support.service import metric, serving
 
-CONNECTIONS, BATCH, LOAD, ROUNDS = 16, 64, 0.7, 3
+CONNECTIONS, BATCH, LOAD, ROUNDS = 16, 64, 0.5, 3
 LIVE_ROUNDS = 20
 Request = bytes | Iterator[bytes]
 _LENGTH = re.compile(rb"content-length: (\d+)")
@@ -86,17 +86,26 @@ def rate(port: int, request: Request, connections: int, seconds: float) -> float
     return len(latencies(port, request, connections, flat_out(seconds))) / (time.perf_counter() - began)
 
 
-def tails(port: int, request: Request, capacity: float, seconds: float) -> dict[str, float]:
-    """Random arrivals queue even at a perfect server: for one with a fixed service time, the ratio here is 7.5."""
+def tails(bundle: Path, seconds: float) -> dict[str, float]:
+    """Of a worker with the default settings, at half of what one can do with no batching.
+
+    Each request has an id of its own, so it is a cache miss, and live accuracy has something to score. Random
+    arrivals queue even at a perfect server: for one with a fixed service time, their ratio is 4.3.
+    """
+    body = example_for(Engine.open(bundle), "/forecast")
+    head, tail = message("/forecast", body | {"id": "#" * 12}, cached=True).split(b"#" * 12)
+    requests = (b"%b%012d%b" % (head, number, tail) for number in itertools.count())
+    with serving(bundle, batch_size=1) as unbatched:
+        capacity = rate(unbatched.port, requests, CONNECTIONS, seconds / 4)
     count, spacing = max(int(seconds * LOAD * capacity), 2), 1 / (LOAD * capacity)
-    idle = statistics.median(latencies(port, request, 1, flat_out(seconds / 4)))
-    figures = {"idle_median_ms": 1000 * idle}
-    for name, gaps in (
-        ("even", np.full(count, spacing)),
-        ("random", np.random.default_rng(0).exponential(spacing, count)),
-    ):
-        due = (time.perf_counter() + 0.1 + gaps.cumsum()).tolist()
-        figures[f"p99_over_idle_{name}_arrivals"] = np.quantile(latencies(port, request, CONNECTIONS, due), 0.99) / idle
+    arrivals = {"even": np.full(count, spacing), "random": np.random.default_rng(0).exponential(spacing, count)}
+    with serving(bundle) as server:
+        idle = statistics.median(latencies(server.port, requests, 1, flat_out(seconds / 4)))
+        figures = {"unbatched_per_second": capacity, "idle_median_ms": 1000 * idle}
+        for name, gaps in arrivals.items():
+            due = (time.perf_counter() + 0.1 + gaps.cumsum()).tolist()
+            median, p99 = np.quantile(latencies(server.port, requests, CONNECTIONS, due), [0.5, 0.99]) / idle
+            figures |= {f"median_over_idle_{name}_arrivals": median, f"p99_over_idle_{name}_arrivals": p99}
     return figures
 
 
@@ -116,9 +125,6 @@ def under_load(bundle: Path, seconds: float) -> dict[str, float]:
         figures = {name: statistics.median(each[name] for each in rounds) for name in trials}
         figures["two_workers_over_one"] = figures["two_workers_per_second"] / figures["one_worker_per_second"]
         figures["batched_cost_over_single"] = figures.pop("singles") / (BATCH * figures.pop("batches"))
-        for name, server in (("one_worker", one), ("two_workers", two)):
-            found = tails(server.port, single, figures[f"{name}_per_second"], 2 * seconds)
-            figures |= {f"{name}_{key}": value for key, value in found.items()}
     return figures
 
 
@@ -152,10 +158,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("bundle", nargs="?", type=Path)
     parser.add_argument("--seconds", type=float, default=5, help="for each figure")
+    parser.add_argument("--tails", action="store_true", help="the tail latency alone")
     options = parser.parse_args()
-    figures = under_load(options.bundle or demo.BUNDLES[demo.DEFAULT], options.seconds)
-    figures |= live_accuracy_cost(options.bundle or demo.BUNDLES[demo.DEFAULT], 3 * options.seconds)
-    figures |= start_up([options.bundle] if options.bundle else [])
+    bundle = options.bundle or demo.BUNDLES[demo.DEFAULT]
+    figures = tails(bundle, 4 * options.seconds)
+    if not options.tails:
+        figures |= under_load(bundle, options.seconds)
+        figures |= live_accuracy_cost(bundle, 3 * options.seconds)
+        figures |= start_up([options.bundle] if options.bundle else [])
     print(json.dumps({name: round(float(value), 2) for name, value in figures.items()}, indent=1))
 
 

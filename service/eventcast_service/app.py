@@ -1,13 +1,17 @@
 """The ASGI application."""
 
+import os
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from fastapi import FastAPI
 from fastapi.exceptions import RequestValidationError
+from fastapi.telemetry import TelemetryConfig
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
 from starlette.responses import Response
+from starlette.types import ASGIApp
 
 from eventcast.errors import pointer_to
 from eventcast_service import page
@@ -18,20 +22,36 @@ from eventcast_service.web.gateway import Gateway
 from eventcast_service.web.routes import API_ROUTES
 
 
+class _App(FastAPI):
+    def build_middleware_stack(self) -> ASGIApp:
+        """From the gateway inwards. It answers every error and limits every body, which is all that the rest do."""
+        layer: Any = super().build_middleware_stack()
+        while not isinstance(layer, Gateway):
+            layer = layer.app
+        return layer
+
+
 def create_app(settings: Settings, paths: Sequence[Path] = ()) -> FastAPI:
     """Loads and warms the bundles under `paths`, or the demo if there are none."""
     service = Service(settings, paths)
-    app = FastAPI(
+    app = _App(
         routes=list(API_ROUTES),
         lifespan=lambda _: service.running(),
         exception_handlers={HTTPException: _routing_problem, RequestValidationError: _parameter_problem},
         openapi_url=None,  # the description and /docs are our own
         redirect_slashes=False,
+        telemetry=_telemetry(),
     )
     app.state.service = service
     app.include_router(page.router)
     app.add_middleware(Gateway, service=service)
     return app
+
+
+def _telemetry() -> TelemetryConfig:
+    """FastAPI looks for an OpenTelemetry provider at every request, unless it is told that there will be none."""
+    wanted = any(name.startswith(("OTEL_", "FASTAPI_OTEL_")) for name in os.environ)
+    return {"tracing": wanted, "metrics": wanted, "logs": wanted}
 
 
 async def _routing_problem(_: Request, error: HTTPException) -> Response:

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator
+from functools import cache
 from typing import Literal
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, Metric, Summary, generate_latest
@@ -19,12 +20,15 @@ _SPREADS = (0, 0.5, 1, 2, 5, 10)
 class Metrics:
     def __init__(self) -> None:
         self.registry = CollectorRegistry()
-        self.requests = self._counter("requests", "Requests answered.", "route", "status", "model")
-        self.duration = self._histogram("request_duration_seconds", "Time to answer.", _SECONDS, "route")
+        # Looking a series up by its labels takes longer than adding to it.
+        self._requests = cache(self._counter("requests", "Requests answered.", "route", "status", "model").labels)
+        self._durations = cache(
+            self._histogram("request_duration_seconds", "Time to answer.", _SECONDS, "route").labels
+        )
         stages = self._histogram("stage_duration_seconds", "Time in each stage of an answer.", _SECONDS, "stage")
         self.stages = {stage: stages.labels(stage) for stage in STAGES}
-        cache = self._counter("cache_requests", "Cache look-ups.", "result")
-        self.cache = {result: cache.labels(result) for result in ("hit", "miss", "bypass")}
+        look_ups = self._counter("cache_requests", "Cache look-ups.", "result")
+        self.cache = {result: look_ups.labels(result) for result in ("hit", "miss", "bypass")}
         self.redis_errors = self._counter("redis_errors", "Redis commands that failed, timed out or gave rubbish.")
         self.in_flight = self._gauge("requests_in_flight", "Requests being read, computed or written.", "livesum")
         self.queue_depth = self._gauge("queue_depth", "Requests waiting for or in computation.", "livesum")
@@ -63,6 +67,10 @@ class Metrics:
     def redis_up(self) -> Gauge:
         """Made on demand, so that a service with no Redis does not report it down."""
         return self._gauge("redis_up", "Whether every worker is using Redis.", "livemin")
+
+    def observe_request(self, route: str, status: int, model: str, seconds: float) -> None:
+        self._requests(route, status, model).inc()
+        self._durations(route).observe(seconds)
 
     def observe_query(self, model: str, query: Query) -> None:
         for notice in query.notices:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from starlette.requests import Request
+from starlette.types import Receive
 
 from eventcast.engine import Engine
 from eventcast.runtime import Runtime
@@ -59,11 +60,11 @@ class Service:
                     for chore in chores:
                         chore.cancel()
 
-    async def answer(self, request: Request, route: str, bypass: bool) -> tuple[Reply, bool]:
+    async def answer(self, route: str, body: bytes, receive: Receive, bypass: bool) -> tuple[Reply, bool]:
         """The reply, and whether it was computed for another request."""
-        call = Call(route, await request.body(), self.registry.models)
+        call = Call(route, body, self.registry.models)
         if bypass:
-            return await _while_connected(request, self._scheduler.answer(call)), False
+            return await _while_connected(receive, self._scheduler.answer(call)), False
         began = time.perf_counter()
         engine = _addressee(call)
         key = cache_key(route, identity_of(engine) if engine else call.models.identity, call.body)
@@ -71,11 +72,11 @@ class Service:
         self.metrics.stages["cache"].observe(time.perf_counter() - began)
         if cached is not None:
             return Reply(cached, engine.name if engine else ""), True
-        return await _while_connected(request, self._flights.share(key, partial(self._compute, call, key)))
+        return await _while_connected(receive, self._flights.share(key, partial(self._compute, call, key)))
 
     async def run(self, request: Request, action: Callable[[], Result]) -> Result:
         """Any blocking work, under the same admission as forecasts. Read the request's body first."""
-        return await _while_connected(request, self._scheduler.run(action))
+        return await _while_connected(request.receive, self._scheduler.run(action))
 
     async def _compute(self, call: Call, key: str) -> Reply:
         reply = await self._scheduler.answer(call)
@@ -100,13 +101,13 @@ def _addressee(call: Call) -> Engine | None:
     return call.models.default_for(call.route) if name is None else call.models.find(name)
 
 
-async def _while_connected(request: Request, work: Awaitable[Result]) -> Result:
+async def _while_connected(receive: Receive, work: Awaitable[Result]) -> Result:
     """Cancel the work if the caller hangs up."""
     task = asyncio.current_task()
     assert task is not None
 
     async def watch() -> None:
-        while (await request.receive())["type"] != "http.disconnect":
+        while (await receive())["type"] != "http.disconnect":
             pass
         task.cancel()
 

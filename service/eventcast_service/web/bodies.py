@@ -1,10 +1,9 @@
 """Reading request bodies within limits on their size, their time and the memory that they hold together."""
 
 import asyncio
-from collections.abc import AsyncIterator, Mapping
-from contextlib import asynccontextmanager
+from collections.abc import Mapping
 
-from starlette.types import Message, Receive
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from eventcast_service.problems import Problem, caller_gone, overloaded
 from eventcast_service.settings import Settings
@@ -20,9 +19,10 @@ class BodyReader:
         self._settings, self._limit = settings, settings.max_body_bytes
         self._held = 0
 
-    @asynccontextmanager
-    async def buffered(self, headers: Mapping[bytes, bytes], receive: Receive) -> AsyncIterator[Receive]:
-        """A `receive` that gives the whole body at once."""
+    async def call(
+        self, app: ASGIApp, scope: Scope, receive: Receive, send: Send, headers: Mapping[bytes, bytes]
+    ) -> None:
+        """With a `receive` that gives the whole body at once."""
         if headers.get(b"content-encoding", b"identity").lower() != b"identity":
             raise Problem(415, "compressed bodies are not accepted; send it with no Content-Encoding")
         if (declared := headers.get(b"content-length", b"")).isdigit():
@@ -35,7 +35,7 @@ class BodyReader:
 
         self._held += len(body)
         try:
-            yield replay
+            await app(scope, replay, send)
         finally:
             self._held -= len(body)
 

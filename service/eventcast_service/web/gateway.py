@@ -1,8 +1,8 @@
 """What every request passes through: an id, the key check, the body limit, metrics and one log line."""
 
 import logging
+import random
 import re
-import secrets
 import time
 
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
@@ -32,7 +32,7 @@ class Gateway:
             return await self._app(scope, receive, send)
         began, headers, status = time.perf_counter(), dict(scope["headers"]), 0
         given = headers.get(b"x-request-id", b"")
-        identifier = given.decode() if _SAFE_ID.fullmatch(given) else secrets.token_hex(8)
+        identifier = given.decode() if _SAFE_ID.fullmatch(given) else f"{random.getrandbits(64):016x}"
         token = request_id.set(identifier)
         state = scope.setdefault("state", {})
 
@@ -49,8 +49,7 @@ class Gateway:
         try:
             state["authorized"] = self._keys.check(scope, headers)
             if scope["method"] == "POST":
-                async with self._bodies.buffered(headers, receive) as replay:
-                    await _DIRECT.get(scope["path"], self._app)(scope, replay, send_stamped)
+                await self._bodies.call(_DIRECT.get(scope["path"], self._app), scope, receive, send_stamped, headers)
             else:
                 await self._app(scope, receive, send_stamped)
         except Exception as error:
@@ -65,8 +64,7 @@ class Gateway:
     def _record(self, scope: Scope, status: int, seconds: float) -> None:
         route, state = _route_label(scope), scope["state"]
         model = state.get("model", "")
-        self._metrics.requests.labels(route, status, model).inc()
-        self._metrics.duration.labels(route).observe(seconds)
+        self._metrics.observe_request(route, status, model, seconds)
         fields = {"route": route, "status": status, "ms": round(1000 * seconds, 2)}
         fields |= {name: state[name] for name in ("model", "cache") if state.get(name)}
         log.log(logging.DEBUG if route in PROBES else logging.INFO, "request", extra={"fields": fields})
@@ -74,5 +72,7 @@ class Gateway:
 
 def _route_label(scope: Scope) -> str:
     """A route's template, never the path as sent. The API's routes are named even when refused before routing."""
+    if scope["path"] in _DIRECT:
+        return str(scope["path"])
     route = next((route for route in API_ROUTES if route.path_regex.match(scope["path"])), scope.get("route"))
     return "other" if route is None else str(route.path)

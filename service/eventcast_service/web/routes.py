@@ -1,13 +1,14 @@
 """The routes. Each parses, calls and returns; openapi/ describes them."""
 
 import asyncio
-from functools import partial
+from dataclasses import dataclass
 
 import orjson
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 from starlette.requests import Request
 from starlette.responses import Response
 from starlette.routing import Route
+from starlette.types import Receive, Scope, Send
 
 from eventcast.engine import ROUTES
 from eventcast.errors import quoted
@@ -16,7 +17,7 @@ from eventcast_service.compute.stages import BATCH_ROUTE
 from eventcast_service.models.catalog import Catalog
 from eventcast_service.models.examples import example_for
 from eventcast_service.problems import Problem, overloaded
-from eventcast_service.service import service_of
+from eventcast_service.service import Service, service_of
 
 POST_ROUTES = (*ROUTES, BATCH_ROUTE)
 
@@ -25,19 +26,28 @@ def json_response(content: object) -> Response:
     return Response(orjson.dumps(content), media_type="application/json")
 
 
-async def answer(route: str, request: Request) -> Response:
-    service, state = service_of(request), request.scope["state"]
-    directives = request.headers.get("cache-control", "").lower()
-    bypass = "no-store" in directives or "no-cache" in directives or not service.caching
-    state["cache"] = "bypass" if bypass else "miss"
-    try:
-        reply, reused = await service.answer(request, route, bypass)
-        state["model"] = reply.model
-        if reused:
-            state["cache"] = "hit"
-    finally:
-        service.metrics.cache[state["cache"]].inc()
-    return Response(reply.body, media_type="application/json")
+@dataclass(frozen=True)
+class Answer:
+    """Plain ASGI, since Starlette's objects would be a good part of a cache hit. The gateway has read the body."""
+
+    route: str
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        service: Service = scope["app"].state.service
+        state, body = scope["state"], (await receive())["body"]
+        directives = next((value.lower() for name, value in scope["headers"] if name == b"cache-control"), b"")
+        bypass = b"no-store" in directives or b"no-cache" in directives or not service.caching
+        state["cache"] = "bypass" if bypass else "miss"
+        try:
+            reply, reused = await service.answer(self.route, body, receive, bypass)
+            state["model"] = reply.model
+            if reused:
+                state["cache"] = "hit"
+            headers = [(b"content-length", b"%d" % len(reply.body)), (b"content-type", b"application/json")]
+            await send({"type": "http.response.start", "status": 200, "headers": headers})
+            await send({"type": "http.response.body", "body": reply.body})
+        finally:
+            service.metrics.cache[state["cache"]].inc()
 
 
 async def list_models(request: Request) -> Response:
@@ -89,7 +99,7 @@ async def metrics(request: Request) -> Response:
 
 
 API_ROUTES = (
-    *(Route(path, partial(answer, path), methods=["POST"]) for path in POST_ROUTES),
+    *(Route(path, Answer(path), methods=["POST"]) for path in POST_ROUTES),
     Route("/models", list_models),
     Route("/models/{name}", describe_model),
     Route("/models/{name}/example", model_example),
