@@ -1,6 +1,5 @@
 """Where a command's replies go. A worker encodes a part of them; the parts wait on disk until all are in."""
 
-import io
 import json
 import sys
 from collections.abc import Callable, Iterator
@@ -75,7 +74,7 @@ class _JsonFile(_Printed):
         self._parts.add(encoded)
 
     def finish(self) -> None:
-        _write_output(self._path, lambda file: file.writelines(self._parts))
+        write_output(self._path, lambda file: file.writelines(self._parts))
 
 
 class _Packed(NamedTuple):
@@ -112,7 +111,7 @@ class _TableFile:
         self._all_ascii &= encoded.is_ascii
 
     def finish(self) -> None:
-        _write_output(self._path, self._write)
+        write_output(self._path, self._write)
 
     def _write(self, file: BinaryIO) -> None:
         schema = joint_schema(self._outlines)
@@ -121,12 +120,6 @@ class _TableFile:
             write_csv(file, schema, tables, self._all_ascii)
         else:
             write_parquet(file, schema, tables)
-
-
-def _write_output(path: Path, write: Callable[[BinaryIO], None]) -> None:
-    content = io.BytesIO()
-    write(content)
-    write_output(path, content.getvalue())
 
 
 def _json_line(reply: Json) -> bytes:

@@ -5,28 +5,31 @@ import json
 import os
 import shutil
 import uuid
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import BinaryIO
 
 from eventcast.errors import InputError, quoted
 
 LEDGER = ".eventcast-written"
+Content = bytes | Callable[[BinaryIO], None]  # or what writes it, which may be called again for a second try
 
 
-def write_output(path: Path, content: bytes) -> None:
+def write_output(path: Path, content: Content) -> None:
     """Write a file that the user named. A link is followed, and a failure leaves the file as it was."""
     try:
         if not path.exists():
             _write_whole(Path(os.path.realpath(path)), content, _partial_name())
         elif not _replaced(path, content):
-            path.write_bytes(content)
+            with path.open("wb") as file:
+                _write(file, content)
     except OSError as error:
         raise InputError(f"cannot write {quoted(str(path), 200)}: {error.strerror}") from None
 
 
-def _replaced(path: Path, content: bytes) -> bool:
+def _replaced(path: Path, content: Content) -> bool:
     """False where renaming cannot do, or must not: a pipe, a protected file or folder, a file mounted on its own."""
     if not path.is_file() or not os.access(path, os.W_OK):
         return False
@@ -39,19 +42,26 @@ def _replaced(path: Path, content: bytes) -> bool:
     return True
 
 
-def _write_whole(path: Path, content: bytes, partial_name: str) -> None:
+def _write_whole(path: Path, content: Content, partial_name: str) -> None:
     partial = path.with_name(partial_name)
     try:
         with partial.open("xb") as file:
             if path.exists():
                 with suppress(OSError):  # some file systems have no permissions
                     shutil.copymode(path, partial)
-            file.write(content)
+            _write(file, content)
             file.flush()
             os.fsync(file.fileno())
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def _write(file: BinaryIO, content: Content) -> None:
+    if isinstance(content, bytes):
+        file.write(content)
+    else:
+        content(file)
 
 
 @dataclass(frozen=True)

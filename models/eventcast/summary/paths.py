@@ -30,6 +30,14 @@ class EventPaths:
         index = np.ravel_multi_index((self.owners, self.codes, self.cells(cells_per_step)), shape)
         return np.bincount(index, minlength=np.prod(shape)).reshape(shape)
 
+    def counts_of(self, chosen: Ints) -> Floats:
+        """[chosen, C, H] events by step. Those of all the paths at once could take more memory than a worker has."""
+        distinct, places = np.unique(chosen, return_inverse=True)
+        kept = np.isin(self.owners, distinct)
+        counts = np.zeros((len(distinct), self.types, self.horizon), np.float32)
+        np.add.at(counts, (np.searchsorted(distinct, self.owners[kept]), self.codes[kept], self.cells(1)[kept]), 1)
+        return counts[places]
+
     def sequences(self) -> list[tuple[Floats, Ints]]:
         """Each path's positions and codes, in order of time."""
         order = np.lexsort((self.positions, self.owners))

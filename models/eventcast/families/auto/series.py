@@ -17,6 +17,7 @@ from eventcast.summary.paths import EventPaths
 from eventcast.summary.quantiles import Marginals
 
 LEAST_FOR_WHOLE = 20  # whole numbers, before the forecast is of whole numbers too
+COUNTS_AT_ONCE = 200_000  # paths times types times steps, which bounds the memory
 
 
 def series_prediction(
@@ -45,10 +46,10 @@ def series_prediction(
     )
     paths: Floats = np.empty((len(variables), 0, spec.horizon))
     if samples:
-        surplus: Floats = np.zeros((samples, 0, spec.horizon))
+        draws = _draws(variables, spec.horizon, samples, request.seed)
         if intensities is not None and event_paths is not None:
-            surplus = events.impulses_of(event_paths.counts() - intensities.expected)
-        paths = marginals.paths(_draws(variables, surplus, request.seed))
+            _add_effects(draws, variables, events, event_paths, intensities.expected)
+        paths = marginals.paths(draws)
     exceedances = {}
     for name, thresholds in request.thresholds.items():
         index = spec.variable_names.index(name)
@@ -83,22 +84,34 @@ def _is_whole(values: Floats) -> bool:
     return len(values) >= LEAST_FOR_WHOLE and not (values % 1).any()
 
 
-def _draws(variables: list[VariableForecast], surplus: Floats, seed: int) -> Floats:
-    """[V, H, S], of which only the order counts. `surplus` [S, C, H] is each path's impulses over those expected."""
-    samples, types, horizon = surplus.shape
+def _draws(variables: list[VariableForecast], horizon: int, samples: int, seed: int) -> Floats:
+    """[V, H, S], of which only the order counts."""
     size = 2 * horizon
     rng = np.random.default_rng([seed, 3])
     shocks = rng.standard_normal((samples, horizon, len(variables))) @ _shock_factor(variables).T
-    events = np.fft.rfft(surplus, size)
     draws = np.empty((len(variables), horizon, samples))
     for index, variable in enumerate(variables):
         said = variable.fit.blended
         spread = np.sqrt(np.mean(said.errors**2)) + 1e-100
         spectrum = np.fft.rfft(shocks[..., index] * spread, size) * np.fft.rfft(said.response[:horizon], size)
-        spectrum += (events * np.fft.rfft(variable.responses[:types, :horizon], size)).sum(axis=1)
         lasting = np.outer(rng.standard_normal(samples), np.sqrt(said.doubt[-horizon:]))
         draws[index] = (np.fft.irfft(spectrum, size)[:, :horizon] + lasting).T
     return draws
+
+
+def _add_effects(
+    draws: Floats, variables: list[VariableForecast], events: EventRows, paths: EventPaths, expected: Floats
+) -> None:
+    """To each draw, in place: what its path's events do, beyond the [C, H] that were `expected`."""
+    types, horizon = expected.shape
+    size = 2 * horizon
+    responses = np.fft.rfft([variable.responses[:types, :horizon] for variable in variables], size)
+    at_once = max(COUNTS_AT_ONCE // expected.size, 1)
+    for first in range(0, paths.count, at_once):
+        counts = paths.counts_of(np.arange(first, min(first + at_once, paths.count)))
+        surplus = np.fft.rfft(events.impulses_of(counts - expected), size)
+        for own, response in zip(draws, responses, strict=True):
+            own[:, first : first + at_once] += np.fft.irfft((surplus * response).sum(axis=1), size)[:, :horizon].T
 
 
 def _shock_factor(variables: list[VariableForecast]) -> Floats:

@@ -14,7 +14,7 @@ from eventcast.answers.prediction import Bands, EventPrediction, Exceedance, Pre
 from eventcast.arrays import Array, Floats
 from eventcast.bundle.manifest import Bundle
 from eventcast.errors import InputError
-from eventcast.families.joint.adaptation import hindcast_windows
+from eventcast.families.joint.adaptation import forget_oldest
 from eventcast.families.joint.blend import Blended
 from eventcast.families.joint.component import Draws, Forecast
 from eventcast.families.joint.fitted import Fitted, bounds_of
@@ -113,9 +113,16 @@ class Predictor:
         """At the origins, and for a model that adapts, those of the hindcasts."""
         timeline = Timeline([query.track for query in queries], self.spec)
         origins = timeline.starts + (self.spec.context - 1)
-        windows = timeline.windows(origins, np.array([query.offset for query in queries]))
-        adaptation = self.fitted.adaptation
-        return windows, hindcast_windows(timeline, origins, adaptation.lag) if adaptation else None
+        offsets = np.array([query.offset for query in queries])
+        if (adaptation := self.fitted.adaptation) is None:
+            return timeline.windows(origins, offsets), None
+        # What `hindcast_windows` gives, in the same cut: a second would cost a request as much as the first.
+        both = timeline.windows(
+            np.append(origins, origins - adaptation.lag), np.append(offsets, np.zeros(len(queries)))
+        )
+        now, earlier = slice(len(queries)), slice(len(queries), None)
+        forget_oldest(both, earlier, adaptation.lag)
+        return Windows(*(array[now] for array in both)), Windows(*(array[earlier] for array in both))
 
     def _marginals(self, quantiles: Floats, horizon: int) -> Marginals:
         """From [B, V, H, Q]. Each window's variables come after the last one's."""

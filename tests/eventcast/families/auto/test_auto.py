@@ -160,7 +160,8 @@ def test_one_type_raises_the_intensity_of_another(rng):
     assert at(1041) < likeliest["time"] < at(1043.5)
 
 
-def test_a_path_obeys_its_own_events(rng):
+def test_a_path_obeys_its_own_events(rng, monkeypatch):
+    monkeypatch.setattr("eventcast.families.auto.series.COUNTS_AT_ONCE", 6 * 70)
     hours = np.flatnonzero(rng.random(600) < 0.1)
     load = rng.normal(size=600)
     load[hours] += 12

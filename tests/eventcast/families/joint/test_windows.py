@@ -6,7 +6,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from eventcast.engine import Engine, parse_request
+from eventcast.families.joint.adaptation import hindcast_windows
+from eventcast.families.joint.fitted import Adaptation
 from eventcast.families.joint.windows import Timeline
+from tests.bundles.replay import FOLDERS
 from tests.support.worlds import TINY, at, plant, recipe_for
 
 CONTEXT, HORIZON = 48, 6
@@ -92,3 +96,13 @@ def test_a_crowd_of_events_costs_one_entry_and_still_counts_in_full():
     found = np.bincount(windows.event_row[0], (windows.event_count * (windows.event_code == 0))[0], CONTEXT)
     np.testing.assert_array_equal(found[:CONTEXT], by_step[13:61])
     np.testing.assert_array_equal(example.counts[0, :, 0].sum(1), by_step[61:67])
+
+
+def test_a_request_is_cut_for_its_hindcast_as_training_is():
+    engine = Engine.open(FOLDERS["v2/rnn-ode-greenhouses"])
+    engine.predictor.fitted = engine.predictor.fitted.changed(adaptation=Adaptation(lag=6))
+    query = engine.prepare("/forecast", parse_request("/forecast", engine.example))
+    timeline = Timeline([query.track], engine.spec)
+    expected = hindcast_windows(timeline, timeline.starts + engine.spec.context - 1, 6)
+    for found, array in zip(engine.predictor._windows([query])[1], expected, strict=True):
+        np.testing.assert_array_equal(found[tuple(map(slice, array.shape))], array)

@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
-from eventcast.arrays import Array, Floats, Ints
+from eventcast.arrays import Array, Floats
 from eventcast.families.joint.component import Component, Draws, Forecast
 from eventcast.families.joint.fitted import Fitted
 from eventcast.families.joint.vae.noise import noise
@@ -52,7 +52,7 @@ class VaeComponent(Component):
         at_once = max(STEPS_AT_ONCE // (batch * spec.horizon * (1 + len(spec.event_types) // 16 + variables // 8)), 1)
         for first in range(0, samples, at_once):
             chosen = np.arange(first, min(first + at_once, samples))
-            events = None if paths is None else _counts_of(paths, chosen % paths.count)
+            events = None if paths is None else paths.counts_of(chosen % paths.count)
             start = self._run(windows, latent[chosen], latent[:1], events)
             start["noise"] = np.tile(steps[chosen].swapaxes(0, 1), (1, batch, 1))
             scaled = self._roll_out.run(start)["value"].reshape(spec.horizon, batch, len(chosen), variables)
@@ -67,15 +67,6 @@ class VaeComponent(Component):
         self, windows: Windows[Array], series_latent: Floats, event_latent: Floats, events: Array | None
     ) -> dict[str, Array]:
         return self._graph.run(graph_inputs(self.spec, windows, series_latent, event_latent, events))
-
-
-def _counts_of(paths: EventPaths, chosen: Ints) -> Array:
-    """[chosen, C, steps]. Those of all the paths at once could take more memory than a worker has."""
-    distinct, places = np.unique(chosen, return_inverse=True)
-    kept = np.isin(paths.owners, distinct)
-    counts = np.zeros((len(distinct), paths.types, paths.horizon), np.float32)
-    np.add.at(counts, (np.searchsorted(distinct, paths.owners[kept]), paths.codes[kept], paths.cells(1)[kept]), 1)
-    return counts[places]
 
 
 def graph_inputs(
