@@ -10,11 +10,13 @@ from scipy.stats import percentileofscore
 from eventcast.backtest.predictions import CRPS_LEVELS
 from eventcast.engine import Engine, parse_request
 from eventcast.families import FAMILIES
+from eventcast_service.compute.scheduler import Scheduler
 from eventcast_service.live import monitor
 from eventcast_service.live.hindcast import LARGEST_LOSS, Hindcast
 from eventcast_service.live.monitor import AccuracyMonitor
 from eventcast_service.metrics import Metrics
 from eventcast_service.models.examples import example_for
+from eventcast_service.settings import Settings
 from tests.support.service import BUNDLES, Gate, begin_post, finish, in_thread, metric, wait_until
 from tests.support.streams import HISTORY, HORIZON, START, plant_requests
 
@@ -117,6 +119,9 @@ def test_after_scoring_it_rests_for_the_remainder_of_its_share(engine, monkeypat
     scorer, rests = AccuracyMonitor(0.01, Metrics()), []
     scorer.offer(engine, query_of(engine, next(plant_requests(1))))
 
+    async def lull(seconds):
+        return True
+
     async def run_aside(action):
         action()
 
@@ -127,8 +132,20 @@ def test_after_scoring_it_rests_for_the_remainder_of_its_share(engine, monkeypat
     monkeypatch.setattr(monitor, "time", SimpleNamespace(perf_counter=iter([5, 5.02]).__next__))
     monkeypatch.setattr(monitor, "asyncio", SimpleNamespace(sleep=sleep))
     with pytest.raises(asyncio.CancelledError):
-        asyncio.run(scorer.run(SimpleNamespace(idle=True, run_aside=run_aside)))
+        asyncio.run(scorer.run(SimpleNamespace(lull=lull, run_aside=run_aside)))
     assert rests == [pytest.approx(1.98)]
+
+
+def test_a_lull_is_taken_as_soon_as_the_queue_empties():
+    async def lulls():
+        scheduler = Scheduler(Settings(), Metrics(), print)
+        with scheduler._admitted():
+            while_busy = await scheduler.lull(0)
+            waiting = asyncio.create_task(scheduler.lull(600))
+            await asyncio.sleep(0)
+        return while_busy, await asyncio.wait_for(waiting, 30), await scheduler.lull(0)
+
+    assert asyncio.run(lulls()) == (False, True, True)
 
 
 def test_it_is_on_by_default_and_waits_for_an_empty_queue(engine, monkeypatch):

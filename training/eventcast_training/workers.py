@@ -1,18 +1,15 @@
 """Independent tasks on several cores. Workers are forked, so they share the data and start at once."""
 
-import math
 import multiprocessing
 import os
 import pickle
 import signal
-import sys
 import traceback
 import warnings
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from eventcast.errors import EventcastError
@@ -21,20 +18,6 @@ T = TypeVar("T")
 Send = Callable[[Any], None]  # hands a message to the parent's `receive`
 
 STOP_SECONDS = 10  # for a worker to write its checkpoint
-_CPU_QUOTA = Path("/sys/fs/cgroup/cpu.max")
-
-
-def usable_cores() -> int:
-    """Forking is safe on Linux only. OMP_NUM_THREADS is the usual way to hold a job to fewer cores."""
-    if sys.platform != "linux" or multiprocessing.current_process().daemon:
-        return 1
-    cores = len(os.sched_getaffinity(0))
-    with suppress(OSError, ValueError):
-        quota, period = _CPU_QUOTA.read_text().split()
-        cores = min(cores, math.ceil(int(quota) / int(period)))
-    with suppress(ValueError):
-        cores = min(cores, int(os.environ.get("OMP_NUM_THREADS", "")))
-    return max(cores, 1)
 
 
 def run_all(tasks: Sequence[Callable[[Send], T]], workers: int, receive: Send) -> list[T]:

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import TypeVar
 
@@ -29,6 +29,7 @@ class Scheduler:
             "heavy", settings.batch_size, settings.queue_timeout_seconds, metrics, Trimmer().trim_if_grown
         )
         self._depth = 0
+        self._emptied = asyncio.Event()
         metrics.queue_capacity.set(settings.queue_size)
 
     @contextmanager
@@ -50,8 +51,12 @@ class Scheduler:
         with self._admitted():
             return await self._alone(action)
 
-    @property
-    def idle(self) -> bool:
+    async def lull(self, seconds: float) -> bool:
+        """Whether the queue is empty, once it has just emptied or the time is up. A lull is longest at its start."""
+        self._emptied.clear()
+        with suppress(TimeoutError):
+            async with asyncio.timeout(seconds):
+                await self._emptied.wait()
         return self._depth == 0
 
     async def run_aside(self, action: Callable[[], None]) -> None:
@@ -91,6 +96,8 @@ class Scheduler:
                 yield
         finally:
             self._depth -= 1
+            if not self._depth:
+                self._emptied.set()
 
 
 def _call(actions: Sequence[Callable[[], Result]]) -> list[Result]:

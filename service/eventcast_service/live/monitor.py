@@ -39,8 +39,10 @@ class AccuracyMonitor:
 
     async def run(self, scheduler: Scheduler) -> None:
         while self._share:
-            if not (self._latest and scheduler.idle):
+            if not self._latest:
                 await asyncio.sleep(LOOK_SECONDS)
+                continue
+            if not await scheduler.lull(LOOK_SECONDS):
                 continue
             began = time.perf_counter()
             with suppress(Problem):  # no turn came
