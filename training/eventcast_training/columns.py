@@ -9,7 +9,7 @@ from eventcast.arrays import Floats
 from eventcast.errors import InputError, Notice, quoted
 from eventcast.history.dataset import Dataset
 from eventcast.history.spec import POOLED, Spec, Variable
-from eventcast.history.track import Track, recorded_track, track_of, with_changes
+from eventcast.history.track import Track, learnable, recorded_track, with_changes
 from eventcast.history.week import has_week, week_slots
 from eventcast_training.wild_limits import wild_limits
 
@@ -39,13 +39,14 @@ def with_statistics(spec: Spec, dataset: Dataset) -> Spec:
     """Statistics are of what the model sees: a meter's changes, and no wild value."""
     if not spec.variables:
         return spec
-    raw = [with_changes(recorded_track(history, spec), spec) for history in dataset.histories]
+    recorded = [recorded_track(history, spec) for history in dataset.histories]
+    raw = [with_changes(track, spec) for track in recorded]
     if not spec.keeps_all:
         spec = spec.changed(
             variables=_with_limits(spec.variables, [track.values for track in raw], spec.context),
             past_covariates=_with_limits(spec.past_covariates, [track.past_covariates for track in raw], spec.context),
         )
-    tracks = [track_of(history, spec) for history in dataset.histories]
+    tracks = [learnable(track, spec, len(track)) for track in recorded]
     dataset.notices.extend(_set_aside(spec, tracks))
     variables = _described(spec.variables, [track.values for track in tracks])
     return spec.changed(

@@ -1,5 +1,6 @@
 """What a family's recipe is given, and what it gives back."""
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import TypeVar
@@ -33,8 +34,8 @@ class Job:
     @property
     def cut_rows(self) -> Ints:
         """The last training row of each track; -1 where the whole track is held out."""
-        pairs = zip(self.tracks, self.cuts, strict=True)
-        rows = [np.clip(np.floor(track.grid.positions(cut[None])[0]), -1, len(track) - 1) for track, cut in pairs]
+        pairs = zip(self.tracks, self.cuts.tolist(), strict=True)
+        rows = [min(max(math.floor(track.grid.position(cut)), -1), len(track) - 1) for track, cut in pairs]
         return np.array(rows, np.int64)
 
     def settings(self, kind: type[Settings]) -> Settings:

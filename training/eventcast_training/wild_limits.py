@@ -6,8 +6,9 @@ import numpy as np
 
 from eventcast.arrays import Bools, Floats
 from eventcast.history.spec import WildLimits
-from eventcast.history.wild import ALIKE, bulk_of, stretches
+from eventcast.history.wild import ALIKE, Bulk, bulk_of, stretches
 
+Stretches = Sequence[tuple[Floats, Bulk]]
 # In widths of the bulk: about ten standard deviations from the mean of Gaussian noise.
 LEAST_LIMIT = 2.0
 BURST_QUANTILE = 0.9
@@ -19,9 +20,9 @@ ORDINARY_IF_ABSURD = (5, 1 / 500)
 def wild_limits(columns: Sequence[Floats], context: int) -> WildLimits:
     """`columns` has the variable's history in each id."""
     burst = _burst(columns)
-    below = _limit(columns, context, burst, upward=False)
-    above = _limit(columns, context, burst, upward=True)
-    return WildLimits(below=below, above=above, burst=burst)
+    parts = [column[stretch] for column in columns for stretch in stretches(len(column), context)]
+    judged = [(part, bulk) for part in parts if (bulk := bulk_of(part, burst)) is not None]
+    return WildLimits(below=_limit(judged, upward=False), above=_limit(judged, upward=True), burst=burst)
 
 
 def _burst(columns: Sequence[Floats]) -> float:
@@ -35,9 +36,9 @@ def _burst(columns: Sequence[Floats]) -> float:
     return abs(float(given[0][0])) or 1.0
 
 
-def _limit(columns: Sequence[Floats], context: int, burst: float, upward: bool) -> float:
+def _limit(judged: Stretches, upward: bool) -> float:
     """Spikes that recur are real, and so is each larger one that is like them. The limit lies in the first gap."""
-    distances, absurd, count = _distances(columns, context, burst, upward)
+    distances, absurd, count = _distances(judged, upward)
     ordinary = max(_reached(distances[~absurd], count, *ORDINARY), _reached(distances, count, *ORDINARY_IF_ABSURD))
     for distance in np.sort(distances[distances > ordinary]).tolist():
         if distance > ALIKE * ordinary:
@@ -46,19 +47,16 @@ def _limit(columns: Sequence[Floats], context: int, burst: float, upward: bool) 
     return max(ALIKE * ordinary, LEAST_LIMIT)
 
 
-def _distances(columns: Sequence[Floats], context: int, burst: float, upward: bool) -> tuple[Floats, Bools, int]:
+def _distances(judged: Stretches, upward: bool) -> tuple[Floats, Bools, int]:
     """Of each value beyond its stretch's bulk: how far, and whether absurdly. Also how many values were judged."""
     distances: list[Floats] = [np.empty(0)]
     absurd: list[Bools] = [np.empty(0, bool)]
-    count = 0
-    for column in columns:
-        for stretch in stretches(len(column), context):
-            if (bulk := bulk_of(column[stretch], burst)) is not None:
-                beyond = bulk.distances(column[stretch], upward)
-                distances.append(beyond[beyond > 0])
-                absurd.append(np.abs(column[stretch][beyond > 0]) > bulk.absurd_size)
-                count += bulk.seen
-    return np.concatenate(distances), np.concatenate(absurd), count
+    for values, bulk in judged:
+        beyond = bulk.distances(values, upward)
+        is_beyond = beyond > 0
+        distances.append(beyond[is_beyond])
+        absurd.append(np.abs(values[is_beyond]) > bulk.absurd_size)
+    return np.concatenate(distances), np.concatenate(absurd), sum(bulk.seen for _, bulk in judged)
 
 
 def _reached(distances: Floats, count: int, times: int, share: float) -> float:

@@ -136,6 +136,8 @@ def _blanked(table: Floats, names: tuple[str, ...], cells: list[WildValue]) -> F
 
 def _columns(series: Series, variables: tuple[Variable, ...]) -> Floats:
     """With text in the spec's codes, and NaN for a category that training did not see."""
+    if not variables:
+        return np.empty((len(series.values), 0))
     table = series.columns([variable.name for variable in variables])
     if any(variable.categories for variable in variables):
         table = table.copy()
@@ -158,6 +160,8 @@ def category_code(variable: Variable, cell: str | float | None) -> float:
 
 
 def coded(events: EventLog, spec: Spec) -> EventLog:
+    if not len(events):
+        return EventLog.empty(spec.type_names)
     codes = np.array([spec.type_codes.get(name, -1) for name in events.names], np.int64)[events.codes]
     known = codes >= 0
     return EventLog.sorted(events.times[known], codes[known], events.values[known], spec.type_names, events.ends[known])

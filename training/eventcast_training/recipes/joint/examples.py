@@ -18,6 +18,7 @@ LIKE_HINDCASTS = 0.1  # the share of training windows that lack their oldest row
 SHIFT_SIZE = 0.5  # the spread of the log of a level shift's factor
 SHIFT_SPREADS = 3.0  # the same for a variable that can be negative, in the window's spreads
 LARGEST_SHIFT = 20.0  # in the window's spreads
+IDS_AT_ONCE = 1_000  # so that no copy of the whole timeline is made
 
 
 @dataclass(frozen=True)
@@ -132,12 +133,17 @@ class Examples:
 
 def _id_spreads(timeline: Timeline, design: Design) -> Floats:
     """[ids, V]."""
-    observed = ~np.isnan(timeline.values)
-    values = np.where(observed, timeline.values - [variable.mean for variable in design.spec.variables], 0)
-    if not values.size:
+    if not design.spec.variables:
         return np.empty((len(timeline.starts), 0))
-    count = np.maximum(np.add.reduceat(observed, timeline.starts, dtype=float), 1)
-    mean = np.add.reduceat(values, timeline.starts) / count
-    variance = np.add.reduceat(values**2, timeline.starts) / count - mean**2
-    spreads: Floats = np.maximum(np.sqrt(variance.clip(0)), [movement.least for movement in design.movements])
-    return spreads
+    spreads = []
+    edges = np.append(timeline.starts, len(timeline.values))
+    for first in range(0, len(timeline.starts), IDS_AT_ONCE):
+        own = edges[first : first + IDS_AT_ONCE + 1]
+        recorded, starts = timeline.values[own[0] : own[-1]], own[:-1] - own[0]
+        observed = ~np.isnan(recorded)
+        values = np.where(observed, recorded - [variable.mean for variable in design.spec.variables], 0)
+        count = np.maximum(np.add.reduceat(observed, starts, dtype=float), 1)
+        mean = np.add.reduceat(values, starts) / count
+        variance = np.add.reduceat(values**2, starts) / count - mean**2
+        spreads.append(np.maximum(np.sqrt(variance.clip(0)), [movement.least for movement in design.movements]))
+    return np.concatenate(spreads)
