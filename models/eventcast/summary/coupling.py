@@ -7,7 +7,6 @@ The assignment maximises the log-likelihood plus Gumbel noise, which makes it a 
 from dataclasses import replace
 
 import numpy as np
-from scipy import optimize
 
 from eventcast.arrays import Floats, Ints
 from eventcast.summary.paths import EventPaths
@@ -45,6 +44,8 @@ def coupled(paths: EventPaths, mean: Floats, kernels: Floats, seed: int) -> Even
                 following = _following(counts - mean[code], kernels[code, target], cells_per_step)
                 scores += _log_rates(mean[target], following) @ placed[target].T
             if scores.any():
+                from scipy import optimize  # slow to import, and most forecasts never get here
+
                 new_owners = optimize.linear_sum_assignment(scores + rng.gumbel(size=scores.shape), maximize=True)[1]
                 owners[own] = block[new_owners[paths.owners[own] - block[0]]]
                 counts = counts[new_owners.argsort()]
