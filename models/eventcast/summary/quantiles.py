@@ -8,6 +8,7 @@ import numpy as np
 from eventcast.arrays import Bools, Floats, Ints, clamp
 
 _DENSE = tuple(((np.arange(200) + 0.5) / 200).tolist())
+_IN_CACHE = 50_000  # numbers
 _FAR = 15.0  # log-odds beyond which a probability is as good as 0 or 1
 
 
@@ -54,20 +55,27 @@ class Marginals:
 
     def mean(self) -> Floats:
         """Of the quantiles at many even levels."""
-        knots = self.knots.swapaxes(0, 1)
+        knots, weights = self.knots.swapaxes(0, 1), _dense_weights(self.levels)
         # From the middle knot, so that small movements on a huge level survive.
         middle = knots[:, len(self.levels) // 2, None]
-        values = _dense_weights(self.levels) @ (knots - middle)
-        values += middle
-        mean: Floats = self._within_support(values.swapaxes(0, 1)).sum(0) / len(_DENSE)
-        return mean
+        distances = knots - middle
+        sums = np.empty(self.knots.shape[1:])
+        at_once = max(_IN_CACHE // (len(_DENSE) * sums.shape[1]), 1)
+        for first in range(0, len(sums), at_once):
+            some = slice(first, first + at_once)
+            values = weights @ distances[some]
+            values += middle[some]
+            sums[some] = np.einsum("qvh->vh", self._within_support(values.swapaxes(0, 1), some))
+        return sums / len(_DENSE)
 
-    def _within_support(self, values: Floats) -> Floats:
-        """[..., V, H], in place."""
-        if whole := np.count_nonzero(self.whole):
-            np.rint(values, out=values, where=whole == len(self.whole) or self.whole[:, None])
-        np.maximum(values, self.lowest[:, None], out=values)
-        return np.minimum(values, self.highest[:, None], out=values)
+    def _within_support(self, values: Floats, variables: slice = slice(None)) -> Floats:
+        """[..., variables, H], in place."""
+        whole = self.whole[variables, None]
+        if count := np.count_nonzero(whole):
+            np.rint(values, out=values, where=count == len(whole) or whole)
+        np.maximum(values, self.lowest[variables, None], out=values)
+        np.minimum(values, self.highest[variables, None], out=values)
+        return values
 
     def paths(self, draws: Floats) -> Floats:
         """[V, S, H] paths that rise and fall as the [V, H, S] `draws` do, and have exactly these marginals."""

@@ -29,8 +29,8 @@ from eventcast.summary.quantiles import Marginals
 # The chance of passing a threshold at any step is counted among the paths, so it needs more than bands do.
 THRESHOLD_SAMPLES = 256
 DRAWS_AT_ONCE = 500_000
-# The windows that share a run have at most this much `limits.work`, and this many numbers of history.
-RUN_WORK, RUN_CELLS = 500_000, 40_000
+# At most this many windows share a run, with this much `limits.work` and this many numbers of history.
+RUN_WINDOWS, RUN_WORK, RUN_CELLS = 128, 500_000, 40_000
 _SETTINGS = attrgetter("samples", "seed", "resolution", "min_probability", "events_by", "paths")
 
 
@@ -85,7 +85,7 @@ class Predictor:
             request = queries[indices[0]].request
             samples = max(request.samples or self.fitted.sampling.samples, len(request.quantiles))
             work = limits.work(samples, spec.horizon, self._variables, self._types, max(request.resolution, 4))
-            size = max(min(RUN_WORK // work, RUN_CELLS // (spec.context * columns)), 1)
+            size = max(min(RUN_WINDOWS, RUN_WORK // work, RUN_CELLS // (spec.context * columns)), 1)
             size = math.ceil(len(indices) / math.ceil(len(indices) / size))
             for first in range(0, len(indices), size):
                 yield indices[first : first + size]
