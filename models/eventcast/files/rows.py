@@ -28,6 +28,7 @@ from eventcast.meaning.strays import may_lead_to_stray, stray_times
 SAMPLE = 20_000  # rows from which advice is worked out
 _FEW_ROWS = 20
 _MOST_NAMED = 3
+_MOST_UNTIMED_IDS = 10  # with more the file is at fault, and each one costs a reading of all the times
 
 
 @dataclass
@@ -111,7 +112,13 @@ def sort_rows(rows: Rows, instants: Ints) -> SortedRows:
     return SortedRows(names, instants, codes, values, np.zeros(len(instants), bool))
 
 
-def timed_rows(source: Source, role: str, options: ReadOptions, spared: Callable[[Rows], Bools] | None = None) -> Rows:
+def timed_rows(
+    source: Source,
+    role: str,
+    options: ReadOptions,
+    spared: Callable[[Rows], Bools] | None = None,
+    spare_good_ids: bool = False,
+) -> Rows:
     """`role` is "series" or "events". `spared` gives the rows that are no strays, however far from the others."""
     table = read_table(source, role, options)
     drop_blank_rows(table)
@@ -125,10 +132,16 @@ def timed_rows(source: Source, role: str, options: ReadOptions, spared: Callable
     for name, column in cells.items():
         if intervals := split_intervals(column, options.as_format_1):
             cells[name] = intervals[0]
-    with table.blaming(*columns):
-        times = _times(cells, [table.columns[name] for name in ends], options)
+    faults: dict[str, str] | None = None
+    if spare_good_ids:
+        faults = {}
+        times, ids = _times_of_good_ids(table, cells, options, faults)
+    else:
+        with table.blaming(*columns):
+            times = _times(cells, [table.columns[name] for name in ends], options)
+        ids = take_ids(table, options, blanks_allowed=role == "events")
     roles |= dict.fromkeys(columns, f"time ({times.description})")
-    rows = Rows(table, times, take_ids(table, options, blanks_allowed=role == "events"), roles, cells, ends)
+    rows = Rows(table, times, ids, roles, cells, ends, faults=faults)
     _settle_ids(rows, role, options)
     strays = _strays(rows, by_id=role == "series", options=options)
     if strays.any() and not options.keep_all:
@@ -171,6 +184,34 @@ def _times(cells: dict[str, Column], ends: list[Column], options: ReadOptions) -
         if options.day_first is not None or not ends or (day_first := day_order(ends[0])) is None:
             raise
         return read_times(cells, replace(options, day_first=day_first))
+
+
+def _times_of_good_ids(
+    table: Table, cells: dict[str, Column], options: ReadOptions, faults: dict[str, str]
+) -> tuple[Times, Ids]:
+    """An id with a time that cannot be read goes in `faults`, and is cut to one row, which takes another's time."""
+    ids = take_ids(table, options, blanks_allowed=False)
+    labels, good, readable = ids.labels, np.arange(len(table.rows)), cells
+    while True:
+        try:
+            times = read_times(readable, options)
+            break
+        except CellError as error:
+            code = labels.codes[good[error.index]]
+            faults[labels.names[code]] = str(table.cell_error(good[error.index], list(cells), str(error)))
+        good = good[labels.codes[good] != code]
+        if not good.size or len(faults) > _MOST_UNTIMED_IDS:
+            raise InputError(next(iter(faults.values())))
+        readable = {name: column.take(good) for name, column in cells.items()}
+    if not faults:
+        return times, ids
+    sources = np.full(len(table.rows), -1)
+    sources[np.unique(labels.codes, return_index=True)[1]] = good[0]
+    sources[good] = good
+    kept = sources >= 0
+    cells.update({name: column.take(sources[kept]) for name, column in cells.items()})
+    table.keep(kept)
+    return read_times(cells, options), replace(ids, labels=labels.kept(kept))
 
 
 def _settle_ids(rows: Rows, role: str, options: ReadOptions) -> None:

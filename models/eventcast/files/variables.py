@@ -22,9 +22,7 @@ _NO_CHANCE = 60  # rows, from which a column that equals a part of the date is o
 
 
 def series_rows(source: Source, options: ReadOptions, spare_good_ids: bool = False) -> Rows:
-    rows = timed_rows(source, "series", options)
-    if spare_good_ids:
-        rows.faults = {}
+    rows = timed_rows(source, "series", options, spare_good_ids=spare_good_ids)
     table = rows.table
     if not len(rows):
         raise table.error("there are no rows below the header")

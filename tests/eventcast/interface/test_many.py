@@ -132,7 +132,7 @@ def test_the_graph_runs_once_for_a_stack(monkeypatch):
 
 def loads(ids=4):
     engine = model_of("v1/vsmhn")._engine
-    times = pd.date_range("2031-01-01", periods=12, freq=engine.spec.step)
+    times = pd.date_range("2031-01-01", periods=12, freq=engine.spec.step).astype(str)
     columns = dict.fromkeys([*engine.spec.variable_names, *engine.spec.covariate_names], "1.5")
     return pd.concat([pd.DataFrame({"id": key, "time": times} | columns) for key in "abcd"[:ids]], ignore_index=True)
 
@@ -141,9 +141,11 @@ def loads(ids=4):
     ("column", "cell", "message"),
     [
         (2, "broken", "row 13, column .* 'broken' is not a number"),
+        (1, "soon", "row 13, column 'time': cannot read the time 'soon'"),
+        (1, None, "row 13, column 'time': there is no time"),
         (2, "1e200", "row 13, column .* 1e200 is too large"),
-        (1, pd.Timestamp("2031-01-01 01:30"), "row 13: the time 2031-01-01T01:30:00 is between two steps"),
-        (1, pd.Timestamp("2031-01-01"), "rows 12 and 13: the time 2031-01-01T00:00:00 appears more than once"),
+        (1, "2031-01-01 01:30:00", "row 13: the time 2031-01-01T01:30:00 is between two steps"),
+        (1, "2031-01-01 00:00:00", "rows 12 and 13: the time 2031-01-01T00:00:00 appears more than once"),
     ],
 )
 def test_rows_that_cannot_be_read_cost_only_their_own_id(column, cell, message):
