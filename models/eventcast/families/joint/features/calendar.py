@@ -14,6 +14,7 @@ from eventcast.history.clock import DAY
 HARMONICS = {"hour": (1, 2), "day": (1, 2, 3, 4, 6, 8), "year": (1,)}
 # Finer terms would otherwise learn one year's accidents by heart.
 HARMONICS_OF_MANY_YEARS, MANY_YEARS = (1, 2, 3, 4), 3
+SHAPE_HARMONICS = (1, 2, 3)
 THURSDAY = 3  # 1970-01-01
 
 
@@ -48,6 +49,15 @@ class Calendar(Input):
             parts.append(elapsed.clamp(-LIMIT, LIMIT)[..., None])
         # A model with no calendar still needs a column to read.
         return torch.cat(parts, -1) if parts else torch.ones_like(wall[..., None], dtype=torch.float32)
+
+    def shortest_cycle(self, wall: Tensor) -> Tensor | None:
+        """[..., F] a few waves over the day, or over the week if steps are days. Each averages 0."""
+        if not (cycles := [cycle for cycle in self.design.cycles if cycle in ("day", "week")]):
+            return None
+        period = PERIODS[cycles[0]]
+        speeds = torch.tensor([2 * math.pi * order / period for order in SHAPE_HARMONICS], device=wall.device)
+        angles = (wall[..., None] % period).float() * speeds
+        return torch.cat([angles.sin(), angles.cos()], -1)
 
 
 def day_of(wall: Tensor) -> Tensor:

@@ -6,6 +6,7 @@ from torch.nn import functional
 
 from eventcast.families.joint.design import Design
 from eventcast.families.joint.features.blocks import Blocks, Input, constant, one_hot
+from eventcast.families.joint.features.calendar import Calendar
 from eventcast.families.joint.features.impulses import EventGrid
 from eventcast.families.joint.features.lags import by_season, span_means
 from eventcast.families.joint.windows import Windows
@@ -13,6 +14,7 @@ from eventcast.families.joint.windows import Windows
 DECAYS = (1.5, 5.0, 15.0, 50.0)  # in steps
 NEARBY = tuple(range(-5, 3))  # the rows around a step at which its planned events are shown one by one
 NEVER = 1e4  # steps
+MOST_SHAPED_STATES = 4
 
 
 class Events(Input):
@@ -24,10 +26,22 @@ class Events(Input):
         self.rates = constant(design.rates)
         self.decays = constant(DECAYS)
         self.nearby = constant(NEARBY, torch.int64)
+        self.calendar = Calendar(design)
+        planned = [index for index, state in enumerate(self.grid.states) if state.is_planned(design.spec)]
+        self.shaped_states = [index for index in planned if not self.grid.states[index].by_value][:MOST_SHAPED_STATES]
 
     @staticmethod
     def applies(design: Design) -> bool:
         return design.reads_events
+
+    def regressors(self, windows: Windows[Tensor]) -> Tensor | None:
+        """A planned state may change the shape of a day as well as its level, as a shutdown flattens it."""
+        if not self.shaped_states or (shape := self.calendar.shortest_cycle(windows.wall)) is None:
+            return None
+        states = self.grid(windows).states
+        assert states is not None
+        is_on = states[:, self.shaped_states, :1, :-1].clamp(0, 1)
+        return (is_on * shape.transpose(1, 2)[:, None]).flatten(1, 2)
 
     def forward(self, windows: Windows[Tensor], steps: Tensor) -> Blocks:
         impulses = self.grid(windows)

@@ -10,6 +10,7 @@ from eventcast.families.joint.design import Design
 from eventcast.families.joint.features.blocks import LIMIT, constant
 from eventcast.families.joint.features.lags import carried_forward
 from eventcast.families.joint.windows import Windows
+from eventcast.history.spec import Spec
 
 
 class Impulses(NamedTuple):
@@ -26,6 +27,9 @@ class State(NamedTuple):
     on: int  # the code of the type that turns it on
     off: int | None = None  # None for an event that lasts until its own end
     by_value: bool = False
+
+    def is_planned(self, spec: Spec) -> bool:
+        return all(spec.event_types[code].planned for code in (self.on, self.off) if code is not None)
 
 
 def states_of(design: Design) -> list[State]:

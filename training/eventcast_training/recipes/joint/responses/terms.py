@@ -38,7 +38,7 @@ def terms_for(design: Design, used: Bools) -> list[Term]:
     """In the order of `sources_of`. A column that only reads sources never `used` in training is left out."""
     planned = [kind.planned for kind in design.spec.event_types]
     impulses = [*planned, *(planned[code] for code in design.valued_types)]
-    states = [planned[state.on] and (state.off is None or planned[state.off]) for state in states_of(design)]
+    states = [state.is_planned(design.spec) for state in states_of(design)]
     knots = _knots(longest_lag(design), MOST_COLUMNS // (len(impulses) + len(states)) - 4)
     lags = np.arange(-LEADS, longest_lag(design) + 1)
     bases = [(*_impulse_basis(lags, knots, is_planned), is_planned) for is_planned in impulses]
