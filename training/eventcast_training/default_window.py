@@ -19,6 +19,7 @@ DAYS_OF_HOURLY_CONTEXT = 28
 # Monthly and longer steps are few, and a trend or a season takes many years to pin down.
 YEARS_OF_CONTEXT = 10
 FEWEST_LONG_STEPS = 48
+ROOM_TO_GROW = 1.5  # a short history gets longer while its model is served
 
 
 def default_window(dataset: Dataset, options: TrainOptions, step: Step, rows: Floats) -> tuple[int, int]:
@@ -31,7 +32,7 @@ def default_window(dataset: Dataset, options: TrainOptions, step: Step, rows: Fl
         message = f"with so little data the horizon is {horizon} steps, not the usual {natural_horizon}"
         dataset.notices.append(Notice("horizon_shortened", f"{message}; --horizon sets it"))
     if dataset.columns:
-        wanted, available = max(recent, _long_context(step)), round(rows.max())
+        wanted, available = max(recent, _long_context(step)), round(ROOM_TO_GROW * rows.max())
     else:
         wanted, available = recent, room / 2
     context = int(np.clip(available, 2, min(max(wanted, 3 * horizon), limits.CONTEXT)))

@@ -81,6 +81,11 @@ class Fitter:
 
     def run(self, tasks: Sequence[Task[T]], seconds: float = math.inf) -> list[T]:
         """Each task's result, the same on any number of cores. Together they get `seconds`."""
+        order = sorted(range(len(tasks)), key=lambda index: -tasks[index].cost)  # so that no long one starts last
+        results = dict(zip(order, self._run_in_order([tasks[index] for index in order], seconds), strict=True))
+        return [results[index] for index in range(len(tasks))]
+
+    def _run_in_order(self, tasks: Sequence[Task[T]], seconds: float) -> list[T]:
         # CUDA does not survive a fork, and the processes of a distributed run must keep in step.
         alone = torch.cuda.is_available() or devices.world_size() > 1
         workers = 1 if alone else self.cores

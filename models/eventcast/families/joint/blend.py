@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from eventcast.arrays import Array, Floats, clamp
-from eventcast.families.joint.adaptation import RecentErrors, adapted, band_of, recent_errors
+from eventcast.families.joint.adaptation import RecentErrors, adapted, band_of, joined_windows, recent_errors
 from eventcast.families.joint.component import Component, Draws, Forecast
 from eventcast.families.joint.direct.component import DirectComponent
 from eventcast.families.joint.fitted import Adaptation, Calibration, Fitted, bounds_of
@@ -23,6 +23,8 @@ COMPONENTS: dict[str, type[Component]] = {
 }
 HINDCASTER = "direct"  # the quickest component
 LEAST_CONFIDENCE = 1e-12  # so that some forecast always has weight
+DISAGREEMENT = 0.5  # the share of the variance between the forecasts' medians that is added to the blend's
+NORMAL_WIDTH = 2.563  # of the 80% band, in standard deviations
 
 
 class Blended:
@@ -37,28 +39,25 @@ class Blended:
 
     def forecast(self, windows: Windows[Array], earlier: Windows[Array] | None, draws: Draws) -> Forecast:
         """`earlier` are the hindcast's windows, for a model that adapts."""
-        forecasts = {
-            f"{component}/{name}": forecast
-            for component, names in self._names.items()
-            for name, forecast in self.components[component].forecasts(windows, names, draws).items()
-        }
-        blend = self.fitted.blend
+        fitted, blend, count = self.fitted, self.fitted.blend, len(windows.wall)
+        forecasts, hindcasts = {}, {}
+        for component, names in self._names.items():
+            # One run of a small graph on twice the windows is much quicker than two runs.
+            looks_back = earlier if component == HINDCASTER else None
+            given = windows if looks_back is None else joined_windows(windows, looks_back)
+            for name, forecast in self.components[component].forecasts(given, names, draws).items():
+                forecasts[f"{component}/{name}"] = forecast[:count]
+                if looks_back is not None:
+                    hindcasts[f"{component}/{name}"] = forecast[count:]
         quantiles = None
         if blend.series:
-            quantiles = blend_quantiles(forecasts, blend.series)
-            if earlier is not None:
-                quantiles = self._adapted(quantiles, windows, earlier)
+            quantiles = blend_series(forecasts, blend.series, fitted.levels)
+            if hindcasts and fitted.adaptation is not None:
+                errors = hindcast_errors(hindcasts, blend.series, windows.values, fitted, fitted.adaptation)
+                quantiles = adapted(quantiles, fitted.levels, errors, fitted.adaptation)
             quantiles = widened(quantiles, self._widening)
             self._hold_stuck_values(quantiles, windows.values)
         return Forecast(quantiles, cells=blend_cells(forecasts, blend.events) if blend.events else None)
-
-    def _adapted(self, quantiles: Floats, windows: Windows[Array], earlier: Windows[Array]) -> Floats:
-        fitted = self.fitted
-        assert fitted.adaptation is not None
-        own = self.components[HINDCASTER].forecasts(earlier, self._names[HINDCASTER], Draws())
-        hindcasts = {f"{HINDCASTER}/{name}": forecast for name, forecast in own.items()}
-        errors = hindcast_errors(hindcasts, fitted.blend.series, windows.values, fitted, fitted.adaptation)
-        return adapted(quantiles, fitted.levels, errors, fitted.adaptation)
 
     def _hold_stuck_values(self, quantiles: Floats, past: Floats) -> None:
         """The networks would add their usual daily pattern to a history that has shown none of it."""
@@ -74,17 +73,48 @@ class Blended:
         return widening_of(self.fitted.calibration, self.spec.horizon)
 
 
+def blend_series(
+    forecasts: Mapping[str, Forecast], weights: Mapping[str, tuple[float, ...]], levels: tuple[float, ...]
+) -> Floats:
+    """[B, V, H, Q]. Components of different kinds widen the bands where they disagree."""
+    quantiles, shares = _weighted(forecasts, weights)
+    blended = _mean(quantiles, shares)
+    if len({name.split("/")[0] for name in weights}) == 1:
+        return blended
+    median, width = band_of(blended, levels)
+    deviations = [(own[..., levels.index(0.5)] - median) * NORMAL_WIDTH for own in quantiles]
+    relative = [np.divide(x, width, out=np.zeros_like(x), where=width > 0)[..., None] for x in deviations]
+    factor = np.sqrt(1 + DISAGREEMENT * _mean([x**2 for x in relative], shares))
+    result: Floats = median[..., None] + factor * (blended - median[..., None])
+    return result
+
+
 def blend_quantiles(forecasts: Mapping[str, Forecast], weights: Mapping[str, tuple[float, ...]]) -> Floats:
     """The weighted mean of each quantile (Vincentization)."""
-    total, total_weight = np.zeros(1), np.zeros(1)
+    return _mean(*_weighted(forecasts, weights))
+
+
+def _weighted(
+    forecasts: Mapping[str, Forecast], weights: Mapping[str, tuple[float, ...]]
+) -> tuple[list[Floats], list[Floats]]:
+    """Each forecast's quantiles, and its [B or 1, V] share of the blend."""
+    quantiles, own_weights = [], []
     for name, by_variable in weights.items():
-        forecast, weight = forecasts[name], np.array(by_variable)
+        forecast, weight = forecasts[name], np.array([by_variable])
         assert forecast.quantiles is not None
         if forecast.confidence is not None:
             weight = weight * np.maximum(forecast.confidence, LEAST_CONFIDENCE)
-        total = total + weight[..., None, None] * forecast.quantiles
-        total_weight = total_weight + weight[..., None, None]
-    return total / total_weight
+        quantiles.append(forecast.quantiles)
+        own_weights.append(weight)
+    total = sum(own_weights)
+    return quantiles, [weight / total for weight in own_weights]
+
+
+def _mean(arrays: list[Floats], shares: list[Floats]) -> Floats:
+    mean: Floats = shares[0][..., None, None] * arrays[0]
+    for array, share in zip(arrays[1:], shares[1:], strict=True):
+        mean += share[..., None, None] * array
+    return mean
 
 
 def hindcast_errors(

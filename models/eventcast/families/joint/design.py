@@ -43,6 +43,7 @@ class Design:
     season: int  # steps in the shortest cycle, or 1
     lookback: int  # the latest rows of the context, which the networks read closely
     longest_history: int  # rows, in the training part
+    horizons: float  # how many separate ones the training part is worth, over all ids and variables
     movements: tuple[Movement, ...]
     logarithms: tuple[Logarithm | None, ...]
     supports: tuple[Support, ...]

@@ -11,8 +11,9 @@ from eventcast.families.joint.fitted import Adaptation
 from eventcast_training.recipes.joint.weighing import ERRORS_A_HORIZON
 
 WIDTH_GAINS, LEVEL_GAINS = np.linspace(0, 0.6, 5), np.linspace(0, 0.45, 4)
-# Gaussian priors, as mean and spread. Errors persist more often than a calm validation period shows.
-WIDTH_PRIOR, LEVEL_PRIOR = (0.3, 0.15), (0.1, 0.15)
+# Gaussian priors, as mean and spread. The errors' size persists more often than a calm validation period
+# shows; their sign seldom does, since the forecasts have already followed the level.
+WIDTH_PRIOR, LEVEL_PRIOR = (0.2, 0.15), (0.0, 0.1)
 CALIBRATED_SIZE = 0.31  # the mean error of a normal distribution, in widths of its 80% band
 ALARM_LEVEL, LEAST_ALARM = 0.975, 0.7
 MOST_STEPS = 8

@@ -48,6 +48,7 @@ def measure(job: Job, settings: Settings) -> Design:
         season=_season(spec, parts, lookback),
         lookback=lookback,
         longest_history=max(map(len, parts)),
+        horizons=separate_horizons(sum(map(len, parts)), len(parts), spec) * max(len(spec.variables), 1) ** 0.5,
         movements=tuple(map(_movement, spec.variables, samples)),
         logarithms=tuple(map(_logarithm, spec.variables, samples)),
         supports=tuple(_support(*pair, lookback, settings) for pair in zip(spec.variables, samples, strict=True)),
@@ -57,6 +58,11 @@ def measure(job: Job, settings: Settings) -> Design:
         first_wall=first,
         wall_span=max(last - first, 1),
     )
+
+
+def separate_horizons(rows: int, ids: int, spec: Spec) -> float:
+    """Ids mostly live through the same times and err together, so many are worth less than their number."""
+    return float(rows / spec.horizon / ids**0.5)
 
 
 def _lookback(spec: Spec) -> int:

@@ -15,7 +15,7 @@ SERIES_A_WINDOW = 0.01  # series that are tried, for each training window that t
 FEWEST_WINDOWS = 32
 # With so many separate horizons to train on, the networks and these forecasters start with equal weight.
 EQUAL_AT = 60
-PRIOR_RANGE = (0.3, 9.0)
+PRIOR_RANGE = (0.6, 1.5)
 
 
 class PerSeriesTraining(ComponentTraining):
@@ -46,8 +46,7 @@ class PerSeriesTraining(ComponentTraining):
         for origins in setup.validation[:count].in_batches(max(16 // len(spec.variables), 1)):
             if not (parts and fitter.is_past(fitter.deadline)):
                 parts.append(component.forecasts(setup.examples.at(origins).windows, [BLEND], Draws())[BLEND])
-        horizons = len(setup.training) * len(spec.variables) ** 0.5 / spec.horizon
-        prior = min(max(EQUAL_AT / horizons, PRIOR_RANGE[0]), PRIOR_RANGE[1])
+        prior = min(max((EQUAL_AT / setup.design.horizons) ** 0.5, PRIOR_RANGE[0]), PRIOR_RANGE[1])
         return Trained([Candidate(BLEND, Forecast.joined(parts), prior, is_slow=True)], files=files)
 
 

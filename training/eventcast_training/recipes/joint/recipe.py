@@ -10,7 +10,7 @@ from eventcast.bundle.manifest import Bundle
 from eventcast.errors import InputError
 from eventcast.families import local
 from eventcast.families.joint.adaptation import adapted
-from eventcast.families.joint.blend import blend_cells, blend_quantiles, hindcast_errors
+from eventcast.families.joint.blend import blend_cells, blend_series, hindcast_errors
 from eventcast.families.joint.component import Forecast
 from eventcast.families.joint.design import CELLS, LEVELS
 from eventcast.families.joint.fitted import Adaptation, Blend, Fitted, PerSeries, Sampling
@@ -25,7 +25,7 @@ from eventcast_training.recipes.joint.component import Candidate, ComponentTrain
 from eventcast_training.recipes.joint.direct.training import DirectTraining
 from eventcast_training.recipes.joint.evidence import event_evidence, series_evidence
 from eventcast_training.recipes.joint.examples import Example, Examples
-from eventcast_training.recipes.joint.measuring import measure
+from eventcast_training.recipes.joint.measuring import measure, separate_horizons
 from eventcast_training.recipes.joint.origins import origins_between
 from eventcast_training.recipes.joint.per_series import PerSeriesTraining
 from eventcast_training.recipes.joint.responses.curves import fit_curves
@@ -33,7 +33,6 @@ from eventcast_training.recipes.joint.responses.effects import effects_of
 from eventcast_training.recipes.joint.vae import VaeTraining
 from eventcast_training.recipes.joint.weighing import Weights, weigh
 
-# The longest tasks come first.
 TRAININGS: tuple[type[ComponentTraining], ...] = (VaeTraining, DirectTraining, PerSeriesTraining)
 
 VALIDATION_WINDOWS = 0.025  # for each training window that the settings allow
@@ -42,6 +41,7 @@ MOST_CELLS = 200_000
 # Shares of the time left.
 CURVES_TIME, COMPONENTS_TIME = 0.1, 0.65
 INTENSITY_SAMPLES = 16
+EVENTS_WORTH = 0.25  # a horizon's few events, as evidence beside its values
 
 
 class Recipe(jobs.Recipe):
@@ -57,6 +57,7 @@ class Recipe(jobs.Recipe):
             job.tracks, job.spec, np.zeros_like(self.cut_rows), self.cut_rows, False, "training"
         )
         self.held_out = origins_between(job.tracks, job.spec, self.cut_rows, self.ends, True, "validation")
+        self.held_out_horizons = separate_horizons(len(self.held_out), len(np.unique(self.held_out.tracks)), job.spec)
         self.fitted = self._unblended()
         self._trained: list[tuple[ComponentTraining, list[Trained]]] = []
         self._files: dict[str, bytes] = {}
@@ -144,12 +145,12 @@ class Recipe(jobs.Recipe):
         self.fitted = self.fitted.changed(blend=blend)
 
     def _weigh_series(self, candidates: dict[str, Candidate], example: Example) -> Weights:
-        examples, horizons = self.setup.examples, len(self.held_out) / self.job.spec.horizon
+        examples, horizons = self.setup.examples, self.held_out_horizons
         truth = examples.dequantised(example.values, np.random.default_rng(0))
         weights = weigh(
             candidates, series_evidence(example, truth, examples.lowest_dequantised, examples.highest), horizons
         )
-        quantiles = blend_quantiles(_common_windows(candidates, weights), weights)
+        quantiles = blend_series(_common_windows(candidates, weights), weights, LEVELS)
         windows = slice(len(quantiles))
         truth, horizons = truth[windows].swapaxes(1, 2), min(horizons, len(quantiles))
         hindcasts = {name: c.hindcast[windows] for name, c in candidates.items() if c.hindcast and name in weights}
@@ -166,14 +167,13 @@ class Recipe(jobs.Recipe):
 
     def _weigh_events(self, candidates: dict[str, Candidate], example: Example) -> Weights:
         horizon, timings = self.job.spec.horizon, self.setup.examples.timings
-        horizons = len(self.held_out) / horizon
-        weights = weigh(candidates, event_evidence(example), horizons)
+        weights = weigh(candidates, event_evidence(example), EVENTS_WORTH * self.held_out_horizons)
         law = EventLaw(types=tuple(TypeLaw(timing=timing) for timing in timings))
         if self.settings.calibrate:
             cells = blend_cells(_common_windows(candidates, weights), weights)
             counts = example.counts[: len(cells)].swapaxes(1, 2).reshape(len(cells), len(timings), -1)
             observed = example.exposure[: len(cells), :, 0].reshape(len(cells), -1) > 0
-            law = fit_law(cells, counts, observed, horizon, timings, horizons)
+            law = fit_law(cells, counts, observed, horizon, timings, len(self.held_out) / horizon)
         self.fitted = self.fitted.changed(law=law)
         return weights
 

@@ -1,9 +1,11 @@
-"""The blend's weights: the most probable given the validation windows, under a Dirichlet prior (stacking).
+"""The blend's weights: the most probable given the validation windows, under a Dirichlet-tree prior (stacking).
 
-With little evidence they stay near the prior, which favours the simple forecasters when there is little to train on.
+One validation period says little about which kind of forecaster will suit the next, so the components' shares stay
+near the prior unless the evidence is plain. Within a component the weights follow the evidence more readily.
 """
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize, special
@@ -15,11 +17,20 @@ from eventcast_training.recipes.joint.evidence import Evidence, Loss
 Weights = dict[str, tuple[float, ...]]
 
 ERRORS_A_HORIZON = 10  # the evidence in one separate horizon
-PRIOR_STRENGTH = 4.0
-POOLING_STRENGTH = 20.0  # with which each variable's or type's weights are drawn to the common ones
+# The prior is worth so many errors: on the components' shares, and on the weights within each.
+BETWEEN_STRENGTH, WITHIN_STRENGTH = 25.0, 8.0
+POOLING_STRENGTH = 30.0  # with which each variable's or type's weights are drawn to the common ones
 LEAST_WEIGHT = 0.04
 # A slow component must lower the loss by this share, once there are this many separate horizons to tell by.
-LEAST_GAIN, ENOUGH_HORIZONS = 0.006, 30
+LEAST_GAIN, ENOUGH_HORIZONS = 0.02, 30
+
+
+class _Prior(NamedTuple):
+    """Its log density is `powers @ log(groups @ weights)`."""
+
+    groups: Floats  # [G, candidates] 0 or 1
+    powers: Floats  # [G]
+    mode: Floats  # [candidates]
 
 
 def weigh(candidates: Mapping[str, Candidate], evidence: Evidence, horizons: float) -> Weights:
@@ -27,16 +38,15 @@ def weigh(candidates: Mapping[str, Candidate], evidence: Evidence, horizons: flo
     kept = dict(candidates)
     while True:
         losses, errors = _losses(kept, evidence, horizons)
-        prior = np.array([candidate.prior for candidate in kept.values()])
-        common, loss = _most_probable(losses, errors, PRIOR_STRENGTH * prior / prior.sum())
+        common = _most_probable(losses, errors, _tree_prior(kept))
         # Slow components go first: they forecast fewer windows, and the rest are then judged on all.
-        unearned = _not_worth_waiting_for(kept, losses, errors, loss) or _unearned(kept, common)
+        unearned = _not_worth_waiting_for(kept, losses, errors) or _unearned(kept, common)
         if not unearned:
             break
         kept = {name: candidate for name, candidate in kept.items() if name not in unearned}
     own = [common]
     if len(losses) > 1:
-        own = [_most_probable([single], errors, POOLING_STRENGTH * common)[0] for single in losses]
+        own = [_most_probable([single], errors, _flat_prior(common, POOLING_STRENGTH)) for single in losses]
     weights = np.maximum(np.array(own).round(4), 1e-3)
     return dict(zip(kept, map(tuple, (weights / weights.sum(1, keepdims=True)).T.tolist()), strict=True))
 
@@ -46,21 +56,41 @@ def _losses(candidates: Mapping[str, Candidate], evidence: Evidence, horizons: f
     return evidence(list(candidates.values()), windows), ERRORS_A_HORIZON * min(horizons, windows)
 
 
-def _most_probable(losses: list[Loss], errors: float, prior: Floats) -> tuple[Floats, float]:
+def _components(candidates: Mapping[str, Candidate]) -> Bools:
+    """[components, candidates]: which belong to each."""
+    owners = np.array([name.split("/")[0] for name in candidates])
+    return np.array([owners == owner for owner in dict.fromkeys(owners)])
+
+
+def _flat_prior(mode: Floats, strength: float) -> _Prior:
+    return _Prior(np.eye(len(mode)), strength * mode, mode)
+
+
+def _tree_prior(candidates: Mapping[str, Candidate]) -> _Prior:
+    mode = np.array([candidate.prior for candidate in candidates.values()], float)
+    mode /= mode.sum()
+    components = _components(candidates)
+    shares = components @ mode
+    within = WITHIN_STRENGTH * mode / (shares @ components)
+    between = BETWEEN_STRENGTH * shares - WITHIN_STRENGTH
+    return _Prior(np.vstack([np.eye(len(mode)), components]), np.concatenate([within, between]), mode)
+
+
+def _most_probable(losses: list[Loss], errors: float, prior: _Prior) -> Floats:
     # Variables err together, so many of them are less evidence than their number.
     count = errors * len(losses) ** 0.5
 
     def objective(logits: Floats) -> tuple[float, Floats]:
         weights = special.softmax(logits)
         values, gradients = zip(*(loss(weights) for loss in losses), strict=True)
-        gradient = count * np.mean(gradients, 0) * weights - prior
-        return count * float(np.mean(values)) - prior @ np.log(weights), gradient - weights * gradient.sum()
+        totals = prior.groups @ weights
+        gradient = weights * (count * np.mean(gradients, 0) - (prior.powers / totals) @ prior.groups)
+        return count * float(np.mean(values)) - prior.powers @ np.log(totals), gradient - weights * gradient.sum()
 
-    found = optimize.minimize(
-        objective, np.log(prior), jac=True, method="L-BFGS-B", options={"maxfun": 40}, bounds=[(-12, 12)] * len(prior)
-    )
-    weights = special.softmax(found.x)
-    return weights, float(np.mean([loss(weights)[0] for loss in losses]))
+    start, bounds = np.log(prior.mode), [(-12, 12)] * len(prior.mode)
+    found = optimize.minimize(objective, start, jac=True, method="L-BFGS-B", options={"maxfun": 40}, bounds=bounds)
+    weights: Floats = special.softmax(found.x)
+    return weights
 
 
 def _unearned(candidates: Mapping[str, Candidate], weights: Floats) -> list[str]:
@@ -71,21 +101,23 @@ def _unearned(candidates: Mapping[str, Candidate], weights: Floats) -> list[str]
     return [name for name, weight in by_name.items() if weight < LEAST_WEIGHT and name != fallback]
 
 
-def _not_worth_waiting_for(
-    candidates: Mapping[str, Candidate], losses: list[Loss], errors: float, loss: float
-) -> list[str]:
+def _not_worth_waiting_for(candidates: Mapping[str, Candidate], losses: list[Loss], errors: float) -> list[str]:
     if errors < ERRORS_A_HORIZON * ENOUGH_HORIZONS:
         return []
-    for component in dict.fromkeys(name.split("/")[0] for name, candidate in candidates.items() if candidate.is_slow):
-        own = [name for name in candidates if name.startswith(f"{component}/")]
-        others = np.array([name not in own for name in candidates])
-        if others.any():
-            prior = np.array([candidate.prior for candidate in candidates.values()])
-            prior = np.where(others, PRIOR_STRENGTH * prior / prior[others].sum(), 0)
-            without = [_restricted(single, others) for single in losses]
-            if _most_probable(without, errors, prior[others])[1] < loss + LEAST_GAIN:
-                return own
+    is_slow = np.array([candidate.is_slow for candidate in candidates.values()])
+    for own in _components(candidates):
+        if is_slow[own].any() and not own.all():
+            gain = _least_loss(losses, errors, ~own) - _least_loss(losses, errors, np.ones_like(own))
+            if gain < LEAST_GAIN:
+                return [name for name, is_own in zip(candidates, own, strict=True) if is_own]
     return []
+
+
+def _least_loss(losses: list[Loss], errors: float, chosen: Bools) -> float:
+    """Of the best blend of the chosen candidates."""
+    restricted = [_restricted(single, chosen) for single in losses]
+    weights = _most_probable(restricted, errors, _flat_prior(np.full(chosen.sum(), 1 / chosen.sum()), 1))
+    return float(np.mean([loss(weights)[0] for loss in restricted]))
 
 
 def _restricted(loss: Loss, chosen: Bools) -> Loss:

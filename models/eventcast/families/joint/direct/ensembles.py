@@ -12,6 +12,8 @@ from eventcast.families.joint.features.past import GLOBAL
 # Where in a step an event falls is mostly noise, so that output is made slow to learn.
 TIMING_GAIN = 0.25
 LARGEST_EXPONENT = 25.0
+# With so many separate horizons to train on, half of a network's correction is used. On few it learns their luck.
+HALF_TRUST = 5
 
 
 class SeriesEnsemble(nn.Module):
@@ -29,6 +31,7 @@ class SeriesEnsemble(nn.Module):
         knots = example.lead.shape[2]
         self.initial_weights = nn.Buffer(torch.zeros(knots, self.variables * self.baselines))
         self.initial_width = nn.Buffer(torch.ones(knots, self.variables))
+        self.trust = design.horizons / (design.horizons + HALF_TRUST)
         self.spacing = constant(_spacing())
         logarithms = design.logarithms if variant.scaling == GLOBAL else [None] * self.variables
         self.has_logarithms = any(logarithms)
@@ -41,6 +44,8 @@ class SeriesEnsemble(nn.Module):
         steps = int(inputs.lead.shape[1])
         shape = (-1, steps, self.variables)
         outputs = self.backbone(inputs).reshape(self.backbone.members, *shape, self.baselines + len(LEVELS) + 1)
+        if not self.training:
+            outputs = self.trust * outputs
         weights, offset, spread, gaps = outputs.split([self.baselines, 1, 1, len(LEVELS) - 1], -1)
         initial_weights = (inputs.lead @ self.initial_weights).reshape(*shape, self.baselines)
         width = (inputs.lead @ self.initial_width)[..., None]

@@ -24,6 +24,18 @@ class Blocks:
         self.step |= other.step
 
 
+@dataclass
+class SeriesBlocks:
+    window: dict[str, Tensor] = field(default_factory=dict)  # [B, U, F]
+    step: dict[str, Tensor] = field(default_factory=dict)  # [B, U, F, steps]
+    baselines: dict[str, Tensor] = field(default_factory=dict)  # [B, U, steps], or [B, U, 1] if the same for all
+
+    def update(self, other: "SeriesBlocks") -> None:
+        self.window |= other.window
+        self.step |= other.step
+        self.baselines |= other.baselines
+
+
 class Input(nn.Module):
     """One kind of input. `forward` gives its blocks for some of the steps ahead, counted from 0."""
 

@@ -4,9 +4,9 @@ import torch
 from torch import Tensor
 
 from eventcast.families.joint.design import Design
+from eventcast.families.joint.features.blocks import SeriesBlocks
 from eventcast.families.joint.features.lags import by_season
 from eventcast.families.joint.features.past import CLOSED, Past
-from eventcast.families.joint.features.series import SeriesBlocks
 
 ITERATIONS = 5  # of conjugate gradients: ONNX has no linear solve
 MOST_REGRESSORS = 16

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from eventcast.families.joint.design import Design
-from eventcast.families.joint.features.blocks import constant, joined
+from eventcast.families.joint.features.blocks import SeriesBlocks, constant, joined
 from eventcast.families.joint.features.calendar import Calendar
 from eventcast.families.joint.features.effects import MOST_REGRESSORS, effect_blocks, factor_blocks, own_effect_blocks
 from eventcast.families.joint.features.inputs import Inputs
@@ -16,7 +16,7 @@ from eventcast.families.joint.features.last_year import last_year_blocks, year_l
 from eventcast.families.joint.features.past import GLOBAL, LARGEST_BASELINE, Past, PastScaling
 from eventcast.families.joint.features.responses import Curves, Effects, Responses
 from eventcast.families.joint.features.scaling import Scale
-from eventcast.families.joint.features.series import SeriesBlocks, series_blocks
+from eventcast.families.joint.features.series import series_blocks
 from eventcast.families.joint.windows import Windows
 
 LEAD_KNOTS = 8

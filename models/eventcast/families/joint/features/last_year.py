@@ -4,9 +4,9 @@ import torch
 from torch import Tensor
 
 from eventcast.families.joint.design import Design
+from eventcast.families.joint.features.blocks import SeriesBlocks
 from eventcast.families.joint.features.lags import observed_mean
 from eventcast.families.joint.features.past import Past
-from eventcast.families.joint.features.series import SeriesBlocks
 from eventcast.history.calendar import PERIODS
 
 MOST_YEARS = 3

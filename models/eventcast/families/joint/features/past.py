@@ -111,10 +111,11 @@ class PastScaling(nn.Module):
         return joined([torch.minimum(torch.maximum(levels, lowest), highest), size], 2)
 
     def in_range(self, scale: Scale) -> Tensor:
-        """[B, V] from 1 down to 0, far outside the training range."""
+        """[B, V] from 1 down to 0, far outside the training range. One variable there misleads the network on all."""
         instance = self.instance
         beyond = torch.maximum(scale.centre - instance.highest, instance.lowest - scale.centre) / instance.spread
-        return (1 - beyond[..., 0].float() / OUT_OF_RANGE).clamp(0, 1)
+        furthest = beyond[..., 0].float().amax(1, keepdim=True)
+        return (1 - furthest / OUT_OF_RANGE).clamp(0, 1).expand(-1, len(self.multiplies))
 
     def _ratio(self, scale: Scale) -> Tensor:
         return (self.instance.spread / scale.size).float().clamp(1 / LARGEST, LARGEST)

@@ -32,6 +32,7 @@ class Curves:
     on_series: Floats  # [V, sources, lags]
     on_rates: Floats  # [forecast types, sources, lags], with no rows if events are not forecast
     of_regressors: Floats  # [V, regressors]
+    regressors_range: Floats  # [V, 2] the least and the most that they are trusted to do together
     of_calendar: Floats  # [V, calendar features], the cycles that all ids share
     # Of one event of each forecast type, of the mean value and at the usual time within its step, from lag 0.
     typical_on_series: Floats  # [V, forecast types, H]
@@ -93,6 +94,7 @@ class Responses(nn.Module):
         if curves.on_rates.size:
             self.on_rates = _Convolution(curves.on_rates)
         self.of_regressors = nn.Buffer(constant(curves.of_regressors))
+        self.least, self.most = (nn.Buffer(constant(curves.regressors_range[:, [end]])) for end in (0, 1))
         self.multiplies = constant(curves.multiplies[:, None], torch.bool)
         if self.on_rates is not None:
             known_rows = np.arange(self.context + self.horizon + 1) < self.context
@@ -103,7 +105,7 @@ class Responses(nn.Module):
     def forward(self, windows: Windows[Tensor], regressors: Tensor | None) -> Effects:
         known = unplanned = on_rates = None
         if regressors is not None and self.of_regressors.numel():
-            known = self.of_regressors @ regressors
+            known = torch.minimum(torch.maximum(self.of_regressors @ regressors, self.least), self.most)
         if self.planned or self.unplanned or self.on_rates:
             sources = sources_of(self.grid(windows))
             if self.planned is not None:

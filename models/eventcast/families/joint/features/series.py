@@ -1,33 +1,20 @@
 """The past of the series: features, and the simple baseline forecasts that a direct forecaster weighs."""
 
-from dataclasses import dataclass, field
-
 import torch
 from torch import Tensor
 from torch.nn import functional
 
 from eventcast.families.joint.design import Design
-from eventcast.families.joint.features.blocks import symlog
+from eventcast.families.joint.features.blocks import SeriesBlocks, symlog
 from eventcast.families.joint.features.lags import by_season, carried_forward, observed_mean, span_means
 from eventcast.families.joint.features.past import Past
+from eventcast.families.joint.features.smoothing import smoothing_blocks
 from eventcast.history.calendar import PERIODS
 
 THRESHOLDS = 11
 RECENT = 8  # rows that are shown one by one
 # What a forecast is before any data says otherwise: the seasonal profile, and half of the latest departure from it.
 PRIOR_WEIGHTS = {"profile": 1.0, "last": 0.5, "profile at the origin": -0.5}
-
-
-@dataclass
-class SeriesBlocks:
-    window: dict[str, Tensor] = field(default_factory=dict)  # [B, U, F]
-    step: dict[str, Tensor] = field(default_factory=dict)  # [B, U, F, steps]
-    baselines: dict[str, Tensor] = field(default_factory=dict)  # [B, U, steps], or [B, U, 1] if the same for all
-
-    def update(self, other: "SeriesBlocks") -> None:
-        self.window |= other.window
-        self.step |= other.step
-        self.baselines |= other.baselines
 
 
 def series_blocks(past: Past, design: Design, steps: Tensor) -> SeriesBlocks:
@@ -37,6 +24,7 @@ def series_blocks(past: Past, design: Design, steps: Tensor) -> SeriesBlocks:
     blocks = _recent(filled, observed, design.season, steps)
     blocks.baselines["mean"] = mean
     blocks.update(_seasonal(values, observed, mean, design.season, steps))
+    blocks.update(smoothing_blocks(filled, observed, design.season, steps))
     week = round(PERIODS["week"] / design.spec.spacing.length)
     if "week" in design.cycles and design.season < week < design.lookback:
         blocks.update(_weekly(filled, week, steps))

@@ -46,6 +46,8 @@ Extracted = tuple[Features, Scale | None]
 POOL_TIME = 0.15  # of the time left
 VALIDATION_SHARE = 0.08  # of the training windows, which are scored after each epoch
 TOLERANCE = 0.001
+FEW_EVENTS = 100  # of a type
+ORIGINS_AN_ERROR = 8  # the windows of neighbouring origins overlap
 # Shares of the first fit's epochs: for its members to go on, and for new ones.
 REFIT_EPOCHS, SECOND_EPOCHS = 0.2, 1.1
 
@@ -119,10 +121,7 @@ class DirectTraining(ComponentTraining):
             return ensemble
 
         tasks = [Task(partial(again, fit), (1 + fit.epochs) * _cost(type(fit.ensemble))) for fit in kept]
-        order = sorted(range(len(tasks)), key=lambda index: -tasks[index].cost)
-        # In their first order, which is that of the graph's outputs.
-        done = dict(zip(order, fitter.run([tasks[index] for index in order], fitter.seconds_left()), strict=True))
-        ensembles = [done[index] for index in range(len(tasks))]
+        ensembles = fitter.run(tasks, fitter.seconds_left())
         return self._files(extractor, ensembles, None if second_fit else self._first_files[GRAPH])
 
     def _fit(
@@ -133,7 +132,9 @@ class DirectTraining(ComponentTraining):
         ensemble = self._untrained(kind, variant, batch)
         if isinstance(ensemble, SeriesEnsemble):
             shared = len(design.spec.variables) // ensemble.variables
-            start_series(ensemble, batch, self.extractor.baseline_names, len(setup.training) * shared / 2)
+            start_series(
+                ensemble, batch, self.extractor.baseline_names, len(setup.training) * shared / ORIGINS_AN_ERROR
+            )
         else:
             start_events(ensemble, batch)
         validation = _batch(kind, variant, held_out, pool)
@@ -165,7 +166,7 @@ class DirectTraining(ComponentTraining):
             name=f"{'series' if is_series else 'events'}-{ensemble.variant.name}{suffix}",
             network=ensemble,
             draw=lambda rng: rows_of(batch, torch.from_numpy(rng.integers(rows, size=size))),
-            loss=series_loss if is_series else partial(event_loss, mixup=settings.mixup),
+            loss=series_loss if is_series else partial(event_loss, mixup=_mixup(setup)),
             schedule=schedule,
             score=series_score if is_series else event_score,
             after_step=lambda network, rate: network.backbone.prune(rate),
@@ -208,6 +209,12 @@ class DirectTraining(ComponentTraining):
         examples = [windows._asdict() for windows in example_windows(self.setup)]
         graph = exported(network, examples) if alike is None else with_new_weights(alike, Flat(network), examples[:1])
         return {GRAPH: graph, "direct.safetensors": weights_of(network)}
+
+
+def _mixup(setup: Setup) -> float:
+    """It blurs sharp peaks, so it is only used where events are few enough to be learned by heart."""
+    rates = setup.fitted.rates
+    return setup.design.settings.mixup if np.median(rates) * len(setup.training) < FEW_EVENTS else 0.0
 
 
 def _cost(kind: type[Ensemble]) -> float:

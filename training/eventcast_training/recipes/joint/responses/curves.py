@@ -21,6 +21,8 @@ from eventcast_training.recipes.joint.responses.terms import MOST_COLUMNS, MOST_
 
 FEWEST_ROWS = 8
 MULTIPLYING_HANDICAP = 1.005  # in a toss-up an effect adds, which is the safer at an unfamiliar level
+# How far the covariates' effect is followed beyond its range in training, in such ranges.
+ADDEND_REACH, FACTOR_REACH = 1.0, 0.25
 CELLS_A_WINDOW = 500  # of the table, over all targets, for each training window that the settings allow
 MOST_REWEIGHTED = 8  # forecast types; with more, one product of the columns serves them all
 
@@ -80,6 +82,7 @@ def fit_curves(
         on_series=on_series,
         on_rates=on_rates,
         of_regressors=of_regressors,
+        regressors_range=_trusted_range(of_regressors @ regressors.numpy().T, links),
         of_calendar=of_calendar,
         typical_on_series=_ahead(typical_response(on_series, means, types), spec.horizon),
         typical_on_rates=_ahead(typical_response(on_rates, means, types), spec.horizon),
@@ -96,6 +99,13 @@ def typical_response(kernels: Floats, source_means: Floats, types: int) -> Float
     by_channel = kernels[:, : 3 * types].reshape(len(kernels), types, 3, kernels.shape[2])
     typical: Floats = (by_channel * shares[..., None]).sum(2)
     return typical
+
+
+def _trusted_range(effects: Floats, multiplies: Bools) -> Floats:
+    """[V, 2] from the [V, rows] effects in training. A factor grows exponentially, so it is followed less far."""
+    least, most = effects.min(1, initial=0), effects.max(1, initial=0)
+    margin = np.where(multiplies, FACTOR_REACH, ADDEND_REACH) * (most - least)
+    return np.stack([least - margin, most + margin], 1)
 
 
 def _ahead(kernels: Floats, horizon: int) -> Floats:
