@@ -133,9 +133,13 @@ def test_events_since_the_last_measurement_count(tmp_path):
     events = pd.DataFrame({"time": at(bursts), "type": "call"})
     engine = trained(tmp_path / "m", series, events, QUICK | {"epochs": 10}, context=24, horizon=3)
     quiet = next(hour for hour in range(2800, 3000) if not recent[hour - 8 : hour + 1].any())
-    origin = at(quiet + 0.8).isoformat()
-    calls = [{"time": at(quiet + part).isoformat(), "type": "call"} for part in (0.3, 0.4, 0.5, 0.7)]
-    before, after = (reply_at(engine, series, events, at(quiet), origin=origin, events=sent) for sent in ([], calls))
-    # The four calls add 20, and one more may come in the rest of the step. So small a model shrinks that a little.
-    assert 16 < quantiles(after, "queue")[2, 0] - quantiles(before, "queue")[2, 0] < 26
+    earlier = bursts[(bursts > quiet - 24) & (bursts <= quiet)]
+
+    def reply_after(hours):
+        calls = [{"time": at(hour).isoformat(), "type": "call"} for hour in hours]
+        return reply_at(engine, series, events, at(quiet), origin=at(quiet + 0.8).isoformat(), events=calls)
+
+    before, after = reply_after(earlier), reply_after([*earlier, *(quiet + np.array([0.3, 0.4, 0.5, 0.7]))])
+    # The four calls add 20, and one more may come in the rest of the step.
+    assert 19 < quantiles(after, "queue")[2, 0] - quantiles(before, "queue")[2, 0] < 26
     assert after["counts"]["call"]["mean"] > 2 * before["counts"]["call"]["mean"]
