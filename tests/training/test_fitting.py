@@ -1,7 +1,9 @@
 import os
 import signal
 import sys
+import threading
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -14,7 +16,7 @@ from eventcast_training.devices import training_device
 from eventcast_training.fitting import Fitter, Task
 from eventcast_training.optimizer import AdamW
 from eventcast_training.stage import Schedule, Stage
-from eventcast_training.workers import run_all
+from eventcast_training.workers import on_threads, run_all
 
 forks = pytest.mark.skipif(sys.platform != "linux", reason="workers are forked on Linux only")
 
@@ -114,3 +116,13 @@ def test_adamw_agrees_with_pytorchs_own():
         optimizer.step(0.05)
         reference.step()
     torch.testing.assert_close(ours.state_dict(), theirs.state_dict())
+
+
+@forks
+def test_no_thread_is_still_ending_when_a_fork_may_follow():
+    def product(_):
+        torch.ones(64, 64) @ torch.ones(64, 64)
+        return Path(f"/proc/self/task/{threading.get_native_id()}")
+
+    for _ in range(50):
+        assert not any(thread.exists() for thread in on_threads(product, range(4), 2))

@@ -45,13 +45,13 @@ def test_a_log_alone_gets_a_step_that_suits_its_rate(per_hour, family, step):
         ("h", 5000, (672, 24), False),
         ("5min", 20_000, (576, 24), False),
         ("D", 1000, (784, 14), False),
-        ("D", 400, (400, 14), False),
+        ("D", 400, (600, 14), False),
         ("B", 1000, (560, 10), False),
         ("W", 500, (160, 13), False),
-        ("W", 104, (104, 5), True),
+        ("W", 104, (156, 5), True),
         ("MS", 300, (120, 12), False),
-        ("YS", 30, (30, 1), True),
-        ("h", 300, (300, 16), True),
+        ("YS", 30, (45, 1), True),
+        ("h", 300, (450, 16), True),
         ("s", 5000, (168, 24), False),
     ],
 )
@@ -92,3 +92,12 @@ def test_long_ids_lose_their_ends_to_validation_and_short_ones_go_whole(rows, he
     tracks = [track_of(history, spec) for history in dataset.histories]
     cuts = validation_cuts(tracks, spec, 0.2)
     assert [(h.series.times > cut).sum() for h, cut in zip(dataset.histories, cuts, strict=True)] == held_out
+
+
+def test_rows_that_hold_only_covariates_do_not_count_as_held_out_data():
+    series = pd.DataFrame({"time": pd.date_range("2024-01-01", periods=114), "price": np.arange(114.0) % 5})
+    series["sales"] = pd.Series(np.arange(100.0) % 7)
+    _, spec, dataset = inferred(series, covariates=("price",), horizon=14)
+    (history,) = dataset.histories
+    (cut,) = validation_cuts([track_of(history, spec)], spec, 0.2)
+    assert (history.series.times[:100] > cut).sum() == 20

@@ -3,7 +3,6 @@
 import math
 import time
 from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Generic, TypeVar
@@ -17,7 +16,7 @@ from eventcast_training.checkpoints import Checkpoints
 from eventcast_training.devices import Device
 from eventcast_training.loop import Loop
 from eventcast_training.stage import Outcome, Stage
-from eventcast_training.workers import Send, run_all
+from eventcast_training.workers import Send, on_threads, run_all
 
 T = TypeVar("T")
 Item = TypeVar("Item")
@@ -61,11 +60,7 @@ class Fitter:
         """On threads, for work on arrays so large that it seldom holds the interpreter's lock."""
         if self.cores == 1 or devices.world_size() > 1:
             return list(map(function, items))
-        threads = ThreadPoolExecutor(self.cores, initializer=torch.set_num_threads, initargs=(1,))
-        try:
-            return list(threads.map(function, items))
-        finally:
-            threads.shutdown(cancel_futures=True)
+        return on_threads(function, items, self.cores)
 
     def fit(self, stage: Stage, time_share: float = 1.0) -> Outcome:
         """Train `stage.network` in place, within a share of the time left. It ends on the CPU, in eval mode."""

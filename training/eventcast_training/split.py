@@ -15,13 +15,20 @@ def validation_cuts(tracks: list[Track], spec: Spec, share: float) -> Ints:
     """
     cuts, short = [], 0
     for track in tracks:
-        tail = round(share * len(track))
+        rows = _rows_to_last_value(track)
+        tail = round(share * rows)
         if len(tracks) == 1 or tail >= spec.horizon:
-            row = len(track) - 1 - min(max(tail, spec.horizon), len(track) // 2)
-        elif len(track) >= max(2 * spec.horizon, 3):
-            row = len(track) - 1 - max(tail, min(spec.horizon, len(track) // 3))
+            row = rows - 1 - min(max(tail, spec.horizon), rows // 2)
+        elif rows >= max(2 * spec.horizon, 3):
+            row = rows - 1 - max(tail, min(spec.horizon, rows // 3))
         else:
             short += 1
             row = -1 if short % round(1 / share) == 2 % round(1 / share) else len(track)
         cuts.append(track.grid.time(row))
     return np.array(cuts, np.int64)
+
+
+def _rows_to_last_value(track: Track) -> int:
+    """Later rows hold only covariates, for a forecast from the file's end."""
+    observed = np.flatnonzero(~np.isnan(track.values).all(1))
+    return int(observed[-1]) + 1 if observed.size else len(track)

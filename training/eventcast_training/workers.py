@@ -4,20 +4,47 @@ import multiprocessing
 import os
 import pickle
 import signal
+import threading
+import time
 import traceback
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
+from pathlib import Path
 from typing import Any, TypeVar, cast
+
+import torch
 
 from eventcast.errors import EventcastError
 
 T = TypeVar("T")
+Item = TypeVar("Item")
 Send = Callable[[Any], None]  # hands a message to the parent's `receive`
 
 STOP_SECONDS = 10  # for a worker to write its checkpoint
+
+
+def on_threads(function: Callable[[Item], T], items: Iterable[Item], count: int) -> list[T]:
+    """Returns only when the system's threads have gone.
+
+    One that Python has joined may still be freeing MKL's buffers under a lock, which a fork would copy as locked.
+    """
+    started: list[Path] = []
+
+    def start() -> None:
+        torch.set_num_threads(1)
+        started.append(Path(f"/proc/self/task/{threading.get_native_id()}"))
+
+    threads = ThreadPoolExecutor(count, initializer=start)
+    try:
+        return list(threads.map(function, items))
+    finally:
+        threads.shutdown(cancel_futures=True)
+        while any(thread.exists() for thread in started):
+            time.sleep(0.001)
 
 
 def run_all(tasks: Sequence[Callable[[Send], T]], workers: int, receive: Send) -> list[T]:

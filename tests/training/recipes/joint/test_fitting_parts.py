@@ -7,7 +7,7 @@ import torch
 from scipy import stats
 
 from eventcast.families.joint.adaptation import recent_errors
-from eventcast.families.joint.blend import blend_cells, blend_quantiles, widened, widening_of
+from eventcast.families.joint.blend import blend_cells, blend_quantiles, blend_series, widened, widening_of
 from eventcast.families.joint.component import Forecast
 from eventcast.families.joint.design import LEVELS
 from eventcast.families.joint.fitted import Adaptation
@@ -61,6 +61,15 @@ def test_with_little_evidence_the_blend_stays_near_its_prior():
     assert series_weights(centres[:3], truth, 800, (1, 8, 1))["a"] > 0.8
 
 
+def test_weights_follow_the_same_evidence_further_within_a_component_than_between_two():
+    centres = np.random.default_rng(0).normal(size=(3, 800, 6))
+    example = Example(None, None, None, None, np.ones((800, 1)))
+    evidence = series_evidence(example, (centres[0] + centres[2])[..., None], *UNBOUNDED)
+    right, wrong = (Candidate("x", Forecast(centre[:, None, :, None] + NORMAL), 1) for centre in centres[:2])
+    within, between = (weigh({"a/x": right, name: wrong}, evidence, 3)["a/x"][0] for name in ("a/y", "b/x"))
+    assert 0.55 < between < within - 0.05
+
+
 def test_a_slow_component_that_barely_helps_is_left_out():
     centres = 0.05 * np.random.default_rng(0).normal(size=(4, 800, 6))
     truth = centres[3] / 0.05
@@ -83,6 +92,13 @@ def test_a_forecast_has_no_weight_where_it_has_no_confidence():
     ones = np.ones((2, 1, 1, 1))
     forecasts = {"a": Forecast(10 * ones), "b": Forecast(20 * ones, np.array([[1.0], [0.0]]))}
     np.testing.assert_allclose(blend_quantiles(forecasts, {"a": (0.1,), "b": (0.9,)}).ravel(), [19, 10], atol=1e-3)
+
+
+def test_components_that_disagree_widen_the_bands_by_half_the_variance_between_them():
+    low, high = (Forecast(centre + NORMAL.reshape(1, 1, 1, -1)) for centre in (-2, 2))
+    for names, variance in ((("a/x", "b/x"), 1 + 4 / 2), (("a/x", "a/y"), 1)):
+        blended = blend_series(dict(zip(names, (low, high), strict=True)), dict.fromkeys(names, (0.5,)), LEVELS)
+        np.testing.assert_allclose(blended.ravel(), np.sqrt(variance) * NORMAL, atol=1e-3)
 
 
 def test_calibration_recovers_a_spread_that_grows_with_the_lead():

@@ -3,7 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
+import torch
 
+from eventcast.families.joint.features.extractor import Extractor
+from eventcast_training.devices import on_device
 from eventcast_training.recipes.joint.responses.effects import effects_of
 from tests.support.worlds import TINY, at, recipe_for
 
@@ -87,3 +90,33 @@ def test_one_type_brings_another_after_a_delay():
     # A step's count belongs to its end, half a step after its middle.
     assert np.average(brought.lags, weights=brought.values) == pytest.approx(9.5, abs=0.4)
     assert sum(abs(sum(effect.values)) for (_, target), effect in effects.items() if target == "alarm") < 0.1
+
+
+def known_effect(recipe, windows):
+    """[B, T] on the first variable."""
+    extractor, windows = Extractor(recipe.design, recipe.setup.curves), on_device(windows, torch.device("cpu"))
+    return extractor.responses(windows, extractor.inputs.regressors(windows)).known[:, 0].numpy()
+
+
+def test_a_shutdown_takes_the_daily_cycle_away_with_the_level():
+    rng = np.random.default_rng(0)
+    starts = np.arange(40) * 100 + rng.uniform(0, 40, 40)
+    ends = starts + rng.uniform(10, 50, 40)
+    on = ((starts <= HOURS[:, None]) & (HOURS[:, None] < ends)).sum(1)
+    effect = -on * (30 + 5 * np.sin(2 * np.pi * HOURS / 24))
+    events = pd.DataFrame({"time": at(starts), "end": at(ends), "type": "shutdown"})
+    recipe = recipe_for(hourly(effect, rng, 0.3), events, TINY, planned=("shutdown",), context=72, horizon=24)
+    origins = recipe.held_out.spread(20)
+    found = known_effect(recipe, recipe.setup.examples.at(origins).windows) * recipe.job.spec.variables[0].spread
+    np.testing.assert_allclose(found[:, 72:], np.pad(effect, (0, 24))[origins.rows[:, None] + np.arange(1, 25)], atol=1)
+
+
+def test_a_factor_is_not_followed_far_beyond_the_covariates_of_training():
+    rng = np.random.default_rng(0)
+    heat = rng.uniform(0, 1, 400)
+    series = pd.DataFrame({"time": at(np.arange(400)), "heat": heat, "x": np.exp(2 * heat + rng.normal(0, 0.02, 400))})
+    recipe = recipe_for(series, None, TINY, covariates=("heat",), context=8, horizon=4)
+    windows = recipe.setup.examples.at(recipe.held_out[:1]).windows
+    windows.covariates[0, 8:, 0] = [0, 1, 1.2, 3]
+    effect = known_effect(recipe, windows)[0, 8:]
+    np.testing.assert_allclose(effect - effect[0], [0, 2, 2.4, 2.5], atol=0.12)

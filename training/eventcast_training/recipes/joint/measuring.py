@@ -36,8 +36,9 @@ def measure(job: Job, settings: Settings) -> Design:
     valued = np.concatenate([track.events.codes[~np.isnan(track.events.values)] for track in job.tracks])
     first = min(track.grid.anchor for track in job.tracks)
     last = max(track.grid.time(len(track)) for track in job.tracks)
-    longest = max(len(track) for track in job.tracks) * spec.spacing.length
-    lookback = _lookback(spec)
+    most_rows = max(map(len, job.tracks))
+    longest = most_rows * spec.spacing.length
+    lookback = min(_lookback(spec), max(most_rows, 2))
     samples = [_sampled_windows([part[:, index] for part in parts], lookback) for index in range(len(spec.variables))]
     return Design(
         spec=spec,

@@ -31,6 +31,7 @@ TOLD = 0.6  # the share of windows whose series decoder is told the horizon's ev
 FITTING_TIME = 0.6  # the rest is for export and for the validation forecasts
 VALIDATION_WINDOWS = 256
 VALIDATION_DRAWS = 300_000  # windows times draws times steps, in its forecasts for the blend
+PRIOR = 0.03  # beside the direct ensembles' 1: too little to be served, unless validation speaks for it
 CPU = torch.device("cpu")
 
 
@@ -115,7 +116,7 @@ class VaeTraining(ComponentTraining):
         for seed, origins in enumerate(setup.validation[: affordable * (4 if is_alone else 1)].in_batches(at_once)):
             if not (parts and fitter.is_past(fitter.deadline)):
                 parts.append(component.forecasts(setup.examples.at(origins).windows, names, Draws(samples, seed)))
-        candidates = [Candidate(name, Forecast.joined([part[name] for part in parts]), 0.05, True) for name in names]
+        candidates = [Candidate(name, Forecast.joined([part[name] for part in parts]), PRIOR, True) for name in names]
         return Trained(candidates, (network, outcome.best_epoch), files)
 
     def _exported(self, network: Vae) -> dict[str, bytes]:
