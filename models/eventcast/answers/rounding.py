@@ -21,6 +21,18 @@ def rounded(values: Floats, scale: float = 1.0, least: float | None = None) -> l
 def significant(values: Floats, digits: int = DIGITS) -> list[Any]:
     """Non-negative values, each to this many significant digits."""
     values = values.astype(float, copy=False)
+    result: list[Any]
+    if 2 * np.count_nonzero(values) >= values.size:
+        result = _to_digits(values, digits).tolist()
+    else:  # events on step ends leave most cells empty, and those can share one zero
+        cells, is_filled = np.empty(values.shape, object), values != 0
+        cells.fill(0.0)
+        cells[is_filled] = _to_digits(values[is_filled], digits)
+        result = cells.tolist()
+    return result
+
+
+def _to_digits(values: Floats, digits: int) -> Floats:
     shift = 10.0 ** np.maximum(digits - 1 - np.floor(np.log10(np.maximum(values, 1e-16))), 0)
-    result: list[Any] = (np.rint(values * shift) / shift).tolist()
+    result: Floats = np.rint(values * shift) / shift
     return result

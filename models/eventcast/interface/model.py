@@ -1,6 +1,7 @@
 """A model that answers in this process."""
 
 import copy
+import gc
 import os
 from collections.abc import Sequence
 from datetime import date
@@ -109,14 +110,25 @@ class Model(Calls):
     def _forecast_bodies(self, bodies: Sequence[Json], workers: int | None) -> Parts:
         many = ManyForecasts(self._engine, len(bodies))
         parts = in_parts(bodies, many.part_size(bodies[0]) if bodies else 1)
-        return map_on_cores(many.of_bodies, parts, self._workers(workers))
+        return _uncollected(map_on_cores(many.of_bodies, parts, self._workers(workers)))
 
     def _forecast_ids(self, tables: Tables, histories: Sequence[History], workers: int | None) -> Parts:
         many = ManyForecasts(self._engine, len(histories))
         parts = in_parts(histories, many.part_size(tables.fields))
-        return map_on_cores(partial(many.of_histories, tables), parts, self._workers(workers))
+        return _uncollected(map_on_cores(partial(many.of_histories, tables), parts, self._workers(workers)))
 
     def _workers(self, wanted: int | None) -> int | None:
         """Neither a GPU's context nor a pool of threads survives a fork."""
         runtime = self._engine.runtime
         return wanted if runtime.device_in_use == "cpu" and runtime.threads == 1 else 1
+
+
+def _uncollected(parts: Parts) -> Parts:
+    """Replies hold no cycles, and the collector would spend a tenth of the time going over them again and again."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield from parts
+    finally:
+        if was_enabled:
+            gc.enable()

@@ -1,3 +1,4 @@
+import gc
 from functools import cache
 
 import numpy as np
@@ -157,6 +158,7 @@ def test_rows_that_cannot_be_read_cost_only_their_own_id(column, cell, message):
     assert (forecasts, list(forecasts.errors)) == ([good[0], *good[2:]], [1])
     with pytest.raises(InputError, match=f"^id 'b': .*{message}"):
         model.forecast_many(series)
+    assert gc.isenabled()
     with pytest.raises(InputError, match=r"^the series frame"):
         model.forecast_many(series[series.id == "b"], skip_errors=True)
 
