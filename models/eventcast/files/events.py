@@ -13,9 +13,11 @@ from eventcast.history.dataset import EventLog, History, Series
 
 
 def histories_with(
-    rows: Rows, instants: Ints, clock: Clock, series: dict[str, Series], parts: dict[str, Parts], options: ReadOptions
+    rows: Rows, instants: Ints, clock: Clock, series: dict[str, Series], measured: Rows | None, options: ReadOptions
 ) -> list[History]:
-    """`series` is by id, with "" for none, and empty when there is no series file. `parts` are those of its ids."""
+    """`series` is by id, with "" for none, and empty when there is no series file. `measured` is that file."""
+    parts = {} if measured is None else measured.ids.parts
+    faults = {} if measured is None else measured.faults or {}
     types = rows.types.names if rows.types else ()
     ids = rows.ids.labels
     if "" in series and rows.has_ids:
@@ -30,7 +32,7 @@ def histories_with(
         rows.table.note(
             "ids_without_series", f"{count} events are of {len(orphans)} ids with no series: {listed(orphans, 5)}"
         )
-    _report_outside(rows, series, logs, options)
+    _report_outside(rows, {key: one for key, one in series.items() if key not in faults}, logs, options)
     # A model of a series has no use for them; in training, that depends on the family.
     keys = sorted(series) if series and options.card else sorted({*series, *logs})
     return [History(key or None, series.get(key), logs.get(key) or EventLog.empty(types)) for key in keys]

@@ -75,8 +75,7 @@ def read_with_reports(
     if log is None:
         histories = [History(key or None, one, EventLog.empty()) for key, one in by_id.items()]
     else:
-        parts = {} if measured is None else measured.ids.parts
-        histories = histories_with(log, event_times, clock, by_id, parts, options)
+        histories = histories_with(log, event_times, clock, by_id, measured, options)
     if measured is not None and (faults := measured.faults):
         histories = [replace(one, fault=faults[one.id]) if one.id in faults else one for one in histories]
     notices = [*(notice for rows in files.values() for notice in rows.table.notices), *notices]
