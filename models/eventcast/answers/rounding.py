@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from eventcast.arrays import Floats
+from eventcast.arrays import Array, Floats
 
 DIGITS = 6
 
@@ -21,14 +21,14 @@ def rounded(values: Floats, scale: float = 1.0, least: float | None = None) -> l
 def significant(values: Floats, digits: int = DIGITS) -> list[Any]:
     """Non-negative values, each to this many significant digits."""
     values = values.astype(float, copy=False)
-    result: list[Any]
+    cells: Array
     if 2 * np.count_nonzero(values) >= values.size:
-        result = _to_digits(values, digits).tolist()
+        cells = _to_digits(values, digits)
     else:  # events on step ends leave most cells empty, and those can share one zero
         cells, is_filled = np.empty(values.shape, object), values != 0
         cells.fill(0.0)
         cells[is_filled] = _to_digits(values[is_filled], digits)
-        result = cells.tolist()
+    result: list[Any] = cells.tolist()
     return result
 
 

@@ -59,7 +59,7 @@ class Marginals:
         # From the middle knot, so that small movements on a huge level survive.
         middle = knots[:, len(self.levels) // 2, None]
         distances = knots - middle
-        sums = np.empty(self.knots.shape[1:])
+        sums: Floats = np.empty(self.knots.shape[1:])
         at_once = max(_IN_CACHE // (len(_DENSE) * sums.shape[1]), 1)
         for first in range(0, len(sums), at_once):
             some = slice(first, first + at_once)

@@ -51,7 +51,7 @@ class Events(NamedTuple):
     number: Floats  # 1, but for a crowd
 
     def taken(self, kept: Bools) -> "Events":
-        return self._make(column[kept] for column in self)
+        return Events(self.position[kept], self.end[kept], self.code[kept], self.value[kept], self.number[kept])
 
 
 class Timeline:
