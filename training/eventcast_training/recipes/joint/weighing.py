@@ -18,9 +18,9 @@ Weights = dict[str, tuple[float, ...]]
 
 ERRORS_A_HORIZON = 10  # the evidence in one separate horizon
 # The prior is worth so many errors: on the components' shares, and on the weights within each.
-BETWEEN_STRENGTH, WITHIN_STRENGTH = 25.0, 8.0
+BETWEEN_STRENGTH, WITHIN_STRENGTH = 25.0, 5.0
 POOLING_STRENGTH = 30.0  # with which each variable's or type's weights are drawn to the common ones
-LEAST_WEIGHT = 0.04
+LEAST_WEIGHT = 0.05
 # A slow component must lower the loss by this share, once there are this many separate horizons to tell by.
 LEAST_GAIN, ENOUGH_HORIZONS = 0.02, 30
 

@@ -5,14 +5,17 @@ from collections.abc import Mapping
 import torch
 from torch import Tensor, nn
 
-from eventcast.families.joint.design import CELLS, LEVELS
+from eventcast.families.joint.design import CELLS, LEVELS, MEDIAN
 from eventcast.families.joint.direct.ensembles import EventEnsemble, SeriesEnsemble
 from eventcast.families.joint.features.extractor import Extractor, Features
-from eventcast.families.joint.features.past import GLOBAL
+from eventcast.families.joint.features.past import GLOBAL, INSTANCE
 from eventcast.families.joint.features.scaling import Scale
+from eventcast.families.joint.features.smoothing import FORECAST_PARTS
 from eventcast.families.joint.windows import Windows
 
 LEAST_LOG_EXPECTED = -25.0
+# Exponential smoothing with the first ensemble's bands. It learns nothing, so a change in the data cannot date it.
+SMOOTHED = "smoothed"
 
 
 class DirectNetwork(nn.Module):
@@ -42,8 +45,19 @@ class DirectNetwork(nn.Module):
             outputs[f"{name}/quantiles"] = quantiles.reshape(-1, len(spec.variables), spec.horizon, len(LEVELS))
             if ensemble.variant.scaling == GLOBAL:
                 outputs[f"{name}/confidence"] = features.series.in_range
+        if self.series:
+            bands = outputs[f"{next(iter(self.series))}/quantiles"]
+            outputs[f"{SMOOTHED}/quantiles"] = bands + (self._smoothed(features) - bands[..., MEDIAN])[..., None]
         for name, events in self.events.items():
             expected = events(events.variant.select(features)).clamp(min=LEAST_LOG_EXPECTED).exp()
             expected = expected.permute(1, 0, 3, 2, 4)  # [B, E, C, H, CELLS]
             outputs[f"{name}/cells"] = expected.reshape(-1, events.backbone.members, events.types, spec.horizon * CELLS)
         return outputs
+
+    def _smoothed(self, features: Features) -> Tensor:
+        """[B, V, H]."""
+        series = features.series
+        assert series is not None
+        parts = [float(name in FORECAST_PARTS) for name in self.extractor.baseline_names]
+        adjusted = series.baselines[:, INSTANCE] @ torch.tensor(parts, device=series.baselines.device)
+        return torch.addcmul(series.shift[:, INSTANCE], adjusted, series.gain[:, INSTANCE])

@@ -38,7 +38,7 @@ class Events(Input):
         """A planned state may change the shape of a day as well as its level, as a shutdown flattens it."""
         if not self.shaped_states or (shape := self.calendar.shortest_cycle(windows.wall)) is None:
             return None
-        states = self.grid(windows).states
+        states: Tensor | None = self.grid(windows).states
         assert states is not None
         is_on = states[:, self.shaped_states, :1, :-1].clamp(0, 1)
         return (is_on * shape.transpose(1, 2)[:, None]).flatten(1, 2)

@@ -16,6 +16,7 @@ GAINS = ((0.04, 0), (0.1, 0), (0.25, 0), (0.5, 0), (1, 0), (0.2, 0.03), (0.5, 0.
 DAMPING = 0.92
 EVIDENCE = 0.5  # what a row counts for, as rows are not independent
 SEASON_DECAY = 0.7
+FORECAST_PARTS = ("smoothed level", "smoothed trend", "shrunk shape")  # the baselines that add up to its forecast
 
 
 def smoothing_blocks(filled: Tensor, observed: Tensor, season: int, steps: Tensor) -> SeriesBlocks:

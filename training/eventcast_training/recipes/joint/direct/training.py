@@ -13,13 +13,13 @@ import torch
 
 from eventcast.arrays import Array
 from eventcast.families.joint.adaptation import hindcast_windows
-from eventcast.families.joint.component import Forecast
 from eventcast.families.joint.design import Design
 from eventcast.families.joint.direct.component import GRAPH, forecast_in
 from eventcast.families.joint.direct.ensembles import EventEnsemble, SeriesEnsemble
-from eventcast.families.joint.direct.network import DirectNetwork
+from eventcast.families.joint.direct.network import SMOOTHED, DirectNetwork
 from eventcast.families.joint.direct.variants import Variant, variants_for
 from eventcast.families.joint.features.extractor import Extractor, Features
+from eventcast.families.joint.features.last_year import year_lags
 from eventcast.families.joint.features.scaling import Scale
 from eventcast.families.joint.fitted import Blend
 from eventcast.families.joint.windows import Windows
@@ -46,6 +46,7 @@ Extracted = tuple[Features, Scale | None]
 POOL_TIME = 0.15  # of the time left
 VALIDATION_SHARE = 0.08  # of the training windows, which are scored after each epoch
 TOLERANCE = 0.001
+SMOOTHED_PRIOR = 0.3  # beside the ensembles' 1 in all
 FEW_EVENTS = 100  # of a type
 ORIGINS_AN_ERROR = 8  # the windows of neighbouring origins overlap
 # Shares of the first fit's epochs: for its members to go on, and for new ones.
@@ -142,9 +143,10 @@ class DirectTraining(ComponentTraining):
         parts = torch.arange(rows).tensor_split(math.ceil(rows / 512))
         stage = replace(self._stage(ensemble, batch, setup), validation=[rows_of(validation, part) for part in parts])
         outcome = fitter.fit(stage, 0.9)
-        hindcast = self._forecast(ensemble, self._earlier) if self._earlier and kind is SeriesEnsemble else None
-        candidate = Candidate(variant.name, self._forecast(ensemble, self._validation), prior, hindcast=hindcast)
-        return Trained([candidate], _Fit(ensemble, outcome.best_epoch))
+        priors = {variant.name: prior}
+        if kind is SeriesEnsemble and variant == variants_for(design)[0] and _smoothing_suits(design):
+            priors[SMOOTHED] = SMOOTHED_PRIOR
+        return Trained(self._candidates(ensemble, priors), _Fit(ensemble, outcome.best_epoch))
 
     def _untrained(self, kind: type[Ensemble], variant: Variant, batch: Any, suffix: str = "") -> Ensemble:
         # No two stages start alike.
@@ -185,21 +187,27 @@ class DirectTraining(ComponentTraining):
         return setup.fitter.each(features, setup.validation.in_batches())
 
     @torch.no_grad()
-    def _forecast(self, ensemble: Ensemble, features: list[Extracted]) -> Forecast:
+    def _candidates(self, ensemble: Ensemble, priors: dict[str, float]) -> list[Candidate]:
         network = _network(self.extractor, [ensemble]).eval()
-        outputs = [network.heads(*part) for part in features]
-        joined = {name: np.concatenate([part[name].numpy() for part in outputs]) for name in outputs[0]}
-        return forecast_in(joined, ensemble.variant.name)
+
+        def outputs(features: list[Extracted]) -> dict[str, Array]:
+            parts = [network.heads(*part) for part in features]
+            return {name: np.concatenate([part[name].numpy() for part in parts]) for name in parts[0]}
+
+        now = outputs(self._validation)
+        earlier = outputs(self._earlier) if self._earlier and isinstance(ensemble, SeriesEnsemble) else None
+        return [
+            Candidate(name, forecast_in(now, name), prior, hindcast=forecast_in(earlier, name) if earlier else None)
+            for name, prior in priors.items()
+        ]
 
     def _kept(self, trained: list[Trained], blend: Blend) -> list[_Fit]:
-        fits: list[_Fit] = [result.model for result in trained]
-        return [
-            fit
-            for fit in fits
-            if self.is_in(
-                blend.series if isinstance(fit.ensemble, SeriesEnsemble) else blend.events, fit.ensemble.variant.name
-            )
-        ]
+        kept = []
+        for result in trained:
+            weights = blend.series if isinstance(result.model.ensemble, SeriesEnsemble) else blend.events
+            if any(self.is_in(weights, candidate.name) for candidate in result.candidates):
+                kept.append(result.model)
+        return kept
 
     def _files(self, extractor: Extractor, ensembles: list[Ensemble], alike: bytes | None = None) -> dict[str, bytes]:
         """`alike` is the graph of a network that differs only in its parameters."""
@@ -209,6 +217,12 @@ class DirectTraining(ComponentTraining):
         examples = [windows._asdict() for windows in example_windows(self.setup)]
         graph = exported(network, examples) if alike is None else with_new_weights(alike, Flat(network), examples[:1])
         return {GRAPH: graph, "direct.safetensors": weights_of(network)}
+
+
+def _smoothing_suits(design: Design) -> bool:
+    """It knows one season, so it would flatten the peaks of a year of days or weeks."""
+    years = year_lags(design)
+    return design.settings.series_in and not (years and years[0] > design.season)
 
 
 def _mixup(setup: Setup) -> float:
