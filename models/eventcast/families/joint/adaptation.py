@@ -27,20 +27,6 @@ def hindcast_windows(timeline: Timeline, origins: Ints, lag: int) -> Windows[Arr
     return windows
 
 
-def joined_windows(first: Windows[Array], second: Windows[Array]) -> Windows[Array]:
-    """As one batch. The shorter lists of events get more padding."""
-    count, fields = len(first.wall), []
-    for ours, theirs in zip(first, second, strict=True):
-        if ours.shape[1:] == theirs.shape[1:]:
-            both = np.concatenate([ours, theirs])
-        else:
-            both = np.zeros((count + len(theirs), max(ours.shape[1], theirs.shape[1])), ours.dtype)
-            both[:count, : ours.shape[1]] = ours
-            both[count:, : theirs.shape[1]] = theirs
-        fields.append(both)
-    return Windows(*fields)
-
-
 def forget_oldest(windows: Windows[Array], chosen: slice | Ints, rows: int) -> None:
     for columns in (windows.values, windows.past_covariates, windows.covariates):
         columns[chosen, :rows] = np.nan

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from eventcast.arrays import Array, Floats, clamp
-from eventcast.families.joint.adaptation import RecentErrors, adapted, band_of, joined_windows, recent_errors
+from eventcast.families.joint.adaptation import RecentErrors, adapted, band_of, recent_errors
 from eventcast.families.joint.component import Component, Draws, Forecast
 from eventcast.families.joint.direct.component import DirectComponent
 from eventcast.families.joint.fitted import Adaptation, Calibration, Fitted, bounds_of
@@ -37,26 +37,25 @@ class Blended:
             self._names.setdefault(component, []).append(name)
         self.components = {name: COMPONENTS[name](spec, fitted, files, runtime) for name in self._names}
 
-    def forecast(self, windows: Windows[Array], earlier: Windows[Array] | None, draws: Draws) -> Forecast:
-        """`earlier` are the hindcast's windows, for a model that adapts."""
-        fitted, blend, count = self.fitted, self.fitted.blend, len(windows.wall)
+    def forecast(self, windows: Windows[Array], count: int, draws: Draws) -> Forecast:
+        """Of the first `count` windows. In a model that adapts their hindcasts' follow, to share a run with them."""
+        fitted, blend = self.fitted, self.fitted.blend
+        current = Windows(*(array[:count] for array in windows))
         forecasts, hindcasts = {}, {}
         for component, names in self._names.items():
-            # One run of a small graph on twice the windows is much quicker than two runs.
-            looks_back = earlier if component == HINDCASTER else None
-            given = windows if looks_back is None else joined_windows(windows, looks_back)
+            given = windows if component == HINDCASTER else current
             for name, forecast in self.components[component].forecasts(given, names, draws).items():
                 forecasts[f"{component}/{name}"] = forecast[:count]
-                if looks_back is not None:
+                if component == HINDCASTER:
                     hindcasts[f"{component}/{name}"] = forecast[count:]
         quantiles = None
         if blend.series:
             quantiles = blend_series(forecasts, blend.series, fitted.levels)
-            if hindcasts and fitted.adaptation is not None:
-                errors = hindcast_errors(hindcasts, blend.series, windows.values, fitted, fitted.adaptation)
+            if fitted.adaptation is not None:
+                errors = hindcast_errors(hindcasts, blend.series, current.values, fitted, fitted.adaptation)
                 quantiles = adapted(quantiles, fitted.levels, errors, fitted.adaptation)
             quantiles = widened(quantiles, self._widening)
-            self._hold_stuck_values(quantiles, windows.values)
+            self._hold_stuck_values(quantiles, current.values)
         return Forecast(quantiles, cells=blend_cells(forecasts, blend.events) if blend.events else None)
 
     def _hold_stuck_values(self, quantiles: Floats, past: Floats) -> None:
@@ -76,16 +75,13 @@ class Blended:
 def blend_series(
     forecasts: Mapping[str, Forecast], weights: Mapping[str, tuple[float, ...]], levels: tuple[float, ...]
 ) -> Floats:
-    """[B, V, H, Q]. Components of different kinds widen the bands where they disagree."""
+    """[B, V, H, Q]. The bands widen where the forecasts disagree."""
     quantiles, shares = _weighted(forecasts, weights)
     blended = _mean(quantiles, shares)
-    if len({name.split("/")[0] for name in weights}) == 1:
-        return blended
-    median, width = band_of(blended, levels)
-    deviations = [(own[..., levels.index(0.5)] - median) * NORMAL_WIDTH for own in quantiles]
-    relative = [np.divide(x, width, out=np.zeros_like(x), where=width > 0)[..., None] for x in deviations]
-    factor = np.sqrt(1 + DISAGREEMENT * _mean([x**2 for x in relative], shares))
-    result: Floats = median[..., None] + factor * (blended - median[..., None])
+    median, width = (part[..., None] for part in band_of(blended, levels))
+    spread, middle = np.where(width > 0, width / NORMAL_WIDTH, np.inf), levels.index(0.5)
+    variance = _mean([((own[..., middle, None] - median) / spread) ** 2 for own in quantiles], shares)
+    result: Floats = median + np.sqrt(1 + DISAGREEMENT * variance) * (blended - median)
     return result
 
 

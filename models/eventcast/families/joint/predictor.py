@@ -92,8 +92,8 @@ class Predictor:
 
     def _run(self, queries: list[ForecastQuery]) -> list[Prediction]:
         request = queries[0].request
-        windows, earlier = self._windows(queries)
-        forecast = self.blended.forecast(windows, earlier, Draws(request.samples, request.seed))
+        windows = self._windows(queries)
+        forecast = self.blended.forecast(windows, len(queries), Draws(request.samples, request.seed))
         bands = self._bands(queries[0], forecast)
         if request.paths or request.thresholds:
             return [
@@ -109,20 +109,19 @@ class Predictor:
             for own_bands, own_events in zip(bands, events, strict=True)
         ]
 
-    def _windows(self, queries: list[ForecastQuery]) -> tuple[Windows[Array], Windows[Array] | None]:
-        """At the origins, and for a model that adapts, those of the hindcasts."""
+    def _windows(self, queries: list[ForecastQuery]) -> Windows[Array]:
+        """At the origins, then for a model that adapts, those of the hindcasts."""
         timeline = Timeline([query.track for query in queries], self.spec)
         origins = timeline.starts + (self.spec.context - 1)
         offsets = np.array([query.offset for query in queries])
         if (adaptation := self.fitted.adaptation) is None:
-            return timeline.windows(origins, offsets), None
+            return timeline.windows(origins, offsets)
         # What `hindcast_windows` gives, in the same cut: a second would cost a request as much as the first.
         both = timeline.windows(
             np.append(origins, origins - adaptation.lag), np.append(offsets, np.zeros(len(queries)))
         )
-        now, earlier = slice(len(queries)), slice(len(queries), None)
-        forget_oldest(both, earlier, adaptation.lag)
-        return Windows(*(array[now] for array in both)), Windows(*(array[earlier] for array in both))
+        forget_oldest(both, slice(len(queries), None), adaptation.lag)
+        return both
 
     def _marginals(self, quantiles: Floats, horizon: int) -> Marginals:
         """From [B, V, H, Q]. Each window's variables come after the last one's."""

@@ -94,11 +94,10 @@ def test_a_forecast_has_no_weight_where_it_has_no_confidence():
     np.testing.assert_allclose(blend_quantiles(forecasts, {"a": (0.1,), "b": (0.9,)}).ravel(), [19, 10], atol=1e-3)
 
 
-def test_components_that_disagree_widen_the_bands_by_half_the_variance_between_them():
+def test_forecasts_that_disagree_widen_the_bands_by_half_the_variance_between_them():
     low, high = (Forecast(centre + NORMAL.reshape(1, 1, 1, -1)) for centre in (-2, 2))
-    for names, variance in ((("a/x", "b/x"), 1 + 4 / 2), (("a/x", "a/y"), 1)):
-        blended = blend_series(dict(zip(names, (low, high), strict=True)), dict.fromkeys(names, (0.5,)), LEVELS)
-        np.testing.assert_allclose(blended.ravel(), np.sqrt(variance) * NORMAL, atol=1e-3)
+    blended = blend_series({"low": low, "high": high}, {"low": (0.5,), "high": (0.5,)}, LEVELS)
+    np.testing.assert_allclose(blended.ravel(), np.sqrt(1 + 4 / 2) * NORMAL, atol=1e-3)
 
 
 def test_calibration_recovers_a_spread_that_grows_with_the_lead():
