@@ -26,8 +26,9 @@ from benchmarks.plain import deepar_forecast, papers_forecast
 from eventcast import demo
 from eventcast.engine import Engine, parse_request
 from eventcast.families.auto.engine import AutoEngine
+from eventcast.families.joint.blend import HINDCASTING
 from eventcast.families.joint.component import Draws
-from eventcast.families.joint.windows import Timeline
+from eventcast.families.joint.windows import Timeline, some_windows
 from eventcast.runtime import Runtime
 from tests.support.service import serving
 
@@ -70,16 +71,20 @@ def by_stage(engine: Engine, body: dict) -> dict[str, float]:
     query = engine.prepare(ROUTE, parse_request(ROUTE, body))
     reply = engine.answer(ROUTE, [query])[0]
 
+    lags = [0, adaptation.lag] if (adaptation := blended.fitted.adaptation) else [0]
+
     def cut_window():
         timeline = Timeline([query.track], engine.spec)
-        return timeline.windows(timeline.starts + engine.spec.context - 1, np.array([query.offset]))
+        origins = timeline.starts[0] + engine.spec.context - 1 - np.array(lags)
+        return timeline.windows(origins, np.zeros(len(lags)))
 
     window = cut_window()
     weighted = [name.split("/") for name in blended.fitted.blend.series | blended.fitted.blend.events]
     stages = {"window": milliseconds(cut_window)}
     for name, component in blended.components.items():
         forecasts = [forecast for owner, forecast in weighted if owner == name]
-        stages[name] = milliseconds(partial(component.forecasts, window, forecasts, Draws(None, 0)))
+        own = window if name == HINDCASTING else some_windows(window, [0])
+        stages[name] = milliseconds(partial(component.forecasts, own, forecasts, Draws(None, 0)))
     stages["summaries"] = milliseconds(lambda: engine.answer(ROUTE, [query])) - sum(stages.values())
     stages["request"] = milliseconds(lambda: engine.prepare(ROUTE, parse_request(ROUTE, orjson.loads(encoded))))
     stages["json"] = milliseconds(lambda: orjson.dumps(reply))

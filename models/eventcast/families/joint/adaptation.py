@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from eventcast.arrays import Array, Floats, Ints, clamp
+from eventcast.families.joint.component import Forecast
 from eventcast.families.joint.fitted import Adaptation
 from eventcast.families.joint.windows import Timeline, Windows
 
@@ -35,6 +36,15 @@ def forget_oldest(windows: Windows[Array], chosen: slice | Ints, rows: int) -> N
 def band_of(quantiles: Floats, levels: tuple[float, ...]) -> tuple[Floats, Floats]:
     """The median, and the width of the 80% band."""
     return quantiles[..., levels.index(0.5)], quantiles[..., levels.index(0.9)] - quantiles[..., levels.index(0.1)]
+
+
+def hindcast_errors(
+    hindcast: Forecast, past: Floats, levels: tuple[float, ...], bounds: tuple[Floats, Floats], settings: Adaptation
+) -> RecentErrors:
+    """`bounds` are each variable's lowest and highest values."""
+    assert hindcast.quantiles is not None
+    median, width = band_of(hindcast.quantiles, levels)
+    return recent_errors(past, clamp(median, bounds[0][:, None], bounds[1][:, None]), width, settings)
 
 
 def recent_errors(past: Floats, median: Floats, width: Floats, settings: Adaptation) -> RecentErrors:

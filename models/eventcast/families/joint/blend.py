@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from eventcast.arrays import Array, Floats, clamp
-from eventcast.families.joint.adaptation import RecentErrors, adapted, band_of, recent_errors
+from eventcast.arrays import Array, Floats
+from eventcast.families.joint.adaptation import adapted, band_of, hindcast_errors
 from eventcast.families.joint.component import Component, Draws, Forecast
 from eventcast.families.joint.direct.component import DirectComponent
-from eventcast.families.joint.fitted import Adaptation, Calibration, Fitted, bounds_of
+from eventcast.families.joint.fitted import Calibration, Fitted, bounds_of
 from eventcast.families.joint.per_series import PerSeriesComponent
 from eventcast.families.joint.vae.component import VaeComponent
 from eventcast.families.joint.windows import Windows
@@ -21,7 +21,7 @@ COMPONENTS: dict[str, type[Component]] = {
     "per-series": PerSeriesComponent,
     "vae": VaeComponent,
 }
-HINDCASTER = "direct"  # the quickest component
+HINDCASTING = "direct"  # the quickest component
 LEAST_CONFIDENCE = 1e-12  # so that some forecast always has weight
 DISAGREEMENT = 0.5  # the share of the variance between the forecasts' medians that is added to the blend's
 NORMAL_WIDTH = 2.563  # of the 80% band, in standard deviations
@@ -31,6 +31,7 @@ class Blended:
     def __init__(self, spec: Spec, fitted: Fitted, files: Mapping[str, bytes], runtime: Runtime) -> None:
         self.spec = spec
         self.fitted = fitted
+        self._bounds = bounds_of(fitted.supports)[:2]
         self._names: dict[str, list[str]] = {}
         for full_name in fitted.blend.series | fitted.blend.events:
             component, name = full_name.split("/")
@@ -39,21 +40,23 @@ class Blended:
 
     def forecast(self, windows: Windows[Array], count: int, draws: Draws) -> Forecast:
         """Of the first `count` windows. In a model that adapts their hindcasts' follow, to share a run with them."""
-        fitted, blend = self.fitted, self.fitted.blend
+        fitted, blend, adaptation = self.fitted, self.fitted.blend, self.fitted.adaptation
         current = Windows(*(array[:count] for array in windows))
-        forecasts, hindcasts = {}, {}
+        forecasts = {}
         for component, names in self._names.items():
-            given = windows if component == HINDCASTER else current
+            given = windows if component == HINDCASTING else current
             for name, forecast in self.components[component].forecasts(given, names, draws).items():
-                forecasts[f"{component}/{name}"] = forecast[:count]
-                if component == HINDCASTER:
-                    hindcasts[f"{component}/{name}"] = forecast[count:]
+                forecasts[f"{component}/{name}"] = forecast
+        errors = None
+        if adaptation is not None:
+            both = forecasts[adaptation.hindcaster]
+            forecasts[adaptation.hindcaster] = both[:count]
+            errors = hindcast_errors(both[count:], current.values, fitted.levels, self._bounds, adaptation)
         quantiles = None
         if blend.series:
             quantiles = blend_series(forecasts, blend.series, fitted.levels)
-            if fitted.adaptation is not None:
-                errors = hindcast_errors(hindcasts, blend.series, current.values, fitted, fitted.adaptation)
-                quantiles = adapted(quantiles, fitted.levels, errors, fitted.adaptation)
+            if adaptation is not None and errors is not None:
+                quantiles = adapted(quantiles, fitted.levels, errors, adaptation)
             quantiles = widened(quantiles, self._widening)
             self._hold_stuck_values(quantiles, current.values)
         return Forecast(quantiles, cells=blend_cells(forecasts, blend.events) if blend.events else None)
@@ -75,25 +78,7 @@ class Blended:
 def blend_series(
     forecasts: Mapping[str, Forecast], weights: Mapping[str, tuple[float, ...]], levels: tuple[float, ...]
 ) -> Floats:
-    """[B, V, H, Q]. The bands widen where the forecasts disagree."""
-    quantiles, shares = _weighted(forecasts, weights)
-    blended = _mean(quantiles, shares)
-    median, width = (part[..., None] for part in band_of(blended, levels))
-    spread, middle = np.where(width > 0, width / NORMAL_WIDTH, np.inf), levels.index(0.5)
-    variance = _mean([((own[..., middle, None] - median) / spread) ** 2 for own in quantiles], shares)
-    result: Floats = median + np.sqrt(1 + DISAGREEMENT * variance) * (blended - median)
-    return result
-
-
-def blend_quantiles(forecasts: Mapping[str, Forecast], weights: Mapping[str, tuple[float, ...]]) -> Floats:
-    """The weighted mean of each quantile (Vincentization)."""
-    return _mean(*_weighted(forecasts, weights))
-
-
-def _weighted(
-    forecasts: Mapping[str, Forecast], weights: Mapping[str, tuple[float, ...]]
-) -> tuple[list[Floats], list[Floats]]:
-    """Each forecast's quantiles, and its [B or 1, V] share of the blend."""
+    """[B, V, H, Q]: the weighted mean of each quantile (Vincentization), widened where the forecasts disagree."""
     quantiles, own_weights = [], []
     for name, by_variable in weights.items():
         forecast, weight = forecasts[name], np.array([by_variable])
@@ -102,28 +87,15 @@ def _weighted(
             weight = weight * np.maximum(forecast.confidence, LEAST_CONFIDENCE)
         quantiles.append(forecast.quantiles)
         own_weights.append(weight)
-    total = sum(own_weights)
-    return quantiles, [weight / total for weight in own_weights]
-
-
-def _mean(arrays: list[Floats], shares: list[Floats]) -> Floats:
-    mean: Floats = shares[0][..., None, None] * arrays[0]
-    for array, share in zip(arrays[1:], shares[1:], strict=True):
-        mean += share[..., None, None] * array
-    return mean
-
-
-def hindcast_errors(
-    hindcasts: Mapping[str, Forecast],
-    weights: Mapping[str, tuple[float, ...]],
-    past: Floats,
-    fitted: Fitted,
-    settings: Adaptation,
-) -> RecentErrors:
-    own_weights = {name: weight for name, weight in weights.items() if name in hindcasts}
-    median, width = band_of(blend_quantiles(hindcasts, own_weights), fitted.levels)
-    lowest, highest, _ = bounds_of(fitted.supports)
-    return recent_errors(past, clamp(median, lowest[:, None], highest[:, None]), width, settings)
+    stacked, shares = np.array(quantiles), np.array(np.broadcast_arrays(*own_weights))
+    shares /= shares.sum(0)
+    blended = np.einsum("f...v,f...vhq->...vhq", shares, stacked)
+    median, width = band_of(blended, levels)
+    spread = np.where(width > 0, width / NORMAL_WIDTH, np.inf)
+    variance = (shares[..., None] * ((stacked[..., levels.index(0.5)] - median) / spread) ** 2).sum(0)
+    factor = np.sqrt(1 + DISAGREEMENT * variance)
+    result: Floats = median[..., None] + factor[..., None] * (blended - median[..., None])
+    return result
 
 
 def blend_cells(forecasts: Mapping[str, Forecast], weights: Mapping[str, tuple[float, ...]]) -> Floats:

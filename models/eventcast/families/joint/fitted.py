@@ -48,6 +48,7 @@ class Calibration(Record):
 class Adaptation(Record):
     """See adaptation.py. Errors are in widths of the 80% band; their excess is the log of their size over the usual."""
 
+    hindcaster: str  # the direct forecast that looks back, as the blend names it
     lag: int  # steps from the hindcast's origin to the request's
     largest_error: float = 3.0
     usual_size: tuple[float, ...] = ()  # by variable

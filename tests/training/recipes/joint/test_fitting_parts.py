@@ -7,7 +7,7 @@ import torch
 from scipy import stats
 
 from eventcast.families.joint.adaptation import recent_errors
-from eventcast.families.joint.blend import blend_cells, blend_quantiles, blend_series, widened, widening_of
+from eventcast.families.joint.blend import blend_cells, blend_series, widened, widening_of
 from eventcast.families.joint.component import Forecast
 from eventcast.families.joint.design import LEVELS
 from eventcast.families.joint.fitted import Adaptation
@@ -89,9 +89,10 @@ def test_the_blend_of_rates_finds_the_mix_that_made_the_counts():
 
 
 def test_a_forecast_has_no_weight_where_it_has_no_confidence():
-    ones = np.ones((2, 1, 1, 1))
+    ones = np.ones((2, 1, 1, len(LEVELS)))
     forecasts = {"a": Forecast(10 * ones), "b": Forecast(20 * ones, np.array([[1.0], [0.0]]))}
-    np.testing.assert_allclose(blend_quantiles(forecasts, {"a": (0.1,), "b": (0.9,)}).ravel(), [19, 10], atol=1e-3)
+    blended = blend_series(forecasts, {"a": (0.1,), "b": (0.9,)}, LEVELS)
+    np.testing.assert_allclose(blended[..., 0].ravel(), [19, 10], atol=1e-3)
 
 
 def test_forecasts_that_disagree_widen_the_bands_by_half_the_variance_between_them():
@@ -113,7 +114,7 @@ def test_recent_errors_are_followed_only_where_they_persist(persists):
     rng = np.random.default_rng(0)
     level, spread = rng.normal(0, 0.5, (2, 1000, 1, 1)), rng.lognormal(0, 0.3, (2, 1000, 1, 1))
     recent, truth = (rng.normal(level[row], spread[row], (1000, 1, 12)) for row in (0, 0 if persists else 1))
-    quantiles, start = np.broadcast_to(NORMAL, (1000, 1, 12, len(LEVELS))), Adaptation(lag=12)
+    quantiles, start = np.broadcast_to(NORMAL, (1000, 1, 12, len(LEVELS))), Adaptation(hindcaster="direct/free", lag=12)
     past = np.concatenate([np.zeros((1000, 1, 1)), recent.swapaxes(1, 2)], 1)
     errors = recent_errors(past, np.zeros((1000, 1, 12)), np.full((1000, 1, 12), 2.56), start)
     found = fit_adaptation(start, errors, quantiles, truth, np.ones((1000, 1)), 1000)

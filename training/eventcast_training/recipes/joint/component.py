@@ -7,7 +7,7 @@ from typing import Any
 from eventcast.families.joint.component import Forecast
 from eventcast.families.joint.design import Design
 from eventcast.families.joint.features.responses import Curves
-from eventcast.families.joint.fitted import Blend, Fitted
+from eventcast.families.joint.fitted import Fitted
 from eventcast_training.fitting import Fitter, Task
 from eventcast_training.recipes.joint.examples import Examples
 from eventcast_training.recipes.joint.origins import Origins
@@ -57,11 +57,11 @@ class ComponentTraining(ABC):
     def tasks(self) -> list[Task[Trained]]:
         """They run side by side with the other components'."""
 
-    def files(self, trained: list[Trained], blend: Blend) -> dict[str, bytes]:
+    def files(self, trained: list[Trained], fitted: Fitted) -> dict[str, bytes]:
         """What the bundle needs to serve its part of the blend."""
         return {name: content for result in trained for name, content in result.files.items()}
 
-    def refit(self, trained: list[Trained], blend: Blend, setup: Setup) -> dict[str, bytes]:
+    def refit(self, trained: list[Trained], fitted: Fitted, setup: Setup) -> dict[str, bytes]:
         """The files that change once it has also learned from the held-out data, which `setup` trains on."""
         return {}
 

@@ -3,7 +3,7 @@
 from eventcast.families.joint.component import Draws, Forecast
 from eventcast.families.joint.design import Design
 from eventcast.families.joint.features.regressors import Regressors
-from eventcast.families.joint.fitted import Blend
+from eventcast.families.joint.fitted import Fitted
 from eventcast.families.joint.per_series import GRAPH, PerSeriesComponent
 from eventcast.families.local import BLEND
 from eventcast.runtime import Runtime
@@ -28,14 +28,14 @@ class PerSeriesTraining(ComponentTraining):
     def tasks(self) -> list[Task[Trained]]:
         return [Task(self._try, 0.7)]
 
-    def files(self, trained: list[Trained], blend: Blend) -> dict[str, bytes]:
-        return super().files(trained, blend) if self._is_served(blend) else {}
+    def files(self, trained: list[Trained], fitted: Fitted) -> dict[str, bytes]:
+        return super().files(trained, fitted) if self._is_served(fitted) else {}
 
-    def refit(self, trained: list[Trained], blend: Blend, setup: Setup) -> dict[str, bytes]:
-        return _regressors(setup) if self._is_served(blend) and setup.curves is not self.setup.curves else {}
+    def refit(self, trained: list[Trained], fitted: Fitted, setup: Setup) -> dict[str, bytes]:
+        return _regressors(setup) if self._is_served(fitted) and setup.curves is not self.setup.curves else {}
 
-    def _is_served(self, blend: Blend) -> bool:
-        return self.is_in(blend.series, BLEND)
+    def _is_served(self, fitted: Fitted) -> bool:
+        return self.is_in(fitted.blend.series, BLEND)
 
     def _try(self, fitter: Fitter) -> Trained:
         setup, spec = self.setup, self.setup.design.spec

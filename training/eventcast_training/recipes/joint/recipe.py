@@ -9,8 +9,8 @@ import numpy as np
 from eventcast.bundle.manifest import Bundle
 from eventcast.errors import InputError
 from eventcast.families import local
-from eventcast.families.joint.adaptation import adapted
-from eventcast.families.joint.blend import blend_cells, blend_series, hindcast_errors
+from eventcast.families.joint.adaptation import adapted, hindcast_errors
+from eventcast.families.joint.blend import blend_cells, blend_series
 from eventcast.families.joint.component import Forecast
 from eventcast.families.joint.design import CELLS, LEVELS
 from eventcast.families.joint.fitted import Adaptation, Blend, Fitted, PerSeries, Sampling
@@ -86,7 +86,7 @@ class Recipe(jobs.Recipe):
         self._blend(self.setup.examples.at(self.setup.validation))
         began = time.monotonic()
         for training, trained in self._trained:
-            self._files |= training.files(trained, self.fitted.blend)
+            self._files |= training.files(trained, self.fitted)
         self._export_seconds = time.monotonic() - began
         return self._bundle(self.setup)
 
@@ -103,7 +103,7 @@ class Recipe(jobs.Recipe):
             curves = fit_curves(self.design, job.tracks, self.ends, fitter, np.inf, curves.multiplies)
         setup = replace(self.setup, curves=curves, training=everything, fitter=fitter)
         for training, trained in self._trained:
-            self._files |= training.refit(trained, self.fitted.blend, setup)
+            self._files |= training.refit(trained, self.fitted, setup)
         self.fitted = self.fitted.changed(calibration=weakened(self.fitted.calibration))
         job.fitter.ran_out_of_time |= fitter.ran_out_of_time
         return self._bundle(setup)
@@ -153,10 +153,12 @@ class Recipe(jobs.Recipe):
         quantiles = blend_series(_common_windows(candidates, weights), weights, LEVELS)
         windows = slice(len(quantiles))
         truth, horizons = truth[windows].swapaxes(1, 2), min(horizons, len(quantiles))
-        hindcasts = {name: c.hindcast[windows] for name, c in candidates.items() if c.hindcast and name in weights}
+        hindcasts = {name: c.hindcast for name, c in candidates.items() if c.hindcast and name in weights}
         if hindcasts:
-            adaptation = Adaptation(lag=self.design.hindcast_lag)
-            errors = hindcast_errors(hindcasts, weights, example.windows.values[windows], self.fitted, adaptation)
+            hindcaster = max(hindcasts, key=lambda name: sum(weights[name]))
+            adaptation = Adaptation(hindcaster=hindcaster, lag=self.design.hindcast_lag)
+            past, bounds = example.windows.values[windows], (examples.lowest, examples.highest)
+            errors = hindcast_errors(hindcasts[hindcaster][windows], past, LEVELS, bounds, adaptation)
             adaptation = fit_adaptation(adaptation, errors, quantiles, truth, example.id_spread[windows], horizons)
             quantiles = adapted(quantiles, LEVELS, errors, adaptation)
             self.fitted = self.fitted.changed(adaptation=adaptation)

@@ -10,7 +10,7 @@ from torch import Tensor
 from eventcast.arrays import Array
 from eventcast.bundle.manifest import WEIGHTS
 from eventcast.families.joint.component import Draws, Forecast
-from eventcast.families.joint.fitted import Blend
+from eventcast.families.joint.fitted import Fitted
 from eventcast.families.joint.vae.component import EVENTS, GRAPH, ROLL_OUT_GRAPH, SERIES, VaeComponent, graph_inputs
 from eventcast.families.joint.vae.network import Future, Vae
 from eventcast.families.joint.vae.series_decoder import DecoderStep
@@ -51,7 +51,7 @@ class VaeTraining(ComponentTraining):
             network.event_decoder.initial.add_(torch.tensor(by_cell / by_cell.mean(1, keepdims=True)).log())
         return network
 
-    def refit(self, trained: list[Trained], blend: Blend, setup: Setup) -> dict[str, bytes]:
+    def refit(self, trained: list[Trained], fitted: Fitted, setup: Setup) -> dict[str, bytes]:
         """Beside direct ensembles it is left as it is, since it then mostly shapes the paths."""
         if setup.design.settings.members:
             return {}

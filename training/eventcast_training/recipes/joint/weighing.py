@@ -97,7 +97,9 @@ def _unearned(candidates: Mapping[str, Candidate], weights: Floats) -> list[str]
     """The best of the forecasts that suit any window always stays, for requests far outside the training range."""
     by_name = dict(zip(candidates, weights.tolist(), strict=True))
     unconditional = [name for name, candidate in candidates.items() if candidate.forecast.confidence is None]
-    fallback = max(unconditional, key=lambda name: (not candidates[name].is_slow, by_name[name]), default=None)
+    quick = [name for name in unconditional if not candidates[name].is_slow]
+    hindcasters = [name for name in quick if candidates[name].hindcast]
+    fallback = max(hindcasters or quick or unconditional, key=by_name.__getitem__, default=None)
     return [name for name, weight in by_name.items() if weight < LEAST_WEIGHT and name != fallback]
 
 

@@ -39,14 +39,17 @@ class Backbone(nn.Module):
         self.output = EnsembleLinear(members, width, outputs, gain=0.1)
 
     def forward(self, inputs: DirectInputs) -> Tensor:
+        """The arithmetic is arranged to touch the large arrays, those with an axis of steps, as seldom as it can."""
         window = inputs.window[None]
         if self.training and self.dropout:
             window = functional.dropout(window.expand(self.members, -1, -1), self.dropout)
         modulation = self.modulation(functional.silu(self.window(window)))
-        gain, shift = modulation[:, :, None].split([self.width, self.width], 3)
-        step = self.step(inputs.step.flatten(0, 1)[None])
+        gain, shift = modulation.split([self.width, self.width], 2)
+        gain = 1 + gain
+        shift = shift + gain * self.step.bias
+        step = inputs.step.flatten(0, 1)[None] @ self.step.weight
         step = step.reshape(self.members, -1, int(inputs.step.shape[1]), self.width)
-        state = functional.silu(torch.addcmul(shift, step, 1 + gain)).flatten(1, 2)
+        state = functional.silu(shift[:, :, None] + step * gain[:, :, None]).flatten(1, 2)
         outputs: Tensor = self.output(state + functional.silu(self.hidden(state)))
         return outputs
 

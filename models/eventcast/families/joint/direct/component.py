@@ -18,6 +18,7 @@ class DirectComponent(Component):
         self._graph = runtime.open(files[GRAPH])
 
     def forecasts(self, windows: Windows[Array], names: Collection[str], draws: Draws) -> dict[str, Forecast]:
+        """In a model that adapts, the second half of the windows are the hindcasts', which one forecast covers too."""
         outputs = self._graph.run(windows._asdict())
         return {name: forecast_in(outputs, name) for name in names}
 
@@ -25,5 +26,6 @@ class DirectComponent(Component):
 def forecast_in(outputs: Mapping[str, Array], name: str) -> Forecast:
     quantiles = outputs.get(f"{name}/quantiles")
     if quantiles is not None:
-        quantiles = outputs["centre"][..., None] + outputs["size"][..., None] * quantiles
+        centre, size = (outputs[part][: len(quantiles), ..., None] for part in ("centre", "size"))
+        quantiles = centre + size * quantiles
     return Forecast(quantiles, outputs.get(f"{name}/confidence"), outputs.get(f"{name}/cells"))

@@ -1,6 +1,7 @@
 """The features and the ensembles as the one network that is exported."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import torch
 from torch import Tensor, nn
@@ -19,13 +20,21 @@ SMOOTHED = "smoothed"
 
 
 class DirectNetwork(nn.Module):
-    """Its outputs are named as `DirectComponent` reads them."""
+    """Its outputs are named as `DirectComponent` reads them.
+
+    With a `hindcaster`, only the series ensemble of that name runs on the second half of the windows.
+    """
 
     def __init__(
-        self, extractor: Extractor, series: Mapping[str, SeriesEnsemble], events: Mapping[str, EventEnsemble]
+        self,
+        extractor: Extractor,
+        series: Mapping[str, SeriesEnsemble],
+        events: Mapping[str, EventEnsemble],
+        hindcaster: str | None = None,
     ) -> None:
         super().__init__()
         self.extractor = extractor
+        self.hindcaster = hindcaster
         self.series, self.events = dict(series), dict(events)
         self.series_modules = nn.ModuleDict(series)
         self.event_modules = nn.ModuleDict(events)
@@ -34,19 +43,21 @@ class DirectNetwork(nn.Module):
         steps = torch.arange(self.extractor.design.spec.horizon, device=windows.wall.device)
         return self.heads(*self.extractor(windows, steps))
 
-    def heads(self, features: Features, scale: Scale | None) -> dict[str, Tensor]:
+    def heads(self, of_all: Features, scale: Scale | None) -> dict[str, Tensor]:
         spec = self.extractor.design.spec
+        features = of_all if self.hindcaster is None else _first(of_all, of_all.window.shape[0] // 2)
         outputs: dict[str, Tensor] = {}
         for name, ensemble in self.series.items():
             assert scale is not None
             assert features.series is not None
             outputs |= {"centre": scale.centre, "size": scale.size}
-            quantiles = ensemble(ensemble.variant.select(features)).mean(0).transpose(1, 2)
+            own = of_all if name == self.hindcaster else features
+            quantiles = ensemble(ensemble.variant.select(own)).mean(0).transpose(1, 2)
             outputs[f"{name}/quantiles"] = quantiles.reshape(-1, len(spec.variables), spec.horizon, len(LEVELS))
             if ensemble.variant.scaling == GLOBAL:
                 outputs[f"{name}/confidence"] = features.series.in_range
         if self.series:
-            bands = outputs[f"{next(iter(self.series))}/quantiles"]
+            bands = outputs[f"{next(iter(self.series))}/quantiles"][: features.window.shape[0]]
             outputs[f"{SMOOTHED}/quantiles"] = bands + (self._smoothed(features) - bands[..., MEDIAN])[..., None]
         for name, events in self.events.items():
             expected = events(events.variant.select(features)).clamp(min=LEAST_LOG_EXPECTED).exp()
@@ -61,3 +72,12 @@ class DirectNetwork(nn.Module):
         parts = [float(name in FORECAST_PARTS) for name in self.extractor.baseline_names]
         adjusted = series.baselines[:, INSTANCE] @ torch.tensor(parts, device=series.baselines.device)
         return torch.addcmul(series.shift[:, INSTANCE], adjusted, series.gain[:, INSTANCE])
+
+
+def _first(features: Any, count: int) -> Any:
+    """The first rows of a named tuple of tensors, which may hold others."""
+    if features is None:
+        return None
+    if isinstance(features, Tensor):
+        return features[:count]
+    return type(features)(*(_first(field, count) for field in features))

@@ -20,8 +20,9 @@ from eventcast.families.joint.direct.network import SMOOTHED, DirectNetwork
 from eventcast.families.joint.direct.variants import Variant, variants_for
 from eventcast.families.joint.features.extractor import Extractor, Features
 from eventcast.families.joint.features.last_year import year_lags
+from eventcast.families.joint.features.past import INSTANCE
 from eventcast.families.joint.features.scaling import Scale
-from eventcast.families.joint.fitted import Blend
+from eventcast.families.joint.fitted import Blend, Fitted
 from eventcast.families.joint.windows import Windows
 from eventcast_training.devices import on_device
 from eventcast_training.export import weights_of, with_new_weights
@@ -94,13 +95,15 @@ class DirectTraining(ComponentTraining):
             for kind, variant in kinds
         ]
 
-    def files(self, trained: list[Trained], blend: Blend) -> dict[str, bytes]:
-        self._first_files = self._files(self.extractor, [fit.ensemble for fit in self._kept(trained, blend)])
+    def files(self, trained: list[Trained], fitted: Fitted) -> dict[str, bytes]:
+        self._first_files = self._files(
+            self.extractor, [fit.ensemble for fit in self._kept(trained, fitted.blend)], fitted
+        )
         return self._first_files
 
-    def refit(self, trained: list[Trained], blend: Blend, setup: Setup) -> dict[str, bytes]:
+    def refit(self, trained: list[Trained], fitted: Fitted, setup: Setup) -> dict[str, bytes]:
         """Each ensemble goes on from where it stopped, on all the data. A second fit adds as many members again."""
-        if not (kept := self._kept(trained, blend)):
+        if not (kept := self._kept(trained, fitted.blend)):
             return {}
         fitter, extractor = setup.fitter, Extractor(setup.design, setup.curves)
         second_fit = setup.design.settings.second_fit
@@ -123,7 +126,7 @@ class DirectTraining(ComponentTraining):
 
         tasks = [Task(partial(again, fit), (1 + fit.epochs) * _cost(type(fit.ensemble))) for fit in kept]
         ensembles = fitter.run(tasks, fitter.seconds_left())
-        return self._files(extractor, ensembles, None if second_fit else self._first_files[GRAPH])
+        return self._files(extractor, ensembles, fitted, None if second_fit else self._first_files[GRAPH])
 
     def _fit(
         self, kind: type[Ensemble], variant: Variant, pool: Pool, held_out: Pool, prior: float, fitter: Fitter
@@ -195,9 +198,12 @@ class DirectTraining(ComponentTraining):
             return {name: np.concatenate([part[name].numpy() for part in parts]) for name in parts[0]}
 
         now = outputs(self._validation)
-        earlier = outputs(self._earlier) if self._earlier and isinstance(ensemble, SeriesEnsemble) else None
+        hindcasts = {}
+        # Global scaling fails just when the data has moved, which is when the hindcast matters.
+        if self._earlier and isinstance(ensemble, SeriesEnsemble) and ensemble.variant.scaling == INSTANCE:
+            hindcasts[ensemble.variant.name] = forecast_in(outputs(self._earlier), ensemble.variant.name)
         return [
-            Candidate(name, forecast_in(now, name), prior, hindcast=forecast_in(earlier, name) if earlier else None)
+            Candidate(name, forecast_in(now, name), prior, hindcast=hindcasts.get(name))
             for name, prior in priors.items()
         ]
 
@@ -209,12 +215,17 @@ class DirectTraining(ComponentTraining):
                 kept.append(result.model)
         return kept
 
-    def _files(self, extractor: Extractor, ensembles: list[Ensemble], alike: bytes | None = None) -> dict[str, bytes]:
+    def _files(
+        self, extractor: Extractor, ensembles: list[Ensemble], fitted: Fitted, alike: bytes | None = None
+    ) -> dict[str, bytes]:
         """`alike` is the graph of a network that differs only in its parameters."""
         if not ensembles:
             return {}
-        network = _network(extractor, ensembles)
+        hindcaster = fitted.adaptation.hindcaster.removeprefix(f"{self.name}/") if fitted.adaptation else None
+        network = _network(extractor, ensembles, hindcaster)
         examples = [windows._asdict() for windows in example_windows(self.setup)]
+        if hindcaster is not None:
+            examples = [{name: np.concatenate([x, x[::-1]]) for name, x in example.items()} for example in examples]
         graph = exported(network, examples) if alike is None else with_new_weights(alike, Flat(network), examples[:1])
         return {GRAPH: graph, "direct.safetensors": weights_of(network)}
 
@@ -243,7 +254,7 @@ def _batch(kind: type[Ensemble], variant: Variant, pool: Pool, training: Pool) -
     return in_short_rows(series_batch(pool, variant, equalising_weights(training.series)), steps)
 
 
-def _network(extractor: Extractor, ensembles: list[Ensemble]) -> DirectNetwork:
+def _network(extractor: Extractor, ensembles: list[Ensemble], hindcaster: str | None = None) -> DirectNetwork:
     series = {e.variant.name: e for e in ensembles if isinstance(e, SeriesEnsemble)}
     events = {e.variant.name: e for e in ensembles if isinstance(e, EventEnsemble)}
-    return DirectNetwork(extractor, series, events)
+    return DirectNetwork(extractor, series, events, hindcaster)
