@@ -69,7 +69,7 @@ def log_excess(errors: RecentErrors, settings: Adaptation) -> Floats:
 
 def adapted(quantiles: Floats, levels: tuple[float, ...], errors: RecentErrors, settings: Adaptation) -> Floats:
     excess = log_excess(errors, settings)
-    log_factor = settings.width_gain * clamp(excess, -1, 1)
+    log_factor = settings.width_gain * clamp(excess, settings.least_excess, 1)
     log_factor += settings.alarm_gain * np.maximum(excess - settings.alarm_excess, 0)
     median, width = band_of(quantiles, levels)
     moved = median + settings.level_gain * (errors.known * errors.bias)[..., None] * width

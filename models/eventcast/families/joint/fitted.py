@@ -53,7 +53,8 @@ class Adaptation(Record):
     largest_error: float = 3.0
     usual_size: tuple[float, ...] = ()  # by variable
     level_gain: float = 0.0
-    width_gain: float = 0.0  # on an excess of up to 1 either way
+    width_gain: float = 0.0  # on an excess of up to 1
+    least_excess: float = -0.25  # a calm spell says little, least of all one that the model was trained on
     alarm_excess: tuple[float, ...] = ()  # by variable: more than validation saw
     alarm_gain: float = 0.7  # on what lies beyond that
 

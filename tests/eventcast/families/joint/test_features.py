@@ -146,22 +146,24 @@ def test_each_smoother_is_holts_damped_method():
     values = np.random.default_rng(0).normal(size=30).cumsum()
     to_errors, to_states = smoothing._filters(30)
     errors, (levels, slopes) = (values @ to_errors).reshape(-1, 30), (values @ to_states).reshape(2, -1)
-    for index, (alpha, beta) in enumerate(smoothing.GAINS):
-        start = {"initialization_method": "known", "initial_level": values[0] - errors[index, 0], "initial_trend": 0}
-        fit = Holt(values, damped_trend=True, **start).fit(
-            alpha, beta / alpha, damping_trend=smoothing.DAMPING, optimized=False
-        )
+    for index, (alpha, beta, damping) in enumerate(smoothing.SMOOTHERS):
+        slope = np.diff(values).mean() if damping == 1 else 0
+        start = {"initial_level": values[0] - errors[index, 0] - slope, "initial_trend": slope}
+        model = Holt(values, damped_trend=True, initialization_method="known", **start)
+        fit = model.fit(alpha, beta / alpha, damping_trend=damping or 1e-9, optimized=False)
         np.testing.assert_allclose(errors[index], fit.resid, atol=1e-4)
-        assert levels[index] + smoothing.DAMPING * slopes[index] == pytest.approx(fit.forecast(1)[0], abs=1e-4)
+        ahead = levels[index] + slopes[index] * smoothing._reach(5)[index]
+        np.testing.assert_allclose(ahead, fit.forecast(5), atol=1e-4)
 
 
 def test_the_smoothed_baselines_keep_a_season_and_a_trend_and_drop_noise():
     rng, rows = np.random.default_rng(0), np.arange(48)
     season = 3 * np.sin(2 * np.pi * rows / 12)
     values = torch.tensor(np.array([season + 0.2 * rows, *rng.normal(size=(200, 48))])[None]).float()
-    found = smoothing.smoothing_blocks(values, torch.ones_like(values), 12, torch.arange(12)).baselines
+    found = smoothing.smoothing_blocks(values, torch.ones_like(values), 12, 12, torch.arange(12)).baselines
     np.testing.assert_allclose(found["shrunk shape"][0, 0], season[:12], atol=1e-3)
-    assert found["smoothed level"][0, 0] + found["smoothed trend"][0, 0, 0] == pytest.approx(0.2 * 48, abs=0.05)
+    ahead = found["smoothed level"][0, 0] + found["smoothed trend"][0, 0]
+    np.testing.assert_allclose(ahead, 0.2 * np.arange(48, 60), atol=0.01)
     # The plain mean of four seasons of noise would have a spread of a half.
     assert found["shrunk shape"][0, 1:].std() < 0.2
     assert found["smoothed level"][0, 1:].std() < 0.3

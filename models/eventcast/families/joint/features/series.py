@@ -24,7 +24,7 @@ def series_blocks(past: Past, design: Design, steps: Tensor) -> SeriesBlocks:
     blocks = _recent(filled, observed, design.season, steps)
     blocks.baselines["mean"] = mean
     blocks.update(_seasonal(values, observed, mean, design.season, steps))
-    blocks.update(smoothing_blocks(filled, observed, design.season, steps))
+    blocks.update(smoothing_blocks(filled, observed, design.season, design.spec.horizon, steps))
     week = round(PERIODS["week"] / design.spec.spacing.length)
     if "week" in design.cycles and design.season < week < design.lookback:
         blocks.update(_weekly(filled, week, steps))
