@@ -23,6 +23,7 @@ from pathlib import Path
 import httpx
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
+from eventcast.bundle.manifest import FORMAT_VERSION
 from eventcast.bundle.store import read_bundle, write_bundle
 from eventcast.engine import Engine
 from eventcast.families.auto.engine import AutoEngine
@@ -197,6 +198,8 @@ def main() -> None:
     total = parser.parse_args().requests
     with tempfile.TemporaryDirectory() as scratch, RedisServer() as redis:
         folder = Path(shutil.copytree(BUNDLES, Path(scratch, "models")))
+        for bundle in (BUNDLES.parent / f"v{FORMAT_VERSION}").iterdir():
+            shutil.copytree(bundle, folder / f"today-{bundle.name}")
         shutil.copytree(folder / BEFORE, folder / SWAPPED)
         settings = SETTINGS | {"redis_url": redis.url, "workers": 2}
         with serving(folder, **settings) as kept, serving(folder, **settings) as stopped:

@@ -18,8 +18,8 @@ from eventcast.history.dataset import ONLY_TYPE
 from eventcast.meaning.strays import NEAREST
 
 
-def event_rows(source: Source, options: ReadOptions, series: Rows | None) -> Rows:
-    rows = timed_rows(source, "events", options, partial(_no_strays, series=series, options=options))
+def event_rows(source: Source, options: ReadOptions, series: Rows | None, spare_good_ids: bool = False) -> Rows:
+    rows = timed_rows(source, "events", options, partial(_no_strays, series=series, options=options), spare_good_ids)
     rows.time_cells.clear()
     table = rows.table
     kind = _column(table, options.type_column, names.TYPE)

@@ -41,7 +41,7 @@ def read_dataset(
 ) -> Dataset:
     """Raises InputError for whatever cannot be read, or could be read in two ways. All else is in the notices.
 
-    With `spare_good_ids`, what is wrong in the series of only some ids becomes the `fault` of their histories.
+    With `spare_good_ids`, what is wrong in the rows of only some ids becomes the `fault` of their histories.
     """
     return read_with_reports(series, events, options or ReadOptions(), spare_good_ids)[0]
 
@@ -63,7 +63,7 @@ def read_with_reports(
     if series is None and options.cumulative and not options.card:
         raise InputError("--cumulative names columns of a series; give --series")
     measured = None if series is None else series_rows(series, options, spare_good_ids)
-    log = None if events is None else event_rows(events, options, measured)
+    log = None if events is None else event_rows(events, options, measured, spare_good_ids)
     files = {role: rows for role, rows in (("series", measured), ("events", log)) if rows is not None}
     _check_named_columns(list(files.values()), options)
     clock = _clock([rows for rows in files.values() if len(rows)], given_clock, options, notices)
@@ -76,8 +76,9 @@ def read_with_reports(
         histories = [History(key or None, one, EventLog.empty()) for key, one in by_id.items()]
     else:
         histories = histories_with(log, event_times, clock, by_id, measured, options)
-    if measured is not None and (faults := measured.faults):
-        histories = [replace(one, fault=faults[one.id]) if one.id in faults else one for one in histories]
+    for rows in files.values():
+        if rows.faults:
+            histories = _with_faults(histories, rows.faults)
     notices = [*(notice for rows in files.values() for notice in rows.table.notices), *notices]
     dataset = Dataset(clock, placed.step if placed else None, histories, notices, reading)
     dataset.notices.extend(_findings(dataset, placed, options))
@@ -85,6 +86,14 @@ def read_with_reports(
         FileReport(role, rows.table.name, rows.table.format, len(rows), rows.roles) for role, rows in files.items()
     ]
     return dataset, reports
+
+
+def _with_faults(histories: list[History], faults: dict[str, str]) -> list[History]:
+    """A fault that is no single history's, as in an event that all ids share, is the file's."""
+    ids = {history.id for history in histories}
+    if shared := [fault for key, fault in faults.items() if key not in ids]:
+        raise InputError(shared[0])
+    return [replace(one, fault=one.fault or faults[one.id]) if one.id in faults else one for one in histories]
 
 
 def _series(rows: Rows, events: dict[str, Ints], clock: Clock, options: ReadOptions, reading: Json) -> Gridded:

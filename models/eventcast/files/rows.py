@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -132,13 +133,15 @@ def timed_rows(
     for name, column in cells.items():
         if intervals := split_intervals(column, options.as_format_1):
             cells[name] = intervals[0]
+    read = partial(_times, ends=[table.columns[name] for name in ends], options=options)
     faults: dict[str, str] | None = None
     if spare_good_ids:
         faults = {}
-        times, ids = _times_of_good_ids(table, cells, options, faults)
+        ids = take_ids(table, options, blanks_allowed=role == "events")
+        times, ids = _times_of_good_ids(table, cells, ids, read, faults)
     else:
         with table.blaming(*columns):
-            times = _times(cells, [table.columns[name] for name in ends], options)
+            times = read(cells)
         ids = take_ids(table, options, blanks_allowed=role == "events")
     roles |= dict.fromkeys(columns, f"time ({times.description})")
     rows = Rows(table, times, ids, roles, cells, ends, faults=faults)
@@ -187,14 +190,13 @@ def _times(cells: dict[str, Column], ends: list[Column], options: ReadOptions) -
 
 
 def _times_of_good_ids(
-    table: Table, cells: dict[str, Column], options: ReadOptions, faults: dict[str, str]
+    table: Table, cells: dict[str, Column], ids: Ids, read: Callable[[dict[str, Column]], Times], faults: dict[str, str]
 ) -> tuple[Times, Ids]:
     """An id with a time that cannot be read goes in `faults`, and is cut to one row, which takes another's time."""
-    ids = take_ids(table, options, blanks_allowed=False)
     labels, good, readable = ids.labels, np.arange(len(table.rows)), cells
     while True:
         try:
-            times = read_times(readable, options)
+            times = read(readable)
             break
         except CellError as error:
             code = labels.codes[good[error.index]]
@@ -211,7 +213,7 @@ def _times_of_good_ids(
     kept = sources >= 0
     cells.update({name: column.take(sources[kept]) for name, column in cells.items()})
     table.keep(kept)
-    return read_times(cells, options), replace(ids, labels=labels.kept(kept))
+    return read(cells), replace(ids, labels=labels.kept(kept))
 
 
 def _settle_ids(rows: Rows, role: str, options: ReadOptions) -> None:

@@ -108,7 +108,7 @@ class History:
     id: str | None
     series: Series | None
     events: EventLog
-    fault: str | None = None  # why its series could not be read, where that was not to stop the other ids
+    fault: str | None = None  # why its rows could not be read, where that was not to stop the other ids
 
 
 @dataclass(frozen=True)
