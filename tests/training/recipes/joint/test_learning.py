@@ -143,3 +143,12 @@ def test_events_since_the_last_measurement_count(tmp_path):
     # The four calls add 20, and one more may come in the rest of the step.
     assert 19 < quantiles(after, "queue")[2, 0] - quantiles(before, "queue")[2, 0] < 26
     assert after["counts"]["call"]["mean"] > 2 * before["counts"]["call"]["mean"]
+
+
+def test_a_peak_that_training_held_only_once_is_expected_a_year_later(tmp_path):
+    rng, weeks = np.random.default_rng(0), pd.date_range("2022-09-05", periods=60, freq="7D")
+    sales = rng.normal(100, 2, (8, 60)) + 60 * (np.arange(60) == 11)
+    series = pd.DataFrame({"id": np.repeat([*"abcdefgh"], 60), "time": np.tile(weeks, 8), "sales": sales.ravel()})
+    engine = trained(tmp_path / "m", series, None, QUICK | {"epochs": 2}, horizon=6, refit=False)
+    median = quantiles(reply_at(engine, series, None, weeks[-1]), "sales")[2]
+    np.testing.assert_allclose(median, [100, 100, 100, 160, 100, 100], rtol=0.12)

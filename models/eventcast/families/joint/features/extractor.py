@@ -12,7 +12,7 @@ from eventcast.families.joint.features.calendar import Calendar
 from eventcast.families.joint.features.effects import MOST_REGRESSORS, effect_blocks, factor_blocks, own_effect_blocks
 from eventcast.families.joint.features.inputs import Inputs
 from eventcast.families.joint.features.lags import hats
-from eventcast.families.joint.features.last_year import last_year_blocks, year_lags
+from eventcast.families.joint.features.last_year import last_year_blocks, peak_blocks, peak_lag, year_lags
 from eventcast.families.joint.features.past import GLOBAL, LARGEST_BASELINE, Past, PastScaling
 from eventcast.families.joint.features.responses import Curves, Effects, Responses
 from eventcast.families.joint.features.scaling import Scale
@@ -82,6 +82,8 @@ class Extractor(nn.Module):
         blocks = series_blocks(past, design, steps)
         if year_lags(design):
             blocks.update(last_year_blocks(past, design, steps))
+        elif peak_lag(design):
+            blocks.update(peak_blocks(past, design, steps))
         blocks.update(self._effect_blocks(past, effects, regressors, steps))
         if effects.known is not None and self.any_multiplies:
             departure = blocks.baselines["last"] - blocks.baselines["profile at the origin"]

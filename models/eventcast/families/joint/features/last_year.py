@@ -8,22 +8,36 @@ from eventcast.families.joint.features.blocks import SeriesBlocks
 from eventcast.families.joint.features.lags import observed_mean
 from eventcast.families.joint.features.past import Past
 from eventcast.history.calendar import PERIODS
+from eventcast.history.spec import Spec
 
 MOST_YEARS = 3
 LEVEL_SPAN = 1 / 6  # of a year, before the origin
 LEAST_OVERLAP = 0.25  # of a year: with less to compare, training cannot tell how far an earlier year repeats
 LARGEST_GROWTH = 3.0
+PEAK_REACH = 6  # weeks on either side, above whose median a peak stands
+PEAK_NOISE = 1.5  # mean changes from week to week, which are taken off a peak as chance
 
 
 def year_lags(design: Design) -> list[int]:
-    """Steps back to the same time in each earlier year that the context reaches, on the same day of the week."""
-    spec = design.spec
+    """Those of `_lags_in_context` that training has enough of to learn from."""
+    year = PERIODS["year"] / design.spec.spacing.length
+    return [lag for lag in _lags_in_context(design.spec) if lag + LEAST_OVERLAP * year <= design.longest_history]
+
+
+def peak_lag(design: Design) -> int:
+    """A year of steps of up to a week, if the context reaches it; else 0."""
+    lags = _lags_in_context(design.spec)
+    return lags[0] if lags and design.spec.spacing.length <= PERIODS["week"] else 0
+
+
+def _lags_in_context(spec: Spec) -> list[int]:
+    """Steps back to the same time in each earlier year, on the same day of the week."""
     year = PERIODS["year"] / spec.spacing.length
     if spec.numbered or year < 2:
         return []
     week = max(round(PERIODS["week"] / spec.spacing.length), 1)
     lags = [round(years * year / week) * week for years in range(1, MOST_YEARS + 1)]
-    return [lag for lag in lags if lag <= spec.context and lag + LEAST_OVERLAP * year <= design.longest_history]
+    return [lag for lag in lags if lag <= spec.context]
 
 
 def last_year_blocks(past: Past, design: Design, steps: Tensor) -> SeriesBlocks:
@@ -34,21 +48,16 @@ def last_year_blocks(past: Past, design: Design, steps: Tensor) -> SeriesBlocks:
     around = torch.arange(-max(season // 2, 1), max(season // 2, 1) + 1, device=steps.device)
     level = observed_mean(past.values[..., -span:], past.observed[..., -span:])
 
-    def at(rows: Tensor) -> tuple[Tensor, Tensor]:
-        inside = ((rows >= 0) & (rows < context)).float()
-        rows = rows.clamp(0, context - 1)
-        return past.values[..., rows], past.observed[..., rows] * inside
-
     departures, smoothed, grown, seen = [], [], [], []
     for lag in lags:
         rows = context + steps - lag
         rows = torch.where(rows >= context, context - lags[0] + steps % lags[0], rows)
-        values, observed = at(rows)
+        values, observed = _at(past, rows)
         # With no level on record from before that time, today's stands in.
-        then = observed_mean(*at(torch.arange(context - lag - span, context - lag, device=steps.device)), level)
+        then = observed_mean(*_at(past, torch.arange(context - lag - span, context - lag, device=steps.device)), level)
         growth = (level - past.zero) / (then - past.zero).clamp(min=1e-3)
         departures.append(values - then)
-        smoothed.append(observed_mean(*at(rows[:, None] + around), then[..., None])[..., 0] - then)
+        smoothed.append(observed_mean(*_at(past, rows[:, None] + around), then[..., None])[..., 0] - then)
         grown.append((values - then) * growth.clamp(1 / LARGEST_GROWTH, LARGEST_GROWTH))
         seen.append(observed)
 
@@ -66,3 +75,27 @@ def last_year_blocks(past: Past, design: Design, steps: Tensor) -> SeriesBlocks:
     }
     shown = [baselines[name] for name in baselines if name != "level"]
     return SeriesBlocks({}, {"earlier years": torch.stack([*shown, weights.mean(2)], 2)}, baselines)
+
+
+def peak_blocks(past: Past, design: Design, steps: Tensor) -> SeriesBlocks:
+    """What stood out from the weeks around it a year ago. For a model with no `year_lags` to learn from."""
+    lag, context = peak_lag(design), design.spec.context
+    week = round(PERIODS["week"] / design.spec.spacing.length)
+    rows = context - lag + steps % lag
+    values, observed = _at(past, rows)
+    around, seen = _at(past, rows[:, None] + week * torch.arange(-PEAK_REACH, PEAK_REACH + 1, device=steps.device))
+    usual = torch.where(seen > 0, around, observed_mean(around, seen)).sort(3).values[..., PEAK_REACH]
+    year, known = past.values[..., -lag:], past.observed[..., -lag:]
+    noise = observed_mean((year[..., week:] - year[..., :-week]).abs(), known[..., week:] * known[..., :-week])
+    departure = (values - usual) * observed
+    return SeriesBlocks(
+        baselines={"last year's peak": departure.sign() * (departure.abs() - PEAK_NOISE * noise).relu()}
+    )
+
+
+def _at(past: Past, rows: Tensor) -> tuple[Tensor, Tensor]:
+    """The values, and whether they were observed. Rows outside the context were not."""
+    context = int(past.values.shape[2])
+    inside = ((rows >= 0) & (rows < context)).float()
+    rows = rows.clamp(0, context - 1)
+    return past.values[..., rows], past.observed[..., rows] * inside

@@ -19,7 +19,7 @@ from eventcast.families.joint.direct.ensembles import EventEnsemble, SeriesEnsem
 from eventcast.families.joint.direct.network import SMOOTHED, DirectNetwork
 from eventcast.families.joint.direct.variants import Variant, variants_for
 from eventcast.families.joint.features.extractor import Extractor, Features
-from eventcast.families.joint.features.last_year import year_lags
+from eventcast.families.joint.features.last_year import peak_lag
 from eventcast.families.joint.features.past import INSTANCE
 from eventcast.families.joint.features.scaling import Scale
 from eventcast.families.joint.fitted import Blend, Fitted
@@ -232,8 +232,7 @@ class DirectTraining(ComponentTraining):
 
 def _smoothing_suits(design: Design) -> bool:
     """It knows one season, so it would flatten the peaks of a year of days or weeks."""
-    years = year_lags(design)
-    return design.settings.series_in and not (years and years[0] > design.season)
+    return design.settings.series_in and not peak_lag(design)
 
 
 def _mixup(setup: Setup) -> float:
