@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from statsmodels.tsa.holtwinters import Holt
 
-from eventcast.families.joint.features import effects, responses, smoothing
+from eventcast.families.joint.features import covariates, effects, responses, smoothing
 from eventcast.families.joint.features.calendar import Calendar
 from eventcast.families.joint.features.extractor import Extractor
 from eventcast.families.joint.features.holidays import AROUND, Holidays
@@ -167,3 +167,11 @@ def test_the_smoothed_baselines_keep_a_season_and_a_trend_and_drop_noise():
     # The plain mean of four seasons of noise would have a spread of a half.
     assert found["shrunk shape"][0, 1:].std() < 0.2
     assert found["smoothed level"][0, 1:].std() < 0.3
+
+
+def test_trailing_means_are_pandas_rolling_means():
+    values = pd.Series(np.random.default_rng(0).normal(size=40))
+    rows = torch.tensor([20, 27, 39])
+    found = covariates._trailing_means(torch.tensor(values.to_numpy())[None, None], rows, 8)[0]
+    expected = [2 * (values.rolling(span).mean() - values)[rows.tolist()] for span in (2, 8, 16)]
+    np.testing.assert_allclose(found, expected, atol=1e-6)

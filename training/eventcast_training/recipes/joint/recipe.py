@@ -41,6 +41,7 @@ MOST_CELLS = 200_000
 # Shares of the time left.
 CURVES_TIME, COMPONENTS_TIME = 0.1, 0.65
 INTENSITY_SAMPLES = 16
+LONG_HORIZON = 28  # steps; a longer one holds more separate errors
 EVENTS_WORTH = 0.25  # a horizon's few events, as evidence beside its values
 
 
@@ -146,6 +147,7 @@ class Recipe(jobs.Recipe):
 
     def _weigh_series(self, candidates: dict[str, Candidate], example: Example) -> Weights:
         examples, horizons = self.setup.examples, self.held_out_horizons
+        horizons *= max(self.job.spec.horizon / LONG_HORIZON, 1) ** 0.5
         truth = examples.dequantised(example.values, np.random.default_rng(0))
         weights = weigh(
             candidates, series_evidence(example, truth, examples.lowest_dequantised, examples.highest), horizons

@@ -1,5 +1,6 @@
 """Columns beside the series: known in advance, known only for the past, or constant for an id."""
 
+import math
 from collections.abc import Sequence
 
 import torch
@@ -9,7 +10,10 @@ from eventcast.families.joint.design import Design
 from eventcast.families.joint.features.blocks import LIMIT, Blocks, Input, constant, one_hot
 from eventcast.families.joint.features.lags import by_season, carried_forward, observed_mean, span_means
 from eventcast.families.joint.windows import Windows
+from eventcast.history.clock import DAY
 from eventcast.history.spec import Variable
+
+TRAILING_SEASONS = (0.25, 1, 2)
 
 
 class Encoding(nn.Module):
@@ -62,7 +66,18 @@ class Covariates(Input):
             step["covariates a step before"] = values[:, :numeric][..., rows - 1]
             step["covariates a season before"] = seasons[:, :, -1]
             step["covariates' seasonal mean"] = seasons.mean(2)
+            if self.design.spec.spacing.length < DAY:
+                step["covariates lately"] = _trailing_means(values[:, :numeric], rows, season)
         return Blocks(window, step)
+
+
+def _trailing_means(values: Tensor, rows: Tensor, season: int) -> Tensor:
+    """[B, F * spans, steps], less the value at the row. Much responds slowly, as a building does to the weather."""
+    totals, means = values.cumsum(2), []
+    for seasons in TRAILING_SEASONS:
+        first = (rows - math.ceil(seasons * season)).clamp(min=0)
+        means.append((totals[..., rows] - totals[..., first]) / (rows - first).float() - values[..., rows])
+    return 2 * torch.cat(means, 1)
 
 
 class PastCovariates(Input):
