@@ -12,8 +12,8 @@ from eventcast.families.joint.features.calendar import Calendar
 from eventcast.families.joint.features.effects import MOST_REGRESSORS, effect_blocks, factor_blocks, own_effect_blocks
 from eventcast.families.joint.features.inputs import Inputs
 from eventcast.families.joint.features.lags import hats
-from eventcast.families.joint.features.last_year import last_year_blocks, peak_blocks, peak_lag, year_lags
-from eventcast.families.joint.features.past import GLOBAL, LARGEST_BASELINE, Past, PastScaling
+from eventcast.families.joint.features.last_year import last_year_blocks, last_years_peaks, peak_lag, year_lags
+from eventcast.families.joint.features.past import GLOBAL, INSTANCE, LARGEST_BASELINE, Past, PastScaling
 from eventcast.families.joint.features.responses import Curves, Effects, Responses
 from eventcast.families.joint.features.scaling import Scale
 from eventcast.families.joint.features.series import series_blocks
@@ -82,8 +82,6 @@ class Extractor(nn.Module):
         blocks = series_blocks(past, design, steps)
         if year_lags(design):
             blocks.update(last_year_blocks(past, design, steps))
-        elif peak_lag(design):
-            blocks.update(peak_blocks(past, design, steps))
         blocks.update(self._effect_blocks(past, effects, regressors, steps))
         if effects.known is not None and self.any_multiplies:
             departure = blocks.baselines["last"] - blocks.baselines["profile at the origin"]
@@ -93,13 +91,16 @@ class Extractor(nn.Module):
 
         self.baseline_names = list(blocks.baselines)
         gain = past.gain[..., steps + 1]
+        shift = self._by_scaling(past.shift[..., steps + 1])
+        if peak_lag(design) and not year_lags(design):
+            shift = shift + self._by_scaling(gain * last_years_peaks(past, design, steps))[:, INSTANCE, None]
         baselines = torch.stack([baseline.expand_as(gain) for baseline in blocks.baselines.values()], 3)
         features = SeriesFeatures(
             self._by_scaling(joined(blocks.window.values(), 2)),
             self._by_scaling(joined(blocks.step.values(), 2).transpose(2, 3)),
             self._by_scaling(baselines.clamp(-LARGEST_BASELINE, LARGEST_BASELINE)),
             self._by_scaling(gain),
-            self._by_scaling(past.shift[..., steps + 1]),
+            shift,
             self.scaling.level(past.scale, self._by_scaling(blocks.baselines["last"])[:, GLOBAL]),
             self.scaling.in_range(past.scale),
         )

@@ -15,7 +15,7 @@ LEVEL_SPAN = 1 / 6  # of a year, before the origin
 LEAST_OVERLAP = 0.25  # of a year: with less to compare, training cannot tell how far an earlier year repeats
 LARGEST_GROWTH = 3.0
 PEAK_REACH = 6  # weeks on either side, above whose median a peak stands
-PEAK_NOISE = 1.5  # mean changes from week to week, which are taken off a peak as chance
+PEAK_NOISE = 2.0  # mean changes from week to week, within which a departure is chance
 
 
 def year_lags(design: Design) -> list[int]:
@@ -77,8 +77,11 @@ def last_year_blocks(past: Past, design: Design, steps: Tensor) -> SeriesBlocks:
     return SeriesBlocks({}, {"earlier years": torch.stack([*shown, weights.mean(2)], 2)}, baselines)
 
 
-def peak_blocks(past: Past, design: Design, steps: Tensor) -> SeriesBlocks:
-    """What stood out from the weeks around it a year ago. For a model with no `year_lags` to learn from."""
+def last_years_peaks(past: Past, design: Design, steps: Tensor) -> Tensor:
+    """[B, U, steps]: what stood out from the weeks around it a year ago.
+
+    A model with no `year_lags` adds it as it is. A weight learned on a few weeks would say nothing of the others.
+    """
     lag, context = peak_lag(design), design.spec.context
     week = round(PERIODS["week"] / design.spec.spacing.length)
     rows = context - lag + steps % lag
@@ -88,9 +91,8 @@ def peak_blocks(past: Past, design: Design, steps: Tensor) -> SeriesBlocks:
     year, known = past.values[..., -lag:], past.observed[..., -lag:]
     noise = observed_mean((year[..., week:] - year[..., :-week]).abs(), known[..., week:] * known[..., :-week])
     departure = (values - usual) * observed
-    return SeriesBlocks(
-        baselines={"last year's peak": departure.sign() * (departure.abs() - PEAK_NOISE * noise).relu()}
-    )
+    # The non-negative garrote: nothing of a small departure, and nearly all of a large one.
+    return departure * (1 - (PEAK_NOISE * noise).square() / (departure.square() + 1e-9)).relu()
 
 
 def _at(past: Past, rows: Tensor) -> tuple[Tensor, Tensor]:

@@ -13,9 +13,8 @@ from eventcast.history.calendar import PERIODS
 
 THRESHOLDS = 11
 RECENT = 8  # rows that are shown one by one
-# What a forecast is before any data says otherwise: the seasonal profile, half of the latest departure from it,
-# and last year's peaks.
-PRIOR_WEIGHTS = {"profile": 1.0, "last": 0.5, "profile at the origin": -0.5, "last year's peak": 1.0}
+# What a forecast is before any data says otherwise: the seasonal profile, and half of the latest departure from it.
+PRIOR_WEIGHTS = {"profile": 1.0, "last": 0.5, "profile at the origin": -0.5}
 
 
 def series_blocks(past: Past, design: Design, steps: Tensor) -> SeriesBlocks:
