@@ -46,7 +46,7 @@ def test_the_guide_to_sales_finds_the_promotion_and_the_holiday(tmp_path):
 
 
 def test_the_guide_to_sensors_heeds_the_alarm_and_finds_the_fault(tmp_path):
-    output = follow(DOCS / "sensors.md", tmp_path, {"rnn-ode": LEARNS})
+    output = follow(DOCS / "sensors.md", tmp_path, {"rnn-ode": LEARNS | {"epochs": 6, "batches": 25}})
     assert "--missing=-999" in output
     assert "'kwh' only rises" in output
     before, after = ([int(hot), int(trip)] for hot, trip in re.findall(r"(\d+)% to pass 66 degrees, (\d+)%", output))

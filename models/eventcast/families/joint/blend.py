@@ -22,7 +22,7 @@ COMPONENTS: dict[str, type[Component]] = {
     "vae": VaeComponent,
 }
 HINDCASTING = "direct"  # the quickest component
-LEAST_CONFIDENCE = 1e-12  # so that some forecast always has weight
+LEAST_CONFIDENCE = 1e-30  # so that some forecast always has weight, yet a wild one cannot widen the bands
 DISAGREEMENT = 0.5  # the share of the variance between the forecasts' medians that is added to the blend's
 NORMAL_WIDTH = 2.563  # of the 80% band, in standard deviations
 

@@ -161,7 +161,9 @@ def test_bands_widen_when_the_requests_own_recent_errors_are_large(fresh):
     noisy = load + np.append(np.zeros(len(load) - 6), [30, -30, 30, -30, 30, 0])
     adapting = np.ptp(bands(ask(engine, noisy.tolist())), axis=0)
     predictor = copy.copy(engine.predictor)
-    predictor.fitted = predictor.fitted.changed(adaptation=None)
+    unmoved = predictor.fitted.adaptation.changed(width_gain=0, alarm_gain=0)
+    predictor.blended = copy.copy(predictor.blended)
+    predictor.blended.fitted = predictor.fitted.changed(adaptation=unmoved)
     fixed = copy.copy(engine)
     fixed.predictor = predictor
     assert (adapting > 1.3 * np.ptp(bands(ask(fixed, noisy.tolist())), axis=0)).all()

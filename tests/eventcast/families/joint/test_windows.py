@@ -100,9 +100,9 @@ def test_a_crowd_of_events_costs_one_entry_and_still_counts_in_full():
 
 def test_a_request_is_cut_for_its_hindcast_as_training_is():
     engine = Engine.open(FOLDERS["v2/rnn-ode-greenhouses"])
-    engine.predictor.fitted = engine.predictor.fitted.changed(adaptation=Adaptation(lag=6))
+    engine.predictor.fitted = engine.predictor.fitted.changed(adaptation=Adaptation(hindcaster="direct/free", lag=6))
     query = engine.prepare("/forecast", parse_request("/forecast", engine.example))
     timeline = Timeline([query.track], engine.spec)
     expected = hindcast_windows(timeline, timeline.starts + engine.spec.context - 1, 6)
-    for found, array in zip(engine.predictor._windows([query])[1], expected, strict=True):
-        np.testing.assert_array_equal(found[tuple(map(slice, array.shape))], array)
+    for found, array in zip(engine.predictor._windows([query]), expected, strict=True):
+        np.testing.assert_array_equal(found[1:][tuple(map(slice, array.shape))], array)
