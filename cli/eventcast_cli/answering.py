@@ -87,7 +87,7 @@ class Answering:
         from eventcast.interface.many import attempt, in_parts
 
         def answer(histories: "Sequence[History]") -> "list[Outcome]":
-            return [attempt(partial(ask, history)) for history in histories]
+            return [InputError(one.fault) if one.fault else attempt(partial(ask, one)) for one in histories]
 
         return self.finish_in_parts(in_parts(self.chosen(only)), answer, partial(_stacked, frame_of), draw, tally)
 
