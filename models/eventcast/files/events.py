@@ -43,11 +43,12 @@ def _ends(rows: Rows, starts: Ints, clock: Clock, options: ReadOptions) -> Ints:
         return starts
     ends = rows.ends.on(clock, starts)
     if (early := ends < starts).any():
-        first = int(early.argmax())
         if options.end_column:
-            raise rows.table.error("the event ends before it starts; correct it, or leave its end blank", first)
-        message = f"{early.sum()} events, from row {rows.table.rows[first]}, end before they start"
-        rows.table.note("ends_before_starts", f"{message}, so they count as having no end; correct them")
+            message = "the event ends before it starts; correct it, or leave its end blank"
+            rows.blame_rows(early, lambda index: rows.table.error(message, index))
+        else:
+            message = f"{early.sum()} events, from row {rows.table.rows[early.argmax()]}, end before they start"
+            rows.table.note("ends_before_starts", f"{message}, so they count as having no end; correct them")
     return np.maximum(ends, starts)
 
 

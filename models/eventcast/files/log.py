@@ -3,17 +3,18 @@
 from functools import partial
 
 import numpy as np
+import pyarrow.compute as pc
 
 from eventcast.arrays import Bools
 from eventcast.errors import InputError, listed, quoted
 from eventcast.files import names
-from eventcast.files.ends import read_ends
+from eventcast.files.ends import Ends, read_ends
 from eventcast.files.labels import Labels
 from eventcast.files.numbers import NumberReader
 from eventcast.files.options import ReadOptions
-from eventcast.files.rows import Rows, timed_rows
+from eventcast.files.rows import MOST_UNTIMED_IDS, Rows, timed_rows
 from eventcast.files.sources import Source
-from eventcast.files.table import Table
+from eventcast.files.table import CellError, Column, Table
 from eventcast.history.dataset import ONLY_TYPE
 from eventcast.meaning.strays import NEAREST
 
@@ -79,14 +80,28 @@ def _take_ends(rows: Rows, options: ReadOptions) -> None:
     if not columns:
         return
     try:
-        with table.blaming(*columns):
-            rows.ends = read_ends(columns, rows.times, table.format.startswith("Excel"), options)
+        rows.ends = _ends_of_good_ids(rows, columns, options)
     except InputError as error:
         if options.end_column:
             raise
         rows.leave_out(list(columns), f"not readable as ends; {str(error).removeprefix(table.name + ', ')}")
     else:
         rows.roles |= {name: "end" for name in columns if name in rows.roles}
+
+
+def _ends_of_good_ids(rows: Rows, columns: dict[str, Column], options: ReadOptions) -> Ends | None:
+    """An id with an end that cannot be read is blamed, and the others' are read again without its."""
+    table, labels, failures = rows.table, rows.ids.labels, 0
+    while True:
+        try:
+            return read_ends(columns, rows.times, table.format.startswith("Excel"), options)
+        except CellError as error:
+            fault, code = table.cell_error(error.index, list(columns), str(error)), labels.codes[error.index]
+        failures += 1
+        if not options.end_column or failures > MOST_UNTIMED_IDS:
+            raise fault
+        rows.blame(labels.names[code], fault)
+        columns = {name: pc.if_else(labels.codes == code, None, column) for name, column in columns.items()}
 
 
 def _types(rows: Rows, types: Labels, options: ReadOptions) -> Labels:

@@ -29,7 +29,7 @@ from eventcast.meaning.strays import may_lead_to_stray, stray_times
 SAMPLE = 20_000  # rows from which advice is worked out
 _FEW_ROWS = 20
 _MOST_NAMED = 3
-_MOST_UNTIMED_IDS = 10  # with more the file is at fault, and each one costs a reading of all the times
+MOST_UNTIMED_IDS = 10  # with more the file is at fault, and each one costs a reading of all the times
 
 
 @dataclass
@@ -72,10 +72,14 @@ class Rows:
             raise InputError(next(iter(self.faults.values()))) from None
 
     def blame_cells(self, column: str, bad: Bools, problem: Callable[[int], str]) -> None:
-        """The first of each id's bad cells. `problem` says what is wrong with the cell at an index."""
+        """`problem` says what is wrong with the cell at an index."""
+        self.blame_rows(bad, lambda index: self.table.cell_error(index, [column], problem(index)))
+
+    def blame_rows(self, bad: Bools, error: Callable[[int], InputError]) -> None:
+        """The first of each id's."""
         labels, indices = self.ids.labels, np.flatnonzero(bad)
         for index in np.sort(indices[np.unique(labels.codes[indices], return_index=True)[1]]).tolist():
-            self.blame(labels.names[labels.codes[index]], self.table.cell_error(index, [column], problem(index)))
+            self.blame(labels.names[labels.codes[index]], error(index))
 
     def report_look_alikes(self, labels: Labels, what: str) -> None:
         if alike := names.look_alikes(labels.names):
@@ -202,7 +206,7 @@ def _times_of_good_ids(
             code = labels.codes[good[error.index]]
             faults[labels.names[code]] = str(table.cell_error(good[error.index], list(cells), str(error)))
         good = good[labels.codes[good] != code]
-        if not good.size or len(faults) > _MOST_UNTIMED_IDS:
+        if not good.size or len(faults) > MOST_UNTIMED_IDS:
             raise InputError(next(iter(faults.values())))
         readable = {name: column.take(good) for name, column in cells.items()}
     if not faults:

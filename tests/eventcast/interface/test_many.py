@@ -1,5 +1,5 @@
 import gc
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
@@ -161,19 +161,24 @@ def test_rows_that_cannot_be_read_cost_only_their_own_id(column, cell, message):
         model.forecast_many(series[series.id == "b"], skip_errors=True)
 
 
-@pytest.mark.parametrize(("column", "cell"), [("time", "soon"), ("value", "1e200")])
+@pytest.mark.parametrize(
+    ("column", "cell"), [("time", "soon"), ("value", "1e200"), ("end", "later"), ("end", "2031-01-01 03:00:00")]
+)
 def test_an_event_that_cannot_be_read_costs_only_its_own_id_unless_all_share_it(column, cell):
     model, series = model_of("v1/vsmhn"), loads()
     kind = model.describe()["event_types"][0]
     events = pd.DataFrame({"id": [*"abcd"], "time": "2031-01-01 03:10:00", "type": kind, "value": "2"})
-    good = model.forecast_many(series, events)
+    events["end"] = "2031-01-01 03:20:00"
+    forecast_many = partial(model.forecast_many, series, events, read={"end_column": "end"}, skip_errors=True)
+    good = forecast_many()
     events.loc[1, column] = cell
-    forecasts = model.forecast_many(series, events, skip_errors=True)
+    forecasts = forecast_many()
     assert forecasts == [good[0], *good[2:]]
-    assert str(forecasts.errors[1]).startswith(f"id 'b': the events frame, row 1, column '{column}'")
+    assert str(forecasts.errors[1]).startswith("id 'b': the events frame, row 1")
+    assert column in str(forecasts.errors[1])
     events.loc[1, "id"] = None
     with pytest.raises(InputError, match=r"^the events frame, row 1"):
-        model.forecast_many(series, events, skip_errors=True)
+        forecast_many()
 
 
 def test_a_failure_inside_the_model_costs_only_its_own_id(monkeypatch):
