@@ -6,13 +6,15 @@ The data is made up: 100 days of sales for each id, alone (`series`), and with a
 stock-outs (`events`). Each checkout trains its own model; FLAGS go to ours. A baseline runs in this environment.
 MLForecast needs an older pandas, so PYTHON is that of an environment with `mlforecast lightgbm scikit-learn pyarrow`.
 
-Every figure is of a whole process and its workers: imports, reading and writing included. Memory is their greatest
-joint proportional set size, so a page that they share counts once.
+A command's time is that of its whole process and its workers, with imports, reading and writing. That of
+`forecast_many` is of the call, with its workers and its reading. Memory is the processes' greatest joint proportional
+set size, so a page that they share counts once.
 """
 
 import argparse
 import json
 import os
+import re
 import resource
 import subprocess
 import sys
@@ -31,7 +33,13 @@ DAYS, HORIZON = 100, 14
 KINDS = {"series": [], "events": ["--covariates=price", "--planned=promotion"]}
 RUNS = ("train", "csv", "parquet", "json", "forecast_many")
 COMMAND = [sys.executable, "-c", "from eventcast_cli.main import main; main()"]
-FORECAST_MANY = "import sys, eventcast; eventcast.load(sys.argv[1]).forecast_many(*sys.argv[2:])"
+FORECAST_MANY = """
+import os, sys, pandas, eventcast
+model = eventcast.load(sys.argv[1])
+before = sum(os.times()[:4])
+model.forecast_many(*sys.argv[2:])
+print("CPU seconds of the call:", sum(os.times()[:4]) - before)
+"""
 SAMPLE_SECONDS = 1
 
 
@@ -70,11 +78,14 @@ def measured(command: list[str], checkout: Path | None = None) -> dict[str, floa
                 peak = max(peak, sum(one.memory_full_info().pss for one in (family, *family.children(True))))
             with suppress(subprocess.TimeoutExpired):
                 process.wait(SAMPLE_SECONDS)
-        if process.returncode:
-            output.seek(0)
-            sys.exit(f"{' '.join(command)} failed:\n{output.read().decode()[-2000:]}")
+        output.seek(0)
+        printed = output.read().decode()
+    if process.returncode:
+        sys.exit(f"{' '.join(command)} failed:\n{printed[-2000:]}")
     after = resource.getrusage(resource.RUSAGE_CHILDREN)
     cpu = after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+    if of_call := re.search(r"CPU seconds of the call: (\S+)", printed):
+        cpu = float(of_call[1])
     return {"cpu_seconds": round(cpu, 2), "seconds": round(time.monotonic() - began, 1), "megabytes": peak // 2**20}
 
 

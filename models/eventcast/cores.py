@@ -9,8 +9,8 @@ import sys
 import threading
 import traceback
 import warnings
-from collections.abc import Callable, Generator, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
 from pathlib import Path
@@ -66,6 +66,18 @@ def map_on_cores(
         for process in processes:
             process.kill()
             process.join()
+
+
+@contextmanager
+def uncollected() -> Iterator[None]:
+    """For making many objects that stay: the collector would spend a tenth of the time going over them again."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def _can_fork() -> bool:

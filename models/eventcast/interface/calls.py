@@ -8,6 +8,7 @@ from numbers import Integral
 from typing import Any
 
 from eventcast.arrays import Json
+from eventcast.cores import uncollected
 from eventcast.errors import EventcastError, InputError, quoted
 from eventcast.history.dataset import History
 from eventcast.history.spec import Spec
@@ -115,7 +116,8 @@ class Calls(ABC):
                 return SentBody(self._spec(), bodies[position])
 
         elif all(has_tables({name: arguments[name]}) for name in ("series", "events") if name in arguments):
-            tables = self._read("/forecast", arguments, read, many=True)
+            with uncollected():
+                tables = self._read("/forecast", arguments, read, many=True)
             histories = [tables.chosen()] if "id" in tables.fields else tables.dataset.histories
             keys, parts = [history.id for history in histories], self._forecast_ids(tables, histories, workers)
             warnings, timezone = tables.warnings, tables.dataset.clock.timezone

@@ -1,7 +1,6 @@
 """A model that answers in this process."""
 
 import copy
-import gc
 import os
 from collections.abc import Sequence
 from datetime import date
@@ -11,7 +10,7 @@ from pathlib import Path
 from typing import get_args
 
 from eventcast.arrays import Json
-from eventcast.cores import map_on_cores
+from eventcast.cores import map_on_cores, uncollected
 from eventcast.disk import write_output
 from eventcast.engine import Engine
 from eventcast.errors import InputError, quoted
@@ -124,11 +123,5 @@ class Model(Calls):
 
 
 def _uncollected(parts: Parts) -> Parts:
-    """Replies hold no cycles, and the collector would spend a tenth of the time going over them again and again."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
+    with uncollected():
         yield from parts
-    finally:
-        if was_enabled:
-            gc.enable()
