@@ -66,7 +66,7 @@ class Settings(Record):
 
     members: int = Field(2, ge=0, le=32)
     variants: tuple[VariantName, ...] = Field(("strict", "free", "global"), min_length=1)
-    direct_width: int = Field(48, ge=1, le=1024)
+    direct_width: int = Field(40, ge=1, le=1024)
     dropout: float = Field(0.2, ge=0, lt=1)
     sparsity: float = Field(0.25, ge=0)
     second_fit: bool = True

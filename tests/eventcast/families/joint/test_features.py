@@ -128,7 +128,7 @@ def baselines_at(recipe, row):
     extractor = Extractor(recipe.design, recipe.setup.curves)
     features, _ = extractor(tensors(recipe, recipe.training[row : row + 1]), torch.arange(14))
     variable = recipe.job.spec.variables[0]
-    in_units = features.series.baselines[0, GLOBAL, 0].T.numpy() * variable.spread
+    in_units = features.series.baselines[0, GLOBAL, :, 0].T.numpy() * variable.spread
     return dict(zip(extractor.baseline_names, in_units, strict=True)), variable.mean
 
 

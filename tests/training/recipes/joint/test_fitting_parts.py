@@ -10,13 +10,13 @@ from eventcast.families.joint.adaptation import recent_errors
 from eventcast.families.joint.blend import blend_cells, blend_series, widened, widening_of
 from eventcast.families.joint.component import Forecast
 from eventcast.families.joint.design import LEVELS
-from eventcast.families.joint.fitted import Adaptation
+from eventcast.families.joint.fitted import Adaptation, Calibration
 from eventcast_training.recipes.joint.adapting import fit_adaptation
-from eventcast_training.recipes.joint.calibration import calibrate
+from eventcast_training.recipes.joint.calibration import calibrate, weakened
 from eventcast_training.recipes.joint.component import Candidate
 from eventcast_training.recipes.joint.direct.pool import SeriesTargets
 from eventcast_training.recipes.joint.direct.series import crps, median_regression
-from eventcast_training.recipes.joint.evidence import event_evidence, series_evidence
+from eventcast_training.recipes.joint.evidence import error_ratios, event_evidence, series_evidence
 from eventcast_training.recipes.joint.examples import Example
 from eventcast_training.recipes.joint.weighing import weigh
 
@@ -38,10 +38,10 @@ def test_the_starting_regression_finds_the_median_line_despite_outliers():
     np.testing.assert_allclose(found, [2, -1], atol=0.05)
 
 
-def series_weights(centres, truth, horizons, priors=(1, 1, 1), slow=()):
+def series_weights(centres, truth, horizons, priors=(1, 1, 1), slow=(), best_epochs=(None, None, None)):
     candidates = {
-        f"{name}/x": Candidate("x", Forecast(centre[:, None, :, None] + NORMAL), prior, name in slow)
-        for name, centre, prior in zip("abc", centres, priors, strict=True)
+        f"{name}/x": Candidate("x", Forecast(centre[:, None, :, None] + NORMAL), prior, name in slow, None, epoch)
+        for name, centre, prior, epoch in zip("abc", centres, priors, best_epochs, strict=True)
     }
     example = Example(None, None, None, None, np.ones((len(truth), 1)))
     weights = weigh(candidates, series_evidence(example, truth[..., None], *UNBOUNDED), horizons)
@@ -61,6 +61,13 @@ def test_with_little_evidence_the_blend_stays_near_its_prior():
     assert series_weights(centres[:3], truth, 800, (1, 8, 1))["a"] > 0.8
 
 
+def test_a_long_validation_period_counts_for_little_if_no_ensemble_could_learn_towards_it():
+    centres = 0.3 * np.random.default_rng(0).normal(size=(4, 800, 6))
+    truth = centres[0] + centres[3] / 0.3
+    assert series_weights(centres[:3], truth, 800, (1, 8, 1), best_epochs=(1, 2, None))["b"] > 0.6
+    assert series_weights(centres[:3], truth, 800, (1, 8, 1), best_epochs=(1, 30, None))["a"] > 0.8
+
+
 def test_weights_follow_the_same_evidence_further_within_a_component_than_between_two():
     centres = np.random.default_rng(0).normal(size=(3, 800, 6))
     example = Example(None, None, None, None, np.ones((800, 1)))
@@ -75,6 +82,12 @@ def test_a_slow_component_that_barely_helps_is_left_out():
     truth = centres[3] / 0.05
     assert set(series_weights(centres[:3], truth, 100)) == {"a", "b", "c"}
     assert set(series_weights(centres[:3], truth, 100, slow="c")) == {"a", "b"}
+
+
+def test_errors_are_compared_in_each_ids_own_units_and_only_where_there_is_a_value():
+    example = Example(None, np.array([0, np.nan, 0, 0]).reshape(2, 2, 1), None, None, np.array([[1.0], [100.0]]))
+    ours, theirs = (np.reshape(medians, (2, 1, 2, 1)) + NORMAL for medians in ([4, 50, 100, -100], [1, 0, 100, 0]))
+    assert error_ratios(ours, theirs, example) == pytest.approx([(4 + 1 + 1) / (1 + 1)])
 
 
 def test_the_blend_of_rates_finds_the_mix_that_made_the_counts():
@@ -107,6 +120,11 @@ def test_calibration_recovers_a_spread_that_grows_with_the_lead():
     quantiles = np.broadcast_to(NORMAL, (3000, 1, 8, len(LEVELS)))
     calibrated = widened(quantiles[:1], widening_of(calibrate(quantiles, truth, *UNBOUNDED, 3000), 8))
     np.testing.assert_allclose(calibrated[0, 0, :, LEVELS.index(0.9)], spreads * stats.norm.ppf(0.9), rtol=0.11)
+
+
+def test_after_the_refit_a_widening_is_weakened_and_a_narrowing_dropped():
+    kept = weakened(Calibration(leads=[1], widening=[[[0.8, 1, 2]]]))
+    np.testing.assert_allclose(np.ravel(kept.widening), [1, 1, 2**0.7], atol=1e-4)
 
 
 @pytest.mark.parametrize("persists", [False, True])

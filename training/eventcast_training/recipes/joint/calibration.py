@@ -11,7 +11,7 @@ LEADS = 5
 NEAR = 0.4  # in the log of the lead
 # Validation windows overlap. A correction is trusted by half when it rests on this many separate misses.
 HALF_TRUST = 1.5
-KEPT_WIDENING, KEPT_NARROWING = 0.7, 0.25  # as powers of a factor
+KEPT_WIDENING = 0.7  # as a power of a factor
 
 
 def calibrate(quantiles: Floats, truth: Floats, lowest: Floats, highest: Floats, horizons: float) -> Calibration:
@@ -37,10 +37,9 @@ def calibrate(quantiles: Floats, truth: Floats, lowest: Floats, highest: Floats,
 def weakened(calibration: Calibration) -> Calibration:
     """For a model that has since learned from the validation period, and so has made part of the correction itself.
 
-    Little is kept of a narrowing: that period also chose the model, so its errors are on the small side.
+    No narrowing is kept: that period also chose the model, so its errors are on the small side.
     """
-    factors = np.array(calibration.widening, float)
-    kept = factors ** np.where(factors > 1, KEPT_WIDENING, KEPT_NARROWING)
+    kept = np.maximum(np.array(calibration.widening, float), 1) ** KEPT_WIDENING
     return calibration.changed(widening=kept.round(4).tolist())
 
 

@@ -34,6 +34,7 @@ class Candidate:
     prior: float  # its weight before any evidence, beside the other candidates'
     is_slow: bool = False  # then its component is only served if it clearly helps
     hindcast: Forecast | None = None  # of the same windows, from the component that makes them
+    best_epoch: float | None = None  # of a series ensemble; infinite if it was still gaining when it had to stop
 
 
 @dataclass(frozen=True)

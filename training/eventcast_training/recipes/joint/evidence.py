@@ -5,7 +5,7 @@ from typing import Protocol
 import numpy as np
 
 from eventcast.arrays import Floats
-from eventcast.families.joint.design import CELLS, LEVELS
+from eventcast.families.joint.design import CELLS, LEVELS, MEDIAN
 from eventcast_training.recipes.joint.component import Candidate
 from eventcast_training.recipes.joint.examples import Example
 
@@ -50,6 +50,14 @@ def series_evidence(example: Example, truth: Floats, lowest: Floats, highest: Fl
         return loss
 
     return lambda candidates, windows: [loss_of(candidates, windows, index) for index in range(truth.shape[2])]
+
+
+def error_ratios(quantiles: Floats, others: Floats, example: Example) -> Floats:
+    """[V]: the absolute error of one [B, V, H, Q] forecast's median over another's, in each id's own units."""
+    errors = np.abs(np.array([quantiles[..., MEDIAN], others[..., MEDIAN]]) - example.values.swapaxes(1, 2))
+    ours, theirs = np.nansum(errors / example.id_spread[..., None], (1, 3)) + 1e-9
+    ratios: Floats = ours / theirs
+    return ratios
 
 
 def event_evidence(example: Example) -> Evidence:

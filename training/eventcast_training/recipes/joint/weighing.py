@@ -17,6 +17,8 @@ from eventcast_training.recipes.joint.evidence import Evidence, Loss
 Weights = dict[str, tuple[float, ...]]
 
 ERRORS_A_HORIZON = 10  # the evidence in one separate horizon
+# If every ensemble is at its best after an epoch or two, one period says little of the next, however long it is.
+ERRORS_AN_EPOCH_SQUARED = 5
 # The prior is worth so many errors: on the components' shares, and on the weights within each.
 BETWEEN_STRENGTH, WITHIN_STRENGTH = 25.0, 5.0
 POOLING_STRENGTH = 30.0  # with which each variable's or type's weights are drawn to the common ones
@@ -36,11 +38,13 @@ class _Prior(NamedTuple):
 def weigh(candidates: Mapping[str, Candidate], evidence: Evidence, horizons: float) -> Weights:
     """`horizons` is how many separate ones the validation data holds. A candidate that earns nothing is left out."""
     kept = dict(candidates)
+    epochs = max((one.best_epoch for one in kept.values() if one.best_epoch is not None), default=np.inf)
     while True:
-        losses, errors = _losses(kept, evidence, horizons)
+        losses, all_errors = _losses(kept, evidence, horizons)
+        errors = min(all_errors, ERRORS_AN_EPOCH_SQUARED * epochs**2)
         common = _most_probable(losses, errors, _tree_prior(kept))
         # Slow components go first: they forecast fewer windows, and the rest are then judged on all.
-        unearned = _not_worth_waiting_for(kept, losses, errors) or _unearned(kept, common)
+        unearned = _not_worth_waiting_for(kept, losses, all_errors) or _unearned(kept, common)
         if not unearned:
             break
         kept = {name: candidate for name, candidate in kept.items() if name not in unearned}
@@ -107,11 +111,11 @@ def _not_worth_waiting_for(candidates: Mapping[str, Candidate], losses: list[Los
     if errors < ERRORS_A_HORIZON * ENOUGH_HORIZONS:
         return []
     is_slow = np.array([candidate.is_slow for candidate in candidates.values()])
-    for own in _components(candidates):
-        if is_slow[own].any() and not own.all():
-            gain = _least_loss(losses, errors, ~own) - _least_loss(losses, errors, np.ones_like(own))
-            if gain < LEAST_GAIN:
-                return [name for name, is_own in zip(candidates, own, strict=True) if is_own]
+    slow_components = [own for own in _components(candidates) if is_slow[own].any() and not own.all()]
+    with_all = _least_loss(losses, errors, np.ones_like(is_slow)) if slow_components else 0.0
+    for own in slow_components:
+        if _least_loss(losses, errors, ~own) - with_all < LEAST_GAIN:
+            return [name for name, is_own in zip(candidates, own, strict=True) if is_own]
     return []
 
 

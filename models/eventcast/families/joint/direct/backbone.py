@@ -11,7 +11,7 @@ from eventcast.families.joint.settings import Settings
 
 
 class EnsembleLinear(nn.Module):
-    """One linear layer for each member: [E or 1, rows, inputs] to [E, rows, outputs]."""
+    """One linear layer for each member: [E, rows, inputs] or [rows, inputs] to [E, rows, outputs]."""
 
     def __init__(self, members: int, inputs: int, outputs: int, gain: float = 1.0) -> None:
         super().__init__()
@@ -25,9 +25,14 @@ class EnsembleLinear(nn.Module):
 
 
 class Backbone(nn.Module):
-    """Gives [E, rows * steps, outputs]. The window's features scale and shift each step's (FiLM)."""
+    """Gives [E, rows * steps, outputs].
 
-    def __init__(self, settings: Settings, variant: Variant, example: DirectInputs, outputs: int) -> None:
+    The window's features scale and shift each step's (FiLM), and a residual layer follows, which may be gated (SwiGLU).
+    """
+
+    def __init__(
+        self, settings: Settings, variant: Variant, example: DirectInputs, outputs: int, is_gated: bool
+    ) -> None:
         super().__init__()
         self.members, self.width = members, width = settings.members, settings.direct_width
         self.dropout = settings.dropout * variant.dropout
@@ -36,21 +41,23 @@ class Backbone(nn.Module):
         self.modulation = EnsembleLinear(members, width, 2 * width, gain=0.5)
         self.step = EnsembleLinear(members, example.step.shape[-1], width)
         self.hidden = EnsembleLinear(members, width, width)
+        self.gate = EnsembleLinear(members, width, width) if is_gated else None
         self.output = EnsembleLinear(members, width, outputs, gain=0.1)
+        if self.gate is not None:
+            nn.init.ones_(self.gate.bias)
 
     def forward(self, inputs: DirectInputs) -> Tensor:
         """The arithmetic is arranged to touch the large arrays, those with an axis of steps, as seldom as it can."""
-        window = inputs.window[None]
+        window = inputs.window
         if self.training and self.dropout:
             window = functional.dropout(window.expand(self.members, -1, -1), self.dropout)
         modulation = self.modulation(functional.silu(self.window(window)))
-        gain, shift = modulation.split([self.width, self.width], 2)
-        gain = 1 + gain
-        shift = shift + gain * self.step.bias
-        step = inputs.step.flatten(0, 1)[None] @ self.step.weight
-        step = step.reshape(self.members, -1, int(inputs.step.shape[1]), self.width)
-        state = functional.silu(shift[:, :, None] + step * gain[:, :, None]).flatten(1, 2)
-        outputs: Tensor = self.output(state + functional.silu(self.hidden(state)))
+        gain, shift = modulation[:, :, None].split([self.width, self.width], 3)
+        steps, features = map(int, inputs.step.shape[1:])
+        step = (inputs.step.reshape(1, -1, features) @ self.step.weight).reshape(self.members, -1, steps, self.width)
+        state = functional.silu(shift + step * (1 + gain)).reshape(self.members, -1, self.width)
+        change = functional.silu(self.hidden(state))
+        outputs: Tensor = self.output(state + (change if self.gate is None else change * self.gate(state)))
         return outputs
 
     def admit(self, other: "Backbone") -> None:

@@ -17,9 +17,10 @@ HALF_TRUST = 5
 
 
 class SeriesEnsemble(nn.Module):
-    """Gives [E, rows, steps, G, Q] quantiles: a weighted sum of the baselines, and gaps on either side of it.
+    """Gives [rows, steps, G, Q] quantiles: a weighted sum of the baselines, and gaps on either side of it.
 
     The network corrects initial weights and widths, which a linear fit sets for each lead before training.
+    In training each member gives its own, along a first axis. Afterwards their corrections are averaged.
     """
 
     def __init__(self, design: Design, variant: Variant, example: DirectInputs) -> None:
@@ -27,10 +28,13 @@ class SeriesEnsemble(nn.Module):
         assert example.baselines is not None
         self.variant = variant
         self.variables, self.baselines = example.baselines.shape[2:]
-        self.backbone = Backbone(design.settings, variant, example, self.variables * (self.baselines + len(LEVELS) + 1))
+        outputs = self.variables * (self.baselines + len(LEVELS) + 1)
+        self.backbone = Backbone(design.settings, variant, example, outputs, is_gated=True)
         knots = example.lead.shape[2]
         self.initial_weights = nn.Buffer(torch.zeros(knots, self.variables * self.baselines))
         self.initial_width = nn.Buffer(torch.ones(knots, self.variables))
+        # The factor on its bands when they are lent to exponential smoothing, whose errors may be larger.
+        self.lent_width = nn.Buffer(torch.ones(len(design.spec.variables), 1, 1))
         self.trust = design.horizons / (design.horizons + HALF_TRUST)
         self.spacing = constant(_spacing())
         logarithms = design.logarithms if variant.scaling == GLOBAL else [None] * self.variables
@@ -43,9 +47,13 @@ class SeriesEnsemble(nn.Module):
         assert inputs.shift is not None
         steps = int(inputs.lead.shape[1])
         shape = (-1, steps, self.variables)
-        outputs = self.backbone(inputs).reshape(self.backbone.members, *shape, self.baselines + len(LEVELS) + 1)
-        if not self.training:
-            outputs = self.trust * outputs
+        outputs, size = self.backbone(inputs), self.baselines + len(LEVELS) + 1
+        if self.training:
+            outputs = outputs.reshape(self.backbone.members, *shape, size)
+        else:
+            # A product, since ONNX Runtime is slow to sum over a first axis.
+            shares = outputs.new_full((1, self.backbone.members), self.trust / self.backbone.members)
+            outputs = (shares @ outputs.reshape(self.backbone.members, -1)).reshape(*shape, size)
         weights, offset, spread, gaps = outputs.split([self.baselines, 1, 1, len(LEVELS) - 1], -1)
         initial_weights = (inputs.lead @ self.initial_weights).reshape(*shape, self.baselines)
         width = (inputs.lead @ self.initial_width)[..., None]
@@ -66,7 +74,7 @@ class EventEnsemble(nn.Module):
         super().__init__()
         self.variant = variant
         self.types = len(design.spec.forecast_types)
-        self.backbone = Backbone(design.settings, variant, example, self.types * (2 + CELLS))
+        self.backbone = Backbone(design.settings, variant, example, self.types * (2 + CELLS), is_gated=False)
         self.initial_log_rate = nn.Buffer(torch.tensor(design.rates[: self.types]).log()[:, None])
         self.initial_timing = nn.Buffer(torch.zeros(self.types, CELLS))
         self.initial_excitation = nn.Buffer(torch.zeros(self.types, 1))

@@ -1,14 +1,13 @@
 """The features and the ensembles as the one network that is exported."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import torch
 from torch import Tensor, nn
 
 from eventcast.families.joint.design import CELLS, LEVELS, MEDIAN
 from eventcast.families.joint.direct.ensembles import EventEnsemble, SeriesEnsemble
-from eventcast.families.joint.features.extractor import Extractor, Features
+from eventcast.families.joint.features.extractor import Extractor, Features, map_tensors
 from eventcast.families.joint.features.past import GLOBAL, INSTANCE
 from eventcast.families.joint.features.scaling import Scale
 from eventcast.families.joint.features.smoothing import FORECAST_PARTS
@@ -45,20 +44,24 @@ class DirectNetwork(nn.Module):
 
     def heads(self, of_all: Features, scale: Scale | None) -> dict[str, Tensor]:
         spec = self.extractor.design.spec
-        features = of_all if self.hindcaster is None else _first(of_all, of_all.window.shape[0] // 2)
+        half = of_all.window.shape[0] // 2
+        features = of_all if self.hindcaster is None else map_tensors(lambda rows: rows[:half], of_all)
         outputs: dict[str, Tensor] = {}
         for name, ensemble in self.series.items():
             assert scale is not None
             assert features.series is not None
             outputs |= {"centre": scale.centre, "size": scale.size}
             own = of_all if name == self.hindcaster else features
-            quantiles = ensemble(ensemble.variant.select(own)).mean(0).transpose(1, 2)
+            quantiles = ensemble(ensemble.variant.select(own)).transpose(1, 2)
             outputs[f"{name}/quantiles"] = quantiles.reshape(-1, len(spec.variables), spec.horizon, len(LEVELS))
             if ensemble.variant.scaling == GLOBAL:
                 outputs[f"{name}/confidence"] = features.series.in_range
         if self.series:
-            bands = outputs[f"{next(iter(self.series))}/quantiles"][: features.window.shape[0]]
-            outputs[f"{SMOOTHED}/quantiles"] = bands + (self._smoothed(features) - bands[..., MEDIAN])[..., None]
+            name, lender = next(iter(self.series.items()))
+            bands = outputs[f"{name}/quantiles"]
+            bands = bands[:half] if name == self.hindcaster else bands
+            around = lender.lent_width * (bands - bands[..., [MEDIAN]])
+            outputs[f"{SMOOTHED}/quantiles"] = self._smoothed(features) + around
         for name, events in self.events.items():
             expected = events(events.variant.select(features)).clamp(min=LEAST_LOG_EXPECTED).exp()
             expected = expected.permute(1, 0, 3, 2, 4)  # [B, E, C, H, CELLS]
@@ -66,18 +69,9 @@ class DirectNetwork(nn.Module):
         return outputs
 
     def _smoothed(self, features: Features) -> Tensor:
-        """[B, V, H]."""
+        """[B, V, H, 1]."""
         series = features.series
         assert series is not None
         parts = [float(name in FORECAST_PARTS) for name in self.extractor.baseline_names]
-        adjusted = series.baselines[:, INSTANCE] @ torch.tensor(parts, device=series.baselines.device)
-        return torch.addcmul(series.shift[:, INSTANCE], adjusted, series.gain[:, INSTANCE])
-
-
-def _first(features: Any, count: int) -> Any:
-    """The first rows of a named tuple of tensors, which may hold others."""
-    if features is None:
-        return None
-    if isinstance(features, Tensor):
-        return features[:count]
-    return type(features)(*(_first(field, count) for field in features))
+        adjusted = series.baselines[:, INSTANCE] @ torch.tensor(parts, device=series.baselines.device)[:, None]
+        return torch.addcmul(series.shift[:, INSTANCE], adjusted, series.gain[:, INSTANCE]).transpose(1, 2)

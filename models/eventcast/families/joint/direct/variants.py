@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from eventcast.families.joint.design import Design
+from eventcast.families.joint.features.blocks import flattened
 from eventcast.families.joint.features.extractor import Features
 from eventcast.families.joint.features.past import GLOBAL, INSTANCE
 
@@ -42,25 +43,19 @@ class Variant:
         own_window = series.window[:, self.scaling]
         if self.sees_level:
             own_window = torch.cat([own_window, series.level], 2)
-        own_step = series.step[:, self.scaling]
-        linear = [
-            series.baselines[:, self.scaling],
-            *(x[:, self.scaling, ..., None] for x in (series.gain, series.shift)),
-        ]
+        by_step = [part[:, self.scaling] for part in (series.step, series.baselines, series.gain, series.shift)]
         variables = int(own_window.shape[1])
         if self.channel_independent and variables > 1:
             identity = torch.eye(variables, device=window.device) + torch.zeros_like(own_window[..., :1])
             own_window = torch.cat([own_window, identity], 2).flatten(0, 1)
-            own_step = own_step.flatten(0, 1)
             window, step, lead = (_for_each_variable(shared, variables) for shared in (window, step, lead))
-            baselines, gain, shift = (part.flatten(0, 1)[:, :, None] for part in linear)
+            by_step = [part.transpose(1, 2).flatten(0, 1)[:, :, None] for part in by_step]
             excitation = None
         else:
             own_window = own_window.flatten(1)
-            own_step = own_step.transpose(1, 2).flatten(2)
-            baselines, gain, shift = (part.transpose(1, 2) for part in linear)
             excitation = features.excitation
-        window, step = torch.cat([own_window, window], 1), torch.cat([own_step, step, lead], 2)
+        own_step, baselines, gain, shift = by_step
+        window, step = torch.cat([own_window, window], 1), torch.cat([flattened(own_step, 2, 3), step, lead], 2)
         return DirectInputs(window, step, lead, baselines, gain, shift, excitation)
 
 

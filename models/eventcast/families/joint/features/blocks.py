@@ -1,5 +1,6 @@
 """Named blocks of features, and the kind of module that makes them."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
@@ -59,6 +60,12 @@ class Input(nn.Module):
 
 def joined(blocks: Iterable[Tensor], axis: int) -> Tensor:
     return torch.cat(list(blocks), axis).clamp(-LIMIT, LIMIT)
+
+
+def flattened(values: Tensor, first: int, last: int) -> Tensor:
+    """As `flatten`, for axes after the batch's. That would export as five operators, which read the shape."""
+    sizes = [int(size) for size in values.shape[1:]]
+    return values.reshape(-1, *sizes[: first - 1], math.prod(sizes[first - 1 : last]), *sizes[last:])
 
 
 def symlog(values: Tensor) -> Tensor:

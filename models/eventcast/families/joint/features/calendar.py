@@ -4,6 +4,7 @@ import math
 
 import torch
 from torch import Tensor
+from torch.nn import functional
 
 from eventcast.families.joint.design import Design
 from eventcast.families.joint.features.blocks import LIMIT, Blocks, Input, constant
@@ -27,12 +28,12 @@ class Calendar(Input):
         waves = [(PERIODS[cycle], order) for cycle in design.cycles for order in harmonics.get(cycle, ())]
         self.periods = constant([period for period, _ in waves], torch.int64)
         self.speeds = constant([2 * math.pi * order / period for period, order in waves])
-        self.weekdays = constant(torch.column_stack([torch.eye(7), torch.arange(7) >= 5]))
+        self.weekdays = constant(torch.column_stack([torch.eye(7), torch.arange(7) >= 5]).roll(-THURSDAY, 0))
 
     def forward(self, windows: Windows[Tensor], steps: Tensor) -> Blocks:
-        at_origin = self.at(windows.wall[:, self.context - 1])
-        ahead = self.at(windows.wall[:, self.context + steps])
-        return Blocks({"calendar": at_origin}, {"calendar": ahead.transpose(1, 2)})
+        rows = self.context + functional.pad(steps, (1, 0), value=-1)
+        features = self.at(windows.wall[:, rows]).transpose(1, 2)
+        return Blocks({"calendar": features[..., 0]}, {"calendar": features[..., 1:]})
 
     def at(self, wall: Tensor) -> Tensor:
         """[..., F] for wall times of any shape."""
@@ -42,7 +43,7 @@ class Calendar(Input):
             angles = (wall[..., None] % self.periods).float() * self.speeds
             parts += [angles.sin(), angles.cos()]
         if "week" in design.cycles:
-            parts.append(self.weekdays[(day_of(wall) + THURSDAY) % 7])
+            parts.append(self.weekdays[torch.div(wall % (7 * DAY), DAY, rounding_mode="trunc")])
         if design.settings.absolute_time:
             # The papers' feature. It extrapolates badly once a model outlives its training period.
             elapsed = (wall - design.first_wall).float() / float(design.wall_span)
@@ -62,4 +63,4 @@ class Calendar(Input):
 
 def day_of(wall: Tensor) -> Tensor:
     """Days since 1970. ONNX divides towards zero, so the remainder goes first."""
-    return torch.div(wall - wall % DAY, DAY, rounding_mode="floor")
+    return torch.div(wall - wall % DAY, DAY, rounding_mode="trunc")

@@ -17,24 +17,24 @@ TRAILING_SEASONS = (0.25, 1, 2)
 
 
 class Encoding(nn.Module):
-    """Numbers standardised and categories one-hot, in that order: [..., columns] to [..., F]."""
+    """Numbers standardised and categories one-hot, in that order: [B, columns, rows] to [B, F, rows]."""
 
     def __init__(self, columns: Sequence[Variable]) -> None:
         super().__init__()
         self.numeric = [index for index, column in enumerate(columns) if not column.categories]
         self.sizes = {index: len(column.categories) for index, column in enumerate(columns) if column.categories}
-        self.mean = constant([columns[index].mean for index in self.numeric], torch.float64)
-        self.spread = constant([columns[index].spread for index in self.numeric], torch.float64)
+        self.mean = constant([[columns[index].mean] for index in self.numeric], torch.float64)
+        self.spread = constant([[columns[index].spread] for index in self.numeric], torch.float64)
         owners = self.numeric + [index for index, size in self.sizes.items() for _ in range(size)]
         self.owners = constant(owners, torch.int64)
 
     def forward(self, values: Tensor) -> tuple[Tensor, Tensor]:
         """The features, 0 where missing, and whether each was observed."""
-        parts = [one_hot(values[..., index], size) for index, size in self.sizes.items()]
+        parts = [one_hot(values[:, index], size).transpose(1, 2) for index, size in self.sizes.items()]
         if self.numeric:
-            parts.insert(0, ((values[..., self.numeric] - self.mean) / self.spread).float())
-        missing = values.float().isnan()[..., self.owners]
-        return torch.where(missing, 0.0, torch.cat(parts, -1)).clamp(-LIMIT, LIMIT), 1 - missing.float()
+            parts.insert(0, ((values[:, self.numeric] - self.mean) / self.spread).float())
+        missing = values.float().isnan()[:, self.owners]
+        return torch.where(missing, 0.0, torch.cat(parts, 1)).clamp(-LIMIT, LIMIT), 1 - missing.float()
 
 
 class Covariates(Input):
@@ -48,8 +48,8 @@ class Covariates(Input):
 
     def regressors(self, windows: Windows[Tensor]) -> Tensor:
         """A missing value is taken to be the window's mean."""
-        values, observed = self.encoding(windows.covariates)
-        return torch.where(observed > 0, values, observed_mean(values, observed, axis=1)).transpose(1, 2)
+        values, observed = self.encoding(windows.covariates.transpose(1, 2))
+        return torch.where(observed > 0, values, observed_mean(values, observed))
 
     def forward(self, windows: Windows[Tensor], steps: Tensor) -> Blocks:
         values = self.regressors(windows)
@@ -91,7 +91,7 @@ class PastCovariates(Input):
 
     def forward(self, windows: Windows[Tensor], steps: Tensor) -> Blocks:
         """Each in the window's own units, so that ids of any size look alike, and its latest value as it is."""
-        values, observed = (part.transpose(1, 2) for part in self.encoding(windows.past_covariates[:, self.recent]))
+        values, observed = self.encoding(windows.past_covariates[:, self.recent].transpose(1, 2))
         mean = observed_mean(values, observed)
         filled = carried_forward(values, observed, mean)
         spread = observed_mean((values - mean).square(), observed).sqrt()
@@ -109,4 +109,4 @@ class Static(Input):
         return bool(design.spec.static)
 
     def forward(self, windows: Windows[Tensor], steps: Tensor) -> Blocks:
-        return Blocks({"static": self.encoding(windows.static)[0]})
+        return Blocks({"static": self.encoding(windows.static[..., None])[0][..., 0]})

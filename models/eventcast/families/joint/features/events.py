@@ -5,7 +5,7 @@ from torch import Tensor
 from torch.nn import functional
 
 from eventcast.families.joint.design import Design
-from eventcast.families.joint.features.blocks import Blocks, Input, constant, one_hot
+from eventcast.families.joint.features.blocks import Blocks, Input, constant, flattened, one_hot
 from eventcast.families.joint.features.calendar import Calendar
 from eventcast.families.joint.features.impulses import EventGrid
 from eventcast.families.joint.features.lags import by_season, span_means
@@ -25,6 +25,7 @@ class Events(Input):
         self.unplanned = len(design.spec.forecast_types)
         self.rates = constant(design.rates)
         self.decays = constant(DECAYS)
+        self.halves = constant([[1.0], [0.5], [0.0]])  # from a step's start, middle and end to its end
         self.nearby = constant(NEARBY, torch.int64)
         self.calendar = Calendar(design)
         planned = [index for index, state in enumerate(self.grid.states) if state.is_planned(design.spec)]
@@ -41,7 +42,7 @@ class Events(Input):
         states: Tensor | None = self.grid(windows).states
         assert states is not None
         is_on = states[:, self.shaped_states, :1, :-1].clamp(0, 1)
-        return (is_on * shape.transpose(1, 2)[:, None]).flatten(1, 2)
+        return flattened(is_on * shape.transpose(1, 2)[:, None], 1, 2)
 
     def forward(self, windows: Windows[Tensor], steps: Tensor) -> Blocks:
         impulses = self.grid(windows)
@@ -52,7 +53,7 @@ class Events(Input):
         around = (rows + self.nearby[:, None]).clamp(0, int(counts.shape[2]) - 1)
         if self.unplanned < self.types:
             planned = _shared_between_rows(impulses.counts[:, self.unplanned :])
-            blocks.step["planned nearby"] = 2 * planned[..., around].flatten(1, 2).relu().sqrt()
+            blocks.step["planned nearby"] = flattened(2 * planned[..., around].relu().sqrt(), 1, 2)
             blocks.step["planned lately"] = self._decayed(planned, rows).log1p()
             blocks.window["planned in all"] = planned[..., self.context :].sum(2).log1p()
         if impulses.values is not None:
@@ -60,9 +61,9 @@ class Events(Input):
             blocks.step["values lately"] = self._decayed(values, rows)
             blocks.window["values' past"] = span_means(values[..., self.recent]).flatten(1)
             if planned_valued := [index for index, code in enumerate(self.grid.valued) if code >= self.unplanned]:
-                blocks.step["planned values nearby"] = values[:, planned_valued][..., around].flatten(1, 2)
+                blocks.step["planned values nearby"] = flattened(values[:, planned_valued][..., around], 1, 2)
         if impulses.states is not None:
-            states = impulses.states.flatten(1, 2)
+            states = flattened(impulses.states, 1, 2)
             blocks.step["states"] = 2 * torch.cat([states[..., rows], states[..., rows + 1]], 1).tanh()
             blocks.window["states' past"] = span_means(impulses.states[:, :, 0, self.recent].tanh()).flatten(1)
         return blocks
@@ -79,10 +80,9 @@ class Events(Input):
         }
         seasons = by_season(past, season)
         profile = seasons.mean(2)
-        step = {f"counts' profile {shift}": profile[..., (steps + shift) % season].sqrt() for shift in (-1, 0, 1)}
-        step["counts a season before"] = seasons[:, :, -1][..., steps % season].sqrt()
-        step["counts in the oldest season"] = seasons[:, :, 0][..., steps % season].sqrt()
-        return Blocks(window, step)
+        around = profile.sqrt()[..., (steps + torch.arange(-1, 2, device=steps.device)[:, None]) % season]
+        ends = flattened(seasons[:, :, [-1, 0]], 1, 2).sqrt()[..., steps % season]
+        return Blocks(window, {"counts' profile": flattened(around, 1, 2), "latest and oldest counts": ends})
 
     def _rhythm(self, windows: Windows[Tensor], steps: Tensor) -> Blocks:
         """The time since each type last happened, and where a regular rhythm would put its next events."""
@@ -97,13 +97,13 @@ class Events(Input):
         variance = (squares / number.clamp(min=1) / period.square() - 1).clamp(min=1e-4)
         regularity = torch.where((number > 1) & (period > 0.5), (-5 * variance.sqrt()).exp(), 0.0)
 
-        elapsed = latest[..., None] + (steps + 1).float()  # [B, C, steps]
+        elapsed = latest[..., None, None] + (steps + 1).float()  # [B, C, 1, steps]
         # The slack keeps an event that is due on a step's very end inside that step.
-        start, middle, end = (((elapsed - back) / period[..., None] + 1e-4).floor() for back in (1.0, 0.5, 0.0))
+        beats = ((elapsed - self.halves) / period[..., None, None] + 1e-4).floor()
+        due = (beats[:, :, 1:] - beats[:, :, :-1]).clamp(max=2) * (2 * regularity[..., None, None])
         step = {
-            "since the latest": (-elapsed[:, :, None] / self.decays[:, None]).exp().flatten(1, 2),
-            "due early": 2 * (middle - start).clamp(max=2) * regularity[..., None],
-            "due late": 2 * (end - middle).clamp(max=2) * regularity[..., None],
+            "since the latest": flattened((elapsed / -self.decays[:, None]).exp(), 1, 2),
+            "due in each half of the step": flattened(due, 1, 2),
         }
         return Blocks({"age of the latest": latest.relu().log1p() / 2 - 1, "regularity": regularity}, step)
 

@@ -1,6 +1,7 @@
 """All the features of a batch of windows."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -27,10 +28,10 @@ class SeriesFeatures(NamedTuple):
     """In the two scalings of `Past`."""
 
     window: Tensor  # [B, 2, V, F]
-    step: Tensor  # [B, 2, V, steps, F]
-    baselines: Tensor  # [B, 2, V, steps, baselines]
-    gain: Tensor  # [B, 2, V, steps]
-    shift: Tensor  # [B, 2, V, steps]
+    step: Tensor  # [B, 2, steps, V, F]
+    baselines: Tensor  # [B, 2, steps, V, baselines]
+    gain: Tensor  # [B, 2, steps, V, 1]
+    shift: Tensor
     level: Tensor  # [B, V, F] where the window stands in the training range
     in_range: Tensor  # [B, V] from 1 down to 0, far outside it
 
@@ -41,6 +42,15 @@ class Features(NamedTuple):
     lead: Tensor  # [B, steps, knots] a basis over how far ahead each step is
     excitation: Tensor | None  # [B, steps, forecast types] the log of the responses' rate over the mean rate
     series: SeriesFeatures | None
+
+
+def map_tensors(function: Callable[[Tensor], Tensor], batch: Any) -> Any:
+    """Of a named tuple of tensors, which may hold others, and None."""
+    if batch is None:
+        return None
+    if isinstance(batch, Tensor):
+        return function(batch)
+    return type(batch)(*(map_tensors(function, field) for field in batch))
 
 
 class Extractor(nn.Module):
@@ -71,7 +81,7 @@ class Extractor(nn.Module):
         if self.design.spec.variables:
             series, scale = self._series(windows, effects, regressors, steps)
         step = joined(blocks.step.values(), 1).transpose(1, 2)
-        lead = self.lead[steps] + torch.zeros_like(step[..., :1])
+        lead = self.lead[steps] + 0 * step[..., :1]
         return Features(joined(blocks.window.values(), 1), step, lead, excitation, series), scale
 
     def _series(
@@ -94,13 +104,13 @@ class Extractor(nn.Module):
         shift = self._by_scaling(past.shift[..., steps + 1])
         if peak_lag(design) and not year_lags(design):
             shift = shift + self._by_scaling(gain * last_years_peaks(past, design, steps))[:, INSTANCE, None]
-        baselines = torch.stack([baseline.expand_as(gain) for baseline in blocks.baselines.values()], 3)
+        baselines = _at_each_step(list(blocks.baselines.values()), int(steps.shape[0]))
         features = SeriesFeatures(
             self._by_scaling(joined(blocks.window.values(), 2)),
-            self._by_scaling(joined(blocks.step.values(), 2).transpose(2, 3)),
-            self._by_scaling(baselines.clamp(-LARGEST_BASELINE, LARGEST_BASELINE)),
-            self._by_scaling(gain),
-            shift,
+            self._by_scaling(joined(blocks.step.values(), 2)).permute(0, 1, 4, 2, 3),
+            self._by_scaling(baselines).transpose(2, 3),
+            self._by_scaling(gain[..., None]).transpose(2, 3),
+            shift[..., None].transpose(2, 3),
             self.scaling.level(past.scale, self._by_scaling(blocks.baselines["last"])[:, GLOBAL]),
             self.scaling.in_range(past.scale),
         )
@@ -136,3 +146,11 @@ class Extractor(nn.Module):
     def _by_scaling(self, stacked: Tensor) -> Tensor:
         """[B, U, ...] to [B, 2, V, ...]."""
         return stacked.reshape(-1, 2, len(self.design.spec.variables), *map(int, stacked.shape[2:]))
+
+
+def _at_each_step(baselines: list[Tensor], steps: int) -> Tensor:
+    """[B, U, steps, baselines]. One lookup, as broadcasting and stacking would take two operators a baseline."""
+    lengths = np.array([int(baseline.shape[2]) for baseline in baselines])
+    places = lengths.cumsum() - lengths + np.minimum(np.arange(steps)[:, None], lengths - 1)
+    in_a_row = torch.cat(baselines, 2).clamp(-LARGEST_BASELINE, LARGEST_BASELINE)
+    return in_a_row[..., torch.as_tensor(places, device=in_a_row.device)]

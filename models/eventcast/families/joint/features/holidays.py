@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from eventcast.families.joint.design import Design
-from eventcast.families.joint.features.blocks import Blocks, Input, constant
+from eventcast.families.joint.features.blocks import Blocks, Input, constant, flattened
 from eventcast.families.joint.features.calendar import day_of
 from eventcast.families.joint.windows import Windows
 from eventcast.history.clock import DAY
@@ -44,7 +44,7 @@ class Holidays(Input):
 
     def _features(self, wall: Tensor) -> Tensor:
         if self.days_a_step == 1:
-            named = self.names[self._codes(wall, AROUND_BY_NAME)].flatten(2)
+            named = flattened(self.names[self._codes(wall, AROUND_BY_NAME)], 2, 3)
             return torch.cat([(self._codes(wall, AROUND) > 0).float(), named], -1)
         # A period may be labelled by either end, so the ones on both sides of the label are counted.
         days = self.days_a_step

@@ -37,11 +37,11 @@ def _spans(rows: int) -> Floats:
     return spans
 
 
-def observed_mean(values: Tensor, observed: Tensor, default: Tensor | float = 0.0, axis: int = -1) -> Tensor:
-    """With the axis kept. `observed` holds 0 or 1."""
+def observed_mean(values: Tensor, observed: Tensor, default: Tensor | None = None, axis: int = -1) -> Tensor:
+    """With the axis kept. `observed` holds 0 or 1. With none observed it is `default`, or else 0."""
     count = observed.sum(axis, keepdim=True)
     mean = (values * observed).sum(axis, keepdim=True) / count.clamp(min=1)
-    return torch.where(count > 0, mean, default)
+    return mean if default is None else torch.where(count > 0, mean, default)
 
 
 def carried_forward(values: Tensor, observed: Tensor, start: Tensor) -> Tensor:

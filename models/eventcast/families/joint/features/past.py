@@ -62,8 +62,8 @@ class PastScaling(nn.Module):
         scale = instance(adjusted[..., recent], informative[..., recent])
 
         ratio = self._ratio(scale)
-        zero = scale.apply(torch.zeros_like(scale.centre))
-        ones = torch.ones_like(zero).expand(-1, -1, 1 + self.horizon)
+        zero = scale.apply(torch.zeros_like(instance.mean))
+        ones = 0 * zero + torch.ones(1 + self.horizon, device=zero.device)
         gain, shift = ones, ones - 1
         if known is not None:
             gain = factor[..., context - 1 :]

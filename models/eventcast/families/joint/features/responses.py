@@ -14,7 +14,7 @@ from torch.nn import functional
 
 from eventcast.arrays import Bools, Floats
 from eventcast.families.joint.design import Design
-from eventcast.families.joint.features.blocks import constant
+from eventcast.families.joint.features.blocks import constant, flattened
 from eventcast.families.joint.features.impulses import EventGrid, Impulses
 from eventcast.families.joint.windows import Windows
 
@@ -50,7 +50,7 @@ class Effects(NamedTuple):
 
 def sources_of(impulses: Impulses) -> Tensor:
     """[B, sources, T + 1]."""
-    return torch.cat([part.flatten(1, 2) for part in impulses if part is not None], 1)
+    return torch.cat([flattened(part, 1, 2) for part in impulses if part is not None], 1)
 
 
 class _Convolution(nn.Module):

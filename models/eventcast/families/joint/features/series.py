@@ -5,7 +5,7 @@ from torch import Tensor
 from torch.nn import functional
 
 from eventcast.families.joint.design import Design
-from eventcast.families.joint.features.blocks import SeriesBlocks, symlog
+from eventcast.families.joint.features.blocks import SeriesBlocks, flattened, symlog
 from eventcast.families.joint.features.lags import by_season, carried_forward, observed_mean, span_means
 from eventcast.families.joint.features.past import Past
 from eventcast.families.joint.features.smoothing import smoothing_blocks
@@ -70,10 +70,10 @@ def _recent(filled: Tensor, observed: Tensor, season: int, steps: Tensor) -> Ser
 
 
 def _seasonal(values: Tensor, observed: Tensor, mean: Tensor, season: int, steps: Tensor) -> SeriesBlocks:
-    observed = by_season(observed, season)
-    profile = observed_mean(by_season(values, season), observed, mean[..., None], axis=2)
-    seasons = torch.where(observed > 0, by_season(values, season), profile)  # [B, U, seasons, season]
-    unusual = (seasons - profile).flatten(2)
+    values, observed = by_season(values, season), by_season(observed, season)
+    profile = observed_mean(values, observed, mean[..., None], axis=2)
+    seasons = torch.where(observed > 0, values, profile)  # [B, U, seasons, season]
+    unusual = flattened(seasons - profile, 2, 3)
     phase, count = steps % season, int(seasons.shape[2])
     lags = seasons[..., phase]
     ordered = lags.sort(2).values
@@ -98,7 +98,7 @@ def _seasonal(values: Tensor, observed: Tensor, mean: Tensor, season: int, steps
     }
     if count > 2:
         step["analogues"] = _analogues(seasons, lags)
-        baselines["close analogue"], baselines["broad analogue"] = step["analogues"].unbind(2)
+        baselines |= {"close analogue": step["analogues"][:, :, 0], "broad analogue": step["analogues"][:, :, 1]}
     window = {"departures": span_means(unusual), "departures' size": span_means(unusual.abs())}
     return SeriesBlocks(window, step, baselines)
 

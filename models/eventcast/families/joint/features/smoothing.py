@@ -55,7 +55,8 @@ def _seasonal_shapes(filled: Tensor, season: int) -> dict[str, Tensor]:
     seasons = by_season(filled, season)
     count = int(seasons.shape[2])
     means = seasons.mean(3, keepdim=True)
-    ramp = (torch.arange(season, device=filled.device).float() - (season - 1) / 2) / season
+    phases = torch.arange(season, device=filled.device)
+    ramp = (phases.float() - (season - 1) / 2) / season
     shapes = seasons - means - ramp * (means[:, :, -1:] - means[:, :, :1]) / (count - 1)
     shape = shapes.mean(2)
     noise = (shapes - shape[:, :, None]).square().mean((2, 3))[..., None] / (count - 1)
@@ -64,7 +65,7 @@ def _seasonal_shapes(filled: Tensor, season: int) -> dict[str, Tensor]:
     recency = SEASON_DECAY ** torch.arange(count - 1, -1, -1, device=filled.device).float()
     return {
         "shrunk shape": trust * shape,
-        "smooth shape": (shape.roll(1, 2) + shape + shape.roll(-1, 2)) / 3,
+        "smooth shape": shape[..., (phases + torch.arange(-1, 2, device=filled.device)[:, None]) % season].mean(2),
         "recent shape": (shapes * (recency / recency.sum())[:, None]).sum(2),
     }
 

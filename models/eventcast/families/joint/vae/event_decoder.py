@@ -1,8 +1,7 @@
 """The neural-ODE event decoder (RNN-ODE equations 21 to 23).
 
 The readout departs from the paper. It is given the time features, since a state that must carry the time of day
-across the horizon learns it very slowly. And it gives the log of a factor on the type's mean rate, not a softplus,
-so that a sharp peak is as near to the starting point as a trough.
+across the horizon learns it very slowly. And it gives the log of a factor on the type's mean rate, not a softplus.
 """
 
 import math

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 from eventcast.arrays import Ints
-from eventcast.families.joint.features.extractor import Extractor, Features
+from eventcast.families.joint.features.extractor import Extractor, Features, map_tensors
 from eventcast_training.devices import on_device, rank
 from eventcast_training.recipes.joint.component import Setup
 from eventcast_training.recipes.joint.examples import Examples
@@ -17,7 +17,7 @@ from eventcast_training.recipes.joint.origins import Origins
 
 # A window's steps err together, so a batch of more windows with fewer steps of each teaches more.
 STEPS_A_ROW = 8
-MOST_NUMBERS = 2_000  # in the pool, for each window that the settings allow
+MOST_NUMBERS = 3_200  # in the pool, for each window that the settings allow
 MOST_CELLS_READ = 1_000  # likewise, of the windows' histories
 FEWEST_WINDOWS = 2048
 CHUNK = 256  # windows, which share their choice of steps
@@ -114,11 +114,7 @@ def concatenated(parts: list[Any]) -> Any:
 
 
 def rows_of(batch: Any, index: Tensor) -> Any:
-    if batch is None:
-        return None
-    if isinstance(batch, Tensor):
-        return batch.index_select(0, index)
-    return type(batch)(*(rows_of(field, index) for field in batch))
+    return map_tensors(lambda rows: rows.index_select(0, index), batch)
 
 
 def _leaves(batch: Any) -> list[Tensor]:

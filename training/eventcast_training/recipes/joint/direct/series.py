@@ -58,7 +58,7 @@ def series_loss(ensemble: SeriesEnsemble, batch: SeriesBatch) -> Tensor:
 
 
 def series_score(ensemble: SeriesEnsemble, batch: SeriesBatch) -> Tensor:
-    return crps(ensemble(batch.inputs).mean(0), batch.targets)
+    return crps(ensemble(batch.inputs), batch.targets)
 
 
 def start_series(ensemble: SeriesEnsemble, batch: SeriesBatch, names: list[str], independent: float) -> None:

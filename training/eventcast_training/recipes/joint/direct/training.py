@@ -13,6 +13,8 @@ import torch
 
 from eventcast.arrays import Array
 from eventcast.families.joint.adaptation import hindcast_windows
+from eventcast.families.joint.blend import widened
+from eventcast.families.joint.component import Forecast
 from eventcast.families.joint.design import Design
 from eventcast.families.joint.direct.component import GRAPH, forecast_in
 from eventcast.families.joint.direct.ensembles import EventEnsemble, SeriesEnsemble
@@ -37,6 +39,7 @@ from eventcast_training.recipes.joint.direct.series import (
     series_score,
     start_series,
 )
+from eventcast_training.recipes.joint.evidence import error_ratios
 from eventcast_training.recipes.joint.graphs import Flat, example_windows, exported
 from eventcast_training.recipes.joint.origins import Origins
 from eventcast_training.stage import Schedule, Stage
@@ -47,17 +50,21 @@ Extracted = tuple[Features, Scale | None]
 POOL_TIME = 0.15  # of the time left
 VALIDATION_SHARE = 0.08  # of the training windows, which are scored after each epoch
 TOLERANCE = 0.001
+SERIES_PATIENCE = 2  # times the setting: their score often stalls for a few epochs, and then falls again
 SMOOTHED_PRIOR = 0.3  # beside the ensembles' 1 in all
+WIDEST_LENT = 2.0
 FEW_EVENTS = 100  # of a type
 ORIGINS_AN_ERROR = 8  # the windows of neighbouring origins overlap
 # Shares of the first fit's epochs: for its members to go on, and for new ones.
 REFIT_EPOCHS, SECOND_EPOCHS = 0.2, 1.1
+SECOND_FIT_WEIGHT = 0.15  # with less of the blend, an ensemble's noise is not worth more members
 
 
 @dataclass(frozen=True)
 class _Fit:
     ensemble: Ensemble
     epochs: int
+    weight: float = 1.0  # in the blend: the greatest, over the variables or types
 
 
 class DirectTraining(ComponentTraining):
@@ -113,7 +120,7 @@ class DirectTraining(ComponentTraining):
             ensemble = copy.deepcopy(fit.ensemble)
             batch = _batch(type(ensemble), ensemble.variant, pool, pool)
             own.fit(self._annealed(ensemble, batch, setup, "-refit", REFIT_EPOCHS * fit.epochs), 0.3)
-            if not second_fit:
+            if not second_fit or fit.weight < SECOND_FIT_WEIGHT:
                 return ensemble
             fresh = self._untrained(type(ensemble), ensemble.variant, batch, "-second")
             # It shares the first members' linear start, so that the two can be run as one.
@@ -149,7 +156,22 @@ class DirectTraining(ComponentTraining):
         priors = {variant.name: prior}
         if kind is SeriesEnsemble and variant == variants_for(design)[0] and _smoothing_suits(design):
             priors[SMOOTHED] = SMOOTHED_PRIOR
-        return Trained(self._candidates(ensemble, priors), _Fit(ensemble, outcome.best_epoch))
+        candidates = self._candidates(ensemble, priors)
+        if isinstance(ensemble, SeriesEnsemble):
+            if SMOOTHED in priors:
+                candidates[1] = self._with_own_width(candidates[1], candidates[0], ensemble)
+            was_cut_short = outcome.ran_out_of_time or outcome.best_epoch == stage.schedule.epochs
+            candidates[0] = replace(candidates[0], best_epoch=math.inf if was_cut_short else outcome.best_epoch)
+        return Trained(candidates, _Fit(ensemble, outcome.best_epoch))
+
+    def _with_own_width(self, smoothed: Candidate, lender: Candidate, ensemble: SeriesEnsemble) -> Candidate:
+        """Smoothing borrows an ensemble's bands, so they are widened by as much as its errors are larger."""
+        assert smoothed.forecast.quantiles is not None
+        assert lender.forecast.quantiles is not None
+        example = self.setup.examples.at(self.setup.validation)
+        widths = error_ratios(smoothed.forecast.quantiles, lender.forecast.quantiles, example).clip(1, WIDEST_LENT)
+        ensemble.lent_width[:, 0, 0] = torch.from_numpy(widths)
+        return replace(smoothed, forecast=Forecast(widened(smoothed.forecast.quantiles, widths[:, None, None])))
 
     def _untrained(self, kind: type[Ensemble], variant: Variant, batch: Any, suffix: str = "") -> Ensemble:
         # No two stages start alike.
@@ -172,7 +194,7 @@ class DirectTraining(ComponentTraining):
             network=ensemble,
             draw=lambda rng: rows_of(batch, torch.from_numpy(rng.integers(rows, size=size))),
             loss=series_loss if is_series else partial(event_loss, mixup=_mixup(setup)),
-            schedule=schedule,
+            schedule=schedule.changed(patience=SERIES_PATIENCE * schedule.patience) if is_series else schedule,
             score=series_score if is_series else event_score,
             after_step=lambda network, rate: network.backbone.prune(rate),
             tolerance=TOLERANCE,
@@ -212,7 +234,8 @@ class DirectTraining(ComponentTraining):
         for result in trained:
             weights = blend.series if isinstance(result.model.ensemble, SeriesEnsemble) else blend.events
             if any(self.is_in(weights, candidate.name) for candidate in result.candidates):
-                kept.append(result.model)
+                own = weights.get(f"{self.name}/{result.model.ensemble.variant.name}", [0.0])
+                kept.append(replace(result.model, weight=max(own)))
         return kept
 
     def _files(
