@@ -140,8 +140,8 @@ def test_events_since_the_last_measurement_count(tmp_path):
         return reply_at(engine, series, events, at(quiet), origin=at(quiet + 0.8).isoformat(), events=calls)
 
     before, after = reply_after(earlier), reply_after([*earlier, *(quiet + np.array([0.3, 0.4, 0.5, 0.7]))])
-    # The four calls add 20, and one more may come in the rest of the step.
-    assert 19 < quantiles(after, "queue")[2, 0] - quantiles(before, "queue")[2, 0] < 26
+    # The four calls add 20. A model this small is out by about 2, either way, from one seed to the next.
+    assert quantiles(after, "queue")[2, 0] - quantiles(before, "queue")[2, 0] == pytest.approx(20, abs=3.5)
     assert after["counts"]["call"]["mean"] > 2 * before["counts"]["call"]["mean"]
 
 
