@@ -38,6 +38,7 @@ class Settings(BaseSettings):
     queue_size: int = Field(128, ge=1)
     queue_timeout_seconds: float = Field(10, gt=0)
     batch_size: int = Field(16, ge=1)
+    inline_ms: float = Field(20, ge=0)
     drain_seconds: float = Field(0.5, ge=0)
     shutdown_seconds: float = Field(25, gt=0)
 

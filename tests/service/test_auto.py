@@ -10,7 +10,7 @@ from tests.support.service import BUNDLES, in_thread, write_variant
 
 @pytest.fixture(scope="module")
 def api():
-    with in_thread() as api:
+    with in_thread(inline_ms=0) as api:
         yield api
 
 

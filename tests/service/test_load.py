@@ -16,7 +16,7 @@ from tests.support.service import PATIENCE, Gate, begin_post, finish, in_thread,
 
 @pytest.fixture(scope="module")
 def api():
-    with in_thread(queue_size=6, batch_size=3, max_body_mb=0.5, queue_timeout_seconds=300) as api:
+    with in_thread(queue_size=6, batch_size=3, max_body_mb=0.5, queue_timeout_seconds=300, inline_ms=0) as api:
         yield api
 
 
@@ -36,6 +36,18 @@ def test_a_lone_request_starts_at_once_and_those_that_pile_up_are_batched(api):
     assert gate.batches == [["a"], ["b", "c", "d"], ["e"]]
     assert [reply["id"] for reply in replies] == list("abcde")
     assert numbers_in(replies[2]) == pytest.approx(numbers_in(replies[0]), 1e-4, 1e-5)
+
+
+@pytest.mark.parametrize(("inline_ms", "on_the_loop"), [(1e6, [False, True, False, True]), (1e-6, [False] * 4)])
+def test_a_lone_request_skips_the_lane_once_as_much_work_has_proved_quick(inline_ms, on_the_loop):
+    with in_thread(inline_ms=inline_ms, live_share=0) as api:
+        engine, threads = api.service.registry.models.named("rnn-ode"), []
+        answer = engine.answer
+        engine.answer = lambda *given: threads.append(threading.current_thread().name) or answer(*given)
+        replies = [api.forecast(id=name, samples=n).json() for name, n in zip("abcd", (50, 50, 300, 50), strict=True)]
+        assert api.forecast(horizon=10**3).status_code == 422
+    assert [name != "light" for name in threads] == on_the_loop
+    assert replies[1] == replies[0] | {"id": "b"}
 
 
 def test_a_failing_request_fails_alone_and_tells_nothing(api):

@@ -10,20 +10,21 @@ from eventcast import limits
 from eventcast.answers.query import Query
 from eventcast.engine import Engine
 from eventcast_service.compute.lane import Lane
-from eventcast_service.compute.stages import BATCH_ROUTE, Call, Reply, Stages, Task
+from eventcast_service.compute.stages import BATCH_ROUTE, LIGHT_WORK, Call, Reply, Stages, Task
 from eventcast_service.memory import Trimmer
 from eventcast_service.metrics import Metrics
 from eventcast_service.problems import overloaded, problem_from
 from eventcast_service.settings import Settings
 
-LIGHT_BODY_BYTES = 256 * 1024
+SMALL_BODY_BYTES, LIGHT_BODY_BYTES = 32 * 1024, 256 * 1024
 Result = TypeVar("Result")
 
 
 class Scheduler:
     def __init__(self, settings: Settings, metrics: Metrics, on_answered: Callable[[Engine, Query], None]) -> None:
         self._settings, self._depth_gauge = settings, metrics.queue_depth
-        self._stages = Stages(metrics, on_answered)
+        self._stages = Stages(metrics, on_answered, settings.inline_ms / 1000)
+        self._waits = metrics.stages["queue"]
         self._light = Lane("light", settings.batch_size, settings.queue_timeout_seconds, metrics)
         self._heavy = Lane(
             "heavy", settings.batch_size, settings.queue_timeout_seconds, metrics, Trimmer().trim_if_grown
@@ -44,6 +45,8 @@ class Scheduler:
             if len(call.body) > LIGHT_BODY_BYTES:
                 # Parsed, a body takes many times its size, so it goes from bytes to reply without a second wait.
                 return await self._alone(partial(self._stages.answer_whole, call))
+            if self._settings.inline_ms and len(call.body) <= SMALL_BODY_BYTES and await self._has_no_company():
+                return await self._answer_at_once(call)
             result: Reply | Task = await self._light.run(self._stages.answer_light, call)
             return result if isinstance(result, Reply) else await self._finish(result)
 
@@ -62,6 +65,19 @@ class Scheduler:
     async def run_aside(self, action: Callable[[], None]) -> None:
         """The service's own work, which takes no place in the queue and holds up no ordinary request."""
         await self._heavy.run(_call, action, limits.WORK_AT_ONCE, timed=False)
+
+    async def _has_no_company(self) -> bool:
+        await asyncio.sleep(0)  # requests that arrived together are admitted first, and so share a batch
+        return self._depth == 1
+
+    async def _answer_at_once(self, call: Call) -> Reply:
+        """On the event loop, if it is known to be quick: waking a lane and being woken would add a tenth."""
+        task = self._stages.read(call)
+        if self._stages.is_quick(task):
+            self._waits.observe(0)
+            return self._stages.infer([task])[0]
+        lane = self._light if task.cost.work <= LIGHT_WORK else self._heavy
+        return await lane.run(self._stages.answer, task, task.cost.work)
 
     async def _answer_batch(self, call: Call) -> Reply:
         """A few entries at a time, so that other requests get their turns in between."""

@@ -1,5 +1,6 @@
-"""From a body to a reply: parse, prepare, infer, serialize. Blocking, so it runs in a lane."""
+"""From a body to a reply: parse, prepare, infer, serialize. Blocking, so it runs in a lane unless it is quick."""
 
+import time
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -51,12 +52,16 @@ class Reply:
 
 
 class Stages:
-    def __init__(self, metrics: Metrics, on_answered: Callable[[Engine, Query], None]) -> None:
-        self._metrics, self._on_answered = metrics, on_answered
+    def __init__(self, metrics: Metrics, on_answered: Callable[[Engine, Query], None], quick_seconds: float) -> None:
+        self._metrics, self._on_answered, self._quick_seconds = metrics, on_answered, quick_seconds
+        self._quick_work: dict[tuple[str, str], int] = {}  # by model and route: the most that was lately done quickly
+
+    def is_quick(self, task: Task) -> bool:
+        return task.cost.work <= self._quick_work.get((task.engine.name, task.route), -1)
 
     def answer_light(self, calls: Sequence[Call]) -> list[Reply | Task | Exception]:
         """A heavy request comes back as a task, for the other lane."""
-        results: list[Reply | Task | Exception] = [attempt(self._read, call) for call in calls]
+        results: list[Reply | Task | Exception] = [attempt(self.read, call) for call in calls]
         light, allowance = {}, limits.WORK_AT_ONCE
         for index, task in enumerate(results):
             if isinstance(task, Task) and task.cost.work <= min(LIGHT_WORK, allowance):
@@ -67,7 +72,7 @@ class Stages:
         return results
 
     def answer_whole(self, call: Call) -> Reply:
-        return self._infer([self._read(call)])[0]
+        return self.infer([self.read(call)])[0]
 
     def answer(self, tasks: Sequence[Task]) -> list[Reply | Exception]:
         groups: dict[tuple[Engine, str], dict[int, Task]] = defaultdict(dict)
@@ -89,7 +94,7 @@ class Stages:
             raise InputError(f"{cost}; split the batch", "/requests")
         return entries
 
-    def _read(self, call: Call) -> Task:
+    def read(self, call: Call) -> Task:
         with self._metrics.stages["parse"].time():
             body = decode(call.body)
         return self._prepare(call.route, body, call.models)
@@ -106,23 +111,30 @@ class Stages:
 
     def _isolating_failures(self, tasks: list[Task]) -> Sequence[Reply | Exception]:
         """If a batch fails, each of its tasks is tried alone, so that only the one at fault fails."""
-        replies = attempt(self._infer, tasks)
+        replies = attempt(self.infer, tasks)
         if not isinstance(replies, Exception):
             return replies
         return [replies] if len(tasks) == 1 else [self._isolating_failures([task])[0] for task in tasks]
 
-    def _infer(self, tasks: list[Task]) -> list[Reply]:
-        engine, metrics = tasks[0].engine, self._metrics
+    def infer(self, tasks: list[Task]) -> list[Reply]:
+        engine, metrics, began = tasks[0].engine, self._metrics, time.perf_counter()
         with metrics.stages["inference"].time():
             bodies = engine.answer(tasks[0].route, [task.query for task in tasks])
         with metrics.stages["serialize"].time():
             # orjson's buffer is several times the size of its content; a copy is what the cache takes it for.
             texts = [bytes(memoryview(orjson.dumps(body))) for body in bodies]
+        if len(tasks) == 1:
+            self._note_pace(tasks[0], time.perf_counter() - began)
         metrics.batch_size.observe(len(tasks))
         for task in tasks:
             metrics.observe_query(engine.name, task.query)
             self._on_answered(engine, task.query)
         return [Reply(text, engine.name) for text in texts]
+
+    def _note_pace(self, task: Task, seconds: float) -> None:
+        key, work = (task.engine.name, task.route), task.cost.work
+        known = self._quick_work.get(key, -1)
+        self._quick_work[key] = max(known, work) if seconds < self._quick_seconds else min(known, work - 1)
 
 
 def attempt(
