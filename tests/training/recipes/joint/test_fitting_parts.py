@@ -4,13 +4,16 @@ import numpy as np
 import pytest
 import scoringrules
 import torch
-from scipy import stats
+from scipy import optimize, stats
 
 from eventcast.families.joint.adaptation import recent_errors
 from eventcast.families.joint.blend import blend_cells, blend_series, widened, widening_of
 from eventcast.families.joint.component import Forecast
 from eventcast.families.joint.design import LEVELS
+from eventcast.families.joint.direct.backbone import HALF_PENALTY, Backbone
+from eventcast.families.joint.direct.variants import VARIANTS, DirectInputs
 from eventcast.families.joint.fitted import Adaptation, Calibration
+from eventcast.families.joint.settings import Settings
 from eventcast_training.recipes.joint.adapting import fit_adaptation
 from eventcast_training.recipes.joint.calibration import calibrate, weakened
 from eventcast_training.recipes.joint.component import Candidate
@@ -36,6 +39,21 @@ def test_the_starting_regression_finds_the_median_line_despite_outliers():
     y = x @ [2.0, -1.0] + rng.normal(0, 0.1, 4000) + 10 * x[:, 0] * (rng.random(4000) < 0.1)
     found, _ = median_regression(torch.tensor(x).float(), torch.tensor(y).float(), torch.ones(4000), 4000)
     np.testing.assert_allclose(found, [2, -1], atol=0.05)
+
+
+@pytest.mark.parametrize("target", [0.02, 0.06, 0.5])
+def test_pruning_finds_the_least_of_a_loss_with_the_log_penalty(target):
+    example = DirectInputs(torch.zeros(1, 1), torch.zeros(1, 1, 1), *[None] * 5)
+    backbone = Backbone(Settings(sparsity=0.03), VARIANTS[0], example, 1, is_gated=False)
+    for _ in range(2000):
+        backbone.window.weight.data.lerp_(torch.tensor(target), 0.01)
+        backbone.prune(0.01)
+
+    def penalised(size):
+        return (size - target) ** 2 / 2 + 0.03 * HALF_PENALTY * np.log1p(size / HALF_PENALTY)
+
+    least = optimize.minimize_scalar(penalised, bounds=(0, 1)).x
+    np.testing.assert_allclose(backbone.window.weight.data, least, atol=3e-4)
 
 
 def series_weights(centres, truth, horizons, priors=(1, 1, 1), slow=(), best_epochs=(None, None, None)):

@@ -9,6 +9,8 @@ from torch.nn import functional
 from eventcast.families.joint.direct.variants import DirectInputs, Variant
 from eventcast.families.joint.settings import Settings
 
+HALF_PENALTY = 0.05  # the size of a feature's weights at which they are shrunk half as hard
+
 
 class EnsembleLinear(nn.Module):
     """One linear layer for each member: [E, rows, inputs] or [rows, inputs] to [E, rows, outputs]."""
@@ -70,8 +72,10 @@ class Backbone(nn.Module):
     def prune(self, learning_rate: float) -> None:
         """A group-lasso step, which switches off the features that earn nothing, as trees ignore them.
 
+        It eases as a feature's weights grow (a log penalty), so that the useful ones are hardly shrunk.
         The window's features get more of it: they can identify a training window, and so learn its noise.
         """
         for layer, strength in ((self.window, 1.0), (self.step, 0.5)):
             size = layer.weight.norm(dim=2, keepdim=True) / math.sqrt(self.width)
-            layer.weight.mul_((1 - strength * learning_rate * self.shrinkage / size.clamp(min=1e-9)).relu())
+            threshold = strength * learning_rate * self.shrinkage / (1 + size / HALF_PENALTY)
+            layer.weight.mul_((1 - threshold / size.clamp(min=1e-9)).relu())

@@ -65,8 +65,8 @@ def _for_each_variable(shared: Tensor, variables: int) -> Tensor:
 
 VARIANTS = (
     Variant("strict", INSTANCE, dropout=1, sparsity=1, sees_level=False, channel_independent=True),
-    Variant("free", INSTANCE, dropout=0, sparsity=0.25, sees_level=True),
-    Variant("global", GLOBAL, dropout=0, sparsity=0.5, sees_level=True),
+    Variant("free", INSTANCE, dropout=0, sparsity=0.75, sees_level=True),
+    Variant("global", GLOBAL, dropout=0, sparsity=1, sees_level=True),
 )
 
 
