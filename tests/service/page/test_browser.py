@@ -23,6 +23,7 @@ ODD = {"load": "<img src=x onerror=alert(1)>", "outage": "__proto__", "repair": 
 SERIES, EVENTS = plant_frames()
 PLANT = eventcast.load(BUNDLES / "rnn-ode")
 OUTAGE = Effect(type="outage", target="load", kind="adds", lags=(0, 2, 4, 6), values=(0, -10, -30, 0))
+NO_EFFECT = Effect(type="outage", target="load", kind="multiplies", lags=(0, 2), values=(1, 1))
 # The stored network takes none of these, but the page must show and send them.
 EVERY_KIND = {
     "reading": {"categories": ["sky", "site"]},
@@ -40,7 +41,7 @@ def folder(tmp_path_factory):
     variant(folder / "paris", timezone="Europe/Paris")
     variant(folder / "monthly", step="1mo")
     variant(folder / "numbered", numbered=True, step="1s")
-    variant(folder / "columns", effects=(OUTAGE,), **EVERY_KIND)
+    variant(folder / "columns", effects=(OUTAGE, NO_EFFECT), **EVERY_KIND)
     return folder
 
 
@@ -195,6 +196,7 @@ def test_every_kind_of_column_is_shown_and_sent(visit, url):
     assert page.inner_text("#description") == "A <b>plant</b>."
     assert "site is south" in page.inner_text("#about")
     assert "up to \u221230, 4 hours after" in page.inner_text("#effects")
+    assert page.inner_text("#effects").endswith("none found")
 
 
 def test_files_that_fit_no_model_are_forecast_by_auto_with_the_command_to_train_one(visit, url):

@@ -14,7 +14,7 @@ export function effectRows(scenario, type) {
       const peak = departures.reduce((best, value, at) => (Math.abs(value) > Math.abs(departures[best]) ? at : best), 0);
       const lag = effect.lags[peak];
       const when = lag === 0 ? "at once" : `${steps(Math.abs(lag), card)} ${lag > 0 ? "after" : "before"}`;
-      const remark = `up to ${amount(effect, departures[peak], card)}, ${when}`;
+      const remark = departures[peak] ? `up to ${amount(effect, departures[peak], card)}, ${when}` : "none found";
       return listRow(scenario.colour(type), effect.target, remark, coloured(curve(effect, departures), scenario.colour(type)));
     });
 }
