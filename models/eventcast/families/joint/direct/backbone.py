@@ -41,7 +41,7 @@ class Backbone(nn.Module):
         self.shrinkage = settings.sparsity * variant.sparsity
         self.window = EnsembleLinear(members, example.window.shape[-1], width)
         self.modulation = EnsembleLinear(members, width, 2 * width, gain=0.5)
-        self.step = EnsembleLinear(members, example.step.shape[-1], width)
+        self.step = EnsembleLinear(members, example.step.shape[-1], width)  # the shift stands in for its bias
         self.hidden = EnsembleLinear(members, width, width)
         self.gate = EnsembleLinear(members, width, width) if is_gated else None
         self.output = EnsembleLinear(members, width, outputs, gain=0.1)
