@@ -81,7 +81,7 @@ class Extractor(nn.Module):
         if self.design.spec.variables:
             series, scale = self._series(windows, effects, regressors, steps)
         step = joined(blocks.step.values(), 1).transpose(1, 2)
-        lead = self.lead[steps] + 0 * step[..., :1]
+        lead = self.lead[steps] + 0 * step[..., :1]  # one for each window, in fewer operators than `expand`
         return Features(joined(blocks.window.values(), 1), step, lead, excitation, series), scale
 
     def _series(

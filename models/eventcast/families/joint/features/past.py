@@ -63,7 +63,7 @@ class PastScaling(nn.Module):
 
         ratio = self._ratio(scale)
         zero = scale.apply(torch.zeros_like(instance.mean))
-        ones = 0 * zero + torch.ones(1 + self.horizon, device=zero.device)
+        ones = 0 * zero + torch.ones(1 + self.horizon, device=zero.device)  # in fewer operators than `expand`
         gain, shift = ones, ones - 1
         if known is not None:
             gain = factor[..., context - 1 :]
