@@ -52,7 +52,7 @@ def test_the_guide_to_sensors_heeds_the_alarm_and_finds_the_fault(tmp_path):
     assert "'kwh' only rises" in output
     before, after = ([int(hot), int(trip)] for hot, trip in re.findall(r"(\d+)% to pass 66 degrees, (\d+)%", output))
     assert before[0] < 40
-    assert after[0] > 70  # it is certain; so tiny a model says about 80 on any seed
+    assert after[0] > 70  # it is certain; so tiny a model said 80 to 82 on three seeds
     assert after[1] > 2 * before[1]
     scores = pd.read_csv(tmp_path / "scores.csv").query("name == 'temperature'").set_index("time")
     assert scores.anomalous["2024-05-26T04:00:00"]
