@@ -12,8 +12,8 @@ import eventcast
 from eventcast.bundle.manifest import FORMAT_VERSION, WEIGHTS
 from eventcast.bundle.store import read_bundle
 from eventcast.families import FAMILIES
-from tests.bundles.cases import BUNDLES, recording_of
-from tests.bundles.replay import FOLDERS, changes_in
+from tests.bundles.cases import AUTO_RECORD, BUNDLES, auto_replies, recording_of
+from tests.bundles.replay import FOLDERS, changes_in, differences
 
 
 @pytest.mark.parametrize("name", FOLDERS)
@@ -22,6 +22,11 @@ def test_a_stored_bundle_opens_whole_and_answers_as_it_did(name):
     assert name.startswith(f"v{bundle.manifest.format_version}/{bundle.manifest.family}")
     assert safetensors.numpy.load(bundle.files[WEIGHTS])
     assert list(changes_in(name, eventcast.load(FOLDERS[name], device="cpu"))) == []
+
+
+def test_auto_answers_as_recorded():
+    """It stores nothing, so a release may improve it. Then delete its record and make it again."""
+    assert list(differences(json.loads(AUTO_RECORD.read_text()), auto_replies())) == []
 
 
 def test_each_family_has_a_bundle_of_each_format():
@@ -51,5 +56,5 @@ def test_the_bundles_of_format_2_use_the_newer_kinds_too():
     assert all(any(getattr(spec, kind) for spec in specs) for kind in ("past_covariates", "static", "holidays"))
     assert any(covariate.categories for spec in specs for covariate in spec.covariates)
     assert any(variable.cumulative for spec in specs for variable in spec.variables)
-    assert any(kind.lasts for spec in specs for kind in spec.event_types)
+    assert {kind.planned for spec in specs for kind in spec.event_types if kind.lasts} == {True, False}
     assert any(spec.reading.get("absent") == "zero" for spec in specs)

@@ -1,5 +1,7 @@
 """A program written against a release keeps working. Anything may be added; nothing may go or change its meaning."""
 
+import json
+
 import pytest
 
 from eventcast_cli.main import app
@@ -8,14 +10,21 @@ from tests.bundles import data
 from tests.bundles.make import toml
 from tests.released import surface
 
-SETTINGS = surface.released(surface.settings)
+SETTINGS = {path.stem: json.loads(path.read_text()) for path in sorted(surface.FOLDER.glob("settings-*.json"))}
 OPTIONS = {
     "step": "1s",
     "context": 16,
     "horizon": 2,
     "planned": [],
     "covariates": [],
+    "past_covariates": [],
+    "static": [],
+    "holidays": "US",
     "jumps": {},
+    "description": "A swing",
+    "units": {"swing": "m"},
+    "preset": "fast",
+    "device": "cpu",
     "max_minutes": 1,
     "seed": 3,
     "validation_share": 0.3,
@@ -72,8 +81,10 @@ class Accepted(Exception):
     """Stops training once the settings are read."""
 
 
-@pytest.mark.parametrize("family", sorted({name.split()[0] for name in SETTINGS} - {"options"}))
-def test_every_released_setting_is_accepted_with_each_of_its_choices(family, tmp_path, monkeypatch):
+@pytest.mark.parametrize("release", SETTINGS)
+@pytest.mark.parametrize("family", sorted({name.split()[0] for name in SETTINGS["settings-0.1.0"]} - {"options"}))
+def test_every_released_setting_is_accepted_with_each_of_its_choices(family, release, tmp_path, monkeypatch):
+    settings = SETTINGS[release]
     read_settings = Job.settings
 
     def stop(job, kind):
@@ -85,11 +96,13 @@ def test_every_released_setting_is_accepted_with_each_of_its_choices(family, tmp
         frame["time"] = frame.pop("step") + 1_700_000_000
         frame.to_csv(tmp_path / f"{kind}.csv", index=False)
         flags.append(f"--{kind}={tmp_path}/{kind}.csv")
-    choices = {name.split()[1]: values for name, values in SETTINGS.items() if name.startswith(f"{family} ")}
+    choices = {name.split()[1]: values for name, values in settings.items() if name.startswith(f"{family} ")}
+    choices = {name: values for name, values in choices.items() if values != [None]}  # TOML has no null
     for turn in range(max(map(len, choices.values()))):
         model = {name: values[turn % len(values)] for name, values in choices.items()}
-        options = OPTIONS | {"family": family, "model": model}
-        assert options.keys() == set(SETTINGS["options"])
+        options = {name: (OPTIONS | {"family": family, "model": model})[name] for name in settings["options"]}
+        if family not in ("rnn-ode", "vsmhn"):
+            options = {name: value for name, value in options.items() if name not in ("holidays", "units")}
         (tmp_path / "config.toml").write_text("".join(f"{name} = {toml(value)}\n" for name, value in options.items()))
         with pytest.raises(Accepted):
             app(["train", *flags], standalone_mode=False)

@@ -7,8 +7,10 @@ from datetime import datetime, timedelta
 from pathlib import Path
 
 import eventcast
+from tests.bundles import data
 
 BUNDLES = Path(__file__).parent
+AUTO_RECORD = BUNDLES / "cases-auto.json"
 FILE_EVENTS = 150
 
 
@@ -40,12 +42,38 @@ def record(folder, tables):
             cases[f"{route} {name}"] = {"route": route, "changes": changes}
     if tables:
         cases["from files"] = {"route": card["routes"][-1]} | _from_files(card, tables)
-    lines = [
-        f"{json.dumps(name)}:{json.dumps(case | {'reply': reply_to(model, case)}, separators=(',', ':'))}"
-        for name, case in cases.items()
-    ]
-    recording_of(folder).parent.mkdir(exist_ok=True)
-    recording_of(folder).write_text("{\n" + ",\n".join(lines) + "\n}\n")
+    _write(recording_of(folder), {name: case | {"reply": reply_to(model, case)} for name, case in cases.items()})
+
+
+def auto_replies():
+    """`auto` has no example that uses every input, so it is asked about the data that the bundles were trained on."""
+    model, replies = eventcast.load("auto"), {}
+    brief = {"quantiles": [0.1, 0.5, 0.9], "resolution": 1, "horizon": 5}
+    questions = {
+        data.greenhouses: {"id": "east", "read": {"timezone": "Europe/Paris"}, "thresholds": {"heat": [2]}, "paths": 2},
+        data.shops: {"id": "hill", "read": {"absent": "zero"}, "origin": "2024-10-30"},
+        data.reservoir: {"thresholds": {"floods": [2.5]}},
+        data.oscillator: {"read": {"time_column": "step"}, "paths": 2},
+        data.cafes: {"id": "beach", "read": {"timezone": "Australia/Sydney"}},
+        data.mill: {"id": "north", "origin": "2024-04-30"},
+    }
+    for source, fields in questions.items():
+        series, events = (
+            frame if frame is None else frame.drop(columns="chain", errors="ignore") for frame in source()
+        )
+        replies[source.__name__] = model.forecast(series, events, **brief | fields)
+    replies["example"] = model.forecast(model.example())
+    return {name: dict(reply) | {"model": None} for name, reply in replies.items()}
+
+
+def record_auto():
+    _write(AUTO_RECORD, auto_replies())
+
+
+def _write(path, records):
+    lines = [f"{json.dumps(name)}:{json.dumps(record, separators=(',', ':'))}" for name, record in records.items()]
+    path.parent.mkdir(exist_ok=True)
+    path.write_text("{\n" + ",\n".join(lines) + "\n}\n")
 
 
 def _forecasts(card, example):

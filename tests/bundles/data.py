@@ -106,3 +106,17 @@ def cafes():
         kinds = np.where(rng.random(len(moments)) < np.where(moments % 24 < 12, 0.8, 0.2), "coffee", "tea")
         logs.append(_log(cafe, kinds, _after(start, moments, "h"), rng.integers(1, 4, len(moments))))
     return None, _joined(logs)
+
+
+def mill():
+    """Daily output at two sites. An outage is not planned and lasts for days; one is still on when the data ends."""
+    rng, series, logs = np.random.default_rng(7), [], []
+    days = pd.date_range("2023-01-02", periods=500)
+    for site, level in (("north", 80), ("south", 120)):
+        starts = np.r_[np.arange(10, 460, 24) + rng.integers(0, 8, 19), len(days) - 9]
+        ends = starts + np.r_[rng.integers(5, 11, 19), 12]
+        is_out = ((np.arange(len(days))[:, None] >= starts) & (np.arange(len(days))[:, None] < ends)).any(axis=1)
+        output = level * np.where(is_out, 0.1, 1) * rng.lognormal(0, 0.04, len(days))
+        series.append(pd.DataFrame({"id": site, "time": days, "output": output.round(1)}))
+        logs.append(_log(site, "outage", _after(days[0], starts, "D")).assign(end=_after(days[0], ends - 0.5, "D")))
+    return _joined(series), _joined(logs)

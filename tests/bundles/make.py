@@ -11,7 +11,7 @@ from pathlib import Path
 from eventcast.bundle.manifest import FORMAT_VERSION
 from eventcast_cli.main import app
 from tests.bundles import data
-from tests.bundles.cases import BUNDLES, record, recording_of
+from tests.bundles.cases import AUTO_RECORD, BUNDLES, record, record_auto, recording_of
 
 JOINT = {"width": 6, "embedding": 3, "latent": 2, "direct_width": 6, "members": 1, "ode_steps": 1, "samples": 16}
 JOINT |= {"epochs": 4, "batches": 15, "batch_size": 24, "learning_rate": 0.02, "sparsity": 0.0}
@@ -47,6 +47,7 @@ MODELS = {
         "--family vsmhn --context 36 --horizon 6 --cumulative drawn",
         JOINT | {"variants": ["strict", "global"], "distributions": {"full": [0, 1]}},
     ),
+    "rnn-ode-mill": (data.mill, "--family rnn-ode --context 28 --horizon 5", FREE | {"epochs": 12}),
     "dualtpp-cafes": (data.cafes, f"--family dualtpp {SYDNEY} --step 1h --context 12 --horizon 3", DENSE),
     "fd-dir-cafes": (data.cafes, f"--family fd-dir {SYDNEY} --context 8", NEXT),
     "fd-dir-pp-cafes": (data.cafes, f"--family fd-dir-pp {SYDNEY} --context 8", NEXT),
@@ -81,6 +82,8 @@ def main():
     for folder in sorted(version.iterdir()):
         if not recording_of(folder).exists():
             record(folder, tables_of.get(folder.name, {}))
+    if not AUTO_RECORD.exists():
+        record_auto()
 
 
 if __name__ == "__main__":

@@ -24,18 +24,18 @@ def cases_of(name):
     return cases
 
 
-def differences(then, now, path=""):
+def differences(then, now, path="", exact=False):
     """Replies may gain fields and warnings, and a warning may be reworded."""
     if path.endswith("/warnings"):
         lost = {warning["code"] for warning in then} - {warning["code"] for warning in now}
         yield from (f"{path}: no {code}" for code in lost)
     elif isinstance(then, dict) and isinstance(now, dict) and then.keys() <= now.keys():
         for key in then:
-            yield from differences(then[key], now[key], f"{path}/{key}")
+            yield from differences(then[key], now[key], f"{path}/{key}", exact)
     elif isinstance(then, list) and isinstance(now, list) and len(then) == len(now):
         for index, pair in enumerate(zip(then, now, strict=True)):
-            yield from differences(*pair, f"{path}/{index}")
-    elif then != now and not close(then, now):
+            yield from differences(*pair, f"{path}/{index}", exact)
+    elif then != now and (exact or not close(then, now)):
         yield f"{path}: {then!r:.200} became {now!r:.200}"
 
 

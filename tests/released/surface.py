@@ -162,4 +162,6 @@ def released(part):
 if __name__ == "__main__":
     for part in (python, commands, routes, environment, metrics, settings):
         lines = [f"{json.dumps(name)}: {json.dumps(value)}" for name, value in facts_of(part).items()]
-        (FOLDER / f"{part.__name__}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
+        # Settings that were renamed are still accepted but no longer listed, so each release keeps its own.
+        name = f"settings-{eventcast.__version__}" if part is settings else part.__name__
+        (FOLDER / f"{name}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
