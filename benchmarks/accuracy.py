@@ -13,11 +13,11 @@ from pathlib import Path
 
 import pandas as pd
 
-from eventcast.backtest.run import backtest
 from eventcast.bundle.manifest import Bundle
 from eventcast.bundle.store import is_bundle, read_bundle
-from eventcast.engine import Engine
-from eventcast.files import read_dataset, read_time
+from eventcast.engine.engine import Engine
+from eventcast.evaluation.run import backtest
+from eventcast.io import read_dataset, read_time
 from eventcast_training.options import TrainOptions
 from eventcast_training.pipeline import train
 

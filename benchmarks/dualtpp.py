@@ -13,8 +13,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from eventcast.engine import Engine, parse_request
-from eventcast.files import read_dataset
+from eventcast.engine.engine import Engine, parse_request
+from eventcast.io import read_dataset
 from eventcast_training.options import TrainOptions
 from eventcast_training.pipeline import train
 

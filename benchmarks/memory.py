@@ -28,7 +28,7 @@ from openpyxl.xml.constants import SHARED_STRINGS
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from eventcast import InputError, demo, limits
-from eventcast.engine import Engine, parse_request
+from eventcast.engine.engine import Engine, parse_request
 from eventcast_service.models.examples import example_for
 from eventcast_service.page import histories
 from tests.support.service import serving

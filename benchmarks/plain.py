@@ -9,9 +9,9 @@ from sklearn.mixture import GaussianMixture
 from torch import Tensor, nn
 from torchdiffeq import odeint
 
-from eventcast.families.joint.settings import Settings
-from eventcast.history.spec import Spec
-from eventcast.summary.thinning import thinned
+from eventcast.data.spec import Spec
+from eventcast.distributions.thinning import thinned
+from eventcast.forecasters.components.settings import Settings
 
 LEVELS = [0.05, 0.25, 0.5, 0.75, 0.95]
 PAPER = Settings(preset="paper")

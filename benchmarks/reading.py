@@ -16,10 +16,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from eventcast.families.joint.windows import Timeline
-from eventcast.files import read_dataset
-from eventcast.history.spec import EventType, Spec, Variable
-from eventcast.history.track import track_of
+from eventcast.data.batch import Timeline
+from eventcast.data.spec import EventType, Spec, Variable
+from eventcast.data.track import track_of
+from eventcast.io import read_dataset
 
 VARIABLES = ("load", "temperature", "pressure")
 TYPES = ("alarm", "repair", "start", "stop")

@@ -25,8 +25,8 @@ import httpx
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from eventcast.bundle.manifest import FORMAT_VERSION
 from eventcast.bundle.store import read_bundle, write_bundle
-from eventcast.engine import Engine
-from eventcast.families.auto.engine import AutoEngine
+from eventcast.engine.engine import Engine
+from eventcast.forecasters.auto.engine import AutoEngine
 from eventcast_service.models.discovery import bundles_in
 from eventcast_service.models.examples import example_for
 from tests.support.service import BUNDLES, RedisServer, Server, metric, serving, wait_until, workers_of

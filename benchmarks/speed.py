@@ -24,12 +24,12 @@ from threadpoolctl import threadpool_limits
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from benchmarks.plain import deepar_forecast, papers_forecast
 from eventcast import demo
-from eventcast.engine import Engine, parse_request
-from eventcast.families.auto.engine import AutoEngine
-from eventcast.families.joint.blend import HINDCASTING
-from eventcast.families.joint.component import Draws
-from eventcast.families.joint.windows import Timeline, some_windows
-from eventcast.runtime import Runtime
+from eventcast.bundle.runtime import Runtime
+from eventcast.data.batch import Timeline, some_windows
+from eventcast.engine.engine import Engine, parse_request
+from eventcast.forecasters.auto.engine import AutoEngine
+from eventcast.forecasters.components.component import Draws
+from eventcast.forecasters.ensemble.blend import HINDCASTING
 from tests.support.service import serving
 
 ROUNDS, A_ROUND = 7, 20

@@ -23,7 +23,7 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from eventcast import demo
-from eventcast.engine import Engine
+from eventcast.engine.engine import Engine
 from eventcast_service.models.examples import example_for
 from tests.support.service import metric, serving
 

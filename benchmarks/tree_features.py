@@ -3,10 +3,10 @@
 import numpy as np
 
 from eventcast.arrays import Floats, Ints
-from eventcast.backtest.windows import seasons_of
-from eventcast.history.clock import DAY
-from eventcast.history.spec import Spec
-from eventcast.history.track import Track
+from eventcast.data.clock import DAY
+from eventcast.data.spec import Spec
+from eventcast.data.track import Track
+from eventcast.evaluation.windows import seasons_of
 
 RECENT_LAGS = (0, 1, 2, 3, 5)
 SEASONS_BACK = 4

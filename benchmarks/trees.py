@@ -20,20 +20,20 @@ from scipy.interpolate import make_interp_spline
 from scipy.special import ndtri
 from tree_features import Features
 
-from eventcast.answers.forecast_query import ForecastQuery
-from eventcast.answers.prediction import Bands, EventPrediction, ExpectedEvents, Prediction, SeriesPrediction
 from eventcast.arrays import Bools, Floats, Ints, Json
-from eventcast.backtest.baselines.process import MixedPoisson, count_quantiles, dispersion_of
-from eventcast.backtest.forecasts import comparison_of
-from eventcast.backtest.predictions import CRPS_LEVELS
-from eventcast.backtest.run import backtest, training_ends
-from eventcast.backtest.terminal import print_summary
-from eventcast.engine import Engine
+from eventcast.data.dataset import Dataset, History
+from eventcast.data.spec import Spec
+from eventcast.data.track import Track, track_of
+from eventcast.engine.engine import Engine
+from eventcast.engine.forecast_query import ForecastQuery
+from eventcast.engine.prediction import Bands, EventPrediction, ExpectedEvents, Prediction, SeriesPrediction
 from eventcast.errors import EventcastError, InputError
-from eventcast.files import ReadOptions, read_dataset, read_time
-from eventcast.history.dataset import Dataset, History
-from eventcast.history.spec import Spec
-from eventcast.history.track import Track, track_of
+from eventcast.evaluation.baselines.process import MixedPoisson, count_quantiles, dispersion_of
+from eventcast.evaluation.forecasts import comparison_of
+from eventcast.evaluation.predictions import CRPS_LEVELS
+from eventcast.evaluation.run import backtest, training_ends
+from eventcast.evaluation.terminal import print_summary
+from eventcast.io import ReadOptions, read_dataset, read_time
 
 FITTED_LEVELS = (0.025, 0.1, 0.3, 0.5, 0.7, 0.9, 0.975)  # the others lie on lines between these, by normal scores
 SETTINGS = {"learning_rate": 0.1, "num_leaves": 31, "feature_fraction": 0.7, "max_bin": 127, "verbosity": -1}

@@ -18,7 +18,7 @@ import psutil
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from benchmarks.throughput import exchange, flat_out, message
 from eventcast import demo
-from eventcast.engine import Engine
+from eventcast.engine.engine import Engine
 from eventcast_service.app import create_app
 from eventcast_service.models.examples import example_for
 from eventcast_service.settings import Settings

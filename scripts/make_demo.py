@@ -9,12 +9,12 @@ import airport
 import pandas as pd
 import shop
 
-from eventcast.answers.bodies import event_list, forecast_body
 from eventcast.bundle.manifest import EXAMPLE, Bundle
 from eventcast.bundle.store import write_bundle
 from eventcast.demo import BUNDLES
-from eventcast.engine import Engine
-from eventcast.files import ReadOptions, read_dataset
+from eventcast.engine.bodies import event_list, forecast_body
+from eventcast.engine.engine import Engine
+from eventcast.io import ReadOptions, read_dataset
 from eventcast_training.options import TrainOptions
 from eventcast_training.pipeline import train
 from eventcast_training.progress import TerminalObserver

@@ -1,5 +1,5 @@
-"""Write the graph that `eventcast.runtime` tries a GPU with: a GRU for cuDNN, a product for cuBLAS, and a kernel of
-ONNX Runtime's own, which it has for fewer cards than they do.
+"""Write the graph that `eventcast.bundle.runtime` tries a GPU with: a GRU for cuDNN, a product for cuBLAS, and a
+kernel of ONNX Runtime's own, which it has for fewer cards than they do.
 """
 
 from pathlib import Path

@@ -6,10 +6,10 @@ import tomllib
 import pandas as pd
 import pytest
 
-from eventcast.families.dualtpp.settings import Settings as DualSettings
-from eventcast.families.joint.settings import Settings as JointSettings
+from eventcast.forecasters.components.settings import Settings as JointSettings
+from eventcast.forecasters.dualtpp.settings import Settings as DualSettings
 from eventcast_training.options import TrainOptions
-from eventcast_training.recipes.simplex.recipe import Settings as NextSettings
+from eventcast_training.recipes.next_event.recipe import Settings as NextSettings
 from tests.support.manual import ROOT, follow
 from tests.support.worlds import QUICK, TOKEN, plant
 

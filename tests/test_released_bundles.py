@@ -11,7 +11,7 @@ import safetensors.numpy
 import eventcast
 from eventcast.bundle.manifest import FORMAT_VERSION, WEIGHTS
 from eventcast.bundle.store import read_bundle
-from eventcast.families import FAMILIES
+from eventcast.forecasters import FAMILIES
 from tests.bundles.cases import AUTO_RECORD, BUNDLES, auto_replies, recording_of
 from tests.bundles.replay import FOLDERS, changes_in, differences
 

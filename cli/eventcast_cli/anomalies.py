@@ -11,8 +11,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from eventcast.arrays import Json
-    from eventcast.engine import Engine
-    from eventcast.history.dataset import History
+    from eventcast.data.dataset import History
+    from eventcast.engine.engine import Engine
 
 Tally = tuple[int, int, float]  # how many were flagged, how many scored, and how many chance would flag
 
@@ -53,9 +53,9 @@ def _tally(reply: "Json") -> Tally:
 def _score_series(
     run: Answering, fields: "Json", only: str | None, since: str | None, day_first: bool | None
 ) -> list[Tally]:
-    from eventcast.answers.series_parts import scored_in_parts
-    from eventcast.files import read_time
-    from eventcast.frames import anomalies_frame
+    from eventcast.api.frames import anomalies_frame
+    from eventcast.engine.series_parts import scored_in_parts
+    from eventcast.io import read_time
 
     clock = run.dataset.clock
     first = None if since is None else read_time(since, clock, "--since", day_first)
@@ -74,8 +74,8 @@ def _score_series(
 
 
 def _score_events(run: Answering, fields: "Json", only: str | None) -> list[Tally]:
-    from eventcast.answers.bodies import event_list
-    from eventcast.frames import anomalies_frame
+    from eventcast.api.frames import anomalies_frame
+    from eventcast.engine.bodies import event_list
 
     clock = run.dataset.clock
 

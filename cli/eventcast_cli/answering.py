@@ -20,11 +20,11 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
 
+    from eventcast.api.calls import Outcome
+    from eventcast.api.frames import Table
     from eventcast.arrays import Json
-    from eventcast.engine import Engine
-    from eventcast.frames import Table
-    from eventcast.history.dataset import Dataset, History
-    from eventcast.interface.calls import Outcome
+    from eventcast.data.dataset import Dataset, History
+    from eventcast.engine.engine import Engine
     from eventcast_cli.sinks import Tabulate
 
 _FORMATS = (".json", ".jsonl", ".csv", ".parquet")
@@ -59,8 +59,8 @@ class Answering:
         planned: str | None = None,
     ) -> "Answering":
         """Check all that can be checked, then read the files. `fields` are the request's that came from flags."""
-        from eventcast.families.auto.engine import open_engine
-        from eventcast.interface.datasets import read_for
+        from eventcast.api.datasets import read_for
+        from eventcast.forecasters.auto.engine import open_engine
 
         check_output(out, "--out", _FORMATS, data)
         check_output(plot, "--plot", PICTURES, data)
@@ -84,7 +84,7 @@ class Answering:
         tally: "Callable[[Json], Any] | None" = None,
     ) -> list[Any]:
         """As `finish_in_parts`, for a route that answers one id at a time."""
-        from eventcast.interface.many import attempt, in_parts
+        from eventcast.api.many import attempt, in_parts
 
         def answer(histories: "Sequence[History]") -> "list[Outcome]":
             return [InputError(one.fault) if one.fault else attempt(partial(ask, one)) for one in histories]
@@ -103,8 +103,8 @@ class Answering:
 
         Replies are not kept, but for what `tally` makes of each.
         """
+        from eventcast.api.progress import Progress
         from eventcast.cores import map_on_cores
-        from eventcast.interface.progress import Progress
         from eventcast_cli.sinks import sink_for
 
         report = Report({notice.code for notice in self.dataset.notices})
@@ -154,7 +154,7 @@ def _stacked(frame_of: "Callable[[Json], DataFrame]", replies: "list[Json]") -> 
     """One table of several replies, led by an `id` column if they have ids."""
     import pandas as pd
 
-    from eventcast.files.writing import table_of
+    from eventcast.io.writing import table_of
 
     frames = [frame_of(reply) for reply in replies]
     for frame, reply in zip(frames, replies, strict=True):
@@ -165,7 +165,7 @@ def _stacked(frame_of: "Callable[[Json], DataFrame]", replies: "list[Json]") -> 
 
 def _check_request(engine: "Engine", route: str, fields: "Json", has_series: bool) -> None:
     """In terms of commands and flags."""
-    from eventcast.engine import parse_request
+    from eventcast.engine.engine import parse_request
 
     scores_series = route == "/anomalies" and has_series
     if scores_series and not engine.card["variables"]:

@@ -30,10 +30,10 @@ def command(
     from rich.console import Console
     from rich.progress import Progress
 
-    from eventcast.backtest.run import backtest
-    from eventcast.backtest.terminal import print_summary
-    from eventcast.engine import Engine
-    from eventcast.files import read_time
+    from eventcast.engine.engine import Engine
+    from eventcast.evaluation.run import backtest
+    from eventcast.evaluation.terminal import print_summary
+    from eventcast.io import read_time
 
     check_output(report, "--report", (".html", ".htm"), data)
     check_output(summary, "--json", (".json",), data)
@@ -51,6 +51,6 @@ def command(
     if summary is not None:
         write_text(summary, json.dumps(result.summary, indent=1) + "\n")
     if report is not None:
-        from eventcast.backtest.report import report_page
+        from eventcast.evaluation.report import report_page
 
         write_text(report, report_page(engine, dataset, result))

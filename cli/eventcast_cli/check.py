@@ -11,7 +11,7 @@ from rich.text import Text
 from eventcast_cli.reading import Data, reads_data
 
 if TYPE_CHECKING:
-    from eventcast.files.overview import Section
+    from eventcast.io.overview import Section
 
 # The notices that ask for a decision. The others say what was done.
 _FINDINGS = {
@@ -29,8 +29,8 @@ _FINDINGS = {
 @reads_data()
 def command(data: Data) -> None:
     """Show how the files are understood, and what to fix, before any time is spent training."""
-    from eventcast.files.overview import overview
-    from eventcast.files.reader import read_with_reports
+    from eventcast.io.overview import overview
+    from eventcast.io.reader import read_with_reports
 
     dataset, reports = read_with_reports(data.series, data.events, data.options())
     console = Console(markup=False, highlight=False, emoji=False)

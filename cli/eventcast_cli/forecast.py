@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from eventcast.arrays import Json
-    from eventcast.history.dataset import History
+    from eventcast.data.dataset import History
 
 
 @reads_data(without=("past_covariates", "static"))
@@ -49,11 +49,11 @@ def command(
     A trained model remembers what its data meant. Only auto takes --step, --timezone, --columns, --covariates,
     --cumulative and --planned.
     """
-    from eventcast.families.auto.cards import is_auto
-    from eventcast.files import read_time
-    from eventcast.frames import forecast_table
-    from eventcast.interface.many import ManyForecasts, in_parts
-    from eventcast.interface.tables import Tables
+    from eventcast.api.frames import forecast_table
+    from eventcast.api.many import ManyForecasts, in_parts
+    from eventcast.api.tables import Tables
+    from eventcast.forecasters.auto.cards import is_auto
+    from eventcast.io import read_time
 
     fields: Json = {"horizon": horizon, "samples": samples, "seed": seed, "resolution": resolution, "paths": paths}
     fields |= {"min_probability": min_probability, "thresholds": _thresholds(threshold or [])}

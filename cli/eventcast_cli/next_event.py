@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from eventcast.arrays import Json
-    from eventcast.history.dataset import History
+    from eventcast.data.dataset import History
 
 
 @reads_events_for_model
@@ -27,10 +27,10 @@ def command(
     import numpy as np
 
     from eventcast import limits
-    from eventcast.answers.bodies import event_list
-    from eventcast.files import read_time
-    from eventcast.frames import next_event_frame
-    from eventcast.history.times import format_times
+    from eventcast.api.frames import next_event_frame
+    from eventcast.data.times import format_times
+    from eventcast.engine.bodies import event_list
+    from eventcast.io import read_time
 
     run = Answering.start("/next-event", bundle, data, out, plot, {})
     clock = run.dataset.clock

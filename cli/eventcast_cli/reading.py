@@ -11,8 +11,8 @@ import typer
 
 if TYPE_CHECKING:
     from eventcast.arrays import Json
-    from eventcast.files import ReadOptions
-    from eventcast.history.dataset import Dataset
+    from eventcast.data.dataset import Dataset
+    from eventcast.io import ReadOptions
 
 Command = Callable[..., None]
 _FILES = ("series", "events")
@@ -66,12 +66,12 @@ class Data:
 
     def read(self, card: "Json | None" = None) -> "Dataset":
         """With a model's card, on that model's clock and step."""
-        from eventcast.files import read_dataset
+        from eventcast.io import read_dataset
 
         return read_dataset(self.series, self.events, self.options(card))
 
     def options(self, card: "Json | None" = None) -> "ReadOptions":
-        from eventcast.files import ReadOptions
+        from eventcast.io import ReadOptions
 
         given = {name: value for name, value in vars(self).items() if value is not None and name not in _FILES}
         return ReadOptions(**given) if card is None else ReadOptions.for_model(card, **given)

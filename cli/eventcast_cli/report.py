@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any, Self
 from eventcast.errors import InputError, quoted
 
 if TYPE_CHECKING:
+    from eventcast.api.calls import Outcome
     from eventcast.arrays import Json
-    from eventcast.history.dataset import History
-    from eventcast.interface.calls import Outcome
+    from eventcast.data.dataset import History
 
 _IDS_WARNED_OF = 20
 

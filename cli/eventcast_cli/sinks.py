@@ -11,11 +11,11 @@ from typing import IO, Any, BinaryIO, NamedTuple, Protocol
 import orjson
 import pyarrow as pa
 
+from eventcast.api.frames import Outline, Table, conformed, joint_schema, with_datetimes
 from eventcast.arrays import Json
 from eventcast.disk import write_output
 from eventcast.errors import InputError, quoted
-from eventcast.files.writing import is_ascii, table_of, write_csv, write_parquet
-from eventcast.frames import Outline, Table, conformed, joint_schema, with_datetimes
+from eventcast.io.writing import is_ascii, table_of, write_csv, write_parquet
 
 Tabulate = Callable[[list[Json]], Table]
 

@@ -39,7 +39,7 @@ def command(
 ) -> None:
     """Train a model and store it as a bundle. Whatever is not given is inferred, and printed."""
     began = time.monotonic()
-    from eventcast.files import read_dataset
+    from eventcast.io import read_dataset
     from eventcast_training.arguments import check_extra, options_from
 
     check_extra()

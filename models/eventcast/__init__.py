@@ -4,8 +4,8 @@ import os
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from eventcast.api.failures import AuthenticationError, RefusedError, ServiceError, UnavailableError
 from eventcast.errors import BundleError, EventcastError, InputError
-from eventcast.interface.failures import AuthenticationError, RefusedError, ServiceError, UnavailableError
 
 # ONNX Runtime reports to its maker unless this is set before it is imported; its own switch comes too late.
 if not os.environ.get("ORT_DISABLE_TELEMETRY"):
@@ -33,10 +33,10 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from eventcast.interface.client import Client
-    from eventcast.interface.model import Model, load
-    from eventcast.interface.results import Anomalies, Backtest, Forecast, Forecasts, NextEvent
-    from eventcast.interface.training import train
+    from eventcast.api.client import Client
+    from eventcast.api.model import Model, load
+    from eventcast.api.results import Anomalies, Backtest, Forecast, Forecasts, NextEvent
+    from eventcast.api.training import train
 else:
     # Imported on first use: they bring pandas, httpx or ONNX Runtime, which `eventcast --help` should not wait for.
     _LAZY = {"Client": "client", "Model": "model", "load": "model", "train": "training"}
@@ -45,7 +45,7 @@ else:
     def __getattr__(name):
         if name not in _LAZY:
             raise AttributeError(f"module 'eventcast' has no attribute {name!r}")
-        return getattr(import_module(f"eventcast.interface.{_LAZY[name]}"), name)
+        return getattr(import_module(f"eventcast.api.{_LAZY[name]}"), name)
 
     def __dir__():
         return __all__

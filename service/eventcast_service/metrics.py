@@ -8,8 +8,8 @@ from typing import Literal
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, Metric, Summary, generate_latest
 from prometheus_client.multiprocess import MultiProcessCollector
 
-from eventcast.answers.query import Query
-from eventcast.history.spec import Spec
+from eventcast.data.spec import Spec
+from eventcast.engine.query import Query
 from eventcast_service.memory import resident_bytes
 
 STAGES = ("cache", "queue", "parse", "prepare", "inference", "serialize")

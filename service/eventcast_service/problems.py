@@ -8,10 +8,10 @@ import orjson
 from pydantic import ValidationError
 from starlette.responses import Response
 
-from eventcast.answers.requests import field_errors
 from eventcast.arrays import Json
+from eventcast.bundle.runtime import GpuLostError
+from eventcast.engine.requests import field_errors
 from eventcast.errors import InputError
-from eventcast.runtime import GpuLostError
 
 MEDIA_TYPE = "application/problem+json"
 CALLER_GONE = 499  # as in nginx; only logs and metrics see it

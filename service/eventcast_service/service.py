@@ -11,8 +11,8 @@ from typing import TypeVar
 from starlette.requests import Request
 from starlette.types import Receive
 
-from eventcast.engine import Engine
-from eventcast.runtime import Runtime
+from eventcast.bundle.runtime import Runtime
+from eventcast.engine.engine import Engine
 from eventcast_service.cache.flights import Flights
 from eventcast_service.cache.replies import ReplyCache, cache_key
 from eventcast_service.compute.scheduler import Scheduler

@@ -6,8 +6,8 @@ import pytest
 import yaml
 
 import eventcast
-from eventcast.answers.prediction import Prediction
-from eventcast.interface.model import Model
+from eventcast.api.model import Model
+from eventcast.engine.prediction import Prediction
 from tests.support.backtest import column, normal, scripted
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*instead of a string from infer_freq")  # within fev

@@ -3,13 +3,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from eventcast.answers.bodies import forecast_body
-from eventcast.answers.prediction import Prediction
 from eventcast.bundle.manifest import id_digest
-from eventcast.engine import parse_request
+from eventcast.data.spec import EventType
+from eventcast.data.track import track_of
+from eventcast.engine.bodies import forecast_body
+from eventcast.engine.engine import parse_request
+from eventcast.engine.prediction import Prediction
 from eventcast.errors import InputError
-from eventcast.history.spec import EventType
-from eventcast.history.track import track_of
 from tests.support.backtest import PLAIN, column, dataset, history, hour, noise, normal, scripted, steady, values_of
 
 TYPES = ("alarm", "sale")

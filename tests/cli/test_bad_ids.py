@@ -5,7 +5,7 @@ import json
 import pytest
 
 from eventcast import InputError, demo
-from eventcast.engine import Engine
+from eventcast.engine.engine import Engine
 from eventcast_cli.main import app
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
-from eventcast.files import ReadOptions
+from eventcast.io import ReadOptions
 from eventcast_cli.main import app
 from eventcast_cli.reading import Data
 

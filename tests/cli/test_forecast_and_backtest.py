@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
-from eventcast.engine import Engine
+from eventcast.engine.engine import Engine
 from eventcast.errors import InputError
 from eventcast_cli.main import app
 
@@ -79,7 +79,7 @@ def test_parts_from_several_workers_make_the_same_file(files, name, monkeypatch)
     read = {"f.parquet": lambda: pd.read_parquet(name).to_csv().encode()}.get(name, Path(name).read_bytes)
     run("forecast", "--out", name, "--paths", "1")
     whole = read()
-    monkeypatch.setattr("eventcast.interface.many.ManyForecasts.part_size", lambda *_: 1)
+    monkeypatch.setattr("eventcast.api.many.ManyForecasts.part_size", lambda *_: 1)
     monkeypatch.setattr("eventcast.cores.usable_cores", lambda: 2)
     run("forecast", "--out", name, "--paths", "1")
     assert read() == whole

@@ -8,7 +8,7 @@ import pytest
 from typer.testing import CliRunner
 
 from eventcast import limits
-from eventcast.engine import Engine
+from eventcast.engine.engine import Engine
 from eventcast.errors import InputError
 from eventcast_cli.main import app
 from tests.support.logs import events_of, machine
@@ -88,7 +88,7 @@ def test_bad_input_is_named(log, arguments, bundle, message):
 
 
 def test_the_plots_need_no_pytorch():
-    modules = "eventcast.plots.next_event, eventcast.plots.anomalies, eventcast.answers.anomalies"
+    modules = "eventcast.plots.next_event, eventcast.plots.anomalies, eventcast.engine.anomalies"
     subprocess.run([sys.executable, "-c", f"import sys, {modules}; assert 'torch' not in sys.modules"], check=True)
 
 

@@ -14,7 +14,7 @@ import typer.main
 
 import eventcast
 import eventcast.demo
-from eventcast.families import FAMILIES
+from eventcast.forecasters import FAMILIES
 from eventcast_cli.main import app
 from eventcast_service.metrics import Metrics
 from eventcast_service.models.catalog import Catalog

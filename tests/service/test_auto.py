@@ -3,7 +3,7 @@ import threading
 import pytest
 
 from eventcast import limits
-from eventcast.families.auto.engine import AutoEngine
+from eventcast.forecasters.auto.engine import AutoEngine
 from eventcast_service.openapi.common import ModelDetails
 from tests.support.service import BUNDLES, in_thread, write_variant
 

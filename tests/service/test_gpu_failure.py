@@ -6,8 +6,8 @@ import threading
 import httpx
 import pytest
 
-from eventcast import runtime
-from eventcast.runtime import CUDA, GpuLostError, Graph, gpu_lost
+from eventcast.bundle import runtime
+from eventcast.bundle.runtime import CUDA, GpuLostError, Graph, gpu_lost
 from eventcast_service.process.worker import Worker
 from eventcast_service.settings import Settings
 from tests.support.service import BUNDLES, PATIENCE, in_thread

@@ -7,9 +7,9 @@ import pytest
 import scoringrules
 from scipy.stats import percentileofscore
 
-from eventcast.backtest.predictions import CRPS_LEVELS
-from eventcast.engine import Engine, parse_request
-from eventcast.families import FAMILIES
+from eventcast.engine.engine import Engine, parse_request
+from eventcast.evaluation.predictions import CRPS_LEVELS
+from eventcast.forecasters import FAMILIES
 from eventcast_service.compute.scheduler import Scheduler
 from eventcast_service.live import monitor
 from eventcast_service.live.hindcast import LARGEST_LOSS, Hindcast

@@ -7,7 +7,7 @@ import weakref
 
 import pytest
 
-from eventcast.answers.requests import Table
+from eventcast.engine.requests import Table
 from eventcast_service import decoding
 from eventcast_service.compute.lane import Lane
 from eventcast_service.memory import Trimmer, resident_bytes

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from schemathesis.checks import not_a_server_error
 
-from eventcast.engine import ROUTES
+from eventcast.engine.engine import ROUTES
 from eventcast_service.openapi.common import ModelDetails, ModelList, Problem
 from eventcast_service.openapi.document import REPLIES
 from eventcast_service.web.routes import API_ROUTES

@@ -59,7 +59,7 @@ worker.create_app(worker.Settings(), [pathlib.Path({str(BUNDLES)!r})])
 print(*sys.modules)"""
     loaded = set(subprocess.check_output([sys.executable, "-c", program], env=environment(), text=True).split())
     assert "onnxruntime" in loaded
-    assert not loaded & {"torch", "redis", "matplotlib", "httpx", "eventcast.files", "eventcast_training.pipeline"}
+    assert not loaded & {"torch", "redis", "matplotlib", "httpx", "eventcast.io", "eventcast_training.pipeline"}
 
 
 def test_an_idle_connection_outlasts_those_of_load_balancers():

@@ -4,8 +4,8 @@ import json
 import pytest
 
 from eventcast import limits
-from eventcast.engine import Engine
-from eventcast.families import FAMILIES
+from eventcast.engine.engine import Engine
+from eventcast.forecasters import FAMILIES
 from tests.support.service import BUNDLES, in_thread, numbers_in, wait_until, write_variant
 
 NAMES = sorted(FAMILIES)

@@ -1,7 +1,7 @@
 import pytest
 
 import eventcast
-from eventcast.engine import Engine, parse_request
+from eventcast.engine.engine import Engine, parse_request
 from eventcast_service.compute.cost import cost_of
 from eventcast_service.compute.stages import LIGHT_WORK
 from eventcast_service.openapi.next_events import Anomalies

@@ -6,14 +6,14 @@ from unittest import mock
 import numpy as np
 import pandas as pd
 
-from eventcast.answers.prediction import Bands, EventPrediction, ExpectedEvents, Prediction, SeriesPrediction
 from eventcast.bundle.manifest import Bundle, Manifest
-from eventcast.engine import Engine
-from eventcast.history.clock import HOUR, Clock
-from eventcast.history.dataset import Dataset, EventLog, History, Series
-from eventcast.history.grid import Grid
-from eventcast.history.spec import EventType, Spec, Variable
-from eventcast.history.step import Step
+from eventcast.data.clock import HOUR, Clock
+from eventcast.data.dataset import Dataset, EventLog, History, Series
+from eventcast.data.grid import Grid
+from eventcast.data.spec import EventType, Spec, Variable
+from eventcast.data.step import Step
+from eventcast.engine.engine import Engine
+from eventcast.engine.prediction import Bands, EventPrediction, ExpectedEvents, Prediction, SeriesPrediction
 
 START = int(pd.Timestamp("2024-01-01").timestamp()) * 1_000_000
 PLAIN = Clock()
@@ -45,7 +45,7 @@ def scripted(script, variables=("y",), types=(), planned=(), covariates=(), trai
     spec = {"step": "1h", "context": 24, "horizon": 4, "event_types": kinds} | spec
     spec = Spec(variables=columns(variables), covariates=columns(covariates), **spec)
     manifest = Manifest(family="rnn-ode", spec=spec, trained_until=trained_until or {})
-    with mock.patch("eventcast.engine.open_predictor", Scripted):
+    with mock.patch("eventcast.engine.engine.open_predictor", Scripted):
         engine = Engine(name, Bundle.of(manifest, {}))
     engine.predictor.script = script
     return engine

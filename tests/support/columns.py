@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from eventcast.answers import forecast
-from eventcast.answers.prediction import Bands, EventPrediction, ExpectedEvents, Prediction, SeriesPrediction
-from eventcast.engine import parse_request
-from eventcast.history.spec import EventType, Spec, Variable, WildLimits
+from eventcast.data.spec import EventType, Spec, Variable, WildLimits
+from eventcast.engine import forecast
+from eventcast.engine.engine import parse_request
+from eventcast.engine.prediction import Bands, EventPrediction, ExpectedEvents, Prediction, SeriesPrediction
 
 USUAL = WildLimits(below=2, above=2, burst=1)
 

@@ -17,7 +17,7 @@ from pathlib import Path
 
 import onnx
 
-from eventcast.runtime import CUDA, CUDA_OPTIONS, onnxruntime  # through Eventcast, which turns off its telemetry
+from eventcast.bundle.runtime import CUDA, CUDA_OPTIONS, onnxruntime  # through Eventcast, which turns off its telemetry
 
 PROVIDER = Path(onnxruntime.__file__).parent / "capi" / "libonnxruntime_providers_cuda.so"
 _ALLOCATE = "(void **p, size_t n) { *p = calloc(n, 1); return 0; }"

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from eventcast.bundle.manifest import Bundle
-from eventcast.engine import Engine
+from eventcast.engine.engine import Engine
 from tests.support.worlds import START, at, trained
 
 QUICK = {"width": 8, "memory": 12, "epochs": 2, "learning_rate": 0.01}

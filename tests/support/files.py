@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from eventcast.answers.bodies import forecast_body
-from eventcast.answers.forecast_query import forecast_query
-from eventcast.engine import parse_request
-from eventcast.files import ReadOptions, Upload, read_dataset
-from eventcast.history.spec import EventType, Spec, Variable
-from eventcast.history.times import format_times
+from eventcast.data.spec import EventType, Spec, Variable
+from eventcast.data.times import format_times
+from eventcast.engine.bodies import forecast_body
+from eventcast.engine.engine import parse_request
+from eventcast.engine.forecast_query import forecast_query
+from eventcast.io import ReadOptions, Upload, read_dataset
 
 WAYS = ("request", "file", "frame")
 

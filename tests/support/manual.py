@@ -14,8 +14,8 @@ from unittest import mock
 
 from typer.testing import CliRunner
 
-from eventcast.backtest import validation
 from eventcast.demo import BUNDLES, DEFAULT
+from eventcast.evaluation import validation
 from eventcast_cli.main import app
 from eventcast_training import pipeline
 from eventcast_training.inference import infer

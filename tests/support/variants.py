@@ -5,7 +5,7 @@ import pandas as pd
 
 from eventcast.bundle.manifest import WEIGHTS, Bundle
 from eventcast.bundle.store import read_bundle, write_bundle
-from eventcast.history.spec import Spec
+from eventcast.data.spec import Spec
 from tests.support.service import BUNDLES
 
 

@@ -5,17 +5,17 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from eventcast.answers.bodies import forecast_body
-from eventcast.engine import Engine
-from eventcast.files import ReadOptions, read_dataset
-from eventcast.history.track import track_of
+from eventcast.data.track import track_of
+from eventcast.engine.bodies import forecast_body
+from eventcast.engine.engine import Engine
+from eventcast.io import ReadOptions, read_dataset
 from eventcast_training.checkpoints import Checkpoints
 from eventcast_training.fitting import Fitter
 from eventcast_training.inference import infer
 from eventcast_training.job import Job
 from eventcast_training.options import TrainOptions
 from eventcast_training.pipeline import train
-from eventcast_training.recipes.joint import Recipe
+from eventcast_training.recipes.ensemble import Recipe
 from eventcast_training.split import validation_cuts
 
 START = pd.Timestamp("2024-01-01")

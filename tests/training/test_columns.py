@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from eventcast.data.clock import DAY, Clock
+from eventcast.data.dataset import Dataset, EventLog, History, Series
+from eventcast.data.grid import Grid
+from eventcast.data.spec import POOLED
+from eventcast.data.step import Step
+from eventcast.data.track import track_of
 from eventcast.errors import InputError
-from eventcast.history.clock import DAY, Clock
-from eventcast.history.dataset import Dataset, EventLog, History, Series
-from eventcast.history.grid import Grid
-from eventcast.history.spec import POOLED
-from eventcast.history.step import Step
-from eventcast.history.track import track_of
 from eventcast_training.inference import infer
 from eventcast_training.options import TrainOptions
 from tests.support.files import codes, said

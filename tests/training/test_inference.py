@@ -2,8 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from eventcast.files import ReadOptions, read_dataset
-from eventcast.history.track import track_of
+from eventcast.data.track import track_of
+from eventcast.io import ReadOptions, read_dataset
 from eventcast_training.default_window import usual_history
 from eventcast_training.inference import infer
 from eventcast_training.options import TrainOptions

@@ -8,8 +8,8 @@ import pytest
 
 from eventcast import BundleError, EventcastError
 from eventcast.bundle.store import read_bundle
-from eventcast.files import read_dataset
-from eventcast.history.track import track_of
+from eventcast.data.track import track_of
+from eventcast.io import read_dataset
 from eventcast_training import pipeline
 from eventcast_training.options import TrainOptions
 from tests.bundles import data

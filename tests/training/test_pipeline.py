@@ -5,10 +5,10 @@ import torch
 
 from eventcast import BundleError, InputError
 from eventcast.bundle.store import read_bundle
-from eventcast.files import read_dataset
+from eventcast.io import read_dataset
 from eventcast_training.options import TrainOptions
 from eventcast_training.pipeline import Observer, train
-from eventcast_training.recipes.joint.graphs import Flat
+from eventcast_training.recipes.ensemble.graphs import Flat
 from tests.support.worlds import TOKEN, at, plant, reply_at, trained
 
 WINDOW = {"context": 24, "horizon": 2}

@@ -4,7 +4,7 @@ import pytest
 from rich.console import Console
 
 from eventcast.bundle.manifest import Effect
-from eventcast.history.spec import Spec, Variable
+from eventcast.data.spec import Spec, Variable
 from eventcast_training.sparklines import MOST_EFFECTS, WIDTH, effects_table, sparkline
 
 LOAD = Variable(name="load", mean=200, spread=10, lowest=0, highest=300)

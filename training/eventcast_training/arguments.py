@@ -8,9 +8,9 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from eventcast.api.read_options import READ_OPTIONS, training_read_options
 from eventcast.errors import EventcastError, InputError, quoted
-from eventcast.files import ReadOptions
-from eventcast.interface.read_options import READ_OPTIONS, training_read_options
+from eventcast.io import ReadOptions
 from eventcast_training.options import TrainOptions
 
 _PACKAGES = ("torch", "torchdiffeq", "onnx", "safetensors", "holidays")

@@ -6,11 +6,11 @@ import numpy as np
 
 from eventcast import limits
 from eventcast.arrays import Floats
+from eventcast.data.dataset import Dataset
+from eventcast.data.spec import POOLED, Spec, Variable
+from eventcast.data.track import Track, learnable, recorded_track, with_changes
+from eventcast.data.week import has_week, week_slots
 from eventcast.errors import InputError, Notice, quoted
-from eventcast.history.dataset import Dataset
-from eventcast.history.spec import POOLED, Spec, Variable
-from eventcast.history.track import Track, learnable, recorded_track, with_changes
-from eventcast.history.week import has_week, week_slots
 from eventcast_training.wild_limits import wild_limits
 
 CATEGORIES = 64  # that a model tells apart in one column

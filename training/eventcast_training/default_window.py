@@ -4,11 +4,11 @@ import numpy as np
 
 from eventcast import limits
 from eventcast.arrays import Floats
+from eventcast.data.clock import DAY, HOUR
+from eventcast.data.dataset import Dataset
+from eventcast.data.step import Step
+from eventcast.data.usual import natural_window
 from eventcast.errors import Notice
-from eventcast.history.clock import DAY, HOUR
-from eventcast.history.dataset import Dataset
-from eventcast.history.step import Step
-from eventcast.history.usual import natural_window
 from eventcast_training.options import TrainOptions
 
 EVENTS_OF_CONTEXT = 64  # for the families that go from event to event, and have no horizon

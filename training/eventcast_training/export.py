@@ -11,8 +11,8 @@ import torch
 from torch import nn
 
 from eventcast.arrays import Array
+from eventcast.bundle.runtime import Runtime
 from eventcast.errors import BundleError
-from eventcast.runtime import Runtime
 
 OPSET = 17
 TOLERANCE = 2e-3

@@ -7,12 +7,12 @@ import numpy as np
 
 from eventcast import limits
 from eventcast.arrays import Floats
+from eventcast.data.dataset import Dataset, EventLog
+from eventcast.data.spec import POOLED, EventType, Jump, Spec, Variable
+from eventcast.data.step import Step
+from eventcast.data.usual import DENSE, step_of_log
 from eventcast.errors import InputError, Notice, listed, quoted
-from eventcast.families import family_named
-from eventcast.history.dataset import Dataset, EventLog
-from eventcast.history.spec import POOLED, EventType, Jump, Spec, Variable
-from eventcast.history.step import Step
-from eventcast.history.usual import DENSE, step_of_log
+from eventcast.forecasters import family_named
 from eventcast_training.columns import named_column, with_statistics
 from eventcast_training.default_window import EVENTS_OF_CONTEXT, default_window, usual_history
 from eventcast_training.options import TrainOptions

@@ -10,9 +10,9 @@ from pydantic import BaseModel, ValidationError
 
 from eventcast.arrays import Ints, Json
 from eventcast.bundle.manifest import Bundle, Effect, Manifest
+from eventcast.data.spec import Spec
+from eventcast.data.track import Track
 from eventcast.errors import InputError
-from eventcast.history.spec import Spec
-from eventcast.history.track import Track
 from eventcast_training.fitting import Fitter
 from eventcast_training.split import validation_cuts
 

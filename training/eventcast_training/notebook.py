@@ -2,8 +2,8 @@
 
 import warnings
 
+from eventcast.api.keywords import in_keywords
 from eventcast.errors import Notice
-from eventcast.interface.keywords import in_keywords
 from eventcast_training.pipeline import Observer
 from eventcast_training.progress import TerminalObserver
 

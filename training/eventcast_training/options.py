@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from eventcast import limits
 from eventcast.arrays import Json
-from eventcast.history.spec import Record
+from eventcast.data.spec import Record
 
 UNIT_LENGTH = 40
 

@@ -12,18 +12,18 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from eventcast.answers.bodies import event_list, forecast_body
 from eventcast.arrays import Json
-from eventcast.backtest.validation import validation_summary
 from eventcast.build import build_id
 from eventcast.bundle.manifest import EXAMPLE, Bundle, id_digest
 from eventcast.bundle.store import check_destination, write_bundle
-from eventcast.engine import Engine
+from eventcast.data.dataset import Dataset
+from eventcast.data.spec import Spec
+from eventcast.data.track import Track, track_of
+from eventcast.engine.bodies import event_list, forecast_body
+from eventcast.engine.engine import Engine
 from eventcast.errors import Notice
-from eventcast.families import family_named
-from eventcast.history.dataset import Dataset
-from eventcast.history.spec import Spec
-from eventcast.history.track import Track, track_of
+from eventcast.evaluation.validation import validation_summary
+from eventcast.forecasters import family_named
 from eventcast_training.checkpoints import Checkpoints
 from eventcast_training.devices import is_leader
 from eventcast_training.fitting import Fitter

@@ -7,9 +7,9 @@ from typing import Self
 
 from rich.console import Console
 
-from eventcast.backtest.terminal import print_summary
 from eventcast.bundle.manifest import Bundle
 from eventcast.errors import Notice, listed
+from eventcast.evaluation.terminal import print_summary
 from eventcast_training.devices import is_leader
 from eventcast_training.job import Job
 from eventcast_training.pipeline import Observer

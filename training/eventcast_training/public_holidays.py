@@ -8,9 +8,9 @@ from datetime import date
 import holidays
 import numpy as np
 
+from eventcast.data.dataset import Dataset
+from eventcast.data.spec import Holidays
 from eventcast.errors import InputError, listed, quoted
-from eventcast.history.dataset import Dataset
-from eventcast.history.spec import Holidays
 
 YEARS_BEFORE, YEARS_AFTER = 3, 40
 _EPOCH = date(1970, 1, 1)

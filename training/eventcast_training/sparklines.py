@@ -9,8 +9,8 @@ from rich.text import Text
 
 from eventcast.arrays import Floats
 from eventcast.bundle.manifest import Effect
+from eventcast.data.spec import Spec
 from eventcast.errors import quoted
-from eventcast.history.spec import Spec
 
 BLOCKS, ASCII_BLOCKS = "▁▂▃▄▅▆▇█", "_.:-=+*#"
 WIDTH = 16  # characters

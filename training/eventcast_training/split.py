@@ -3,8 +3,8 @@
 import numpy as np
 
 from eventcast.arrays import Ints
-from eventcast.history.spec import Spec
-from eventcast.history.track import Track
+from eventcast.data.spec import Spec
+from eventcast.data.track import Track
 
 
 def validation_cuts(tracks: list[Track], spec: Spec, share: float) -> Ints:

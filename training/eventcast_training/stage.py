@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import AliasChoices, Field
 from torch import Tensor, nn
 
-from eventcast.history.spec import Record
+from eventcast.data.spec import Record
 
 
 class Schedule(Record):

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from eventcast.arrays import Bools, Floats
-from eventcast.history.spec import WildLimits
-from eventcast.history.wild import ALIKE, Bulk, bulk_of, stretches
+from eventcast.data.spec import WildLimits
+from eventcast.data.wild import ALIKE, Bulk, bulk_of, stretches
 
 Stretches = Sequence[tuple[Floats, Bulk]]
 # In widths of the bulk: about ten standard deviations from the mean of Gaussian noise.

@@ -8,7 +8,7 @@ from typing import Literal
 from pydantic import Field
 
 from eventcast.arrays import Json
-from eventcast.history.spec import Record, Spec
+from eventcast.data.spec import Record, Spec
 
 FORMAT_VERSION = 2
 WEIGHTS = "weights.safetensors"

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from eventcast.arrays import Ints, Json
-from eventcast.history.clock import Clock
+from eventcast.data.clock import Clock
 from eventcast.plots.style import BLUE, INK, MUTED, RED, label, moments, panels, styled, subject, time_axis
 
 _MOST_ROWS = 12

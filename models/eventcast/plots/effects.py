@@ -10,8 +10,8 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from eventcast.arrays import Floats
 from eventcast.bundle.manifest import Effect
-from eventcast.history.clock import DAY, HOUR, SECOND
-from eventcast.history.spec import Spec
+from eventcast.data.clock import DAY, HOUR, SECOND
+from eventcast.data.spec import Spec
 from eventcast.plots.style import BLUE, COLOURS, MUTED, WIDTH, Picture, label, styled
 
 MOST_EFFECTS = 24

@@ -10,9 +10,9 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from eventcast.arrays import Json
-from eventcast.history.clock import Clock
-from eventcast.history.dataset import History
-from eventcast.history.spec import Spec
+from eventcast.data.clock import Clock
+from eventcast.data.dataset import History
+from eventcast.data.spec import Spec
 from eventcast.plots.inputs import PLANNED, draw_inputs, input_rows, mark_plans, plans
 from eventcast.plots.intensity import chance, draw_intensity
 from eventcast.plots.scene import Scene, bands_of

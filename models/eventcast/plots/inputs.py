@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from eventcast.arrays import Json
-from eventcast.history.dataset import EventLog
-from eventcast.history.spec import Spec
+from eventcast.data.dataset import EventLog
+from eventcast.data.spec import Spec
 from eventcast.plots.scene import Scene
 from eventcast.plots.style import INK, label
 

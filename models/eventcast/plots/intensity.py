@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from eventcast.arrays import Floats, Json
-from eventcast.history.dataset import EventLog
+from eventcast.data.dataset import EventLog
 from eventcast.plots.scene import Scene, bands_of
 from eventcast.plots.style import BAND_ALPHA, INK, MUTED
 

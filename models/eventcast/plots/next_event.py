@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
 from eventcast.arrays import Floats, Json
-from eventcast.history.clock import SECOND, Clock
-from eventcast.history.times import parse_times
+from eventcast.data.clock import SECOND, Clock
+from eventcast.data.times import parse_times
 from eventcast.plots.style import FAINT, INK, LINE_STYLES, MUTED, label, panels, styled, subject
 
 _DURATIONS = {"1 ms": 1e-3, "10 ms": 0.01, "0.1 s": 0.1, "1 s": 1, "10 s": 10, "1 min": 60, "5 min": 300}

@@ -8,11 +8,11 @@ import numpy as np
 from matplotlib.dates import date2num
 
 from eventcast.arrays import Floats, Ints, Json
-from eventcast.history.clock import HOUR, Clock
-from eventcast.history.dataset import EventLog, History
-from eventcast.history.spec import Spec
-from eventcast.history.times import JsonTime, parse_times
-from eventcast.history.track import Track, recorded_track, track_of
+from eventcast.data.clock import HOUR, Clock
+from eventcast.data.dataset import EventLog, History
+from eventcast.data.spec import Spec
+from eventcast.data.times import JsonTime, parse_times
+from eventcast.data.track import Track, recorded_track, track_of
 from eventcast.plots.style import moments
 
 DENSE = 2  # events a step, from which they are also drawn as a rate

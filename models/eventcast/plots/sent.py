@@ -6,18 +6,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from eventcast import limits
-from eventcast.answers.query import RequestClock, event_log, event_times
-from eventcast.answers.requests import ForecastRequest, Table
-from eventcast.answers.tables import table_grid, table_rows, table_times
 from eventcast.arrays import Json
-from eventcast.history.clock import DAY, MINUTE, Clock
-from eventcast.history.dataset import ONLY_TYPE, History, Series, tidy
-from eventcast.history.local import instants_in_sequence
-from eventcast.history.spacing import infer_step
-from eventcast.history.spec import POOLED, EventType, Spec, Variable
-from eventcast.history.step import Step
-from eventcast.history.times import JsonTime, parse_times
-from eventcast.history.zones import format_offset
+from eventcast.data.clock import DAY, MINUTE, Clock
+from eventcast.data.dataset import ONLY_TYPE, History, Series, tidy
+from eventcast.data.local import instants_in_sequence
+from eventcast.data.spacing import infer_step
+from eventcast.data.spec import POOLED, EventType, Spec, Variable
+from eventcast.data.step import Step
+from eventcast.data.times import JsonTime, parse_times
+from eventcast.data.zones import format_offset
+from eventcast.engine.query import RequestClock, event_log, event_times
+from eventcast.engine.requests import ForecastRequest, Table
+from eventcast.engine.tables import table_grid, table_rows, table_times
 
 _OFFSET_UNIT = 15 * MINUTE  # every zone is a whole number of these from UTC
 

@@ -7,9 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from eventcast.arrays import Array, Json
-from eventcast.history.clock import Clock
-from eventcast.history.dataset import EventLog
-from eventcast.history.times import parse_times
+from eventcast.data.clock import Clock
+from eventcast.data.dataset import EventLog
+from eventcast.data.times import parse_times
 from eventcast.plots.style import BAND_ALPHA, BLUE, INK, MUTED, RED, label, moments, panels, styled, subject, time_axis
 
 MOST_VARIABLES = 8

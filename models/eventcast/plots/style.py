@@ -14,9 +14,9 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from eventcast.arrays import Array, Ints, Json
+from eventcast.data.clock import SECOND, Clock
 from eventcast.disk import write_output
 from eventcast.errors import InputError, Notice, quoted
-from eventcast.history.clock import SECOND, Clock
 from eventcast.plots.fonts import DEFAULT_FONT, fit_fonts
 
 INK = "#1f2933"

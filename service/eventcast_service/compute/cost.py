@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 
 from eventcast import limits
-from eventcast.answers.query import Query
-from eventcast.answers.requests import ForecastRequest, Request
-from eventcast.answers.series_anomalies import SeriesAnomaliesQuery, work_of_a_step
-from eventcast.engine import Engine
+from eventcast.data.spec import Spec
+from eventcast.engine.engine import Engine
+from eventcast.engine.query import Query
+from eventcast.engine.requests import ForecastRequest, Request
+from eventcast.engine.series_anomalies import SeriesAnomaliesQuery, work_of_a_step
 from eventcast.errors import InputError
-from eventcast.families.auto.engine import AutoQuery, spec_of
-from eventcast.history.spec import Spec
+from eventcast.forecasters.auto.engine import AutoQuery, spec_of
 
 USUAL_SAMPLES = 256
 # What scoring one event, or one time, is worth in the units of `limits.WORK`.

@@ -7,8 +7,8 @@ from functools import partial
 from typing import TypeVar
 
 from eventcast import limits
-from eventcast.answers.query import Query
-from eventcast.engine import Engine
+from eventcast.engine.engine import Engine
+from eventcast.engine.query import Query
 from eventcast_service.compute.lane import Lane
 from eventcast_service.compute.stages import BATCH_ROUTE, LIGHT_WORK, Call, Reply, Stages, Task
 from eventcast_service.memory import Trimmer

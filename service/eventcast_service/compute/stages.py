@@ -9,9 +9,9 @@ from typing import ParamSpec, TypeVar
 import orjson
 
 from eventcast import limits
-from eventcast.answers.query import Query
-from eventcast.answers.requests import AnomaliesRequest, BatchRequest
-from eventcast.engine import ROUTES, Engine
+from eventcast.engine.engine import ROUTES, Engine
+from eventcast.engine.query import Query
+from eventcast.engine.requests import AnomaliesRequest, BatchRequest
 from eventcast.errors import InputError
 from eventcast_service.compute.cost import Cost, check_reply_size, cost_of
 from eventcast_service.decoding import decode

@@ -5,16 +5,16 @@ from functools import cached_property
 
 import numpy as np
 
-from eventcast.answers.bodies import event_list
-from eventcast.answers.forecast_query import ForecastQuery, forecast_query
-from eventcast.answers.prediction import EventPrediction, SeriesPrediction
 from eventcast.arrays import Floats, Ints, Json
-from eventcast.backtest.baselines.seasonal import seasonal_naive
-from eventcast.backtest.predictions import CRPS_LEVELS, LEVELS
-from eventcast.backtest.scores.series import crps
-from eventcast.backtest.windows import seasons_of
-from eventcast.engine import Engine
-from eventcast.history.times import format_time
+from eventcast.data.times import format_time
+from eventcast.engine.bodies import event_list
+from eventcast.engine.engine import Engine
+from eventcast.engine.forecast_query import ForecastQuery, forecast_query
+from eventcast.engine.prediction import EventPrediction, SeriesPrediction
+from eventcast.evaluation.baselines.seasonal import seasonal_naive
+from eventcast.evaluation.predictions import CRPS_LEVELS, LEVELS
+from eventcast.evaluation.scores.series import crps
+from eventcast.evaluation.windows import seasons_of
 
 HISTORY_FOR_EACH_STEP = 3  # so that at least two thirds of the history are left to forecast from
 LOWER, UPPER = LEVELS.index(0.1), LEVELS.index(0.9)

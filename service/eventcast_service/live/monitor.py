@@ -6,11 +6,11 @@ import time
 from collections import OrderedDict
 from contextlib import suppress
 
-from eventcast.answers.forecast_query import ForecastQuery
-from eventcast.answers.query import Query
-from eventcast.engine import Engine
+from eventcast.engine.engine import Engine
+from eventcast.engine.forecast_query import ForecastQuery
+from eventcast.engine.query import Query
 from eventcast.errors import InputError
-from eventcast.families.auto.engine import AutoQuery
+from eventcast.forecasters.auto.engine import AutoQuery
 from eventcast_service.compute.scheduler import Scheduler
 from eventcast_service.live.hindcast import Hindcast, Scores
 from eventcast_service.metrics import Metrics

@@ -4,9 +4,9 @@ import json
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from eventcast.engine import Engine
+from eventcast.engine.engine import Engine
 from eventcast.errors import listed, quoted
-from eventcast.families.auto.cards import AUTO
+from eventcast.forecasters.auto.cards import AUTO
 from eventcast_service.problems import Problem
 
 RETRY_SECONDS = 2

@@ -1,8 +1,8 @@
 """Valid request bodies, for /models/{name}/example, /docs and warming up."""
 
 from eventcast.arrays import Json
-from eventcast.engine import ROUTES, Engine
-from eventcast.history.spec import Spec, Variable
+from eventcast.data.spec import Spec, Variable
+from eventcast.engine.engine import ROUTES, Engine
 
 
 def example_for(engine: Engine, route: str) -> Json:

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from eventcast.bundle.runtime import Runtime
 from eventcast.bundle.store import read_bundle
-from eventcast.engine import Engine
+from eventcast.engine.engine import Engine
 from eventcast.errors import BundleError, InputError, listed, quoted
-from eventcast.families.auto.engine import AutoEngine
-from eventcast.runtime import Runtime
+from eventcast.forecasters.auto.engine import AutoEngine
 from eventcast_service.metrics import Metrics
 from eventcast_service.models.catalog import Catalog
 from eventcast_service.models.discovery import Fingerprint, bundles_in, check_paths, fingerprint

@@ -6,10 +6,10 @@ from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
 from eventcast import __version__
-from eventcast.answers.requests import BatchRequest
 from eventcast.arrays import Json
-from eventcast.engine import ROUTES, Engine
-from eventcast.families.auto.cards import AUTO
+from eventcast.engine.engine import ROUTES, Engine
+from eventcast.engine.requests import BatchRequest
+from eventcast.forecasters.auto.cards import AUTO
 from eventcast_service.compute.stages import BATCH_ROUTE
 from eventcast_service.models.catalog import Catalog
 from eventcast_service.models.examples import example_for

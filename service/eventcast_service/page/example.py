@@ -4,19 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from eventcast.answers.bodies import last_known
-from eventcast.answers.query import RequestClock, event_log, event_times
-from eventcast.answers.requests import ForecastRequest, Table
-from eventcast.answers.tables import static_values, table_grid, table_rows, table_times
 from eventcast.arrays import Ints, Json
-from eventcast.engine import Engine, parse_request
-from eventcast.families.auto.cards import is_auto
-from eventcast.families.auto.spec import spec_for
-from eventcast.history.clock import Clock
-from eventcast.history.dataset import History, Series
-from eventcast.history.local import instants_in_sequence
-from eventcast.history.spec import Spec
-from eventcast.history.times import parse_times
+from eventcast.data.clock import Clock
+from eventcast.data.dataset import History, Series
+from eventcast.data.local import instants_in_sequence
+from eventcast.data.spec import Spec
+from eventcast.data.times import parse_times
+from eventcast.engine.bodies import last_known
+from eventcast.engine.engine import Engine, parse_request
+from eventcast.engine.query import RequestClock, event_log, event_times
+from eventcast.engine.requests import ForecastRequest, Table
+from eventcast.engine.tables import static_values, table_grid, table_rows, table_times
+from eventcast.forecasters.auto.cards import is_auto
+from eventcast.forecasters.auto.spec import spec_for
 from eventcast_service.page.timeline import auto_card, event_timeline, stepped_timeline
 
 

@@ -5,15 +5,15 @@ from dataclasses import asdict
 from typing import cast
 
 from eventcast import limits
-from eventcast.answers.bodies import forecast_body, last_known
-from eventcast.answers.requests import ForecastRequest
+from eventcast.api.datasets import read_for
 from eventcast.arrays import Json
-from eventcast.engine import Engine, parse_request
+from eventcast.engine.bodies import forecast_body, last_known
+from eventcast.engine.engine import Engine, parse_request
+from eventcast.engine.requests import ForecastRequest
 from eventcast.errors import InputError, Notice, quoted
-from eventcast.families.auto.cards import is_auto
-from eventcast.families.auto.spec import spec_for
-from eventcast.files import FileLimits, Upload
-from eventcast.interface.datasets import read_for
+from eventcast.forecasters.auto.cards import is_auto
+from eventcast.forecasters.auto.spec import spec_for
+from eventcast.io import FileLimits, Upload
 from eventcast_service.page.timeline import auto_card, event_timeline, stepped_timeline
 
 # Files are read in the service's own memory, so far less is allowed than on the command line.

@@ -7,8 +7,8 @@ import orjson
 from fastapi import APIRouter, Request, Response
 from pydantic import Field
 
-from eventcast.answers.requests import Body, Name
-from eventcast.engine import parse_request
+from eventcast.engine.engine import parse_request
+from eventcast.engine.requests import Body, Name
 from eventcast.errors import InputError
 from eventcast_service.compute.cost import check_reply_size, cost_of
 from eventcast_service.decoding import decode
@@ -45,7 +45,7 @@ async def history(request: Request) -> Response:
 
     def work() -> bytes:
         # Imported here because the reader loads pandas and pyarrow, which would slow every start of the service.
-        from eventcast.files import Upload
+        from eventcast.io import Upload
         from eventcast_service.page.example import example_timeline
         from eventcast_service.page.histories import uploaded_timeline
 
@@ -68,8 +68,8 @@ async def table(request: Request) -> Response:
     service, content = service_of(request), await request.body()
 
     def work() -> str:
-        from eventcast.files import csv_text
-        from eventcast.frames import anomalies_frame, forecast_frame, next_event_frame
+        from eventcast.api.frames import anomalies_frame, forecast_frame, next_event_frame
+        from eventcast.io import csv_text
 
         asked = TableRequest.model_validate(decode(content))
         engine, body = service.registry.models.named(asked.model), parse_request(asked.route, asked.request)

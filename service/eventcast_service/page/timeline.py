@@ -5,16 +5,16 @@ import math
 import numpy as np
 
 from eventcast import limits
-from eventcast.answers.bodies import attributes, event_list
 from eventcast.arrays import Ints, Json
-from eventcast.engine import described
+from eventcast.data.clock import DAY, Clock
+from eventcast.data.dataset import EventLog, History, Series
+from eventcast.data.grid import Grid
+from eventcast.data.spec import Spec
+from eventcast.data.times import format_times
+from eventcast.data.track import track_of, with_jumps
+from eventcast.engine.bodies import attributes, event_list
+from eventcast.engine.engine import described
 from eventcast.errors import InputError, listed
-from eventcast.history.clock import DAY, Clock
-from eventcast.history.dataset import EventLog, History, Series
-from eventcast.history.grid import Grid
-from eventcast.history.spec import Spec
-from eventcast.history.times import format_times
-from eventcast.history.track import track_of, with_jumps
 
 # How far the origin can move back: in steps, or in events for a model that has no steps.
 REACH = 2_000

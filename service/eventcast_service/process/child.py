@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 from types import FrameType
 
-from eventcast.runtime import gpu_lost
+from eventcast.bundle.runtime import gpu_lost
 from eventcast_service.process.channel import CLOSED, LEAVING, READY, RECEIVED
 from eventcast_service.process.connection import Connection
 from eventcast_service.process.worker import Worker

@@ -10,7 +10,7 @@ from types import FrameType
 
 import uvicorn
 
-from eventcast.runtime import GpuLostError, gpu_lost
+from eventcast.bundle.runtime import GpuLostError, gpu_lost
 from eventcast_service.app import create_app
 from eventcast_service.memory import share_freed_memory
 from eventcast_service.process.connection import Connection

@@ -10,9 +10,9 @@ from starlette.responses import Response
 from starlette.routing import Route
 from starlette.types import Receive, Scope, Send
 
-from eventcast.engine import ROUTES
+from eventcast.bundle.runtime import GpuLostError, gpu_lost
+from eventcast.engine.engine import ROUTES
 from eventcast.errors import quoted
-from eventcast.runtime import GpuLostError, gpu_lost
 from eventcast_service.compute.stages import BATCH_ROUTE
 from eventcast_service.models.catalog import Catalog
 from eventcast_service.models.examples import example_for

@@ -7,8 +7,8 @@ import pytest
 from eventcast import BundleError
 from eventcast.bundle.manifest import Bundle, Manifest
 from eventcast.bundle.store import MANIFEST, read_bundle, write_bundle
+from eventcast.data.spec import Spec
 from eventcast.disk import Ledger
-from eventcast.history.spec import Spec
 from tests.support.disk import room_for
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 
 from eventcast.bundle.manifest import Effect
-from eventcast.history.spec import EventType, Spec
+from eventcast.data.spec import EventType, Spec
 from eventcast.plots.effects import effects_figure
 from tests.support.backtest import column
 

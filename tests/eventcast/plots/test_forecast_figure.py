@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from matplotlib.dates import date2num
 
-from eventcast.answers.bodies import forecast_body
-from eventcast.answers.prediction import Prediction
+from eventcast.data.clock import DAY, HOUR, Clock
+from eventcast.engine.bodies import forecast_body
+from eventcast.engine.prediction import Prediction
 from eventcast.errors import InputError
-from eventcast.history.clock import DAY, HOUR, Clock
 from eventcast.plots.forecast import forecast_figure
 from eventcast.plots.scene import bands_of
 from eventcast.plots.style import save

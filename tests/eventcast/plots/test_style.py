@@ -3,7 +3,7 @@ from fontTools.fontBuilder import FontBuilder
 from fontTools.pens.ttGlyphPen import TTGlyphPen
 from matplotlib.font_manager import fontManager
 
-from eventcast.history.clock import Clock
+from eventcast.data.clock import Clock
 from eventcast.plots import fonts
 from eventcast.plots.next_event import next_event_figure
 from eventcast.plots.style import panels, save, styled

@@ -12,7 +12,7 @@ import pytest
 
 import eventcast
 from eventcast.bundle.manifest import Effect
-from eventcast.history.spec import Holidays
+from eventcast.data.spec import Holidays
 from tests.support.browser import settle
 from tests.support.columns import column, shops
 from tests.support.service import BUNDLES, serving

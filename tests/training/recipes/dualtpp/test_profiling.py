@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from eventcast.history.clock import HOUR, Clock
-from eventcast.history.dataset import EventLog, History
-from eventcast.history.spec import EventType, Spec
-from eventcast.history.track import track_of
+from eventcast.data.clock import HOUR, Clock
+from eventcast.data.dataset import EventLog, History
+from eventcast.data.spec import EventType, Spec
+from eventcast.data.track import track_of
 from eventcast_training.recipes.dualtpp.profiling import fit_profile
 from eventcast_training.recipes.dualtpp.smoothing import coverage
 from eventcast_training.recipes.dualtpp.spans import Span

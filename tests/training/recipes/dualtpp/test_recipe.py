@@ -6,9 +6,9 @@ import pytest
 import torch
 
 from eventcast.errors import InputError
-from eventcast.families.dualtpp.count_network import CountBatch, CountNetwork
-from eventcast.families.dualtpp.network import EventNetwork
-from eventcast.families.dualtpp.settings import ROLLOUT, Constants, Settings
+from eventcast.forecasters.dualtpp.count_network import CountBatch, CountNetwork
+from eventcast.forecasters.dualtpp.network import EventNetwork
+from eventcast.forecasters.dualtpp.settings import ROLLOUT, Constants, Settings
 from eventcast_training import pipeline
 from eventcast_training.recipes.dualtpp.graphs import export_graphs
 from tests.support.dualtpp import QUICK, body, event_hours, event_times, model_of, shop, total

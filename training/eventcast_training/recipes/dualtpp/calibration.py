@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from eventcast.arrays import Bools, Floats
-from eventcast.families.dualtpp.distribution import rate_factors
-from eventcast.families.dualtpp.mix import PastTypes, fading, mix_factors, shared_out
-from eventcast.families.dualtpp.profile import Profile
-from eventcast.families.dualtpp.settings import Calibration, Mix, RecentMix
-from eventcast.history.spec import Spec
-from eventcast.summary.dispersion import fit_law
-from eventcast.summary.law import SCENARIOS
+from eventcast.data.spec import Spec
+from eventcast.distributions.dispersion import fit_law
+from eventcast.distributions.law import SCENARIOS
+from eventcast.forecasters.dualtpp.distribution import rate_factors
+from eventcast.forecasters.dualtpp.mix import PastTypes, fading, mix_factors, shared_out
+from eventcast.forecasters.dualtpp.profile import Profile
+from eventcast.forecasters.dualtpp.settings import Calibration, Mix, RecentMix
 from eventcast_training.recipes.dualtpp.examples import CountExamples
 from eventcast_training.recipes.dualtpp.smoothing import LEAST_GAIN
 

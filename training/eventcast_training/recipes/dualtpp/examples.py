@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from eventcast.arrays import Bools, Floats, Ints
-from eventcast.families.dualtpp import gaps
-from eventcast.families.dualtpp.count_network import CountBatch
-from eventcast.families.dualtpp.network import EventBatch
-from eventcast.families.dualtpp.profile import Profile
-from eventcast.families.dualtpp.settings import Constants, Layout
-from eventcast.families.dualtpp.windows import Windows, counts_between
-from eventcast.history.spec import Spec
+from eventcast.data.spec import Spec
+from eventcast.forecasters.dualtpp import gaps
+from eventcast.forecasters.dualtpp.count_network import CountBatch
+from eventcast.forecasters.dualtpp.network import EventBatch
+from eventcast.forecasters.dualtpp.profile import Profile
+from eventcast.forecasters.dualtpp.settings import Constants, Layout
+from eventcast.forecasters.dualtpp.windows import Windows, counts_between
 from eventcast_training.recipes.dualtpp.spans import Span
 
 MOST_WINDOWS = 8000

@@ -4,8 +4,8 @@ import numpy as np
 import torch
 
 from eventcast.arrays import Floats
-from eventcast.families.dualtpp.count_network import CountBatch, surprise
-from eventcast.history.spec import Spec
+from eventcast.data.spec import Spec
+from eventcast.forecasters.dualtpp.count_network import CountBatch, surprise
 from eventcast_training.recipes.dualtpp.examples import CountExamples
 
 # In standard errors: the gain up to which the count model has no weight, and that from which it has all.

@@ -6,11 +6,11 @@ import numpy as np
 import torch
 
 from eventcast.arrays import Array
-from eventcast.families.dualtpp.count_network import CountBatch, CountNetwork
-from eventcast.families.dualtpp.network import Encoder, EventNetwork, Rollout
-from eventcast.families.dualtpp.sequence import Proposal
-from eventcast.families.dualtpp.settings import COUNTS, ENCODER, ROLLOUT, Constants
-from eventcast.families.dualtpp.windows import CountInputs
+from eventcast.forecasters.dualtpp.count_network import CountBatch, CountNetwork
+from eventcast.forecasters.dualtpp.network import Encoder, EventNetwork, Rollout
+from eventcast.forecasters.dualtpp.sequence import Proposal
+from eventcast.forecasters.dualtpp.settings import COUNTS, ENCODER, ROLLOUT, Constants
+from eventcast.forecasters.dualtpp.windows import CountInputs
 from eventcast_training.export import export_graph
 
 NUDGE = 1e-4

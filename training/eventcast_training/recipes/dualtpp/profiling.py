@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from eventcast.arrays import Floats, Ints
-from eventcast.families.dualtpp.profile import WEEK, YEAR, Profile, slot_of
-from eventcast.families.dualtpp.windows import counts_between
-from eventcast.history.calendar import Cycle
-from eventcast.history.spec import Spec
+from eventcast.data.calendar import Cycle
+from eventcast.data.spec import Spec
+from eventcast.forecasters.dualtpp.profile import WEEK, YEAR, Profile, slot_of
+from eventcast.forecasters.dualtpp.windows import counts_between
 from eventcast_training.recipes.dualtpp.smoothing import FOLDS, coverage, smoothed_rates
 from eventcast_training.recipes.dualtpp.spans import Span
 

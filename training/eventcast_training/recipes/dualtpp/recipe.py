@@ -9,13 +9,13 @@ from torch import nn
 
 from eventcast.arrays import Floats
 from eventcast.bundle.manifest import WEIGHTS, Bundle
+from eventcast.data.calendar import calendar_width, cycles_for
 from eventcast.errors import InputError
-from eventcast.families.dualtpp.checks import MOST_EVENTS
-from eventcast.families.dualtpp.count_network import CountBatch, CountNetwork
-from eventcast.families.dualtpp.network import EventBatch, EventNetwork
-from eventcast.families.dualtpp.profile import Profile
-from eventcast.families.dualtpp.settings import PROFILE, Calibration, Constants, Fitted, Layout, Settings
-from eventcast.history.calendar import calendar_width, cycles_for
+from eventcast.forecasters.dualtpp.checks import MOST_EVENTS
+from eventcast.forecasters.dualtpp.count_network import CountBatch, CountNetwork
+from eventcast.forecasters.dualtpp.network import EventBatch, EventNetwork
+from eventcast.forecasters.dualtpp.profile import Profile
+from eventcast.forecasters.dualtpp.settings import PROFILE, Calibration, Constants, Fitted, Layout, Settings
 from eventcast_training.export import weights_of
 from eventcast_training.job import Job
 from eventcast_training.job import Recipe as BaseRecipe

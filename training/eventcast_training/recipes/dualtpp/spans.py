@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from eventcast.arrays import Floats
-from eventcast.history.dataset import EventLog
-from eventcast.history.track import Track
+from eventcast.data.dataset import EventLog
+from eventcast.data.track import Track
 from eventcast_training.job import Job
 
 

@@ -1,0 +1,59 @@
+"""Files and frames, read for the model that will answer. The commands, Python and the page all come this way."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from eventcast.api.read_options import read_options, training_read_options
+from eventcast.arrays import Json
+from eventcast.data.dataset import Dataset
+from eventcast.errors import InputError
+from eventcast.forecasters.auto.cards import card_for, is_auto
+from eventcast.io import FileLimits, Source, read_dataset
+
+# What a trained model brings with it, and `auto` must be told.
+ROLES = ("step", "timezone", "columns", "covariates", "cumulative", "planned")
+
+
+def read_for(
+    card: Json,
+    series: Source | None,
+    events: Source | None,
+    given: Mapping[str, Any],
+    horizon: int | None = None,
+    limits: FileLimits | None = None,
+    spare_good_ids: bool = False,
+) -> tuple[Dataset, Json]:
+    """The data, and the card to make request bodies by. `given` has the reader's options, and `planned`."""
+    given = {name: value for name, value in given.items() if value is not None}
+    if is_auto(card):
+        if unused := [name for name in ("past_covariates", "static") if name in given]:
+            raise InputError(f"auto takes no --{unused[0].replace('_', '-')}; train a model to use them")
+        planned = _names(given.pop("planned", ()))
+        options = training_read_options(given)
+    elif repeated := [name for name in ROLES if name in given]:
+        raise InputError(f"--{repeated[0]} is for auto; a trained model remembers its own, so leave it out")
+    else:
+        options = read_options(card, given)
+    dataset = read_dataset(series, events, replace(options, limits=limits or options.limits), spare_good_ids)
+    if is_auto(card):
+        card = card_for(card, dataset, options.covariates, planned, horizon, options.step)
+        card["lasting_types"] = _lasting_types(dataset)
+        if options.cumulative:
+            card["request"]["cumulative"] = list(options.cumulative)
+    if given.get("keep_all") and "/forecast" in card["routes"] and not options.as_format_1:
+        card = card | {"request": card.get("request", {}) | {"keep_all": True}}
+    return dataset, card
+
+
+def _lasting_types(dataset: Dataset) -> list[str]:
+    logs = (history.events for history in dataset.histories)
+    return sorted({log.names[code] for log in logs for code in set(log.codes[log.ends > log.times].tolist())})
+
+
+def _names(given: object) -> list[str]:
+    if isinstance(given, str):
+        return [name.strip() for name in given.split(",") if name.strip()]
+    if isinstance(given, Sequence):
+        return [str(name) for name in given]
+    raise InputError("--planned must be a list of event types")

@@ -1,0 +1,112 @@
+"""Many forecasts from a model in this process, a part at a time. The command and `forecast_many` both come this way."""
+
+from collections.abc import Callable, Sequence
+from typing import TypeVar, cast
+
+from eventcast.api.calls import Outcome
+from eventcast.api.tables import Tables
+from eventcast.arrays import Json
+from eventcast.bundle.runtime import GpuLostError
+from eventcast.data.dataset import History
+from eventcast.engine.engine import Engine, parse_request
+from eventcast.engine.forecast_query import check_settings
+from eventcast.engine.history_queries import history_queries
+from eventcast.engine.query import Query
+from eventcast.engine.requests import ForecastRequest
+from eventcast.errors import EventcastError, InputError
+from eventcast.forecasters.auto.cards import is_auto
+
+Item = TypeVar("Item")
+
+ROUTE = "/forecast"
+# Up to this many ids have a run each, so that their replies are those of single requests to the last digit.
+FEW = 32
+# A part has at most this many ids, and this many numbers in their windows and replies.
+PART_IDS, PART_NUMBERS = 256, 1_000_000
+SLOW_PART_IDS = 16  # of ids that each take milliseconds, so that even a few dozen keep the cores busy
+_DATA_FIELDS = {"id", "series", "events", "planned_events", "covariates", "static"}
+
+
+def in_parts(items: Sequence[Item], size: int = SLOW_PART_IDS) -> list[Sequence[Item]]:
+    return [items[start : start + size] for start in range(0, len(items), size)]
+
+
+def attempt(action: Callable[[], Item]) -> Item | InputError:
+    try:
+        return action()
+    except InputError as error:
+        return error
+
+
+class ManyForecasts:
+    """For `count` ids in all. The parts, and so the numbers, do not depend on how many cores share them."""
+
+    def __init__(self, engine: Engine, count: int) -> None:
+        self._engine = engine.stacking() if count > FEW else engine
+
+    def part_size(self, fields: Json) -> int:
+        card = self._engine.card
+        if is_auto(card) or fields.get("paths") or fields.get("thresholds") or card["cumulative"]:
+            return SLOW_PART_IDS
+        columns = len(card["variables"]) + len(card["covariates"]) + len(card["past_covariates"])
+        curves = len(card["variables"]) + 4 * len(card["event_types"])
+        numbers: int = card["context"] * columns + 6 * card["horizon"] * curves
+        return max(min(PART_NUMBERS // max(numbers, 1), PART_IDS), 1)
+
+    def of_bodies(self, bodies: Sequence[Json]) -> list[Outcome]:
+        return self._answers([self._prepared(body) for body in bodies])
+
+    def of_histories(self, tables: Tables, histories: Sequence[History]) -> list[Outcome]:
+        """From their arrays, unless the call gives data as JSON too, or only a body can tell the model's clock."""
+        queries: Sequence[Query | InputError | None] = [None] * len(histories)
+        if not (is_auto(tables.card) or tables.fields.keys() & _DATA_FIELDS):
+            queries = self._from_arrays(tables, histories)
+        return self._answers(
+            [query or self._from_body(tables, history) for query, history in zip(queries, histories, strict=True)]
+        )
+
+    def _from_arrays(self, tables: Tables, histories: Sequence[History]) -> Sequence[Query | InputError | None]:
+        engine = self._engine
+        if tables.dataset.clock != engine.spec.clock:
+            return [None] * len(histories)
+        settings = {name: value for name, value in tables.fields.items() if name != "origin"}
+        try:
+            origin = tables.origin
+            request = cast(ForecastRequest, parse_request(ROUTE, tables.card.get("request", {}) | settings))
+            check_settings(engine.spec, request)
+        except InputError as error:
+            return [InputError(str(error), error.pointer) for _ in histories]
+        queries = history_queries(engine.spec, tables.card, histories, origin, request)
+        for index, query in enumerate(queries):
+            try:
+                if isinstance(query, Query):
+                    engine.predictor.check(query)
+            except InputError as error:
+                queries[index] = error
+        return queries
+
+    def _from_body(self, tables: Tables, history: History) -> Query | InputError:
+        body = attempt(lambda: tables.body(ROUTE, history))
+        return body if isinstance(body, InputError) else self._prepared(body)
+
+    def _prepared(self, body: Json) -> Query | InputError:
+        return attempt(lambda: self._engine.prepare(ROUTE, parse_request(ROUTE, body)))
+
+    def _answers(self, prepared: Sequence[Query | InputError]) -> list[Outcome]:
+        replies = iter(self._replies([query for query in prepared if isinstance(query, Query)]))
+        return [next(replies) if isinstance(query, Query) else query for query in prepared]
+
+    def _replies(self, queries: list[Query]) -> Sequence[Outcome]:
+        """If a part fails it is halved, until only the ids at fault do."""
+        try:
+            return self._engine.answer(ROUTE, queries) if queries else []
+        except GpuLostError:
+            raise
+        except Exception as error:
+            if half := len(queries) // 2:
+                return [*self._replies(queries[:half]), *self._replies(queries[half:])]
+            if isinstance(error, EventcastError):
+                return [error]
+            failure = EventcastError(f"the model failed with {type(error).__name__}: {error}")
+            failure.__cause__ = error
+            return [failure]

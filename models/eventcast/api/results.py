@@ -1,0 +1,111 @@
+"""What the calls return: the route's reply as a dict, which can also lay itself out as frames."""
+
+import io
+import math
+import os
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from eventcast.api.frames import PARTS, anomalies_frame, forecast_frame, next_event_frame, with_datetimes
+from eventcast.arrays import Json
+from eventcast.errors import EventcastError, InputError
+from eventcast.plots.sent import Sent
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_TEXT_WIDTH = 110
+
+
+class _Reply(dict[str, Any]):
+    def __init__(self, reply: Json, timezone: str | None = None) -> None:
+        super().__init__(reply)
+        self._timezone = timezone
+
+
+class Forecast(_Reply):
+    """The reply of /forecast."""
+
+    _sent: Sent | None = None
+
+    def __init__(self, reply: Json, timezone: str | None = None, sent: Sent | None = None) -> None:
+        super().__init__(reply, timezone)
+        self._sent = sent
+
+    def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
+        """The forecast on its history, as a matplotlib figure. With `path`, it is also saved as .png, .svg or .pdf."""
+        from eventcast.plots.fonts import fit_fonts
+        from eventcast.plots.forecast import forecast_figure
+        from eventcast.plots.style import save
+
+        if self._sent is None:
+            raise InputError("only a forecast that `forecast` or `forecast_many` returned knows the history to draw")
+        figure = forecast_figure(*self._sent.unpack(self), self)
+        if notice := (fit_fonts(figure) if path is None else save(figure, Path(path).expanduser())):
+            warnings.warn(notice.message, stacklevel=2)
+        return figure
+
+    def to_frame(self, part: str | None = None) -> pd.DataFrame:
+        """A tidy frame of every number, or of one part: series, intensity, count, event, path, exceedance..."""
+        return Forecasts([self]).to_frame(part)
+
+
+class Forecasts(list[Forecast]):
+    """Forecasts in the order asked for. `errors` has, by position in that order, those that were skipped."""
+
+    def __init__(self, forecasts: Iterable[Forecast] = ()) -> None:
+        super().__init__(forecasts)
+        self.errors: dict[int, EventcastError] = {}
+
+    def to_frame(self, part: str | None = None) -> pd.DataFrame:
+        """As `Forecast.to_frame`, for all ids at once."""
+        if part is not None and part not in PARTS:
+            raise ValueError(f"part must be one of {', '.join(PARTS)}; found {part!r}")
+        return with_datetimes(forecast_frame(self, part), self[0]._timezone if self else None)
+
+
+class NextEvent(_Reply):
+    """The reply of /next-event."""
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each type and time."""
+        return with_datetimes(next_event_frame(self), self._timezone)
+
+
+class Anomalies(_Reply):
+    """The reply of /anomalies."""
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each event, or for each variable and step of a series."""
+        return with_datetimes(anomalies_frame(self), self._timezone)
+
+
+class Backtest(dict[str, Any]):
+    """A backtest's summary, as `eventcast backtest --json` writes it. It prints as that command does."""
+
+    def __repr__(self) -> str:
+        from rich.console import Console
+
+        from eventcast.evaluation.terminal import print_summary
+
+        text = io.StringIO()
+        print_summary(self, Console(file=text, width=_TEXT_WIDTH, force_jupyter=False, color_system=None), "Backtest")
+        return text.getvalue()
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each score and variable, beside the baseline's. `low` and `high` bound the difference."""
+        rows = []
+        for key, entry in self["scores"].items():
+            score, _, variable = key.partition("/")
+            baseline = entry["baseline"]
+            low, high = baseline["interval"] or (math.nan, math.nan)
+            row = {"score": score, "name": variable or None, "model": entry["model"], "baseline": baseline["value"]}
+            row |= {"against": baseline["name"], "difference": baseline["difference"], "low": low, "high": high}
+            row["verdict"] = baseline["verdict"]
+            row["without_events"] = entry["without_events"]["value"] if entry["without_events"] else math.nan
+            rows.append(row)
+        return pd.DataFrame(rows)

@@ -1,0 +1,131 @@
+"""Request bodies from calls that give frames or files."""
+
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Protocol, Self, cast
+
+import pandas as pd
+
+from eventcast import limits
+from eventcast.api.datasets import ROLES, read_for
+from eventcast.api.plain import plain
+from eventcast.arrays import Json
+from eventcast.data.dataset import Dataset, History
+from eventcast.engine.bodies import event_list, forecast_body, uses_ends
+from eventcast.engine.series_parts import scored_in_parts
+from eventcast.errors import InputError, listed, quoted
+from eventcast.forecasters.auto.cards import is_auto
+from eventcast.io import Source, read_time
+
+
+class ForeignFrame(Protocol):
+    def to_pandas(self) -> Any: ...
+
+
+Table = pd.DataFrame | pd.Series | ForeignFrame | str | os.PathLike[str]
+
+
+def has_tables(arguments: Mapping[str, object]) -> bool:
+    values = (arguments.get("series"), arguments.get("events"))
+    return any(_is_foreign(value) or _source(value) is not None for value in values)
+
+
+@dataclass(frozen=True)
+class Tables:
+    """A call's tables as read for one model, and the fields that it gave as JSON."""
+
+    card: Json
+    dataset: Dataset
+    fields: Json
+    day_first: bool | None
+
+    @classmethod
+    def read(
+        cls, card: Json, arguments: Mapping[str, object], read: Mapping[str, object] | None, many: bool = False
+    ) -> Self:
+        """For `many` ids, a fault in the rows of one is kept for its own answer."""
+        sources = {name: _source(arguments.get(name)) for name in ("series", "events")}
+        fields = plain({name: value for name, value in arguments.items() if sources.get(name) is None})
+        given = dict(read or {})
+        if is_auto(card) and "series" not in fields:
+            # With tables these name columns and types, and belong to the reading.
+            if "planned_types" in fields:
+                fields["planned"] = fields.pop("planned_types")
+            roles = [name for name in ROLES if name in fields and not isinstance(fields[name], Mapping)]
+            given |= {name: fields.pop(name) for name in roles}
+        elif sources["events"] is None and not card["variables"]:
+            raise InputError("this model was trained on events alone; give them as `events=`", "/events")
+        horizon = fields["horizon"] if isinstance(fields.get("horizon"), int) else None
+        dataset, card = read_for(card, sources["series"], sources["events"], given, horizon, spare_good_ids=many)
+        day_first = given.get("day_first")
+        return cls(card, dataset, fields, day_first if isinstance(day_first, bool) else None)
+
+    @property
+    def warnings(self) -> list[Json]:
+        return [asdict(notice) for notice in self.dataset.notices]
+
+    @cached_property
+    def origin(self) -> int | None:
+        return self._instant(self.fields.get("origin"))
+
+    def chosen(self) -> History:
+        """The one history that the call is about. Tables with no ids belong to whatever id the call gives."""
+        histories, wanted = self.dataset.histories, self.fields.get("id")
+        if len(histories) == 1 and (wanted is None or histories[0].id is None):
+            return histories[0]
+        ids = listed([history.id or "" for history in histories])
+        if wanted is None:
+            raise InputError(f"the data has several ids ({ids}); choose one with `id=`, or use forecast_many", "/id")
+        if found := [history for history in histories if history.id == str(wanted)]:
+            return found[0]
+        raise InputError(f"the data has no id {quoted(str(wanted))}; it has {ids}", "/id")
+
+    def body(self, route: str, history: History) -> Json:
+        fields = dict(self.fields)
+        if (named := fields.get("id", history.id)) is not None:
+            fields["id"] = str(named)
+        # A series given as JSON sets the window, so the log goes whole and the engine cuts it.
+        if route != "/forecast" or "series" in fields:
+            events = history.events[-limits.EVENTS :] if route == "/next-event" else history.events
+            with_ends = route == "/forecast" and (uses_ends(self.card) or is_auto(self.card))
+            return {"events": event_list(events, self.dataset.clock, with_ends)} | fields
+        fields.pop("origin", None)
+        return forecast_body(self.card, self.dataset.clock, history, self.origin) | fields
+
+    def series_anomalies(self, ask: Callable[[Json], Json]) -> Json:
+        """The /anomalies reply for the chosen id's series. `ask` answers one body."""
+        history = self.chosen()
+        fields = dict(self.fields)
+        if (named := fields.get("id", history.id)) is not None:
+            fields["id"] = str(named)
+        if "series" in fields:
+            return ask({"events": event_list(history.events, self.dataset.clock, uses_ends(self.card))} | fields)
+        since = self._instant(fields.pop("since", None), "since")
+        return scored_in_parts(self.card, self.dataset.clock, history, since, lambda body: ask(body | fields))
+
+    def _instant(self, time: Any, name: str = "origin") -> int | None:
+        return None if time is None else read_time(str(time), self.dataset.clock, name, self.day_first)
+
+
+def required_source(value: object, name: str) -> Source | None:
+    """For an argument that can be nothing but a table, or None."""
+    if (source := _source(value)) is None and value is not None:
+        raise InputError(f"`{name}` must be a data frame or a path; found a {type(value).__name__}", f"/{name}")
+    return source
+
+
+def _is_foreign(value: object) -> bool:
+    """A frame of Polars or Arrow, told without importing either."""
+    return type(value).__module__.partition(".")[0] in ("polars", "pyarrow") and hasattr(value, "to_pandas")
+
+
+def _source(value: object) -> Source | None:
+    if isinstance(value, str | os.PathLike):
+        return Path(value)
+    if _is_foreign(value):
+        value = cast(ForeignFrame, value).to_pandas()
+    # The reader takes a Series as a frame of one column.
+    return cast(pd.DataFrame, value) if isinstance(value, pd.DataFrame | pd.Series) else None

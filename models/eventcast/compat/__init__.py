@@ -1,1 +1,0 @@
-"""What only bundles of older formats need."""

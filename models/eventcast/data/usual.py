@@ -1,0 +1,34 @@
+"""The step and the window that suit data, where the user names none."""
+
+from eventcast.data.clock import DAY, HOUR
+from eventcast.data.step import Step
+
+DENSE = 5  # events a step, from which a log counts as dense
+_LADDER = "1ms 10ms 100ms 1s 10s 1min 5min 15min 1h 6h 1d 1w 1mo"
+_ROUND_STEPS = [Step.parse(text) for text in _LADDER.split()]
+
+
+def step_of_log(span: float, count: int, numbered: bool) -> Step:
+    """The shortest round step with five events, if the log is long enough for it; else one with an event or so."""
+    if numbered:
+        return Step.parse("1")
+    gap = span / count
+    dense = next((step for step in _ROUND_STEPS if step.length >= DENSE * gap), _ROUND_STEPS[-1])
+    if dense.length <= 6 * HOUR and span / dense.length >= 200:
+        return dense
+    return next((step for step in reversed(_ROUND_STEPS) if step.length <= gap / 2), _ROUND_STEPS[0])
+
+
+def natural_window(step: Step, numbered: bool) -> tuple[int, int]:
+    """The recent past and the horizon, in steps."""
+    if step.unit == "month":
+        year = max(12 // step.count, 4)
+        return 3 * year, year
+    if step.unit == "business_day":
+        return 60, 10
+    if step.unit == "day":
+        return (84, 14) if step.count < 7 else (104, 13)
+    per_day = round(DAY / step.length)
+    if numbered or not 1 < per_day <= 288:
+        return 168, 24
+    return (7 if per_day <= 48 else 2) * per_day, min(max(per_day, 8), 24)

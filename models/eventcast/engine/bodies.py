@@ -1,0 +1,161 @@
+"""Request bodies made from a history, so that files and frames are answered exactly as requests are."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from eventcast.arrays import Bools, Ints, Json
+from eventcast.data.alignment import JITTER
+from eventcast.data.clock import Clock
+from eventcast.data.dataset import EventLog, History, Series
+from eventcast.data.grid import Grid
+from eventcast.data.step import Step
+from eventcast.data.times import JsonTime, format_time, format_times
+from eventcast.errors import InputError, listed
+
+
+class Cut(NamedTuple):
+    """Where a history is cut for a forecast."""
+
+    grid: Grid  # the series', or with none, one through the origin
+    row: int  # the last whole step
+    origin: int
+
+
+def cut_of(card: Json, clock: Clock, history: History, origin: int | None) -> Cut:
+    """For the model described by `card`. By default, at the end of what is known."""
+    if origin is None or history.fault or (card["variables"] and history.series is None):
+        origin = last_known(card, history)
+    series = history.series if card["variables"] else None
+    if series is None:
+        grid = Grid.through(clock, Step.parse(card["step"]), origin)
+        return Cut(grid, math.floor(grid.position(origin)), origin)
+    row = math.floor(series.grid.position(origin))
+    if not 0 <= row < len(series.values) + card["context"] - 1:
+        first, last = format_times(series.grid.times(np.array([0, len(series.values) - 1])), clock)
+        raise InputError(f"the series runs from {first} to {last}, which is no history for {_written(origin, clock)}")
+    return Cut(series.grid, row, origin)
+
+
+def forecast_body(card: Json, clock: Clock, history: History, origin: int | None = None) -> Json:
+    """What the model described by `card` uses of `history` at `origin`: by default, the end of what is known."""
+    cut = cut_of(card, clock, history, origin)
+    body: Json = dict(card.get("request", {}))  # what `auto` must be told, having no training to go by
+    if history.id is not None:
+        body["id"] = history.id
+    body["origin"] = _written(cut.origin, clock)
+    if card["variables"] and (series := history.series) is not None:
+        start = cut.row - card["context"] + 1
+        measured = [*card["variables"], *card.get("past_covariates", ())]
+        body["series"] = _table(series, measured, start, cut.row + 1)
+        if card["covariates"]:
+            body["covariates"] = _table(series, card["covariates"], start, cut.row + card["horizon"] + 1)
+        if card.get("static"):
+            body["static"] = attributes(series, card["static"])
+
+    past, planned, ends = sent_events(card, history.events, *event_spans(card, cut))
+    events, with_ends = replace(history.events, ends=ends), uses_ends(card)
+    body["events"] = event_list(events[past], cut.grid.clock, with_ends)
+    if card["planned_types"]:
+        body["planned_events"] = event_list(events[planned], cut.grid.clock, with_ends)
+    return body
+
+
+def event_spans(card: Json, cut: Cut) -> tuple[int, int, int]:
+    """The past is after the first of these instants and up to the second, and plans are up to the third."""
+    grid, row = cut.grid, cut.row
+    start = grid.time(row - card["context"])
+    if card.get("reading") is None:  # format 1 sees nothing between steps
+        return start, grid.time(row), grid.time(row + card["horizon"])
+    return start, cut.origin, grid.time(row + card["horizon"] + 1) - 1  # the last period may be timed by its start
+
+
+def sent_events(
+    card: Json, events: EventLog, start: Ints | int, origin: Ints | int, end: Ints | int
+) -> tuple[Bools, Bools, Ints]:
+    """Which events are of the past, which are plans, and their ends as far as they are known at the origin.
+
+    The instants are those of `event_spans`, for all events or for each.
+    """
+    is_planned = _of_types(events, card["planned_types"])
+    has_begun = events.times <= origin
+    planned = is_planned & ~has_begun & (events.times <= end)
+    if not uses_ends(card):
+        return has_begun & (events.times > start), planned, events.times
+    ends = np.where(is_planned, events.ends, np.minimum(events.ends, origin))
+    return has_begun & (events.ends > start), planned, ends
+
+
+def uses_ends(card: Json) -> bool:
+    """A model of a series is sent them even if it learned none, so that its reply says so."""
+    return card.get("reading") is not None and bool(card["variables"] or card.get("lasting_types"))
+
+
+def last_known(card: Json, history: History) -> int:
+    """The last measurement, or with no series the last event. Covariates and planned events may run on after it."""
+    if history.fault:
+        raise InputError(history.fault)
+    if card["variables"]:
+        if history.series is None:
+            raise InputError(f"this model needs a series with {listed(card['variables'])}")
+        rows = np.isfinite(history.series.columns(card["variables"])).nonzero()[0]
+        if not rows.size:
+            raise InputError("the series has no values")
+        grid, last = history.series.grid, rows.item(-1)
+        if history.series.last_sentinel is not None:
+            row = int(grid.position(history.series.last_sentinel) + JITTER)
+            last = max(last, min(row, len(history.series.values) - 1))
+        return grid.time(last)
+    times = history.events.times[~_of_types(history.events, card["planned_types"])]
+    if not times.size:
+        raise InputError("with no events and no series, an origin must be given")
+    return int(times[-1])
+
+
+def event_list(events: EventLog, clock: Clock, with_ends: bool = False) -> list[Json]:
+    times = format_times(events.times, clock, clock.timezone is not None)
+    written: list[Json] = [
+        {"time": time, "type": events.names[code]} | ({} if value != value else {"value": value})
+        for time, code, value in zip(times, events.codes.tolist(), events.values.tolist(), strict=True)
+    ]
+    if with_ends:
+        lasting = np.flatnonzero(events.ends > events.times)
+        ends = format_times(events.ends[lasting], clock, clock.timezone is not None)
+        for index, end in zip(lasting.tolist(), ends, strict=True):
+            written[index]["end"] = end
+    return written
+
+
+def attributes(series: Series, names: Sequence[str]) -> Json:
+    """A request's `static`, from those of the columns `names` that the series has."""
+    found = {}
+    for name in names:
+        if name in series.names:
+            rows = np.flatnonzero(~np.isnan(series.columns([name])[:, 0]))
+            found[name] = series.cells(name, rows[-1:])[0] if rows.size else None
+    return found
+
+
+def _written(instant: int, clock: Clock) -> JsonTime:
+    return format_time(instant, clock, clock.timezone is not None)
+
+
+def _of_types(events: EventLog, names: Sequence[str]) -> Bools:
+    return np.array([name in names for name in events.names], bool)[events.codes]
+
+
+def _table(series: Series, names: Sequence[str], start: int, stop: int) -> Json:
+    start, clock = max(start, 0), series.grid.clock
+    rows = slice(start, max(stop, 0))
+    values = series.columns(names, rows)
+    columns = dict(zip(names, np.where(np.isnan(values), np.array(None), values).T.tolist(), strict=True))
+    columns |= {name: series.cells(name, rows) for name in names if name in series.categories}
+    # One date cannot tell the 30th of each month from its end, and one offset cannot tell when the clocks change.
+    instants = series.grid.times(np.arange(start, start + len(values)))
+    one_offset = len(np.unique(clock.wall(instants) - instants)) == 1
+    one_will_do = one_offset and series.grid.step.unit != "month"
+    times = format_times(instants[:1] if one_will_do else instants, clock, clock.timezone is not None)
+    return ({"times": times} if len(times) != 1 else {"start": times[0]}) | {"values": columns}

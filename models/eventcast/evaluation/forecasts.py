@@ -1,0 +1,101 @@
+"""The backtest of /forecast."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from eventcast.arrays import Json
+from eventcast.data.dataset import Dataset
+from eventcast.data.spec import Spec
+from eventcast.engine.bodies import forecast_body
+from eventcast.errors import Notice
+from eventcast.evaluation.asking import Asker
+from eventcast.evaluation.comparison import Comparison, blocks_of
+from eventcast.evaluation.parts import EventPart, Part, SeriesPart
+from eventcast.evaluation.plan import MODEL, WITHHELD, Outcome, Plan
+from eventcast.evaluation.predictions import LEVELS
+from eventcast.evaluation.scores.tally import Statistic
+from eventcast.evaluation.windows import Window, windows_of
+
+# Every predicted event is ranked, however unlikely. No score looks inside a step.
+REQUEST = {"quantiles": LEVELS, "min_probability": 0.0, "resolution": 1}
+NO_EVENTS: Json = {"events": [], "planned_events": []}
+RELATED_HORIZONS = 2  # windows that are closer than this have related errors
+
+
+def backtest_forecasts(asker: Asker, dataset: Dataset, plan: Plan) -> Outcome:
+    spec = asker.engine.spec
+    windows, stride = windows_of(asker.engine, dataset, plan)
+    horizon = windows[0].horizon
+    derived = {name for jump in spec.jumps for name in (jump.up, jump.down)}
+    logged = any(name in spec.type_codes and name not in derived for name in dataset.event_types)
+    askings = (MODEL, WITHHELD) if spec.variables and logged else (MODEL,)
+    events_known = logged or set(spec.forecast_types) <= derived
+
+    parts: list[Part] = []
+    scored: list[Window] = []
+    for batch in asker.batches(windows):
+        for window, replies in _answered(asker, dataset, batch, WITHHELD in askings):
+            if not scored:  # only a reply tells what this model forecasts
+                if replies[MODEL]["series"]:
+                    parts.append(SeriesPart(spec, windows, askings))
+                if replies[MODEL]["intensity"] and events_known:
+                    parts.append(EventPart(spec, windows, askings))
+            for part in parts:
+                part.add(window, replies)
+            scored.append(window)
+    if not scored:
+        raise asker.all_refused()
+
+    notices = []
+    if horizon < spec.horizon:
+        notices.append(Notice("short_horizon", f"only {horizon} of the model's {spec.horizon} steps fit in the period"))
+    if not logged and set(spec.type_names) - derived:
+        message = "no event is of a type that the model learnt from a log; pass --events to use and score them"
+        notices.append(Notice("no_events", message))
+    origins = [(window.owner, window.origin) for window in scored]
+    comparison = comparison_of(origins, horizon, spec)
+    scores: Json = {}
+    model_statistics: dict[str, Statistic] = {}
+    for part in parts:
+        statistics = part.statistics()
+        scores |= comparison.scores(
+            statistics[MODEL], part.baseline, statistics[part.baseline], statistics.get(WITHHELD)
+        )
+        model_statistics |= statistics[MODEL]
+    return Outcome(
+        scores=scores,
+        origins=origins,
+        end=max(int(window.edges[-1]) for window in scored),
+        horizon=horizon,
+        stride=None if asker.out_of_time else stride,
+        charts=[chart for part in parts for chart in part.charts()],
+        notices=notices,
+        statistics=model_statistics,
+    )
+
+
+def comparison_of(origins: list[tuple[int, int]], horizon: int, spec: Spec) -> Comparison:
+    owners, times = np.array(origins).T
+    return Comparison(blocks_of(times, owners, RELATED_HORIZONS * horizon * spec.spacing.length))
+
+
+def _answered(
+    asker: Asker, dataset: Dataset, windows: Sequence[Window], also_withheld: bool
+) -> list[tuple[Window, dict[str, Json]]]:
+    """The windows that the model accepts, with its reply to each way of asking."""
+    card = asker.engine.card
+    fields = REQUEST | {"horizon": windows[0].horizon}
+    bodies = [forecast_body(card, dataset.clock, dataset.histories[w.owner], w.origin) | fields for w in windows]
+    replies = {index: reply for index, reply in enumerate(asker.ask("/forecast", bodies)) if reply is not None}
+    if not also_withheld:
+        return [(windows[index], {MODEL: reply}) for index, reply in replies.items()]
+    # A window that holds no event need not be asked twice.
+    eventful = [index for index in replies if any(bodies[index].get(field) for field in NO_EVENTS)]
+    emptied = asker.ask("/forecast", [bodies[index] | NO_EVENTS for index in eventful], quiet=True)
+    withheld = replies | dict(zip(eventful, emptied, strict=True))
+    return [
+        (windows[index], {MODEL: replies[index], WITHHELD: reply})
+        for index, reply in withheld.items()
+        if reply is not None
+    ]

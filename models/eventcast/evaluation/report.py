@@ -1,0 +1,105 @@
+"""A backtest as one HTML page that needs no script and no network."""
+
+import base64
+import io
+from dataclasses import astuple
+from html import escape
+from importlib import resources
+from string import Template
+
+from matplotlib.figure import Figure
+
+from eventcast.data.dataset import Dataset
+from eventcast.engine.bodies import forecast_body
+from eventcast.engine.engine import Engine
+from eventcast.evaluation.figures import chart_figure
+from eventcast.evaluation.run import Backtest
+from eventcast.evaluation.wording import (
+    WITHHELD_MEANING,
+    Row,
+    baseline_tables,
+    coverage_of,
+    findings,
+    withheld_table,
+)
+from eventcast.plots.effects import effects_figure
+from eventcast.plots.forecast import forecast_figure
+from eventcast.plots.style import label, styled
+
+MOST_CHARTS = 28
+EVENT_CHARTS = 4  # they come last, and are kept when others are cut
+EXAMPLES = 4
+EFFECTS_MEANING = (
+    "What the model expects to follow one event, beyond what it would expect with none. It was learned from the "
+    "training data, and shows what went together there, not what caused what."
+)
+
+
+def report_page(engine: Engine, dataset: Dataset, result: Backtest) -> str:
+    summary = result.summary
+    points = [("warning", f"Warning: {warning['message']}") for warning in summary["warnings"]]
+    points += [("bad" if finding.bad else "", finding.text) for finding in findings(summary)]
+    tables = [_table(name, rows) for name, rows in baseline_tables(summary).items()]
+    if rows := withheld_table(summary):
+        tables += ["<h2>What the events contributed</h2>", _note(WITHHELD_MEANING), _table("events withheld", rows)]
+    return Template(resources.files(__package__).joinpath("report.html").read_text("utf-8")).substitute(
+        name=escape(engine.name),
+        about=escape(f"{engine.manifest.family}, version {engine.version}. {coverage_of(summary)}."),
+        findings="\n".join(f'<li class="{kind}">{escape(text)}</li>' for kind, text in points),
+        tables="\n".join(tables),
+        charts=_charts(result),
+        effects=_effects(engine),
+        examples=_examples(engine, dataset, result),
+    )
+
+
+def _table(other: str, rows: list[Row]) -> str:
+    head = "".join(f"<th>{escape(text)}</th>" for text in ("score", "model", other, "difference", "95% interval", ""))
+    body = "\n".join(
+        f'<tr class="{row.verdict}">{"".join(f"<td>{escape(cell)}</td>" for cell in astuple(row))}</tr>' for row in rows
+    )
+    return f'<div class="wide"><table><thead><tr>{head}</tr></thead><tbody>\n{body}\n</tbody></table></div>'
+
+
+def _charts(result: Backtest) -> str:
+    charts = result.outcome.charts
+    shown = charts if len(charts) <= MOST_CHARTS else charts[: MOST_CHARTS - EVENT_CHARTS] + charts[-EVENT_CHARTS:]
+    images = "\n".join(_image(chart_figure(c), f"{label(c.title)}: {c.y_label} against {c.x_label}") for c in shown)
+    cut = _note(f"{len(shown)} of {len(charts)} charts are shown.") if len(shown) < len(charts) else ""
+    return f'<div class="charts">{images}</div>{cut}'
+
+
+def _effects(engine: Engine) -> str:
+    if not engine.manifest.effects:
+        return ""
+    figure = effects_figure(engine.spec, engine.manifest.effects)
+    image = _image(figure, "Each type's learned effect against the time since the event")
+    return "\n".join(["<h2>What an event does</h2>", _note(EFFECTS_MEANING), image])
+
+
+def _examples(engine: Engine, dataset: Dataset, result: Backtest) -> str:
+    outcome = result.outcome
+    if outcome.horizon is None:
+        return ""
+    parts = ["<h2>Forecasts and what happened</h2>", _note("Evenly spread over the period, whatever their scores.")]
+    middles = {int((index + 0.5) * len(outcome.origins) / EXAMPLES) for index in range(EXAMPLES)}
+    for middle in sorted(middles):
+        owner, origin = outcome.origins[middle]
+        history = dataset.histories[owner]
+        body = forecast_body(engine.card, dataset.clock, history, origin) | {"horizon": outcome.horizon}
+        reply = engine.ask("/forecast", body)
+        figure = forecast_figure(engine.spec, dataset.clock, history, reply)
+        parts.append(_image(figure, f"The forecast from {reply['origin']}, with what happened"))
+    return "\n".join(parts)
+
+
+@styled()
+def _image(figure: Figure, description: str) -> str:
+    drawing = io.BytesIO()
+    figure.savefig(drawing, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
+    encoded = base64.b64encode(drawing.getvalue()).decode()
+    return f'<img alt="{escape(description)}" src="data:image/svg+xml;base64,{encoded}">'
+
+
+def _note(text: str) -> str:
+    return f'<p class="note">{escape(text)}</p>'

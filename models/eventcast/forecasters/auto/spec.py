@@ -1,0 +1,186 @@
+"""The spec that a request implies, which lets `auto` check and cut requests as a trained model does."""
+
+import math
+from collections import Counter
+
+import numpy as np
+
+from eventcast import limits
+from eventcast.arrays import Floats, Ints
+from eventcast.data.clock import Clock
+from eventcast.data.dataset import ONLY_TYPE, tidy
+from eventcast.data.local import instants_in_sequence
+from eventcast.data.meters import changes
+from eventcast.data.spacing import infer_step
+from eventcast.data.spec import POOLED, EventType, Spec, Variable, WildLimits
+from eventcast.data.step import Step
+from eventcast.data.times import parse_times
+from eventcast.data.usual import natural_window, step_of_log
+from eventcast.engine.query import RequestClock, event_times
+from eventcast.engine.requests import ForecastRequest, Table
+from eventcast.engine.tables import Cells, table_times
+from eventcast.errors import InputError, pointer_to, quoted
+from eventcast.forecasters.statistical import context_for, seasons_for
+
+CATEGORIES = 24  # that are told apart in one covariate
+UNIX_FROM = 1e8  # 1973. With no `step` to say so, smaller numbers are step numbers
+WILD = 6.0  # widths of the bulk
+NUMBERED_CONTEXT = 1500  # step numbers do not tell how long a cycle is
+
+
+def spec_for(request: ForecastRequest) -> Spec:
+    if request.series is None and not request.events:
+        raise InputError("auto needs a `series`, `events` or both", "/series")
+    if request.series is None and request.covariates is not None:
+        raise InputError("auto uses `covariates` only beside a `series`", "/covariates")
+    numbered = _is_numbered(request)
+    blank = Spec(step="1", context=1, horizon=1, numbered=numbered)
+    series_times = table_times(request.series, blank, "series")
+    past_times = event_times(request.events, blank)
+    origin_times = parse_times([] if request.origin is None else [request.origin], numbered, "/origin")
+    clock = RequestClock.of(blank, series_times, past_times, origin_times).clock
+    rows = np.unique(instants_in_sequence(series_times, clock, []))
+    events = past_times.on(clock)
+    origin = origin_times.on(clock)
+
+    step = _step(request, clock, rows, events, origin)
+    horizon = request.horizon or natural_window(step, numbered)[1]
+    if horizon > limits.HORIZON:
+        raise InputError(f"horizon {horizon:,} is over the limit of {limits.HORIZON:,} steps", "/horizon")
+    variables = _columns(request.series, "series")
+    return Spec(
+        numbered=numbered,
+        step=str(step),
+        context=min(_steps_given(request, step, rows, events, origin), most_context(clock, step, horizon)),
+        horizon=horizon,
+        variables=tuple(_variable(name, cells, name in request.cumulative) for name, cells in variables.items()),
+        covariates=tuple(_covariate(*column) for column in _columns(request.covariates, "covariates").items()),
+        event_types=_event_types(request),
+        reading={},
+        usual_history=1,
+    )
+
+
+def most_context(clock: Clock, step: Step, horizon: int) -> int:
+    context = context_for(seasons_for(clock, step), horizon)
+    return max(context, NUMBERED_CONTEXT) if clock.numbered else context
+
+
+def _is_numbered(request: ForecastRequest) -> bool:
+    if request.series is None:
+        time = request.events[0]["time"]
+    elif request.series.start is not None:
+        time = request.series.start
+    else:
+        time = (request.series.times or [""])[0]
+    if isinstance(time, str):
+        return False
+    if request.step is None:
+        return abs(time) < UNIX_FROM
+    return not any(character.isalpha() for character in request.step)
+
+
+def _step(request: ForecastRequest, clock: Clock, rows: Ints, events: Ints, origin: Ints) -> Step:
+    if request.step is not None:
+        try:
+            return Step.parse(request.step)
+        except InputError as error:
+            raise InputError(str(error), "/step") from None
+    if request.series is not None:
+        if (step := infer_step(rows, np.zeros_like(rows), clock)) is None:
+            raise InputError(
+                "one time does not tell the step; give `step`, such as 1h or 1d, or `series.times`", "/step"
+            )
+        return step
+    if not (span := float(np.ptp(np.append(events, origin)))):
+        raise InputError("the events are all at one time, which does not tell the step; give `step`", "/step")
+    return step_of_log(span, len(events), clock.numbered)
+
+
+def _steps_given(request: ForecastRequest, step: Step, rows: Ints, events: Ints, origin: Ints) -> int:
+    """From the first time to the origin, with some to spare for uneven months and weekends."""
+    times = np.concatenate([rows, events])
+    last = float(origin[0] if origin.size else rows[-1] if rows.size else times.max())
+    steps = (last - float(times.min())) / step.length
+    if request.series is not None and request.series.start is not None and not origin.size:
+        steps += len(next(iter(request.series.values.values())))
+    return max(math.ceil(steps), 0) + 4
+
+
+def _columns(table: Table | None, field: str) -> dict[str, Cells]:
+    if table is None:
+        return {}
+    if not table.values:
+        raise InputError("there are no values", f"/{field}/values")
+    if len(table.values) > limits.VARIABLES:
+        raise InputError(f"{len(table.values)} columns are over the limit of {limits.VARIABLES}", f"/{field}/values")
+    return dict(table.values)
+
+
+def _variable(name: str, cells: Cells, cumulative: bool) -> Variable:
+    if str in set(map(type, cells)):
+        index = next(index for index, cell in enumerate(cells) if isinstance(cell, str))
+        message = f"{quoted(name)} holds the text {quoted(str(cells[index]))}, which cannot be forecast"
+        raise InputError(f"{message}; categories go in `covariates`", pointer_to("series", "values", name, index))
+    values: Floats = np.array(cells, float)
+    if cumulative:
+        values = changes(values)
+    values = np.sort(values[~np.isnan(values)])
+    if not values.size:
+        lack = "never rises from one reading to the next" if cumulative else "has no values; leave it out"
+        raise InputError(f"{quoted(name)} {lack}", pointer_to("series", "values", name))
+    # Both go by the middle of the values, which one wild value cannot move.
+    departures = np.abs(values - values[len(values) // 2])
+    departures = np.sort(departures[departures > 0])
+    spread = float(departures[len(departures) // 2]) if departures.size else 1e-3 * (abs(values[0]) or 1.0)
+    return Variable(
+        name=name,
+        mean=values.mean(),
+        spread=max(spread, 1e-150),
+        lowest=values[0],
+        highest=values[-1],
+        cumulative=cumulative,
+        wild=WildLimits(below=WILD, above=WILD, burst=WILD * spread),
+    )
+
+
+def _covariate(name: str, cells: Cells) -> Variable:
+    """`auto` scales covariates itself, so only their categories matter."""
+    texts = Counter(tidy(cell) for cell in cells if isinstance(cell, str))
+    del texts[""]
+    kept, rare = _commonest(texts, CATEGORIES)
+    categories = (*kept, POOLED) if rare else kept
+    return Variable(name=name, mean=0, spread=1, lowest=0, highest=0, categories=categories, pooled=rare)
+
+
+def _commonest(counts: Counter[str], room: int) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """The names to keep, and those that share the last place if there is not room for all."""
+    if len(counts) <= room:
+        return tuple(sorted(counts)), ()
+    ordered = sorted(counts, key=lambda name: (name == POOLED, -counts[name], name))
+    return tuple(sorted(ordered[: room - 1])), tuple(sorted(ordered[room - 1 :]))
+
+
+def _event_types(request: ForecastRequest) -> tuple[EventType, ...]:
+    written = Counter(event.get("type", ONLY_TYPE) for event in request.events)
+    counts: Counter[str] = Counter()
+    for name, count in written.items():
+        counts[tidy(name)] += count
+    planned = {event.get("type", ONLY_TYPE) for event in request.planned_events} | set(request.planned_types)
+    planned = set(map(tidy, planned))
+    if len(planned) >= limits.EVENT_TYPES:
+        message = f"{len(planned):,} planned types are over the limit of {limits.EVENT_TYPES - 1}"
+        raise InputError(message, "/planned_events")
+    free = Counter({name: count for name, count in counts.items() if name not in planned})
+    if request.series is None and not free:
+        raise InputError("every type is planned and there is no series, which leaves nothing to forecast", "/events")
+    events = (*request.events, *request.planned_events)
+    lasting = {tidy(event.get("type", ONLY_TYPE)) for event in events if event.get("end") is not None}
+
+    kept, rare = _commonest(free, limits.EVENT_TYPES - len(planned))
+    types = [EventType(name=name, count=counts[name], lasts=name in lasting) for name in kept]
+    if rare:
+        count = sum(counts[name] for name in rare)
+        types.append(EventType(name=POOLED, count=count, pooled=rare, lasts=not lasting.isdisjoint(rare)))
+    types += [EventType(name=name, count=counts[name], planned=True, lasts=name in lasting) for name in sorted(planned)]
+    return tuple(types)

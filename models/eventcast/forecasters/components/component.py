@@ -1,0 +1,51 @@
+"""What the blend is made of. To add a component, subclass `Component` and add it to `COMPONENTS` in blend.py."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from eventcast.arrays import Array, Floats
+from eventcast.bundle.runtime import Runtime
+from eventcast.data.batch import Windows
+from eventcast.data.spec import Spec
+from eventcast.forecasters.components.fitted import Fitted
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """Of the series, of the events, or of both. Each array has the windows on its first axis."""
+
+    quantiles: Floats | None = None  # [B, V, H, Q] float64, in the data's units
+    confidence: Floats | None = None  # [B, V] a factor on its weight, under 1 for a window that it does not suit
+    cells: Floats | None = None  # [B, draws, C, M] expected events
+
+    @classmethod
+    def joined(cls, parts: Sequence["Forecast"]) -> "Forecast":
+        fields = zip(*(vars(part).values() for part in parts), strict=True)
+        return cls(*(None if arrays[0] is None else np.concatenate(arrays) for arrays in fields))
+
+    def __getitem__(self, windows: slice) -> "Forecast":
+        return Forecast(*(None if array is None else array[windows] for array in vars(self).values()))
+
+    def __len__(self) -> int:
+        return next(len(array) for array in vars(self).values() if array is not None)
+
+
+@dataclass(frozen=True)
+class Draws:
+    samples: int | None = None
+    seed: int = 0
+
+
+class Component(ABC):
+    """One kind of forecaster, as it is served. It gives one or more named forecasts."""
+
+    def __init__(self, spec: Spec, fitted: Fitted, files: Mapping[str, bytes], runtime: Runtime) -> None:
+        self.spec = spec
+        self.fitted = fitted
+
+    @abstractmethod
+    def forecasts(self, windows: Windows[Array], names: Collection[str], draws: Draws) -> dict[str, Forecast]:
+        """At least those that are named."""

@@ -1,0 +1,88 @@
+"""What training found out, as the manifest holds it. With the graphs, this is all that decides a forecast."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from eventcast.arrays import Array, Floats
+from eventcast.data.spec import Record
+from eventcast.distributions.law import EventLaw
+from eventcast.forecasters.statistical import LocalSettings
+
+
+class Support(Record):
+    """The values that a variable can take."""
+
+    lowest: float | None = None
+    highest: float | None = None
+    whole: bool = False
+    # So many equal values to end a history are more than training ever saw. None if it saw whole windows of them.
+    stuck_after: int | None = None
+
+
+def bounds_of(supports: Sequence[Support]) -> tuple[Floats, Floats, Array]:
+    """[V] each: the lowest and highest values, infinite where there is none, and whether values are whole."""
+    return (
+        np.array([-np.inf if support.lowest is None else support.lowest for support in supports]),
+        np.array([np.inf if support.highest is None else support.highest for support in supports]),
+        np.array([support.whole for support in supports], bool),
+    )
+
+
+class Blend(Record):
+    """The weight of each forecast, named `component/forecast`, for each variable and for each forecast type."""
+
+    series: dict[str, tuple[float, ...]] = Field(default_factory=dict)
+    events: dict[str, tuple[float, ...]] = Field(default_factory=dict)
+
+
+class Calibration(Record):
+    """Factors on the distance from the median to each level, linear between leads. With none, nothing changes."""
+
+    leads: tuple[int, ...] = ()
+    widening: tuple[tuple[tuple[float, ...], ...], ...] = ()  # [V, leads, levels below the median]
+
+
+class Adaptation(Record):
+    """See adaptation.py. Errors are in widths of the 80% band; their excess is the log of their size over the usual."""
+
+    hindcaster: str  # the direct forecast that looks back, as the blend names it
+    lag: int  # steps from the hindcast's origin to the request's
+    largest_error: float = 3.0
+    usual_size: tuple[float, ...] = ()  # by variable
+    level_gain: float = 0.0
+    width_gain: float = 0.0  # on an excess of up to 1
+    least_excess: float = -0.25  # a calm spell says little, least of all one that the model was trained on
+    alarm_excess: tuple[float, ...] = ()  # by variable: more than validation saw
+    alarm_gain: float = 0.7  # on what lies beyond that
+
+
+class Sampling(Record):
+    samples: int
+    stratified: bool
+    noise: Literal["logistic", "gaussian"]
+    latent: int
+    intensity_samples: int
+
+
+class PerSeries(Record):
+    settings: LocalSettings
+    seasons: tuple[float, ...]
+    context: int
+
+
+class Fitted(Record):
+    levels: tuple[float, ...]
+    cells: int
+    supports: tuple[Support, ...]
+    rates: tuple[float, ...]  # events a step, by forecast type
+    sampling: Sampling
+    events_by: Literal["peaks", "mixture", "thinning"]
+    per_series: PerSeries | None = None
+    blend: Blend = Blend()
+    adaptation: Adaptation | None = None
+    calibration: Calibration = Calibration()
+    law: EventLaw | None = None
+    excitation: tuple[tuple[int, int, tuple[float, ...]], ...] = ()  # source, target, extra events a step by lag

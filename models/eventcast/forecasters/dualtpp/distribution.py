@@ -1,0 +1,82 @@
+"""The predictive distribution, from the count model's means and variances.
+
+A step's variance beyond a Poisson count's is doubt about its rate, which all types share. Draws of it are the curves
+of an `EventProcess` by step. Within a step, every draw has the profile's shape.
+"""
+
+import math
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+from scipy import special
+
+from eventcast.arrays import Floats
+from eventcast.distributions.paths import EventPaths
+from eventcast.distributions.process import EventProcess
+from eventcast.engine.prediction import Bands
+from eventcast.forecasters.dualtpp.mix import TINY
+from eventcast.forecasters.dualtpp.model import CountForecast, Model
+
+
+def rate_factors(means: Floats, variances: Floats, correlation: float, draws: int) -> Floats:
+    """[..., S, H] log-normal draws with mean one, for [..., H] counts."""
+    spreads = np.sqrt(np.log1p(np.maximum(variances - means, 0) / np.maximum(means, TINY) ** 2))
+    common, own = _normal_scores(draws, means.shape[-1])
+    scores = math.sqrt(correlation) * common[:, None] + math.sqrt(1 - correlation) * own
+    factors: Floats = np.exp(spreads[..., None, :] * scores)
+    factors /= factors.mean(-2, keepdims=True)
+    return factors
+
+
+@lru_cache(maxsize=16)
+def _normal_scores(draws: int, steps: int) -> tuple[Floats, Floats]:
+    """[S] for all steps and [S, H] for each, with variance one.
+
+    A step's are uncorrelated with the common ones and with the earlier steps' sum, so that few draws give a total
+    the right variance.
+    """
+    common = special.ndtri((np.arange(draws) + 0.5) / draws)
+    common /= common.std()
+    rng = np.random.default_rng(0)
+    own = np.zeros((draws, steps))
+    total = np.zeros(draws)
+    for step in range(steps):
+        scores = rng.permutation(common)
+        for other in (common, total):
+            scores -= other * (scores @ other) / max(other @ other, TINY)
+        own[:, step] = scores / scores.std()
+        total += own[:, step]
+    return common, own
+
+
+def intensity(process: EventProcess, shapes: Floats, levels: tuple[float, ...]) -> Bands:
+    """By cell, where `shapes` [H, cells, C] is each cell's part of its step."""
+    by_step = process.bands(1, levels)
+    parts = shapes.transpose(2, 0, 1)
+    mean = by_step.mean[..., None] * parts
+    quantiles = by_step.quantiles[..., None] * parts
+    return Bands(mean.reshape(len(parts), -1), quantiles.reshape(len(levels), len(parts), -1))
+
+
+def shapes_within(model: Model, forecast: CountForecast, cells: int, steps: range) -> Floats:
+    """[steps, cells, C] how the profile divides each type's events within each of these steps."""
+    edges = forecast.grid.instants(np.arange(steps.start * cells, steps.stop * cells + 1) / cells)
+    expected = model.profile.expected_by_type(forecast.grid.clock, edges).reshape(len(steps), cells, -1) + 1e-300
+    shapes: Floats = expected / expected.sum(1, keepdims=True)
+    return shapes
+
+
+def placed(paths: EventPaths, model: Model, forecast: CountForecast, resolution: int) -> EventPaths:
+    """Paths that were drawn as if rates were flat within steps, moved to follow the profile there."""
+    cells = resolution * math.ceil(model.cells_per_step / resolution)
+    edges = np.linspace(0, 1, cells + 1)
+    steps = paths.cells(1)
+    positions = paths.positions.copy()
+    for step in np.unique(steps).tolist():
+        reached = np.pad(shapes_within(model, forecast, cells, range(step, step + 1))[0].cumsum(0), ((1, 0), (0, 0)))
+        in_step = np.flatnonzero(steps == step)
+        for code in np.unique(paths.codes[in_step]):
+            own = in_step[paths.codes[in_step] == code]
+            positions[own] = step + np.interp(positions[own] - step, reached[:, code], edges)
+    return replace(paths, positions=positions)

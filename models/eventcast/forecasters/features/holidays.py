@@ -1,0 +1,57 @@
+"""Public holidays, each by its name, and the days around them."""
+
+import math
+
+import torch
+from torch import Tensor
+
+from eventcast.data.batch import Windows
+from eventcast.data.clock import DAY
+from eventcast.forecasters.components.design import Design
+from eventcast.forecasters.features.blocks import Blocks, Input, constant, flattened
+from eventcast.forecasters.features.calendar import day_of
+
+AROUND = (-3, -2, -1, 0, 1, 2, 3)  # days from a row to any holiday
+AROUND_BY_NAME = (-1, 0, 1)
+LONGEST_STEP = 92  # days; a longer step holds much the same holidays every time
+
+
+class Holidays(Input):
+    def __init__(self, design: Design) -> None:
+        super().__init__(design)
+        assert design.spec.holidays is not None
+        by_name = design.spec.holidays.days
+        self.first = min(map(min, by_name.values())) - 1
+        self.last = max(map(max, by_name.values())) + 1
+        codes = torch.zeros(self.last - self.first + 1, dtype=torch.int32)
+        for code, days in enumerate(by_name.values(), 1):
+            codes[torch.tensor(days) - self.first] = code
+        self.codes = constant(codes, torch.int32)
+        self.names = constant(torch.eye(len(by_name) + 1)[:, 1:])
+        self.days_a_step = math.ceil(design.spec.spacing.length / DAY) if design.spec.spacing.length >= 2 * DAY else 1
+
+    @staticmethod
+    def applies(design: Design) -> bool:
+        holidays = design.spec.holidays
+        return holidays is not None and bool(holidays.days) and design.spec.spacing.length <= LONGEST_STEP * DAY
+
+    def regressors(self, windows: Windows[Tensor]) -> Tensor:
+        return self._features(windows.wall).transpose(1, 2)
+
+    def forward(self, windows: Windows[Tensor], steps: Tensor) -> Blocks:
+        ahead = self._features(windows.wall[:, self.context + steps])
+        return Blocks(step={"holidays": ahead.transpose(1, 2)})
+
+    def _features(self, wall: Tensor) -> Tensor:
+        if self.days_a_step == 1:
+            named = flattened(self.names[self._codes(wall, AROUND_BY_NAME)], 2, 3)
+            return torch.cat([(self._codes(wall, AROUND) > 0).float(), named], -1)
+        # A period may be labelled by either end, so the ones on both sides of the label are counted.
+        days = self.days_a_step
+        sides = [self.names[self._codes(wall, tuple(range(start, start + days)))].sum(2) for start in (1 - days, 0)]
+        return torch.cat([*(side.sum(2, keepdim=True) for side in sides), *sides], -1)
+
+    def _codes(self, wall: Tensor, offsets: tuple[int, ...]) -> Tensor:
+        """[B, rows, offsets], 0 for an ordinary day."""
+        days = day_of(wall)[..., None] + torch.tensor(offsets, device=wall.device)
+        return self.codes[days.clamp(self.first, self.last) - self.first].long()

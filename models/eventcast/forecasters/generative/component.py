@@ -1,0 +1,85 @@
+"""The VAE as it is served: its own forecast, and the draws that shape every model's paths."""
+
+from collections.abc import Collection, Mapping
+
+import numpy as np
+
+from eventcast.arrays import Array, Floats
+from eventcast.bundle.runtime import Runtime
+from eventcast.data.batch import Windows
+from eventcast.data.spec import Spec
+from eventcast.distributions.paths import EventPaths
+from eventcast.distributions.quantiles import sorted_quantiles
+from eventcast.forecasters.components.component import Component, Draws, Forecast
+from eventcast.forecasters.components.fitted import Fitted
+from eventcast.forecasters.generative.noise import noise
+
+GRAPH = "vae.onnx"
+ROLL_OUT_GRAPH = "rollout.onnx"  # only in a model that forecasts a series
+SERIES, EVENTS = "series", "events"  # the names of its forecasts
+STEPS_AT_ONCE = 100_000  # draws times steps times columns, which bounds a run's memory
+
+
+class VaeComponent(Component):
+    def __init__(self, spec: Spec, fitted: Fitted, files: Mapping[str, bytes], runtime: Runtime) -> None:
+        super().__init__(spec, fitted, files, runtime)
+        self._graph = runtime.open(files[GRAPH])
+        self._roll_out = runtime.open(files[ROLL_OUT_GRAPH]) if ROLL_OUT_GRAPH in files else None
+
+    def forecasts(self, windows: Windows[Array], names: Collection[str], draws: Draws) -> dict[str, Forecast]:
+        sampling, forecasts = self.fitted.sampling, {}
+        samples = draws.samples or sampling.samples
+        if SERIES in names:
+            paths = self.series_draws(windows, samples, draws.seed).transpose(0, 2, 3, 1)
+            paths.sort()
+            quantiles = sorted_quantiles(paths, self.fitted.levels)
+            forecasts[SERIES] = Forecast(np.moveaxis(quantiles, 0, -1))
+        if EVENTS in names:
+            affordable = max(10 * STEPS_AT_ONCE // (self.spec.horizon * (len(self.spec.forecast_types) + 10)), 1)
+            latent = self._latent(min(samples, sampling.intensity_samples, affordable), draws.seed)
+            forecasts[EVENTS] = Forecast(cells=self._run(windows, latent[:1], latent, None)["cells"])
+        return forecasts
+
+    def series_draws(self, windows: Windows[Array], samples: int, seed: int, paths: EventPaths | None = None) -> Floats:
+        """[B, S, V, H] in the data's units. Draw i obeys the events of path i."""
+        assert self._roll_out is not None
+        spec, sampling = self.spec, self.fitted.sampling
+        batch, variables = len(windows.wall), len(spec.variables)
+        latent = self._latent(samples, seed)
+        steps = noise(sampling.noise, samples, spec.horizon * variables, sampling.stratified, (seed, 1))
+        steps = steps.reshape(samples, spec.horizon, variables)
+        draws = np.empty((batch, samples, variables, spec.horizon))
+        at_once = max(STEPS_AT_ONCE // (batch * spec.horizon * (1 + len(spec.event_types) // 16 + variables // 8)), 1)
+        for first in range(0, samples, at_once):
+            chosen = np.arange(first, min(first + at_once, samples))
+            events = None if paths is None else paths.counts_of(chosen % paths.count)
+            start = self._run(windows, latent[chosen], latent[:1], events)
+            start["noise"] = np.tile(steps[chosen].swapaxes(0, 1), (1, batch, 1))
+            scaled = self._roll_out.run(start)["value"].reshape(spec.horizon, batch, len(chosen), variables)
+            draws[:, chosen] = start["centre"][:, None] + start["size"][:, None] * np.moveaxis(scaled, 0, -1)
+        return draws
+
+    def _latent(self, samples: int, seed: int) -> Floats:
+        sampling = self.fitted.sampling
+        return noise("gaussian", samples, sampling.latent, sampling.stratified, (seed, 0))
+
+    def _run(
+        self, windows: Windows[Array], series_latent: Floats, event_latent: Floats, events: Array | None
+    ) -> dict[str, Array]:
+        return self._graph.run(graph_inputs(self.spec, windows, series_latent, event_latent, events))
+
+
+def graph_inputs(
+    spec: Spec, windows: Windows[Array], series_latent: Floats, event_latent: Floats, events: Array | None
+) -> dict[str, Array]:
+    """The same [S, ...] draws for every window."""
+    batch = len(windows.wall)
+    counts = np.zeros((batch, len(series_latent), max(len(spec.forecast_types), 1), spec.horizon), np.float32)
+    if events is not None:
+        counts[..., : events.shape[2]] = events
+    return windows._asdict() | {
+        "series_latent": np.tile(series_latent, (batch, 1, 1)),
+        "event_latent": np.tile(event_latent, (batch, 1, 1)),
+        "counts": counts,
+        "told": np.full(batch, events is not None, np.float32),
+    }

@@ -1,0 +1,12 @@
+"""Forecasters that are fitted to each series by itself, at the time of asking. They need no training.
+
+A series is transformed, then split into seasons, the regressors' effects and a remainder. The forecasters share
+that split, and differ in how they continue it.
+"""
+
+from eventcast.forecasters.statistical.fit import BLEND, forecast_each
+from eventcast.forecasters.statistical.forecasters import FORECASTERS
+from eventcast.forecasters.statistical.settings import LocalSettings
+from eventcast.forecasters.statistical.windows import Windows, context_for, seasons_for
+
+__all__ = ["BLEND", "FORECASTERS", "LocalSettings", "Windows", "context_for", "forecast_each", "seasons_for"]

@@ -1,0 +1,66 @@
+"""The table of per-series forecasters: each continues a decomposed series in its own way."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from eventcast.forecasters.statistical.autoregression import autoregress
+from eventcast.forecasters.statistical.continuation import Continuation
+from eventcast.forecasters.statistical.decomposition import Decomposition
+from eventcast.forecasters.statistical.seasonal import repeat_cycles
+from eventcast.forecasters.statistical.settings import LocalSettings
+from eventcast.forecasters.statistical.smoothing import smooth
+
+
+def _ets(parts: Decomposition, settings: LocalSettings) -> Continuation:
+    return _recomposed(smooth(parts.remainder, parts.steps, settings.ets), parts)
+
+
+def _theta(parts: Decomposition, settings: LocalSettings) -> Continuation:
+    """Simple smoothing with half the slope of a straight line: Hyndman and Billah, "Unmasking the Theta method"."""
+    values = parts.remainder[-settings.theta.memory :]
+    rows = parts.observed[-len(values) :] - parts.observed[-1]
+    centred = rows - rows.mean()
+    slope = settings.theta_slope * (centred @ values) / (centred @ centred)
+    said = smooth(values - slope * rows, parts.steps, settings.theta)
+    return _recomposed(replace(said, mean=said.mean + slope * np.arange(1, parts.steps + 1)), parts)
+
+
+def _arima(parts: Decomposition, settings: LocalSettings) -> Continuation:
+    return _recomposed(smooth(parts.remainder, parts.steps, settings.arima), parts)
+
+
+def _regression(parts: Decomposition, settings: LocalSettings) -> Continuation:
+    said = autoregress(parts.remainder, parts.observed, parts.steps, parts.seasons, settings.regression)
+    return _recomposed(said, parts)
+
+
+def _seasonal(parts: Decomposition, settings: LocalSettings) -> Continuation:
+    known = parts.effects
+    if parts.observed[-1] < settings.seasonal.cycles * min(parts.seasons, default=0):
+        # With a trend left in, the profile would drop wherever it takes in one more cycle.
+        known = known + parts.slope * parts.ticks
+    values = parts.values - known[parts.observed]
+    said = repeat_cycles(values, parts.observed, parts.steps, parts.seasons, settings.seasonal)
+    if said is None:
+        return _recomposed(smooth(parts.remainder, parts.steps, settings.seasonal.deviations), parts)
+    return replace(said, mean=said.mean + known[-parts.steps :])
+
+
+def _recomposed(said: Continuation, parts: Decomposition) -> Continuation:
+    """From a continuation of the remainder to one of the series."""
+    mean = said.mean + (parts.seasonal + parts.effects)[-parts.steps :]
+    errors = (said.errors + parts.outliers[-len(said.errors) :]) * parts.optimism
+    doubt = said.doubt.copy()
+    doubt[-parts.horizon :] += parts.variance
+    return Continuation(mean, errors, said.response, doubt)
+
+
+FORECASTERS: dict[str, Callable[[Decomposition, LocalSettings], Continuation]] = {
+    "ets": _ets,
+    "theta": _theta,
+    "arima": _arima,
+    "regression": _regression,
+    "seasonal": _seasonal,
+}

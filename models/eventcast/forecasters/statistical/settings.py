@@ -1,0 +1,146 @@
+"""The grids and priors of the per-series forecasters. A bundle stores them, so tuning changes no stored model."""
+
+from eventcast.data.spec import Record
+
+
+class TransformSettings(Record):
+    powers: tuple[float, ...] = (1.0, 0.5, 0.0)  # of Box and Cox, if any; at 0, seasons and effects multiply
+    log_priors: tuple[float, ...] = (0.0, 4.0, 1.5)
+    evidence: float = 0.5  # what a row counts for, as rows are not independent
+    lift: float = 0.4  # the least value is raised to this share of the mean, which keeps zeros finite
+    most_growth: float = 100.0  # no quantile lies further from zero than this many times the largest value
+    constant_spread: float = 0.2  # of a lone value, as a share of it; each repeat narrows it
+
+
+class Prior(Record):
+    """The variance of a group of coefficients over that of the noise, and how many coefficients that belief is worth.
+
+    With few `degrees` of freedom, single coefficients may be far larger than the rest.
+    """
+
+    variance: float
+    strength: float
+    degrees: float
+
+
+class OutlierSettings(Record):
+    rows: int = 5  # of the running median
+    usual_change: float = 0.8  # the quantile of the changes from row to row that `limit` multiplies
+    limit: float = 4.0  # at 0 nothing is cut
+    fade: float = 1.5  # at 1 an outlier is cut to the limit; with more, a wilder one is cut further
+
+
+class DecompositionSettings(Record):
+    passes: int = 4
+    first_variance: float = 3.0  # the first pass takes the noise to be this many times the variance of the changes
+    least_cycles: float = 1.05  # a season needs this much history
+    harmonics: int = 10
+    nested_harmonics: int = 3  # of a week of hours, for each of its days
+    harmonic_decay: float = 3.0
+    weekend_weeks: float = 3.0  # with more history, the weekly season itself shows the weekend
+    weekend_harmonics: int = 5
+    weekend_decay: float = 1.0
+    most_phases: int = 60  # a season up to this long has a coefficient for each phase
+    most_changing_phases: int = 24
+    change_cycles: float = 8.0  # the age at which a recent change of season has faded to 1/e
+    bends: tuple[float, ...] = (0.2, 0.5, 0.8)  # the quantiles at which a continuous regressor's slope may change
+    rows_for_bends: int = 60
+    most_bent: int = 8
+    reach: float = 1.0  # a regressor is followed this many ranges beyond its past range
+    smooth: Prior = Prior(variance=1.0, strength=0.3, degrees=4.0)
+    phases: Prior = Prior(variance=0.06, strength=1.0, degrees=3.0)
+    change: Prior = Prior(variance=0.02, strength=1.0, degrees=30.0)
+    trend: Prior = Prior(variance=0.01, strength=0.3, degrees=30.0)  # of the rise over one step
+    weekend: Prior = Prior(variance=0.02, strength=0.3, degrees=10.0)
+    linear: Prior = Prior(variance=0.1, strength=0.5, degrees=1.0)
+    bent: Prior = Prior(variance=0.02, strength=0.5, degrees=2.0)
+    events: Prior = Prior(variance=0.015, strength=3.0, degrees=1.0)
+    # The remainder is white noise, a random walk and an AR(1) process; these are the last two's variances.
+    walks: tuple[float, ...] = (0.0003, 0.01, 0.1, 1.0, 30.0)
+    swings: tuple[float, ...] = (0.0, 0.3, 3.0, 30.0)
+    swing_decay: float = 0.7
+    outliers: OutlierSettings = OutlierSettings()
+
+
+class Smoothers(Record):
+    """A grid of ETS(A,Ad,N) models with drift, which are averaged by their evidence.
+
+    With `reverts`, a shock fades at the rate `dampings`, all but the share `trends` of it, as in ARIMA(1,1,2).
+    Otherwise the share `trends` of what the level takes from a shock goes to the slope.
+    """
+
+    gains: tuple[float, ...]
+    trends: tuple[float, ...]
+    dampings: tuple[float, ...]
+    drifts: tuple[float, ...] = (0.0,)  # prior standard deviations of a lasting slope, over that of the noise
+    reverts: bool = False
+    first_slope: float = 1.0  # prior standard deviation, likewise
+    memory: int = 512
+    evidence: float = 1.0
+    robustness: float = 4.0  # degrees of freedom of the errors by which models are compared
+
+
+class AutoregressionSettings(Record):
+    lags: int = 3
+    spans: tuple[int, ...] = (4, 12, 40)  # means over this many rows stand for the longer lags
+    cycles: int = 3
+    penalty: float = 15.0
+    half_life: float = 300.0
+    most_persistence: float = 0.995
+
+
+class SeasonalSettings(Record):
+    cycles: int = 8
+    decay: float = 0.7
+    median_share: float = 0.5
+    outliers: OutlierSettings = OutlierSettings()
+    deviations: Smoothers = Smoothers(
+        gains=(0.05, 0.2, 0.5, 1.0), trends=(0.0, 0.3), dampings=(0.6, 0.9, 0.98), reverts=True
+    )
+
+
+class BandSettings(Record):
+    memory: int = 500
+    half_life: float = 60.0  # in rows, or in horizons or cycles below if those are longer
+    half_life_cycles: float = 5.0
+    recent_half_life: float = 6.0
+    recent_weight: float = 0.6
+    recent_fade: float = 20.0  # steps ahead at which the newest errors' weight has fallen to 1/e
+    phase_prior: float = 12.0  # cycles of history at which a phase's own errors have half the weight
+    degrees: float = 7.0
+    model_errors: float = 8.0  # independent errors at which they and the model's own spread count the same
+    skew_errors: float = 30.0  # likewise for their lopsidedness
+    width: float = 0.97
+    far_variance: float = 1.0  # the share that is added a whole history ahead, as the series may change
+    short_width: float = 3.0  # bands widen by this over the number of rows
+
+
+class BlendSettings(Record):
+    priors: dict[str, float] = {"ets": 0.2, "theta": 0.08, "arima": 0.16, "regression": 0.12, "seasonal": 0.44}  # noqa: RUF012
+    reach: float = 0.4  # of the horizon
+    half_life: float = 600.0
+    sharpness: float = 2.6
+    growth: float = 0.4  # the power of the number of independent errors by which the sharpness grows
+
+
+class LocalSettings(Record):
+    transform: TransformSettings = TransformSettings()
+    decomposition: DecompositionSettings = DecompositionSettings()
+    ets: Smoothers = Smoothers(
+        gains=(0.02, 0.08, 0.2, 0.4, 0.7, 1.0), trends=(0.0, 0.15, 0.7), dampings=(0.8, 0.92), drifts=(0.0, 1.0)
+    )
+    theta: Smoothers = Smoothers(gains=(0.03, 0.1, 0.2, 0.35, 0.5, 0.75, 1.0), trends=(0.0,), dampings=(0.0,))
+    theta_slope: float = 0.5
+    arima: Smoothers = Smoothers(
+        gains=(0.15, 0.35, 0.6, 0.9, 1.2),
+        trends=(0.0, 0.15, 0.5),
+        dampings=(0.4, 0.75, 0.93),
+        drifts=(0.0, 1.0),
+        reverts=True,
+    )
+    regression: AutoregressionSettings = AutoregressionSettings()
+    seasonal: SeasonalSettings = SeasonalSettings()
+    bands: BandSettings = BandSettings()
+    blend: BlendSettings = BlendSettings()
+    # For averaging the forecasters' quantiles when there is no evidence to go by.
+    weights: dict[str, float] = {"ets": 0.2, "theta": 0.08, "arima": 0.27, "regression": 0.2, "seasonal": 0.25}  # noqa: RUF012

@@ -1,0 +1,147 @@
+"""Which of the first rows of a sheet or a text file is the header."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from eventcast.errors import InputError, quoted
+from eventcast.io.dates import looks_like_date
+from eventcast.io.intervals import is_interval
+from eventcast.io.names import PARTS, PERHAPS_TIME, TIME, folded, without_remark
+from eventcast.io.options import ReadOptions
+from eventcast.io.table import Table
+
+ROWS_SEARCHED = 100
+_CELLS_SEARCHED = 40
+_NUMBER = re.compile(r"\s*[+-]?[.,]?\d[\d.,]*([eE][+-]?\d+)?\s*")
+Rows = Sequence[Sequence[str]]
+
+
+@dataclass(frozen=True)
+class Header:
+    names: Sequence[str]  # empty if there is none
+    data_from: int  # the index of the row after it
+    evidence: int  # 2 if it names a time column, 1 if it stands above dates, else 0
+    skipped: Sequence[str] = ()  # the filled rows above the data
+    is_given: bool = False  # by the user, and not in the file
+
+    def require(self, file: str, role: str) -> None:
+        if not self.names:
+            example = "time,load" if role == "series" else "time,type"
+            raise InputError(f"{file} has no header; add one, or name its columns with --{role}-header {example}")
+
+    def report(self, table: Table) -> None:
+        if self.skipped:
+            more = f" and {len(self.skipped) - 1} more rows" * (len(self.skipped) > 1)
+            table.note("rows_skipped", f"skipped {quoted(self.skipped[0])}{more} above the table")
+
+
+def is_number(text: str) -> bool:
+    return bool(_NUMBER.fullmatch(text))
+
+
+def holds_date(text: str) -> bool:
+    return looks_like_date(text) or is_interval(text)
+
+
+def find_header(rows: Rows, role: str, options: ReadOptions) -> Header:
+    """Titles and details of the export may come before it, and settings, units or formats after it."""
+    filled = [index for index, row in enumerate(rows) if any(cell.strip() for cell in row)]
+    dated = [index for index in filled if any(map(holds_date, rows[index][:_CELLS_SEARCHED]))]
+    given = options.series_header if role == "series" else options.events_header
+    if not given:
+        header = _written_header(rows, filled, dated, options)
+        if header.evidence or not (given := options.fallback(f"{role}_header")):
+            return header
+        if header.names and not any(map(is_number, header.names)) and filled[0] not in dated:
+            return header
+    start = next((index for index in filled if index in dated or any(map(is_number, rows[index]))), 0)
+    return Header(given, start, 2, _texts(rows, [index for index in filled if index < start]), is_given=True)
+
+
+def _written_header(rows: Rows, filled: list[int], dated: list[int], options: ReadOptions) -> Header:
+    rank = _rank_for_format_1 if options.as_format_1 else _rank
+    ranked = []
+    for place, index in enumerate(filled):
+        if index in dated or all(is_number(cell) for cell in rows[index] if cell.strip()):
+            continue
+        evidence, *others = rank(rows, index, filled[place + 1 :], dated, options)
+        if evidence or not place:
+            ranked.append((evidence, *others, -index))
+    if not ranked:
+        return Header((), 0, 0)
+    evidence, *_, negated = max(ranked)
+    start = -negated
+    header = Header(rows[start], start + 1, evidence, _texts(rows, [index for index in filled if index < start]))
+    return _past_wide_rows(header, rows, next((index for index in dated if index > start), 0))
+
+
+def _rank(rows: Rows, index: int, below: list[int], dated: list[int], options: ReadOptions) -> tuple[int, ...]:
+    """A row's evidence of being the header; then how full it is, how like one, and whether right above the data."""
+    row = rows[index][: options.limits.columns + 1]
+    titles = [without_remark(cell) for cell in row]
+    sure = _called(titles, [*TIME, *options.time_column])
+    named = sure or _called(titles, [*PERHAPS_TIME, *PARTS["year"]])
+    data_from = _first_timed(rows, below if sure else below[:2], named)
+    if named and (data_from is not None or not below):
+        evidence = 2
+    else:
+        data_from = _first_dated(index, dated)
+        evidence = int(data_from is not None)
+    cells = [cell for cell in row if cell.strip()]
+    is_near = data_from is None or data_from in below[:2]
+    is_all_text = not any(map(is_number, cells))
+    is_wider = data_from is not None and _width(row) > len(rows[data_from])
+    if is_wider and not (is_near and (is_all_text or named)):  # a remark
+        evidence = 0
+    return evidence, len(cells), bool(sure), is_all_text, is_near
+
+
+def _rank_for_format_1(
+    rows: Rows, index: int, below: list[int], dated: list[int], options: ReadOptions
+) -> tuple[int, ...]:
+    """Only the two rows above the data count. Such a bundle's variables may be called after a row of settings."""
+    row = rows[index]
+    named = _called(row[: options.limits.columns + 1], [*TIME, *PERHAPS_TIME, *options.time_column])
+    if named and (not below or _first_timed(rows, below[:2], named) is not None):
+        evidence = 2
+    else:
+        evidence = int(_first_dated(index, dated) in below[:2])
+    return evidence, sum(bool(cell.strip()) for cell in row)
+
+
+def _called(titles: Sequence[str], names: Sequence[str]) -> list[int]:
+    wanted = set(map(folded, names))
+    return [column for column, title in enumerate(titles) if folded(title) in wanted][:_CELLS_SEARCHED]
+
+
+def _first_timed(rows: Rows, indices: list[int], columns: list[int]) -> int | None:
+    return next((index for index in indices if any(_may_be_time(rows[index], column) for column in columns)), None)
+
+
+def _first_dated(index: int, dated: list[int]) -> int | None:
+    """Below a row, unless the data has begun above it. A date or two above may be details of the export."""
+    if sum(other < index for other in dated) > 2:
+        return None
+    return next((other for other in dated if other > index), None)
+
+
+def _past_wide_rows(header: Header, rows: Rows, first_dated: int) -> Header:
+    """Rows between the header and the data that do not fit under its names never enter the table."""
+    wide = [index for index in range(header.data_from, first_dated) if _width(rows[index]) > len(header.names)]
+    if not wide:
+        return header
+    skipped = _texts(rows, [index for index in range(header.data_from, wide[-1] + 1) if _width(rows[index])])
+    return replace(header, data_from=wide[-1] + 1, skipped=[*header.skipped, *skipped])
+
+
+def _may_be_time(row: Sequence[str], column: int) -> bool:
+    return column < len(row) and bool(is_number(row[column]) or re.search(r"\d\D+\d", row[column]))
+
+
+def _width(row: Sequence[str]) -> int:
+    return max((place for place, cell in enumerate(row, 1) if cell.strip()), default=0)
+
+
+def _texts(rows: Rows, indices: list[int]) -> list[str]:
+    return [" ".join(" ".join(rows[index]).split()) for index in indices]

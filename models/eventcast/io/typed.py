@@ -1,0 +1,107 @@
+"""Tables whose columns already have types: Parquet files and pandas frames."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet
+
+from eventcast.data.zones import clock_named
+from eventcast.errors import InputError, listed
+from eventcast.io.options import FileLimits
+from eventcast.io.sources import Blob
+from eventcast.io.table import Column, Table, cell_text, trimmed
+
+_BATCH_ROWS = 16_384
+
+
+def read_parquet(blob: Blob, limits: FileLimits) -> Table:
+    """The footer gives the size, so a file over the limits is refused unread."""
+    with blob.seekable() as stream:
+        content = pa.py_buffer(stream.read())
+    footer = pyarrow.parquet.ParquetFile(content)
+    rows, groups = footer.metadata.num_rows, map(footer.metadata.row_group, range(footer.metadata.num_row_groups))
+    size, width = sum(group.total_byte_size for group in groups), len(footer.schema_arrow)
+    limits.check(blob.name, columns=width, rows=rows, cells=rows * width, unpacked_bytes=size)
+    nested = [field.name for field in footer.schema_arrow if pa.types.is_nested(field.type)]
+    flat = [name for name in footer.schema_arrow.names if name not in nested]
+    read = _read_within(content, flat, blob.name, limits)
+    columns = [_simplified(column) for column in read.columns]
+    table = Table.of(blob.name, "Parquet", read.column_names, columns, np.arange(1, rows + 1, dtype=np.int32))
+    if nested:
+        table.note("columns_left_out", f"left out {listed(nested)}, whose cells hold lists or objects")
+    return table
+
+
+def _read_within(content: Any, names: list[str], name: str, limits: FileLimits) -> Any:
+    """Text stays a dictionary until its full size is known to be within the limit. Arrow cannot do so for deltas."""
+    footer = pyarrow.parquet.read_metadata(content)
+    groups = map(footer.row_group, range(footer.num_row_groups))
+    chunks = (group.column(place) for group in groups for place in range(group.num_columns))
+    deltas = {chunk.path_in_schema for chunk in chunks if any("DELTA" in encoding for encoding in chunk.encodings)}
+    file = pyarrow.parquet.ParquetFile(content, read_dictionary=[name for name in names if name not in deltas])
+    batches, size = [], 0
+    for batch in file.iter_batches(_BATCH_ROWS, columns=names, use_threads=False):
+        size += sum(map(_full_size, batch.columns))
+        limits.check(name, unpacked_bytes=size)
+        batches.append(batch)
+    return pa.Table.from_batches(batches) if batches else file.read(names)
+
+
+def read_frame(frame: "pd.DataFrame | pd.Series[Any]", name: str, limits: FileLimits) -> Table:
+    """An index counts as columns if it has a name or holds times. Rows are numbered from 0, as `iloc` does."""
+    if isinstance(frame, pd.Series):
+        frame = frame.to_frame("value" if frame.name is None else frame.name)
+    limits.check(name, columns=frame.shape[1], rows=len(frame), cells=frame.size)
+    named: list[tuple[str, pd.Series[Any]]] = [(str(title), column) for title, column in frame.items()]
+    for level, title in enumerate(frame.index.names):
+        index = frame.index.get_level_values(level)
+        if title not in frame.columns and (title is not None or index.dtype.kind not in "iu"):
+            named.insert(level, ("" if title is None else str(title), pd.Series(index)))
+    columns = [_simplified(_arrow(column)) for _, column in named]
+    return Table.of(name, "a data frame", [title for title, _ in named], columns, np.arange(len(frame), dtype=np.int32))
+
+
+def _arrow(column: "pd.Series[Any]") -> Column:
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        column = pd.Series(column.cat.categories.array.take(column.cat.codes.to_numpy(), allow_fill=True))
+    if isinstance(column.dtype, pd.PeriodDtype):
+        column = column.dt.to_timestamp()
+    # Arrow would give mixed objects the type, or the zone, of the first.
+    if column.dtype.kind != "m" and (column.dtype != object or pd.api.types.infer_dtype(column) == "string"):
+        try:
+            array = pa.array(column, from_pandas=True)
+            if zone := getattr(array.type, "tz", None):
+                clock_named(zone)
+        except (pa.ArrowException, InputError):
+            pass
+        else:
+            return array if isinstance(array, pa.ChunkedArray) else pa.chunked_array([array])
+    cells = zip(column.astype(object), column.isna(), strict=True)
+    return pa.chunked_array([["" if absent else cell_text(cell) for cell, absent in cells]], pa.string())
+
+
+def _full_size(array: Any) -> int:
+    if not pa.types.is_dictionary(array.type) or pa.types.is_primitive(array.type.value_type):
+        return int(array.nbytes)
+    return pc.sum(pc.binary_length(array.dictionary).take(array.indices)).as_py() or 0
+
+
+def _simplified(column: Column) -> Column:
+    """As numbers, truth values, dates, timestamps or trimmed text."""
+    if pa.types.is_dictionary(column.type):
+        column = column.cast(column.type.value_type)
+    kind = column.type
+    if pa.types.is_decimal(kind) or pa.types.is_float16(kind):
+        return column.cast(pa.string()).cast(pa.float64())
+    kept = (pa.types.is_integer, pa.types.is_floating, pa.types.is_boolean, pa.types.is_timestamp, pa.types.is_date)
+    if any(is_kind(kind) for is_kind in kept):
+        return column
+    try:
+        if not pa.types.is_duration(kind):
+            return trimmed(column.cast(pa.string()))
+    except pa.ArrowException:
+        pass
+    return trimmed(pa.chunked_array([[cell_text(cell) for cell in column.to_pylist()]], pa.string()))

@@ -1,0 +1,57 @@
+"""The per-series forecasters learn nothing in training; they are only tried on the validation windows."""
+
+from eventcast.bundle.runtime import Runtime
+from eventcast.forecasters.components.component import Draws, Forecast
+from eventcast.forecasters.components.design import Design
+from eventcast.forecasters.components.fitted import Fitted
+from eventcast.forecasters.ensemble.per_series import GRAPH, PerSeriesComponent
+from eventcast.forecasters.features.regressors import Regressors
+from eventcast.forecasters.statistical import BLEND
+from eventcast_training.fitting import Fitter, Task
+from eventcast_training.recipes.ensemble.component import Candidate, ComponentTraining, Setup, Trained
+from eventcast_training.recipes.ensemble.graphs import example_windows, exported
+
+SERIES_A_WINDOW = 0.01  # series that are tried, for each training window that the settings allow
+FEWEST_WINDOWS = 32
+# With so many separate horizons to train on, the networks and these forecasters start with equal weight.
+EQUAL_AT = 60
+PRIOR_RANGE = (0.6, 1.5)
+
+
+class PerSeriesTraining(ComponentTraining):
+    name = "per-series"
+
+    @staticmethod
+    def applies(design: Design) -> bool:
+        return design.settings.per_series and design.forecasts_series and design.settings.series_in
+
+    def tasks(self) -> list[Task[Trained]]:
+        return [Task(self._try, 0.7)]
+
+    def files(self, trained: list[Trained], fitted: Fitted) -> dict[str, bytes]:
+        return super().files(trained, fitted) if self._is_served(fitted) else {}
+
+    def refit(self, trained: list[Trained], fitted: Fitted, setup: Setup) -> dict[str, bytes]:
+        return _regressors(setup) if self._is_served(fitted) and setup.curves is not self.setup.curves else {}
+
+    def _is_served(self, fitted: Fitted) -> bool:
+        return self.is_in(fitted.blend.series, BLEND)
+
+    def _try(self, fitter: Fitter) -> Trained:
+        setup, spec = self.setup, self.setup.design.spec
+        files = _regressors(setup)
+        component = PerSeriesComponent(spec, setup.fitted, files, Runtime())
+        count = max(int(SERIES_A_WINDOW * setup.design.settings.windows / len(spec.variables)), FEWEST_WINDOWS)
+        parts: list[Forecast] = []
+        for origins in setup.validation[:count].in_batches(max(16 // len(spec.variables), 1)):
+            if not (parts and fitter.is_past(fitter.deadline)):
+                parts.append(component.forecasts(setup.examples.at(origins).windows, [BLEND], Draws())[BLEND])
+        prior = min(max((EQUAL_AT / setup.design.horizons) ** 0.5, PRIOR_RANGE[0]), PRIOR_RANGE[1])
+        return Trained([Candidate(BLEND, Forecast.joined(parts), prior, is_slow=True)], files=files)
+
+
+def _regressors(setup: Setup) -> dict[str, bytes]:
+    if not (setup.curves.on_series.size or setup.curves.of_regressors.size):
+        return {}
+    examples = [windows._asdict() for windows in example_windows(setup)]
+    return {GRAPH: exported(Regressors(setup.design, setup.curves), examples)}

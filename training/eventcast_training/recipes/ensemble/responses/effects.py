@@ -1,0 +1,80 @@
+"""The response curves as a user is shown them."""
+
+import numpy as np
+
+from eventcast.arrays import Floats
+from eventcast.bundle.manifest import Effect
+from eventcast.forecasters.components.design import Design
+from eventcast.forecasters.features.impulses import states_of
+from eventcast.forecasters.features.responses import LEADS, Curves
+from eventcast_training.recipes.ensemble.responses.curves import typical_response
+
+MOST_EFFECTS = 256
+SMALLEST = 0.01  # of a variable's spread, or of a log factor, or of the target's mean rate
+
+
+def effects_of(design: Design, curves: Curves) -> tuple[Effect, ...]:
+    """Each type on each variable, and on the rates that it moves. An event that lasts is shown at its mean length."""
+    spec = design.spec
+    if not len(curves.planned):
+        return ()
+    on_series, on_rates = (_per_event(design, curves, kernels) for kernels in (curves.on_series, curves.on_rates))
+    found: list[tuple[float, Effect]] = []
+    for code, kind in enumerate(spec.event_types):
+        lags = np.arange(-LEADS, on_series.shape[2] - LEADS) + _mean_lag(curves, code)
+        first = 0 if kind.planned else LEADS
+        for variable, multiplies, curve in zip(spec.variables, curves.multiplies, on_series[:, code], strict=True):
+            if np.abs(curve).max() < SMALLEST:  # drawn to its own scale, it would look like something
+                curve = np.zeros_like(curve)
+            shown = slice(first, _end(curve, SMALLEST, spec.horizon))
+            values = np.exp(curve) if multiplies else curve * variable.spread
+            link = "multiplies" if multiplies else "adds"
+            effect = Effect(type=kind.name, target=variable.name, kind=link, **_rounded(lags[shown], values[shown]))
+            found.append((np.abs(curve).max(), effect))
+        for target, rate, curve in zip(spec.forecast_types, design.rates, on_rates[:, code], strict=False):
+            if np.abs(curve).max() > 10 * SMALLEST * rate:
+                shown = slice(first, _end(curve, SMALLEST * rate, spec.horizon))
+                effect = Effect(type=kind.name, target=target, kind="rate", **_rounded(lags[shown], curve[shown]))
+                found.append((np.abs(curve).sum(), effect))
+    largest = sorted(range(len(found)), key=lambda index: -found[index][0])[:MOST_EFFECTS]
+    return tuple(found[index][1] for index in sorted(largest))
+
+
+def _per_event(design: Design, curves: Curves, kernels: Floats) -> Floats:
+    """[targets, C, lags]. A state that an event turns on counts as that event's, and so does the one that ends it."""
+    types, lags = len(design.spec.event_types), kernels.shape[2]
+    impulses = typical_response(kernels, curves.source_means, types)
+    responses = impulses.copy()
+    first = 3 * (types + len(design.valued_types))
+    for index, state in enumerate(states_of(design)):
+        if state.by_value:
+            continue
+        sources = [first + 2 * index, first + 2 * index + 1]
+        starts = curves.source_means[3 * state.on : 3 * state.on + 3].sum()
+        length = int(np.clip(round(curves.source_means[sources[1]] / max(starts, 1e-30)), 1, lags))
+        by_being_on, by_share = kernels[:, sources].cumsum(2).swapaxes(0, 1)
+        # The step that holds the event is on for only part of its length.
+        part = _mean_lag(curves, state.on)
+        built_up = by_being_on + part * by_share + (1 - part) * np.pad(by_share, ((0, 0), (1, 0)))[:, :-1]
+        responses[:, state.on] += built_up
+        if state.off is None:
+            responses[:, state.on, length:] -= built_up[:, : lags - length]
+        else:
+            responses[:, state.off] -= built_up
+    return responses
+
+
+def _mean_lag(curves: Curves, code: int) -> float:
+    """From a type's events to the times of their rows."""
+    channels = curves.source_means[3 * code : 3 * code + 3]
+    return float(channels[2] / max(channels.sum(), 1e-30))
+
+
+def _end(curve: Floats, smallest: float, horizon: int) -> int:
+    """Past the last lag with an effect, and at least a horizon out."""
+    visible = np.flatnonzero(np.abs(curve) > max(smallest, 0.02 * np.abs(curve).max()))
+    return max(int(visible.max(initial=0)) + 3, LEADS + horizon + 1)
+
+
+def _rounded(lags: Floats, values: Floats) -> dict[str, tuple[float, ...]]:
+    return {"lags": tuple(lags.round(2).tolist()), "values": tuple(float(f"{value:.4g}") for value in values)}

@@ -1,0 +1,92 @@
+"""One variable on the columns, with a level for each id and autoregressive errors (Cochrane and Orcutt's method)."""
+
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from eventcast_training.recipes.ensemble.responses.shrinkage import Prior, shrunk_coefficients
+
+LOG_OFFSET = 0.02  # of an id's mean, so that a zero has a logarithm
+HUBER = 3.0  # in mean absolute errors
+PASSES = 2
+
+
+class SeriesFit(NamedTuple):
+    coefficients: Tensor
+    error: float  # one step ahead, in each id's spreads, whichever the link
+
+
+class SeriesRegression:
+    def __init__(self, values: Tensor, columns: Tensor, rows: Tensor, track: Tensor, lags: list[int]) -> None:
+        observed = ~values.isnan()
+        self.values, self.track, rows = values[observed], track[observed], rows[observed]
+        self.count = torch.bincount(self.track).clamp(min=1)[:, None]
+        self.columns = self._centred(columns[observed])
+        centred = self._centred(self.values[:, None])
+        self.level = self.values - centred[:, 0]
+        spread = self._id_means(centred.square())[:, 0].sqrt()
+        self.spread = spread.clamp(min=float(spread.mean()) * 1e-3 + 1e-300)
+        # The place of each row's earlier ones. One that is missing points past the end, at a row of zeros.
+        place = torch.full((int(rows.max()) + 1,), len(rows))
+        place[rows] = torch.arange(len(rows))
+        self.earlier = [place[(rows - lag).clamp(min=0)] for lag in lags]
+        for earlier in self.earlier:
+            earlier[self.track[earlier.clamp(max=len(rows) - 1)] != self.track] = len(rows)
+
+    def adding(self, spread: float, prior: Prior) -> SeriesFit:
+        """Its coefficients are in units of `spread`."""
+        target = ((self.values - self.level) / spread).float()
+        coefficients, errors = self._fit(target, (spread / self.spread).float(), prior)
+        return SeriesFit(coefficients, float((errors.abs() * spread / self.spread).mean()))
+
+    def multiplying(self, prior: Prior) -> SeriesFit:
+        shifted = (self.values + LOG_OFFSET * self.level).clamp(min=1e-300)
+        target = self._centred(shifted.log()[:, None])[:, 0].float()
+        coefficients, errors = self._fit(target, torch.ones_like(target), prior)
+        return SeriesFit(coefficients, float((shifted * (-errors).expm1().abs() / self.spread).mean()))
+
+    def _fit(self, target: Tensor, precision: Tensor, prior: Prior) -> tuple[Tensor, Tensor]:
+        residual = target
+        coefficients = torch.zeros(self.columns.shape[1])
+        for _ in range(PASSES):
+            filter_weights = self._autoregression(residual, precision)
+            x, y = self._whitened(self.columns, filter_weights), self._whitened(target, filter_weights)
+            errors = (y - x @ coefficients) * precision
+            # The first pass has explained nothing yet, so its large errors are the effects themselves.
+            robust = (HUBER * errors.abs().mean() / errors.abs().clamp(min=1e-12)).clamp(max=1)
+            weight = precision * robust.sqrt() if coefficients.any() else precision
+            noise = (
+                ((y - x @ coefficients) * weight)
+                .square()
+                .mean()
+                .clamp(min=1e-8 * float(target.square().mean()) + 1e-20)
+            )
+            weighted = x * weight[:, None]
+            gram, moment = weighted.T @ weighted, weighted.T @ (y * weight)
+            start = float(target.square().mean()) + 1e-12
+            coefficients = shrunk_coefficients((gram / noise).double(), (moment / noise).double(), prior, start).float()
+            residual = target - self.columns @ coefficients
+        return coefficients, y - x @ coefficients
+
+    def _autoregression(self, residual: Tensor, precision: Tensor) -> Tensor:
+        padded = torch.cat([residual, residual.new_zeros(1)])
+        lagged = torch.stack([padded[earlier] * precision for earlier in self.earlier], 1).double()
+        gram = lagged.T @ lagged
+        ridge = (5 * gram.diagonal().mean() / len(residual) + 1e-30) * torch.eye(len(gram)).double()
+        weights: Tensor = torch.linalg.solve(gram + ridge, lagged.T @ (residual * precision).double())
+        return weights
+
+    def _whitened(self, values: Tensor, filter_weights: Tensor) -> Tensor:
+        padded, whitened = torch.cat([values, torch.zeros_like(values[:1])]), values.clone()
+        for earlier, weight in zip(self.earlier, filter_weights.tolist(), strict=True):
+            if abs(weight) > 0.02:
+                whitened.sub_(padded.index_select(0, earlier), alpha=weight)
+        return whitened
+
+    def _id_means(self, values: Tensor) -> Tensor:
+        totals = values.new_zeros(len(self.count), values.shape[1]).index_add_(0, self.track, values)
+        return (totals / self.count).index_select(0, self.track)
+
+    def _centred(self, values: Tensor) -> Tensor:
+        return values - self._id_means(values)

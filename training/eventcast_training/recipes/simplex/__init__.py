@@ -1,5 +1,0 @@
-"""Training `wgp-ln`, `fd-dir` and `fd-dir-pp`."""
-
-from eventcast_training.recipes.simplex.recipe import Recipe
-
-__all__ = ["Recipe"]
