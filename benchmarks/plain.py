@@ -5,12 +5,12 @@ from importlib.util import find_spec
 
 import numpy as np
 import torch
+from eventcast.distributions.thinning import thinned
 from sklearn.mixture import GaussianMixture
 from torch import Tensor, nn
 from torchdiffeq import odeint
 
 from eventcast.data.spec import Spec
-from eventcast.distributions.thinning import thinned
 from eventcast.forecasters.components.settings import Settings
 
 LEVELS = [0.05, 0.25, 0.5, 0.75, 0.95]

@@ -16,9 +16,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from eventcast.data.batch import Timeline
 from eventcast.data.spec import EventType, Spec, Variable
 from eventcast.data.track import track_of
+from eventcast.data.windows import Timeline
 from eventcast.io import read_dataset
 
 VARIABLES = ("load", "temperature", "pressure")

@@ -26,7 +26,6 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 from eventcast.bundle.manifest import FORMAT_VERSION
 from eventcast.bundle.store import read_bundle, write_bundle
 from eventcast.engine.engine import Engine
-from eventcast.forecasters.auto.engine import AutoEngine
 from eventcast_service.models.discovery import bundles_in
 from eventcast_service.models.examples import example_for
 from tests.support.service import BUNDLES, RedisServer, Server, metric, serving, wait_until, workers_of
@@ -56,7 +55,7 @@ class Oracle:
         engines = [Engine.open(bundle) for bundle in bundles_in([folder])]
         self.first = {engine.name: engine for engine in engines}
         self.replacement = Engine(SWAPPED, read_bundle(folder / AFTER))
-        self._auto = AutoEngine()
+        self._auto = Engine("auto")
         self._engines = {(engine.name, engine.version): engine for engine in (*engines, self.replacement, self._auto)}
         self._reply = cache(lambda engine, route, text: engine.ask(route, json.loads(text)))
 

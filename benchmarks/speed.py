@@ -21,13 +21,14 @@ import orjson
 import torch
 from threadpoolctl import threadpool_limits
 
+from eventcast.data.batch import Batch
+
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from benchmarks.plain import deepar_forecast, papers_forecast
 from eventcast import demo
 from eventcast.bundle.runtime import Runtime
-from eventcast.data.batch import Timeline, some_windows
+from eventcast.data.windows import Timeline, some_windows
 from eventcast.engine.engine import Engine, parse_request
-from eventcast.forecasters.auto.engine import AutoEngine
 from eventcast.forecasters.components.component import Draws
 from eventcast.forecasters.ensemble.blend import HINDCASTING
 from tests.support.service import serving
@@ -67,7 +68,7 @@ def over_http(bundle: Path, body: dict, yardsticks: dict[str, Callable], device:
 
 def by_stage(engine: Engine, body: dict) -> dict[str, float]:
     """The summaries are what is left of an answer: the blend, quantiles, counts, events and their formatting."""
-    blended, encoded = engine.predictor.blended, orjson.dumps(body)
+    blended, encoded = engine.model.blended, orjson.dumps(body)
     query = engine.prepare(ROUTE, parse_request(ROUTE, body))
     reply = engine.answer(ROUTE, [query])[0]
 
@@ -131,7 +132,7 @@ def cost(engine: Engine, body: dict) -> tuple[float, int]:
 
 def without_training(engine: Engine, body: dict) -> dict[str, float]:
     """`auto` on 1,000 hours of one variable, in turns with the bundle's own forecast."""
-    auto = AutoEngine()
+    auto = Engine("auto")
     values = 50 + 5 * np.sin(np.arange(1000) * np.pi / 12) + np.random.default_rng(0).normal(size=1000).cumsum()
     request = {"step": "1h", "series": {"start": "2024-01-01", "values": {"load": values.tolist()}}}
     actions = (partial(auto.ask, ROUTE, request), partial(engine.ask, ROUTE, body))
@@ -146,7 +147,8 @@ def main() -> None:
         sys.exit(f"{bundle} has format 1, whose stages are others; train it again")
     body = engine.example
     query = engine.prepare(ROUTE, parse_request(ROUTE, body))
-    curves = engine.predictor.forecast([query])[0].events.cells.mean
+    distribution = engine.forecaster.predict(Batch(engine.spec, [query.track]), query.options)
+    curves = distribution.events.intensity(query.options.resolution, (0.5,)).mean
     yardsticks = {"papers": papers_forecast(engine.spec, len(query.track.events), curves)}
     if deepar := deepar_forecast(engine.spec.context, engine.spec.horizon):
         yardsticks["deepar"] = deepar

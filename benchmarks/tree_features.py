@@ -3,10 +3,10 @@
 import numpy as np
 
 from eventcast.arrays import Floats, Ints
+from eventcast.data.calendar import whole_seasons
 from eventcast.data.clock import DAY
 from eventcast.data.spec import Spec
 from eventcast.data.track import Track
-from eventcast.evaluation.windows import seasons_of
 
 RECENT_LAGS = (0, 1, 2, 3, 5)
 SEASONS_BACK = 4
@@ -22,7 +22,7 @@ class Features:
         self.track = track
         self.counts = self._by_step(np.ones(len(track.events)))
         self._sizes = self._by_step(np.nan_to_num(track.events.values))
-        self._seasons = [season for season in seasons_of(spec) if season <= spec.context]
+        self._seasons = [season for season in whole_seasons(spec.clock, spec.spacing) if season <= spec.context]
         self._spans = sorted({span for span in (1, 2, 4, 8, 24, *self._seasons, spec.context) if span <= spec.context})
         self._types = sorted(range(len(spec.event_types)), key=lambda code: -spec.event_types[code].count)[
             :MOST_COLUMNS

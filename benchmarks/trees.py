@@ -9,9 +9,10 @@ import copy
 import json
 import tempfile
 import time
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import lightgbm
 import numpy as np
@@ -21,18 +22,19 @@ from scipy.special import ndtri
 from tree_features import Features
 
 from eventcast.arrays import Bools, Floats, Ints, Json
+from eventcast.data.batch import Batch
 from eventcast.data.dataset import Dataset, History
 from eventcast.data.spec import Spec
 from eventcast.data.track import Track, track_of
+from eventcast.distributions.distribution import Bands, Distribution, EventSummary, ExpectedEvents, Paths
 from eventcast.engine.engine import Engine
-from eventcast.engine.forecast_query import ForecastQuery
-from eventcast.engine.prediction import Bands, EventPrediction, ExpectedEvents, Prediction, SeriesPrediction
 from eventcast.errors import EventcastError, InputError
 from eventcast.evaluation.baselines.process import MixedPoisson, count_quantiles, dispersion_of
 from eventcast.evaluation.forecasts import comparison_of
 from eventcast.evaluation.predictions import CRPS_LEVELS
 from eventcast.evaluation.run import backtest, training_ends
 from eventcast.evaluation.terminal import print_summary
+from eventcast.forecasters.base import Capabilities, Forecaster, Options
 from eventcast.io import ReadOptions, read_dataset, read_time
 
 FITTED_LEVELS = (0.025, 0.1, 0.3, 0.5, 0.7, 0.9, 0.975)  # the others lie on lines between these, by normal scores
@@ -45,8 +47,10 @@ TEST_SHARE = 0.2
 Boosters = list[lightgbm.Booster]
 
 
-class Trees:
+class Trees(Forecaster):
     """A predictor, so that an engine gives it the very requests that it gives Eventcast."""
+
+    capabilities = Capabilities(events=True, paths=True)
 
     def __init__(self, spec: Spec, tracks: list[Track], most_rows: int = MOST_ROWS) -> None:
         self.spec = spec
@@ -72,23 +76,29 @@ class Trees:
             self.poisson_trees += final
         self.dispersion = _dispersion(validated, [features for features, _, _ in examples], times[held_out].min())
 
-    def check(self, query: ForecastQuery) -> None:
-        pass
+    def predict(self, batch: Batch, options: Options) -> Distribution:
+        features = Features(batch.tracks[0], self.spec)
+        ahead = np.arange(1, options.horizon + 1)
+        origins = np.full(options.horizon, self.spec.context - 1)
+        events = None
+        if self.poisson_trees:
+            events = self._events(options, _expected(self.poisson_trees, features, origins, ahead))
+        if not self.quantile_trees:
+            return Distribution(events=events)
+        at_score = self._at_score(features, origins, ahead)
+        series = SimpleNamespace(
+            mean=lambda: at_score(ndtri(CRPS_LEVELS)).mean(0), quantiles=lambda levels: at_score(ndtri(levels))
+        )
 
-    def forecast(self, queries: Sequence[ForecastQuery]) -> list[Prediction]:
-        predictions = []
-        for query in queries:
-            features = Features(query.track, self.spec)
-            ahead = np.arange(1, query.horizon + 1)
-            origins = np.full(query.horizon, self.spec.context - 1)
-            series = self._series(query, features, origins, ahead) if self.quantile_trees else None
-            events = None
-            if self.poisson_trees:
-                events = self._events(query, _expected(self.poisson_trees, features, origins, ahead))
-            predictions.append(Prediction(series, events))
-        return predictions
+        def sample(_: int) -> Paths:
+            """A meter's readings are summed along paths. The trees say nothing of how steps go together."""
+            random = np.random.default_rng(options.seed)
+            return Paths(random.permuted(at_score(random.normal(size=options.paths)), axis=0).swapaxes(0, 1))
 
-    def _series(self, query: ForecastQuery, features: Features, origins: Ints, ahead: Ints) -> SeriesPrediction:
+        return Distribution(series, events, sample)
+
+    def _at_score(self, features: Features, origins: Ints, ahead: Ints) -> Callable[[Floats], Floats]:
+        """[Q, V, H] quantiles from the normal scores of their levels."""
         shared = np.column_stack(features.shared(origins, ahead))
         fitted = []
         for variable, trees in enumerate(self.quantile_trees):
@@ -96,19 +106,14 @@ class Trees:
             centre, scale = features.level(variable, origins)
             values = centre + scale * np.sort([each.predict(inputs) for each in trees], axis=0)
             fitted.append(np.maximum(values, 0) if self.spec.variables[variable].lowest >= 0 else values)
-        at_score = make_interp_spline(ndtri(FITTED_LEVELS), np.stack(fitted, axis=1), k=1)
-        bands = Bands(at_score(ndtri(CRPS_LEVELS)).mean(0), at_score(ndtri(query.request.quantiles)))
-        # A meter's readings are summed along paths. The trees say nothing of how steps go together.
-        random = np.random.default_rng(query.request.seed)
-        paths = random.permuted(at_score(random.normal(size=query.request.paths)), axis=0)
-        return SeriesPrediction(bands, paths.swapaxes(0, 1), {})
+        return make_interp_spline(ndtri(FITTED_LEVELS), np.stack(fitted, axis=1), k=1)
 
-    def _events(self, query: ForecastQuery, expected: Floats) -> EventPrediction:
+    def _events(self, options: Options, expected: Floats) -> EventSummary:
         """For the backtest's requests, which have one cell a step."""
-        levels = np.array(query.request.quantiles)
-        forecast = MixedPoisson(expected, self.dispersion).forecast(np.ones(query.horizon))
+        levels = np.array(options.quantiles)
+        forecast = MixedPoisson(expected, self.dispersion).forecast(np.ones(options.horizon))
         likely = forecast.likely
-        return EventPrediction(
+        return EventSummary(
             Bands(expected, np.stack([expected] * len(levels))),
             count_quantiles(expected.sum(1), self.dispersion, levels),
             forecast.counts.at_least_one,
@@ -204,9 +209,7 @@ def compare(engine: Engine, dataset: Dataset, stride: int | None = None, most_ro
     pasts = [until(history, end) for history, end in pairs if end is not None]
     began = time.process_time()
     peer = copy.copy(engine)
-    peer.predictor = Trees(
-        spec, [track_of(past, spec) for past in pasts if past.series or not spec.variables], most_rows
-    )
+    peer.model = Trees(spec, [track_of(past, spec) for past in pasts if past.series or not spec.variables], most_rows)
     seconds = time.process_time() - began
     ours, theirs = (backtest(each, dataset, stride=stride) for each in (engine, peer))
     if ours.outcome.origins != theirs.outcome.origins:

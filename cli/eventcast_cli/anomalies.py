@@ -12,7 +12,6 @@ if TYPE_CHECKING:
 
     from eventcast.arrays import Json
     from eventcast.data.dataset import History
-    from eventcast.engine.engine import Engine
 
 Tally = tuple[int, int, float]  # how many were flagged, how many scored, and how many chance would flag
 
@@ -54,7 +53,7 @@ def _score_series(
     run: Answering, fields: "Json", only: str | None, since: str | None, day_first: bool | None
 ) -> list[Tally]:
     from eventcast.api.frames import anomalies_frame
-    from eventcast.engine.series_parts import scored_in_parts
+    from eventcast.engine.parts import scored_in_parts
     from eventcast.io import read_time
 
     clock = run.dataset.clock
@@ -76,11 +75,12 @@ def _score_series(
 def _score_events(run: Answering, fields: "Json", only: str | None) -> list[Tally]:
     from eventcast.api.frames import anomalies_frame
     from eventcast.engine.bodies import event_list
+    from eventcast.engine.parts import events_scored_in_parts
 
     clock = run.dataset.clock
 
     def ask(history: "History") -> "Json":
-        return _in_parts(run.engine, event_list(history.events, clock), fields | {"id": history.id})
+        return events_scored_in_parts(run.engine, event_list(history.events, clock), fields | {"id": history.id})
 
     def draw(history: "History", reply: "Json") -> "Figure":
         from eventcast.plots.anomalies import anomalies_figure
@@ -88,18 +88,3 @@ def _score_events(run: Answering, fields: "Json", only: str | None) -> list[Tall
         return anomalies_figure(clock, history.events.times, reply)
 
     return run.finish(only, ask, anomalies_frame, draw, _tally)
-
-
-def _in_parts(engine: "Engine", events: "list[Json]", fields: "Json") -> "Json":
-    """One reply for a log in time order, however long. Each part is sent behind the history that it needs."""
-    context = engine.spec.context
-    size = max(engine.predictor.most_events - context, 1)
-    reply = engine.ask("/anomalies", fields | {"events": events[:size]})
-    history: list[Json] = []
-    for start in range(size, len(events), size):
-        history += [event for event in events[start - size : start] if event["type"] in engine.spec.type_codes]
-        del history[:-context]
-        part = engine.ask("/anomalies", fields | {"events": history + events[start : start + size]})
-        reply["events"] += part["events"][len(history) :]
-        reply["warnings"] += [warning for warning in part["warnings"] if warning not in reply["warnings"]]
-    return reply

@@ -60,11 +60,11 @@ class Answering:
     ) -> "Answering":
         """Check all that can be checked, then read the files. `fields` are the request's that came from flags."""
         from eventcast.api.datasets import read_for
-        from eventcast.forecasters.auto.engine import open_engine
+        from eventcast.engine.engine import Engine
 
         check_output(out, "--out", _FORMATS, data)
         check_output(plot, "--plot", PICTURES, data)
-        engine = open_engine(bundle)
+        engine = Engine.open(bundle)
         _check_request(engine, route, fields, data.series is not None)
         given = {name: value for name, value in vars(data).items() if name not in ("series", "events")}
         given["planned"] = planned
@@ -174,9 +174,9 @@ def _check_request(engine: "Engine", route: str, fields: "Json", has_series: boo
         commands = " or ".join(f"`eventcast {other[1:]}`" for other in engine.routes)
         if engine.card["variables"]:
             commands += ", or `eventcast anomalies` with --series"
-        if (family := engine.card["family"]) == "auto":
-            raise InputError(f"auto only forecasts; use {commands}, or train a model")
-        raise InputError(f"{quoted(engine.name)} is a {family} model; use {commands}")
+        if engine.bundle is None:
+            raise InputError(f"{engine.name} only forecasts; use {commands}, or train a model")
+        raise InputError(f"{quoted(engine.name)} is a {engine.family} model; use {commands}")
     try:
         parse_request(route, fields)
     except InputError as error:

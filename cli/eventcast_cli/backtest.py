@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from eventcast.errors import InputError
 from eventcast_cli.answering import BundleArgument
 from eventcast_cli.outputs import check_output, write_text
 from eventcast_cli.reading import Data, reads_data_for_model
@@ -38,6 +39,8 @@ def command(
     check_output(report, "--report", (".html", ".htm"), data)
     check_output(summary, "--json", (".json",), data)
     engine = Engine.open(bundle)
+    if engine.bundle is None:
+        raise InputError("a backtest needs a trained model; make one with `eventcast train`")
     dataset = data.read(engine.card)
     first, last = (
         None if text is None else read_time(text, dataset.clock, flag, data.day_first)

@@ -52,7 +52,7 @@ def command(
     from eventcast.api.frames import forecast_table
     from eventcast.api.many import ManyForecasts, in_parts
     from eventcast.api.tables import Tables
-    from eventcast.forecasters.auto.cards import is_auto
+    from eventcast.engine.cards import is_trained
     from eventcast.io import read_time
 
     fields: Json = {"horizon": horizon, "samples": samples, "seed": seed, "resolution": resolution, "paths": paths}
@@ -71,7 +71,7 @@ def command(
         from eventcast.plots.forecast import forecast_figure
         from eventcast.plots.sent import SentHistory
 
-        spec = None if is_auto(run.card) else engine.spec
+        spec = engine.spec if is_trained(run.card) else None
         return forecast_figure(*SentHistory(spec, run.card, clock, history).unpack(reply), reply)
 
     histories = run.chosen(only)

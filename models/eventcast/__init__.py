@@ -4,8 +4,15 @@ import os
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from eventcast.api.failures import AuthenticationError, RefusedError, ServiceError, UnavailableError
-from eventcast.errors import BundleError, EventcastError, InputError
+from eventcast.errors import (
+    AuthenticationError,
+    BundleError,
+    EventcastError,
+    InputError,
+    RefusedError,
+    ServiceError,
+    UnavailableError,
+)
 
 # ONNX Runtime reports to its maker unless this is set before it is imported; its own switch comes too late.
 if not os.environ.get("ORT_DISABLE_TELEMETRY"):

@@ -19,15 +19,17 @@ Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 Json = dict[str, Any]
 
+NUMBERS_AT_ONCE = 500_000
 
-# On the small arrays of one forecast, NumPy's own `clip` and `mean` spend most of their time checking arguments.
+
+# On the small arrays of one forecast, NumPy's own `clip` spends most of its time checking arguments.
 
 
 def clamp(values: Array, lowest: Array | float, highest: Array | float) -> Floats:
     return np.minimum(np.maximum(values, lowest), highest)
 
 
-def mean(values: Array, axis: int) -> Floats:
-    """In float32, with the axis kept."""
-    means: Floats = np.add.reduce(values, axis, np.float32, keepdims=True) / values.shape[axis]
-    return means
+def parts_of(count: int, numbers_each: int) -> list[slice]:
+    """Many draws are worked through in parts, so that a request at the limits fits a worker's memory."""
+    size = max(NUMBERS_AT_ONCE // max(numbers_each, 1), 1)
+    return [slice(start, min(start + size, count)) for start in range(0, count, size)]

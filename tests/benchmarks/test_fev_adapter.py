@@ -7,7 +7,6 @@ import yaml
 
 import eventcast
 from eventcast.api.model import Model
-from eventcast.engine.prediction import Prediction
 from tests.support.backtest import column, normal, scripted
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*instead of a string from infer_freq")  # within fev
@@ -52,7 +51,7 @@ def tasks(tmp_path):
 
 def test_a_model_that_knows_the_rule_gets_no_error_and_a_task_is_run_once(adapter, tasks, monkeypatch, tmp_path):
     engine = scripted(
-        lambda query: Prediction(normal(query, 10 * query.track.covariates[24:, 0], 0)),
+        lambda query: normal(query, 10 * query.track.covariates[24:, 0], 0),
         variables=("sales",),
         covariates=("price", column("kind", categories=("a", "b"))),
         past_covariates=(column("visits"),),
@@ -72,8 +71,8 @@ def test_a_model_that_knows_the_rule_gets_no_error_and_a_task_is_run_once(adapte
     (result,) = pd.read_csv(tmp_path / "results.csv").to_dict("records")
     assert (result["test_error"], result["MAE"], result["refused_forecasts"]) == pytest.approx((0, 0, 0), abs=1e-4)
     assert trainings == [(2 * (DAYS - back), ["kind", "price"], ["visits"], ["region"]) for back in (8, 4)]
-    assert [query.track.static[0] for query in engine.predictor.queries] == [1, 0, 1, 0]
-    assert [query.track.past_covariates[23, 0] for query in engine.predictor.queries] == [51, 51, 55, 55]
+    assert [query.track.static[0] for query in engine.model.queries] == [1, 0, 1, 0]
+    assert [query.track.past_covariates[23, 0] for query in engine.model.queries] == [51, 51, 55, 55]
 
 
 def test_auto_finds_the_rule_with_no_training(adapter, tasks):

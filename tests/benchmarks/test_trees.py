@@ -8,9 +8,8 @@ from eventcast.data.spec import EventType
 from eventcast.data.track import track_of
 from eventcast.engine.bodies import forecast_body
 from eventcast.engine.engine import parse_request
-from eventcast.engine.prediction import Prediction
 from eventcast.errors import InputError
-from tests.support.backtest import PLAIN, column, dataset, history, hour, noise, normal, scripted, steady, values_of
+from tests.support.backtest import PLAIN, column, dataset, history, hour, normal, scripted, steady, values_of
 
 TYPES = ("alarm", "sale")
 
@@ -32,7 +31,7 @@ def test_the_trees_learn_plans_and_the_calendar_and_meet_the_same_windows(script
     monkeypatch.setitem(trees.SETTINGS, "num_leaves", 4)
     monkeypatch.setitem(trees.SETTINGS, "learning_rate", 0.3)
     engine = scripted(
-        lambda query: Prediction(normal(query), steady(query, [0.5], [2], [0], [0.5])),
+        lambda query: normal(query, events=steady(query, [0.5], [2], [0], [0.5])),
         types=("alarm",),
         planned=("sale",),
         trained_until={id_digest(None): hour(1000)},
@@ -49,7 +48,7 @@ def test_the_trees_learn_from_exactly_what_a_request_holds(script):
     """So no feature can hold the future, since a request does not."""
     features = script("tree_features")
     engine = scripted(
-        noise,
+        normal,
         covariates=("c",),
         past_covariates=(column("p"),),
         event_types=tuple(EventType(name=name, count=1, planned=name == "sale", lasts=True) for name in TYPES),
@@ -77,4 +76,4 @@ def test_the_trees_learn_from_exactly_what_a_request_holds(script):
 
 def test_data_that_the_model_never_saw_cannot_train_the_trees(script):
     with pytest.raises(InputError, match="nothing to learn from"):
-        script("trees").compare(scripted(noise), dataset(history(np.arange(50))))
+        script("trees").compare(scripted(normal), dataset(history(np.arange(50))))

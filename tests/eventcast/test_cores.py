@@ -37,3 +37,22 @@ def test_a_program_with_threads_at_work_is_not_forked(monkeypatch):
     monkeypatch.setattr(cores, "usable_cores", lambda: 2)
     with ThreadPoolExecutor(1) as pool:
         assert pool.submit(set, map_on_cores(lambda _: os.getpid(), range(4))).result() == {os.getpid()}
+
+
+@pytest.mark.parametrize(
+    ("files", "expected"),
+    [
+        ({"cpu.max": "250000 100000"}, 3),
+        ({"cpu.max": "max 100000"}, 64),
+        ({"cpu/cpu.cfs_quota_us": "200000", "cpu/cpu.cfs_period_us": "100000"}, 2),
+        ({"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100000"}, 64),
+    ],
+)
+def test_a_containers_quota_bounds_the_workers(tmp_path, monkeypatch, files, expected):
+    (tmp_path / "cpu").mkdir()
+    for name, text in files.items():
+        (tmp_path / name).write_text(f"{text}\n")
+    monkeypatch.setattr(cores, "_CGROUP", tmp_path)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64))
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
+    assert cores.usable_cores() == expected

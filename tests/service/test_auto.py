@@ -3,7 +3,7 @@ import threading
 import pytest
 
 from eventcast import limits
-from eventcast.forecasters.auto.engine import AutoEngine
+from eventcast.engine.engine import Engine
 from eventcast_service.openapi.common import ModelDetails
 from tests.support.service import BUNDLES, in_thread, write_variant
 
@@ -17,7 +17,7 @@ def api():
 def test_it_answers_as_its_engine_does_and_is_cached(api):
     body = api.get("/models/auto/example").json()
     first, second = (api.post("/forecast", json=body) for _ in range(2))
-    assert first.json() == second.json() == AutoEngine().ask("/forecast", body)
+    assert first.json() == second.json() == Engine("auto").ask("/forecast", body)
     assert [first.headers["x-cache"], second.headers["x-cache"]] == ["miss", "hit"]
     results = api.post("/forecast/batch", json={"requests": [api.example(), body]}).json()["results"]
     assert (results[0]["model"]["name"], results[1]) == ("rnn-ode", first.json())
@@ -48,7 +48,7 @@ def test_a_costly_fit_waits_in_the_heavy_queue_and_counts_towards_a_batch(api, m
 
     def answer(route, queries):
         threads.append(threading.current_thread().name)
-        return AutoEngine.answer(engine, route, queries)
+        return Engine.answer(engine, route, queries)
 
     monkeypatch.setattr(engine, "answer", answer)
     columns = {name: [step % 7 for step in range(1_000)] for name in "abcd"}
@@ -61,7 +61,7 @@ def test_a_costly_fit_waits_in_the_heavy_queue_and_counts_towards_a_batch(api, m
 
 def test_an_operator_can_switch_it_off():
     with in_thread(auto=False) as api:
-        reply = api.post("/forecast", json=AutoEngine().example)
+        reply = api.post("/forecast", json=Engine("auto").example)
         assert (reply.status_code, api.get("/models").json()["auto"]) == (404, False)
         assert "switched off" in reply.json()["detail"]
 
@@ -71,7 +71,7 @@ def test_a_bundle_of_that_name_wins_even_while_it_cannot_be_loaded(tmp_path):
     (tmp_path / "auto").mkdir()
     (tmp_path / "auto/manifest.json").write_text("{")
     with in_thread(tmp_path) as api:
-        assert api.post("/forecast", json=AutoEngine().example).status_code == 503
+        assert api.post("/forecast", json=Engine("auto").example).status_code == 503
         (tmp_path / "auto/manifest.json").unlink()
         write_variant(BUNDLES / "vsmhn", tmp_path / "auto", 1)
         api.service.registry.refresh()

@@ -1,12 +1,16 @@
 """Specs of format 2 with every kind of column, and a forecaster whose answers are known."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 
 from eventcast.data.spec import EventType, Spec, Variable, WildLimits
+from eventcast.distributions.distribution import Bands, Distribution, EventSummary, ExpectedEvents, Paths
+from eventcast.distributions.paths import EventPaths
 from eventcast.engine import forecast
 from eventcast.engine.engine import parse_request
-from eventcast.engine.prediction import Bands, EventPrediction, ExpectedEvents, Prediction, SeriesPrediction
+from eventcast.forecasters.base import Capabilities, Forecaster
 
 USUAL = WildLimits(below=2, above=2, burst=1)
 
@@ -33,40 +37,34 @@ def table(start="2024-03-01", **values):
     }
 
 
-class Steady:
+class Steady(Forecaster):
     """Each step is an independent draw of mean 10 and deviation 2, and each type comes at one event a step."""
 
-    def __init__(self, spec):
-        self.spec = spec
+    capabilities = Capabilities(events=True, paths=True)
 
-    def check(self, query):
-        pass
-
-    def forecast(self, queries):
-        return [Prediction(self._series(query), self._events(query)) for query in queries]
-
-    def _series(self, query):
-        shape = (len(self.spec.variables), query.horizon)
-        paths = np.random.default_rng(0).normal(10, 2, (shape[0], query.request.paths, shape[1]))
-        quantiles = np.full((len(query.request.quantiles), *shape), 10.0)
-        return SeriesPrediction(Bands(np.full(shape, 10.0), quantiles), paths, {})
-
-    def _events(self, query):
-        request, types = query.request, len(self.spec.forecast_types)
+    def predict(self, batch, options):
+        variables, types = len(batch.spec.variables), len(batch.spec.forecast_types)
+        mean = np.full((variables, options.horizon), 10.0)
+        series = SimpleNamespace(mean=lambda: mean, quantiles=lambda levels: np.stack([mean] * len(levels)))
+        draws = np.random.default_rng(0).normal(10, 2, (variables, options.paths, options.horizon))
         if not types:
-            return None
-        edges = np.arange(query.horizon * request.resolution + 1) / request.resolution
-        cells = np.tile(np.diff(np.maximum(edges, query.offset)), (types, 1))
-        bands = Bands(cells, np.tile(cells, (len(request.quantiles), 1, 1)))
-        soon = ExpectedEvents(np.array([query.offset]), np.array([0]), np.ones(1), np.zeros(1), np.ones(1))
-        paths = [(query.horizon - np.arange(path) / 2, np.zeros(path, int)) for path in range(request.paths)]
-        return EventPrediction(bands, np.ones((len(request.quantiles), types)), np.ones(types), soon, paths)
+            return Distribution(series, None, lambda _: Paths(draws))
+        offset, levels = batch.tracks[0].offset, len(options.quantiles)
+        edges = np.arange(options.horizon * options.resolution + 1) / options.resolution
+        cells = np.tile(np.diff(np.maximum(edges, offset)), (types, 1))
+        soon = ExpectedEvents(np.array([offset]), np.array([0]), np.ones(1), np.zeros(1), np.ones(1))
+        events = EventSummary(
+            Bands(cells, np.tile(cells, (levels, 1, 1))), np.ones((levels, types)), np.ones(types), soon
+        )
+        owners, places = np.tril_indices(options.paths, -1)  # path i has i events
+        paths = EventPaths(options.paths, types, options.horizon, owners, 0 * owners, options.horizon - places / 2)
+        return Distribution(series, events, lambda _: Paths(draws, paths))
 
 
 def answered(spec, body):
     """The reply of `Steady`, with the codes of its warnings."""
-    query = forecast.prepare(spec, Steady(spec), parse_request("/forecast", body))
-    return forecast.answer(spec, Steady(spec), [query])[0] | {"warnings": [notice.code for notice in query.notices]}
+    query = forecast.prepare(spec, Steady(), parse_request("/forecast", body))
+    return forecast.answer(Steady(), [query])[0] | {"warnings": [notice.code for notice in query.notices]}
 
 
 def shops(days=160):

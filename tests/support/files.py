@@ -9,8 +9,9 @@ from eventcast.data.spec import EventType, Spec, Variable
 from eventcast.data.times import format_times
 from eventcast.engine.bodies import forecast_body
 from eventcast.engine.engine import parse_request
-from eventcast.engine.forecast_query import forecast_query
+from eventcast.engine.forecast import prepare
 from eventcast.io import ReadOptions, Upload, read_dataset
+from tests.support.columns import Steady
 
 WAYS = ("request", "file", "frame")
 
@@ -85,7 +86,7 @@ def card(spec):
 
 
 def prepared(spec, body):
-    return forecast_query(spec, parse_request("/forecast", body))
+    return prepare(spec, Steady(), parse_request("/forecast", body))
 
 
 @dataclass

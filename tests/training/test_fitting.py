@@ -10,13 +10,13 @@ import pytest
 import torch
 
 from eventcast import EventcastError
-from eventcast.cores import usable_cores
+from eventcast.cores import run_all, usable_cores
 from eventcast_training.checkpoints import Checkpoints
 from eventcast_training.devices import training_device
 from eventcast_training.fitting import Fitter, Task
 from eventcast_training.optimizer import AdamW
 from eventcast_training.stage import Schedule, Stage
-from eventcast_training.workers import on_threads, run_all
+from eventcast_training.workers import on_threads
 
 forks = pytest.mark.skipif(sys.platform != "linux", reason="workers are forked on Linux only")
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from eventcast import limits
 from eventcast.arrays import Floats
+from eventcast.data.calendar import has_week, week_slots
 from eventcast.data.dataset import Dataset
 from eventcast.data.spec import POOLED, Spec, Variable
-from eventcast.data.track import Track, learnable, recorded_track, with_changes
-from eventcast.data.week import has_week, week_slots
+from eventcast.data.track import Track, preprocess, recorded_track, with_changes
 from eventcast.errors import InputError, Notice, quoted
 from eventcast_training.wild_limits import wild_limits
 
@@ -46,7 +46,7 @@ def with_statistics(spec: Spec, dataset: Dataset) -> Spec:
             variables=_with_limits(spec.variables, [track.values for track in raw], spec.context),
             past_covariates=_with_limits(spec.past_covariates, [track.past_covariates for track in raw], spec.context),
         )
-    tracks = [learnable(track, spec, len(track)) for track in recorded]
+    tracks = [preprocess(track, spec, len(track)) for track in recorded]
     dataset.notices.extend(_set_aside(spec, tracks))
     variables = _described(spec.variables, [track.values for track in tracks])
     return spec.changed(

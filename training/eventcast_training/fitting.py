@@ -9,14 +9,14 @@ from typing import Generic, TypeVar
 
 import torch
 
-from eventcast.cores import usable_cores
+from eventcast.cores import Send, run_all, usable_cores
 from eventcast.errors import Notice
 from eventcast_training import devices
 from eventcast_training.checkpoints import Checkpoints
 from eventcast_training.devices import Device
 from eventcast_training.loop import Loop
 from eventcast_training.stage import Outcome, Stage
-from eventcast_training.workers import Send, on_threads, run_all
+from eventcast_training.workers import on_threads
 
 T = TypeVar("T")
 Item = TypeVar("Item")

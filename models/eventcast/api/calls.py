@@ -1,16 +1,17 @@
 """The calls that a Model and a Client share. They differ only in where a body is sent."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Generator, Mapping, Sequence
+from collections.abc import Generator, Iterable, Mapping, Sequence
 from contextlib import closing
+from datetime import date
 from itertools import chain
 from numbers import Integral
-from typing import Any
+from typing import Any, Literal
 
 from eventcast.api.plain import plain
 from eventcast.api.progress import Progress, is_watched
 from eventcast.api.results import Anomalies, Forecast, Forecasts, NextEvent
-from eventcast.api.tables import Table, Tables, has_tables
+from eventcast.api.tables import TableLike, Tables, has_tables
 from eventcast.arrays import Json
 from eventcast.cores import uncollected
 from eventcast.data.dataset import History
@@ -19,7 +20,10 @@ from eventcast.errors import EventcastError, InputError, quoted
 from eventcast.plots.sent import Sent, SentBody, SentHistory
 
 Body = Mapping[str, Any]
-Events = Table | Sequence[Body]
+Events = TableLike | Sequence[Body]
+Time = str | date | float
+Names = str | Sequence[str]
+Numbers = Iterable[float]
 Outcome = Json | EventcastError
 Parts = Generator[list[Outcome], None, None]  # in order, a few at a time
 SERIES = "series"  # in place of a route: the models that have variables, all of which score a series
@@ -45,18 +49,59 @@ class Calls(ABC):
 
     def forecast(
         self,
-        series: Table | Body | None = None,
+        series: TableLike | Body | None = None,
         events: Events | None = None,
         *,
+        origin: Time | None = None,
+        horizon: int | None = None,
+        quantiles: Numbers | None = None,
+        thresholds: Mapping[str, Numbers] | None = None,
+        paths: int | None = None,
+        samples: int | None = None,
+        seed: int | None = None,
+        resolution: int | None = None,
+        min_probability: float | None = None,
+        events_by: Literal["peaks", "mixture", "thinning"] | None = None,
+        keep_all: bool | None = None,
+        step: str | None = None,
+        planned_types: Names | None = None,
+        cumulative: Names | None = None,
+        covariates: Body | Names | None = None,
+        planned_events: Sequence[Body] | None = None,
+        static: Body | None = None,
+        id: str | int | None = None,
+        model: str | None = None,
         read: Body | None = None,
         **fields: Any,
     ) -> Forecast:
-        """Forecast one history.
+        """Forecast one history. An argument that is left out has the default of POST /forecast.
 
-        `series` and `events` are frames, paths, or the JSON of POST /forecast; a whole body may be the first
-        argument. `fields` are the route's others, such as `origin`, `horizon` and `quantiles`. `read` has options
-        for the reader, such as `{"time_column": "when"}`.
+        Args:
+            series: A frame, a path, or the JSON of the request's `series`. It may also be a whole request body.
+            events: The log, as a frame, a path or a list of events. A table holds planned events too.
+            origin: The end of what is known. By default, the last measurement.
+            horizon: Steps ahead. By default, and at most, as trained.
+            quantiles: Levels of the bands, each between 0 and 1.
+            thresholds: By variable, levels whose chance of being exceeded is wanted.
+            paths: How many sample paths of the series and the events to return.
+            samples: Monte Carlo draws. By default, the model's own number.
+            seed: The same call with the same seed gives the same numbers.
+            resolution: Cells of the intensity curves in each step.
+            min_probability: Expected events that are less likely are left out.
+            events_by: How expected events are found in the intensity. By default, the model's own way.
+            keep_all: Take wild values, suspected sentinels and stray times as real.
+            step: For `auto`, the spacing, such as "1h". By default it comes from the times.
+            planned_types: For `auto`, the event types that are known in advance.
+            cumulative: For `auto`, the variables that are meters.
+            covariates: With JSON, the columns that are known in advance. With tables and `auto`, their names.
+            planned_events: With JSON, the events after the origin.
+            static: With JSON, what describes this id.
+            id: Which id of the tables to forecast, if they have several.
+            model: Which of a service's models answers.
+            read: Options for reading tables, such as `{"time_column": "when"}`.
+            fields: `timezone`, `columns` or `planned` for `auto`'s tables, or a field that only a newer service has.
         """
+        fields = _given(locals(), "series", "events")
         first = series if isinstance(series, Mapping) and "values" not in series else {"series": series}
         arguments = _merged(first, {"events": events}, fields)
         if not has_tables(arguments):
@@ -67,15 +112,44 @@ class Calls(ABC):
         reply = _warned(self._ask("/forecast", tables.body("/forecast", history)), tables.warnings)
         return Forecast(reply, tables.dataset.clock.timezone, self._sent(tables, history))
 
-    def next_event(self, events: Events | Body = (), *, read: Body | None = None, **fields: Any) -> NextEvent:
-        """The next event's type, for each time at which it might come. Arguments are as for `forecast`."""
-        return NextEvent(*self._call("/next-event", _log_arguments(events, fields), read))
+    def next_event(
+        self,
+        events: Events | Body = (),
+        *,
+        times: Iterable[Time] | None = None,
+        id: str | int | None = None,
+        model: str | None = None,
+        read: Body | None = None,
+        **fields: Any,
+    ) -> NextEvent:
+        """The next event's type, for each of the `times` at which it might come: by default, a spread after the last.
 
-    def anomalies(self, events: Events | Body = (), *, read: Body | None = None, **fields: Any) -> Anomalies:
-        """How strange each event is, given those before it; or with `series=`, each value, given the events.
-
-        Arguments are as for `forecast`. With a series, `since` is the first time to score.
+        `events` may be a whole request body. The other arguments are as for `forecast`.
         """
+        return NextEvent(*self._call("/next-event", _log_arguments(events, _given(locals(), "events")), read))
+
+    def anomalies(
+        self,
+        events: Events | Body = (),
+        *,
+        series: TableLike | Body | None = None,
+        since: Time | None = None,
+        false_alarm_rate: float | None = None,
+        keep_all: bool | None = None,
+        covariates: Body | None = None,
+        planned_events: Sequence[Body] | None = None,
+        static: Body | None = None,
+        id: str | int | None = None,
+        model: str | None = None,
+        read: Body | None = None,
+        **fields: Any,
+    ) -> Anomalies:
+        """How strange each event is, given those before it; or with `series`, each value, given the events.
+
+        `since` is the first time of the series to score, and `false_alarm_rate` the share of ordinary events or values
+        to flag. `events` may be a whole request body. The other arguments are as for `forecast`.
+        """
+        fields = _given(locals(), "events")
         arguments = _log_arguments(events, fields)
         if "series" not in arguments:
             return Anomalies(*self._call("/anomalies", arguments, read))
@@ -89,21 +163,40 @@ class Calls(ABC):
 
     def forecast_many(
         self,
-        series: Table | Sequence[Body] | None = None,
-        events: Table | None = None,
+        series: TableLike | Sequence[Body] | None = None,
+        events: TableLike | None = None,
         *,
+        origin: Time | None = None,
+        horizon: int | None = None,
+        quantiles: Numbers | None = None,
+        thresholds: Mapping[str, Numbers] | None = None,
+        paths: int | None = None,
+        samples: int | None = None,
+        seed: int | None = None,
+        resolution: int | None = None,
+        min_probability: float | None = None,
+        events_by: Literal["peaks", "mixture", "thinning"] | None = None,
+        keep_all: bool | None = None,
+        step: str | None = None,
+        planned_types: Names | None = None,
+        cumulative: Names | None = None,
+        covariates: Body | Names | None = None,
+        id: str | int | None = None,
+        model: str | None = None,
         read: Body | None = None,
         skip_errors: bool = False,
         workers: int | None = None,
         progress: bool | None = None,
         **fields: Any,
     ) -> Forecasts:
-        """Forecast every id in the tables, or every body in a list. `fields` apply to them all.
+        """Forecast every id in the tables, or every body in a list. The arguments of `forecast` apply to them all.
 
-        The first one that fails is raised, unless `skip_errors` sends failures to the result's `errors`. A local
-        model shares the work among `workers` processes, by default one a core. `progress` is shown by default on a
-        terminal and in a notebook.
+        Args:
+            skip_errors: Put failures in the result's `errors`. Without it, the first one is raised.
+            workers: How many processes a local model shares the work among. By default, one for each core.
+            progress: Whether to show progress. By default it is shown on a terminal and in a notebook.
         """
+        fields = _given(locals(), "series", "events", "skip_errors", "workers", "progress")
         if workers is not None and not (isinstance(workers, Integral) and workers >= 1):
             raise InputError(f"workers= must be a whole number from 1; found {workers!r}")
         arguments = _merged({"series": series, "events": events}, fields)
@@ -166,6 +259,12 @@ class Calls(ABC):
         if tables.fields.keys() & {"series", "events", "planned_events"}:
             return SentBody(self._spec(), tables.body("/forecast", history))
         return SentHistory(self._spec(), tables.card, tables.dataset.clock, history)
+
+
+def _given(arguments: Json, *others: str) -> Json:
+    """The request's fields among a call's `locals()`. `others` are its arguments that are no such fields."""
+    own = {name: value for name, value in arguments.items() if name not in ("self", "read", "fields", *others)}
+    return _merged(own, arguments["fields"])
 
 
 def _merged(*parts: Body) -> Json:

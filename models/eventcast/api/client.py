@@ -7,12 +7,11 @@ from urllib.parse import quote
 import httpx
 
 from eventcast.api.calls import SERIES, Calls, Outcome, Parts
-from eventcast.api.failures import RefusedError
 from eventcast.api.tables import Tables
 from eventcast.api.transport import exchange, problem_error
 from eventcast.arrays import Json
 from eventcast.data.dataset import History
-from eventcast.errors import InputError, listed, quoted
+from eventcast.errors import InputError, RefusedError, listed, quoted
 
 BATCH = 32  # few enough that it does not hold up a service's other callers
 

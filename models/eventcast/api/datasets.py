@@ -7,8 +7,8 @@ from typing import Any
 from eventcast.api.read_options import read_options, training_read_options
 from eventcast.arrays import Json
 from eventcast.data.dataset import Dataset
+from eventcast.engine.cards import card_for, is_trained
 from eventcast.errors import InputError
-from eventcast.forecasters.auto.cards import card_for, is_auto
 from eventcast.io import FileLimits, Source, read_dataset
 
 # What a trained model brings with it, and `auto` must be told.
@@ -26,9 +26,9 @@ def read_for(
 ) -> tuple[Dataset, Json]:
     """The data, and the card to make request bodies by. `given` has the reader's options, and `planned`."""
     given = {name: value for name, value in given.items() if value is not None}
-    if is_auto(card):
+    if not is_trained(card):
         if unused := [name for name in ("past_covariates", "static") if name in given]:
-            raise InputError(f"auto takes no --{unused[0].replace('_', '-')}; train a model to use them")
+            raise InputError(f"{card['name']} takes no --{unused[0].replace('_', '-')}; train a model to use them")
         planned = _names(given.pop("planned", ()))
         options = training_read_options(given)
     elif repeated := [name for name in ROLES if name in given]:
@@ -36,19 +36,13 @@ def read_for(
     else:
         options = read_options(card, given)
     dataset = read_dataset(series, events, replace(options, limits=limits or options.limits), spare_good_ids)
-    if is_auto(card):
+    if not is_trained(card):
         card = card_for(card, dataset, options.covariates, planned, horizon, options.step)
-        card["lasting_types"] = _lasting_types(dataset)
         if options.cumulative:
             card["request"]["cumulative"] = list(options.cumulative)
     if given.get("keep_all") and "/forecast" in card["routes"] and not options.as_format_1:
         card = card | {"request": card.get("request", {}) | {"keep_all": True}}
     return dataset, card
-
-
-def _lasting_types(dataset: Dataset) -> list[str]:
-    logs = (history.events for history in dataset.histories)
-    return sorted({log.names[code] for log in logs for code in set(log.codes[log.ends > log.times].tolist())})
 
 
 def _names(given: object) -> list[str]:

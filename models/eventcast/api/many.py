@@ -1,6 +1,7 @@
 """Many forecasts from a model in this process, a part at a time. The command and `forecast_many` both come this way."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import TypeVar, cast
 
 from eventcast.api.calls import Outcome
@@ -8,13 +9,14 @@ from eventcast.api.tables import Tables
 from eventcast.arrays import Json
 from eventcast.bundle.runtime import GpuLostError
 from eventcast.data.dataset import History
+from eventcast.engine.cards import is_trained
 from eventcast.engine.engine import Engine, parse_request
-from eventcast.engine.forecast_query import check_settings
+from eventcast.engine.forecast import checked
 from eventcast.engine.history_queries import history_queries
+from eventcast.engine.options import options_of
 from eventcast.engine.query import Query
 from eventcast.engine.requests import ForecastRequest
 from eventcast.errors import EventcastError, InputError
-from eventcast.forecasters.auto.cards import is_auto
 
 Item = TypeVar("Item")
 
@@ -46,7 +48,7 @@ class ManyForecasts:
 
     def part_size(self, fields: Json) -> int:
         card = self._engine.card
-        if is_auto(card) or fields.get("paths") or fields.get("thresholds") or card["cumulative"]:
+        if not is_trained(card) or fields.get("paths") or fields.get("thresholds") or card["cumulative"]:
             return SLOW_PART_IDS
         columns = len(card["variables"]) + len(card["covariates"]) + len(card["past_covariates"])
         curves = len(card["variables"]) + 4 * len(card["event_types"])
@@ -59,7 +61,7 @@ class ManyForecasts:
     def of_histories(self, tables: Tables, histories: Sequence[History]) -> list[Outcome]:
         """From their arrays, unless the call gives data as JSON too, or only a body can tell the model's clock."""
         queries: Sequence[Query | InputError | None] = [None] * len(histories)
-        if not (is_auto(tables.card) or tables.fields.keys() & _DATA_FIELDS):
+        if is_trained(tables.card) and not tables.fields.keys() & _DATA_FIELDS:
             queries = self._from_arrays(tables, histories)
         return self._answers(
             [query or self._from_body(tables, history) for query, history in zip(queries, histories, strict=True)]
@@ -73,17 +75,12 @@ class ManyForecasts:
         try:
             origin = tables.origin
             request = cast(ForecastRequest, parse_request(ROUTE, tables.card.get("request", {}) | settings))
-            check_settings(engine.spec, request)
+            options = options_of(engine.spec, engine.forecaster.capabilities, request)
         except InputError as error:
             return [InputError(str(error), error.pointer) for _ in histories]
-        queries = history_queries(engine.spec, tables.card, histories, origin, request)
-        for index, query in enumerate(queries):
-            try:
-                if isinstance(query, Query):
-                    engine.predictor.check(query)
-            except InputError as error:
-                queries[index] = error
-        return queries
+        queries = history_queries(engine.spec, tables.card, histories, origin, request, options)
+        check = partial(checked, engine.forecaster)
+        return [attempt(partial(check, query)) if isinstance(query, Query) else query for query in queries]
 
     def _from_body(self, tables: Tables, history: History) -> Query | InputError:
         body = attempt(lambda: tables.body(ROUTE, history))

@@ -3,18 +3,18 @@
 import copy
 import os
 from collections.abc import Sequence
-from datetime import date
 from functools import partial
 from numbers import Integral
 from pathlib import Path
 from typing import get_args
 
-from eventcast.api.calls import Body, Calls, Parts
+from eventcast.api.calls import Body, Calls, Parts, Time
 from eventcast.api.keywords import in_keywords, naming_keywords
 from eventcast.api.many import ManyForecasts, in_parts
 from eventcast.api.results import Backtest
-from eventcast.api.tables import Table, Tables, required_source
+from eventcast.api.tables import TableLike, Tables, required_source
 from eventcast.arrays import Json
+from eventcast.bundle.manifest import Bundle, Manifest
 from eventcast.bundle.runtime import Device, Runtime
 from eventcast.cores import map_on_cores, uncollected
 from eventcast.data.dataset import History
@@ -22,29 +22,41 @@ from eventcast.data.spec import Spec
 from eventcast.disk import write_output
 from eventcast.engine.engine import Engine
 from eventcast.errors import InputError, quoted
-from eventcast.forecasters.auto.engine import AutoEngine, open_engine
 from eventcast.io import read_time
 
-Time = str | date | float
+KEPT_MODELS = 4  # unpickled ones, in each process
+_unpickled: dict[tuple[object, ...], "Model"] = {}
 
 
 def load(path: str | os.PathLike[str], *, device: Device = "auto", threads: int = 1) -> "Model":
-    """Open a bundle made by `eventcast train`, or "auto". `threads` is how many CPU threads one call may use."""
+    """Open a model in this process.
+
+    Args:
+        path: A bundle made by `eventcast train`, or "auto", which needs no training.
+        device: Where its graphs run. "auto" takes a GPU if one works.
+        threads: How many CPU threads one call may use.
+    """
     if device not in get_args(Device):
         raise InputError(f"device must be one of {', '.join(get_args(Device))}; found {device!r}")
     if threads < 1:
         raise InputError(f"threads must be at least 1; found {threads}")
-    return Model(open_engine(Path(path).expanduser(), Runtime(device, threads)))
+    return Model(Engine.open(Path(path).expanduser(), Runtime(device, threads)))
 
 
 class Model(Calls):
-    """Made by `load`. It gives the same numbers as the service, and is safe to share between threads."""
+    """Made by `load`. It gives the same numbers as the service, can be shared between threads, and pickles."""
 
     def __init__(self, engine: Engine) -> None:
         self._engine = engine
 
     def __repr__(self) -> str:
         return f"<eventcast.Model {self._engine.name!r}: {self._engine.card['family']}, {self._engine.version}>"
+
+    def __reduce__(self) -> tuple[object, ...]:
+        """Graphs cannot be pickled, so a copy is opened from the bundle's bytes."""
+        engine = self._engine
+        stored = engine.bundle and (engine.bundle.manifest_text, engine.bundle.files)
+        return _reopened, (engine.name, engine.runtime.device, engine.runtime.threads, stored)
 
     def describe(self) -> Json:
         """The model's step, context, horizon, columns, event types, routes, validation scores and effects."""
@@ -58,8 +70,8 @@ class Model(Calls):
 
     def backtest(
         self,
-        series: Table | None = None,
-        events: Table | None = None,
+        series: TableLike | None = None,
+        events: TableLike | None = None,
         *,
         start: Time | None = None,
         until: Time | None = None,
@@ -98,7 +110,7 @@ class Model(Calls):
         return Backtest(result.summary | {"warnings": notes})
 
     def _spec(self) -> Spec | None:
-        return None if isinstance(self._engine, AutoEngine) else self._engine.spec
+        return None if self._engine.bundle is None else self._engine.spec
 
     def _card(self, route: str, model: str | None) -> Json:
         return self._engine.card
@@ -120,6 +132,17 @@ class Model(Calls):
         """Neither a GPU's context nor a pool of threads survives a fork."""
         runtime = self._engine.runtime
         return wanted if runtime.device_in_use == "cpu" and runtime.threads == 1 else 1
+
+
+def _reopened(name: str, device: Device, threads: int, stored: tuple[bytes, dict[str, bytes]] | None) -> Model:
+    """A pool sends its model with every task, and a process opens it once. A forked one does not use its parent's."""
+    key = (os.getpid(), name, device, threads, stored and stored[0])
+    if (model := _unpickled.get(key)) is None:
+        bundle = stored and Bundle(Manifest.model_validate_json(stored[0]), *stored)
+        model = _unpickled[key] = Model(Engine(name, bundle, Runtime(device, threads)))
+        for old in list(_unpickled)[:-KEPT_MODELS]:
+            _unpickled.pop(old, None)
+    return model
 
 
 def _uncollected(parts: Parts) -> Parts:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, Protocol, Self, cast
 
 import pandas as pd
+from pyarrow import RecordBatchReader
 
 from eventcast import limits
 from eventcast.api.datasets import ROLES, read_for
@@ -15,17 +16,23 @@ from eventcast.api.plain import plain
 from eventcast.arrays import Json
 from eventcast.data.dataset import Dataset, History
 from eventcast.engine.bodies import event_list, forecast_body, uses_ends
-from eventcast.engine.series_parts import scored_in_parts
+from eventcast.engine.cards import is_trained
+from eventcast.engine.parts import scored_in_parts
 from eventcast.errors import InputError, listed, quoted
-from eventcast.forecasters.auto.cards import is_auto
 from eventcast.io import Source, read_time
 
 
-class ForeignFrame(Protocol):
-    def to_pandas(self) -> Any: ...
+class ArrowStream(Protocol):
+    """A Polars frame, an Arrow table or reader, or any other that gives its rows as Arrow's."""
+
+    def __arrow_c_stream__(self, requested_schema: Any = None) -> Any: ...
 
 
-Table = pd.DataFrame | pd.Series | ForeignFrame | str | os.PathLike[str]
+class LazyFrame(Protocol):
+    def collect(self) -> Any: ...
+
+
+TableLike = pd.DataFrame | pd.Series | ArrowStream | LazyFrame | str | os.PathLike[str]
 
 
 def has_tables(arguments: Mapping[str, object]) -> bool:
@@ -50,7 +57,7 @@ class Tables:
         sources = {name: _source(arguments.get(name)) for name in ("series", "events")}
         fields = plain({name: value for name, value in arguments.items() if sources.get(name) is None})
         given = dict(read or {})
-        if is_auto(card) and "series" not in fields:
+        if not is_trained(card) and "series" not in fields:
             # With tables these name columns and types, and belong to the reading.
             if "planned_types" in fields:
                 fields["planned"] = fields.pop("planned_types")
@@ -90,7 +97,7 @@ class Tables:
         # A series given as JSON sets the window, so the log goes whole and the engine cuts it.
         if route != "/forecast" or "series" in fields:
             events = history.events[-limits.EVENTS :] if route == "/next-event" else history.events
-            with_ends = route == "/forecast" and (uses_ends(self.card) or is_auto(self.card))
+            with_ends = route == "/forecast" and (uses_ends(self.card) or not is_trained(self.card))
             return {"events": event_list(events, self.dataset.clock, with_ends)} | fields
         fields.pop("origin", None)
         return forecast_body(self.card, self.dataset.clock, history, self.origin) | fields
@@ -118,14 +125,18 @@ def required_source(value: object, name: str) -> Source | None:
 
 
 def _is_foreign(value: object) -> bool:
-    """A frame of Polars or Arrow, told without importing either."""
-    return type(value).__module__.partition(".")[0] in ("polars", "pyarrow") and hasattr(value, "to_pandas")
+    """Told without importing Polars, and without reading a stream, which can be read only once."""
+    if type(value).__module__.partition(".")[0] in ("polars", "pyarrow"):
+        return any(hasattr(value, method) for method in ("to_pandas", "collect", "to_table", "read_pandas"))
+    return hasattr(value, "__arrow_c_stream__") and not isinstance(value, pd.DataFrame | pd.Series)
 
 
-def _source(value: object) -> Source | None:
+def _source(value: Any) -> Source | None:
     if isinstance(value, str | os.PathLike):
         return Path(value)
     if _is_foreign(value):
-        value = cast(ForeignFrame, value).to_pandas()
+        for method in ("collect", "to_table"):  # of a lazy frame, and of Arrow's datasets
+            value = getattr(value, method)() if hasattr(value, method) else value
+        value = value.to_pandas() if hasattr(value, "to_pandas") else RecordBatchReader.from_stream(value).read_pandas()
     # The reader takes a Series as a frame of one column.
     return cast(pd.DataFrame, value) if isinstance(value, pd.DataFrame | pd.Series) else None

@@ -9,7 +9,7 @@ from typing import Any, Literal, TypedDict, Unpack
 
 from eventcast.api.keywords import naming_keywords
 from eventcast.api.model import Model
-from eventcast.api.tables import Table, required_source
+from eventcast.api.tables import TableLike, required_source
 from eventcast.bundle.runtime import Device
 from eventcast.engine.engine import Engine
 from eventcast.io import read_dataset
@@ -66,8 +66,8 @@ class Keywords(TypedDict, total=False):
 
 
 def train(
-    series: Table | None = None,
-    events: Table | None = None,
+    series: TableLike | None = None,
+    events: TableLike | None = None,
     *,
     out: PathLike | None = None,
     config: PathLike | None = None,

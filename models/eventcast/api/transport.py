@@ -9,8 +9,8 @@ from typing import Any
 
 import httpx
 
-from eventcast.api.failures import AuthenticationError, RefusedError, ServiceError, UnavailableError
 from eventcast.arrays import Json
+from eventcast.errors import AuthenticationError, RefusedError, ServiceError, UnavailableError
 
 # No route changes anything, so every request is safe to repeat.
 RETRIED = (429, 502, 503, 504)

@@ -1,235 +1,114 @@
-"""Windows cut from tracks: the plain arrays that the graphs take, with nothing learned or tuned in them."""
+"""What is known at an origin. Training, requests, files, backtests, live scores and anomalies all go by this."""
 
-from collections.abc import Mapping, Sequence
-from typing import Generic, NamedTuple, TypeVar
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from eventcast.arrays import Array, Bools, Floats, Ints
+from eventcast.arrays import Array, Bools, Floats
 from eventcast.data.dataset import EventLog
 from eventcast.data.grid import Grid
 from eventcast.data.spec import Spec
-from eventcast.data.track import Track
-
-A = TypeVar("A")  # NumPy arrays, or tensors inside a network
-
-# More events than this, of one type in a quarter of a step, are held as one entry. Format 2 depends on both.
-CROWD, CROWD_SPAN = 8, 0.25
+from eventcast.data.track import Track, preprocess
 
 
-class Windows(NamedTuple, Generic[A]):
-    """All that is known at each origin. Row L - 1 is the last whole step, and T = L + H.
+class Origin(NamedTuple):
+    row: int  # the last whole step
+    instant: int  # that step's time, or one before the next step's
 
-    Events are in order of time, then padded with at least one entry whose count is 0. An event belongs to the first
-    row at or after it. That is row T for a planned one inside the last period, and below 0 for one that lasts into
-    the window. An end that is not yet known is at row T + 1.
+
+class Bounds(NamedTuple):
+    """Of one window, or of each event's. They are instants or positions, as the events' times are."""
+
+    start: Array | float  # one step before the first row
+    origin: Array | float
+    stop: Array | float  # plans count if they begin before this
+    beyond: Array | float  # later than any row can show
+
+
+def known_events(times: Array, ends: Array, planned: Bools, bounds: Bounds) -> tuple[Bools, Array]:
+    """Which events a forecast may see, and their ends as it may see them.
+
+    Of an unplanned event that is still on, it is known only that it has not ended: its end is put beyond the window.
+    """
+    known = (ends > bounds.start) & np.where(planned, times < bounds.stop, times <= bounds.origin)
+    return known, np.where(planned | (ends <= bounds.origin), np.minimum(ends, bounds.beyond), bounds.beyond)
+
+
+def bounds_at(grid: Grid, origin: Origin, context: int, horizon: int, is_format_1: bool) -> Bounds:
+    last = origin.row + horizon
+    # A period that is timed by its start runs on until the next step. Format 1 sees nothing between steps.
+    known_until = grid.time(origin.row) if is_format_1 else origin.instant
+    stop = grid.time(last) + 1 if is_format_1 else grid.time(last + 1)
+    return Bounds(grid.time(origin.row - context), known_until, stop, grid.time(last + 2))
+
+
+@dataclass(frozen=True)
+class Batch:
+    """What a forecaster is given: windows, each a track of the spec's context and horizon.
+
+    Row `context - 1` is the last whole step up to the origin. Later rows hold only covariates and planned events.
     """
 
-    values: A  # [B, L, V] float64, NaN where missing
-    past_covariates: A  # [B, L, P]
-    covariates: A  # [B, T, K]
-    static: A  # [B, static attributes]
-    wall: A  # [B, T] int64
-    offset: A  # [B] how far the origin is past the last whole step
-    event_code: A  # [B, N] int64
-    event_count: A  # [B, N] 1, but for padding and crowds
-    event_value: A  # [B, N] float64, NaN where none was given
-    event_row: A  # [B, N] int64
-    event_lag: A  # [B, N] from the event to its row's time, in [0, 1)
-    event_end_row: A
-    event_end_lag: A
-    event_gap: A  # [B, N] steps since the window's previous event of the type, or 0
+    spec: Spec
+    tracks: Sequence[Track]
 
 
-class Events(NamedTuple):
-    """Flat, in order of time. Positions are rows of the timeline."""
+class Cut(NamedTuple):
+    """Windows as they were recorded. Their columns are views of the stacked arrays, so one pass can check them all."""
 
-    position: Floats
-    end: Floats
-    code: Ints
-    value: Floats
-    number: Floats  # 1, but for a crowd
-
-    def taken(self, kept: Bools) -> "Events":
-        return Events(self.position[kept], self.end[kept], self.code[kept], self.value[kept], self.number[kept])
+    tracks: list[Track]
+    measured: Floats  # [B, L + H, V + P] the variables and then the past covariates
+    covariates: Floats  # [B, L + H, K]
 
 
-class Timeline:
-    """Tracks laid end to end, with enough blank rows between them that no window touches two."""
-
-    def __init__(self, tracks: Sequence[Track], spec: Spec) -> None:
-        self.spec = spec
-        before, after = spec.context, spec.horizon + 2
-        sizes = np.array([len(track) for track in tracks])
-        ends = (before + sizes + after).cumsum()
-        self.starts: Ints = ends - after - sizes  # where each track's row 0 lies
-        self.values = self._laid_out([track.values for track in tracks], ends[-1])
-        self._past_covariates = self._laid_out([track.past_covariates for track in tracks], ends[-1])
-        self._covariates = self._laid_out([track.covariates for track in tracks], ends[-1])
-        self._static = np.array([track.static for track in tracks]).reshape(len(tracks), len(spec.static))
-        spans = [(track.grid, len(track)) for track in tracks]
-        walls = {(grid, n): grid.clock.wall(grid.times(np.arange(-before, n + after))) for grid, n in set(spans)}
-        self._wall = np.concatenate([walls[span] for span in spans])
-        self.events = _merge_crowds(_events_of(tracks, self.starts, sizes, spec))
-        self._latest_end = np.maximum.accumulate(self.events.end)
-        self._previous = _previous_of_type(self.events)
-
-    def _laid_out(self, tables: list[Floats], rows: int) -> Floats:
-        whole = np.full((rows, tables[0].shape[1]), np.nan)
-        if whole.size:
-            for start, table in zip(self.starts.tolist(), tables, strict=True):
-                whole[start : start + len(table)] = table
-        return whole
-
-    def windows(self, origins: Ints, offsets: Floats) -> Windows[Array]:
-        """`origins` are rows of the timeline: a track's start plus the row within it."""
-        return self._cut(origins + 1 - self.spec.context, self.spec.context, self.spec.horizon, offsets)
-
-    def stretch(self, first: int, length: int) -> Windows[Array]:
-        """These rows as the past of one window, however many tracks they cross."""
-        return self._cut(np.array([first]), length, 0, np.zeros(1))
-
-    def events_within(self, after: Floats, until: Floats) -> tuple[Ints, Ints]:
-        """Of the events that start or go on in each span: the span's index, and the event's."""
-        first = self._latest_end.searchsorted(after, side="right")
-        counts = np.maximum(self.events.position.searchsorted(until, side="right") - first, 0)
-        span = np.arange(len(counts)).repeat(counts)
-        index = first[span] + place_in_group(counts)
-        if not self.spec.lasting_types:
-            return span, index
-        inside = self.events.end[index] > after[span]
-        return span[inside], index[inside]
-
-    def _cut(self, firsts: Ints, context: int, horizon: int, offsets: Floats) -> Windows[Array]:
-        length = context + horizon
-        return Windows(
-            values=_stretches(self.values, firsts, context),
-            past_covariates=_stretches(self._past_covariates, firsts, context),
-            covariates=_stretches(self._covariates, firsts, length),
-            static=self._static[self.starts.searchsorted(firsts + (context - 1), side="right") - 1],
-            wall=_stretches(self._wall, firsts, length),
-            offset=offsets.astype(np.float32),
-            **self._cut_events(firsts, length, context - 1 + offsets),
-        )
-
-    def _cut_events(self, firsts: Ints, length: int, origins: Floats) -> dict[str, Array]:
-        """`origins` are positions in each window."""
-        events, forecast_types = self.events, len(self.spec.forecast_types)
-        window, index = self.events_within(firsts - 1.0, firsts + (length if self.spec.planned_types else origins + 1))
-        position = events.position[index] - firsts[window]
-        known: Bools = position <= origins[window]
-        if self.spec.planned_types:
-            known = np.where(events.code[index] >= forecast_types, position < length, known)
-        window, index, position = window[known], index[known], position[known]
-
-        first, code, row = firsts[window], events.code[index], np.ceil(position)
-        previous = self._previous[index] - first
-        columns = {
-            "event_code": (code, np.int64),
-            "event_count": (events.number[index], np.float32),
-            "event_value": (events.value[index], np.float64),
-            "event_row": (row, np.int64),
-            "event_lag": (row - position, np.float32),
-            "event_gap": (np.where(previous > -1, position - previous, 0), np.float32),
-        }
-        if not self.spec.lasting_types:
-            arrays = _padded(columns, window, len(firsts))
-            return arrays | {"event_end_row": arrays["event_row"].copy(), "event_end_lag": arrays["event_lag"].copy()}
-        end = events.end[index] - first
-        end = np.where((code >= forecast_types) | (end <= origins[window]), np.minimum(end, length + 1), length + 1)
-        columns |= {"event_end_row": (np.ceil(end), np.int64), "event_end_lag": (np.ceil(end) - end, np.float32)}
-        return _padded(columns, window, len(firsts))
+def make_batch(spec: Spec, tracks: Sequence[Track], origins: Sequence[Origin], keep_all: bool = False) -> Batch:
+    """From tracks as they were recorded, of any length, with one origin for each."""
+    windows = cut_at(spec, tracks, origins).tracks
+    return Batch(spec, [preprocess(window, spec, spec.context, keep_all) for window in windows])
 
 
-def _stretches(table: Array, firsts: Ints, length: int) -> Array:
-    """[B, length, ...] copies of the rows from each of `firsts` on."""
-    shape = (len(table) - length + 1, length, *table.shape[1:])
-    if not table.size:
-        return np.empty((len(firsts), *shape[1:]))
-    # What `sliding_window_view` gives, at a tenth of its cost.
-    every_stretch: Array = np.ndarray(shape, table.dtype, table, strides=(table.strides[0], *table.strides))
-    return np.ascontiguousarray(every_stretch[firsts])
+def cut_at(spec: Spec, tracks: Sequence[Track], origins: Sequence[Origin]) -> Cut:
+    shape, variables = (len(tracks), spec.context + spec.horizon), len(spec.variables)
+    measured = np.full((*shape, variables + len(spec.past_covariates)), np.nan)
+    covariates = np.full((*shape, len(spec.covariates)), np.nan)
+    windows = []
+    logs = _known_logs(spec, tracks, origins)
+    for index, (track, origin, events) in enumerate(zip(tracks, origins, logs, strict=True)):
+        first = origin.row - spec.context + 1
+        values, past_covariates = measured[index, :, :variables], measured[index, :, variables:]
+        _copy_rows(track.values, first, values[: spec.context])
+        _copy_rows(track.past_covariates, first, past_covariates[: spec.context])
+        _copy_rows(track.covariates, first, covariates[index])
+        grid, offset = track.grid.moved(first), _offset(track.grid, origin)
+        windows.append(Track(track.id, grid, values, covariates[index], events, past_covariates, track.static, offset))
+    return Cut(windows, measured, covariates)
 
 
-def some_windows(windows: Windows[Array], indices: list[int]) -> Windows[Array]:
-    """With no more padding than they would have alone, so that the others cannot change a last digit."""
-    if len(indices) == len(windows.wall) == 1:
-        return windows
-    entries = np.count_nonzero(windows.event_count[indices], axis=1).max() + 1
-    fields = {name: array[indices] for name, array in windows._asdict().items()}
-    return Windows(**{name: x[:, :entries] if name.startswith("event_") else x for name, x in fields.items()})
+def _copy_rows(table: Floats, first: int, window: Floats) -> None:
+    start, stop = max(first, 0), min(first + len(window), len(table))
+    if start < stop and window.size:
+        window[start - first : stop - first] = table[start:stop]
 
 
-def place_in_group(sizes: Ints) -> Ints:
-    """0, 1, 2... within each of consecutive groups of these sizes."""
-    firsts = (sizes.cumsum() - sizes).repeat(sizes)
-    places: Ints = np.arange(len(firsts)) - firsts
-    return places
+def _offset(grid: Grid, origin: Origin) -> float:
+    start = grid.time(origin.row)
+    if origin.instant == start:
+        return 0.0
+    return min((origin.instant - start) / (grid.time(origin.row + 1) - start), 1 - 1e-6)  # under one in float32 too
 
 
-def _padded(columns: Mapping[str, tuple[Array, type]], window: Ints, batch: int) -> dict[str, Array]:
-    """Flat columns, in order of `window`, as [B, N] arrays of the given types that each end in at least one zero."""
-    sizes = np.bincount(window, minlength=batch)
-    is_filled = np.arange(sizes.max() + 1) < sizes[:, None]
-    arrays: dict[str, Array] = {}
-    for name, (column, dtype) in columns.items():
-        arrays[name] = np.zeros(is_filled.shape, dtype)
-        arrays[name][is_filled] = column
-    return arrays
-
-
-def _events_of(tracks: Sequence[Track], starts: Ints, sizes: Ints, spec: Spec) -> Events:
+def _known_logs(spec: Spec, tracks: Sequence[Track], origins: Sequence[Origin]) -> list[EventLog]:
+    """In one pass over all the logs, which need not be in order."""
+    sizes = [len(track.events) for track in tracks]
+    if not any(sizes):
+        return [track.events for track in tracks]
     log = EventLog.joined([track.events for track in tracks])
-    owner = np.arange(len(tracks)).repeat([len(track.events) for track in tracks])
-    position = _positions(tracks, owner, log.times)
-    end = _positions(tracks, owner, log.ends) if spec.lasting_types else position
-    first, last, start = -spec.context, sizes[owner] + spec.horizon, starts[owner]
-    near = (end > first) & (position < last)
-    events = Events(
-        np.maximum(position, first) + start, np.minimum(end, last + 1) + start, log.codes, log.values, np.ones(len(log))
-    )
-    return events if near.all() else events.taken(near)
-
-
-def _positions(tracks: Sequence[Track], owner: Ints, instants: Ints) -> Floats:
-    """Each on the grid of its own track. Tracks that share a grid are done together."""
-    numbers: dict[Grid, int] = {}
-    by_track = [numbers.setdefault(track.grid, len(numbers)) for track in tracks]
-    if len(numbers) == 1:
-        return tracks[0].grid.positions(instants)
-    by_event = np.array(by_track)[owner]
-    groups = np.split(by_event.argsort(kind="stable"), np.bincount(by_event, minlength=len(numbers)).cumsum()[:-1])
-    positions = np.empty(len(instants))
-    for grid, group in zip(numbers, groups, strict=True):
-        positions[group] = grid.positions(instants[group])
-    return positions
-
-
-def _merge_crowds(events: Events) -> Events:
-    """A crowd becomes its last event, with their number and mean value, so that a window's cost is bounded."""
-    if not (events.position[CROWD:] - events.position[:-CROWD] < CROWD_SPAN).any():
-        return events
-    cells = np.ceil(events.position / CROWD_SPAN).astype(np.int64) * (events.code.max() + 1) + events.code
-    _, group, sizes = np.unique(cells, return_inverse=True, return_counts=True)
-    last = np.zeros(len(sizes), np.int64)
-    np.maximum.at(last, group, np.arange(len(group)))
-    crowded = sizes[group] > CROWD
-    given = ~np.isnan(events.value)
-    with np.errstate(invalid="ignore"):
-        values = np.bincount(group, np.where(given, events.value, 0)) / np.bincount(group, given)
-    durations = np.bincount(group, events.end - events.position) / sizes
-    merged = events._replace(
-        end=np.where(crowded, events.position + durations[group], events.end),
-        value=np.where(crowded, values[group], events.value),
-        number=np.where(crowded, sizes[group], 1.0),
-    )
-    kept = ~crowded | (last[group] == np.arange(len(group)))
-    return merged.taken(kept)
-
-
-def _previous_of_type(events: Events) -> Floats:
-    order = events.code.argsort(kind="stable")
-    codes = events.code[order]
-    previous = np.full(len(order), -np.inf)
-    previous[order[1:]] = np.where(codes[1:] == codes[:-1], events.position[order[:-1]], -np.inf)
-    return previous
+    window = (spec.context, spec.horizon, spec.is_format_1)
+    bounds = np.array([bounds_at(track.grid, origin, *window) for track, origin in zip(tracks, origins, strict=True)])
+    planned = log.codes >= len(spec.forecast_types)
+    known, ends = known_events(log.times, log.ends, planned, Bounds(*bounds.T.repeat(sizes, 1)))
+    owners, kept = np.arange(len(tracks)).repeat(sizes), known.nonzero()[0]
+    kept = kept[np.lexsort([column[kept] for column in (ends, log.values, log.codes, log.times, owners)])]
+    return EventLog(log.times, log.codes, log.values, log.names, ends)[kept].by_owner(owners[kept], len(tracks))

@@ -3,6 +3,7 @@
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
@@ -74,8 +75,10 @@ class EventLog:
         return cls(times[order], codes[order], values[order], names, ends[order])
 
     @classmethod
-    def joined(cls, logs: Sequence["EventLog"]) -> Self:
+    def joined(cls, logs: Sequence[Self]) -> Self:
         """One after the other, and so in order only within each."""
+        if len(logs) == 1:
+            return logs[0]
         times, codes, values, ends = (
             np.concatenate([getattr(log, name) for log in logs]) for name in ("times", "codes", "values", "ends")
         )
@@ -93,6 +96,11 @@ class EventLog:
     def during(self, after: int, until: int) -> Self:
         """As `between`, with the earlier events that last into it."""
         return self[(self.ends > after) & (self.times <= until)]
+
+    def by_owner(self, owners: Ints, count: int) -> list[Self]:
+        """Undoes `joined`. `owners` has, in rising order, each event's place among the `count` logs."""
+        edges = owners.searchsorted(np.arange(count + 1)).tolist()
+        return [self[start:stop] for start, stop in pairwise(edges)]
 
     def __getitem__(self, index: slice | np.ndarray) -> Self:
         return type(self)(self.times[index], self.codes[index], self.values[index], self.names, self.ends[index])

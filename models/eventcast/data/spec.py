@@ -99,6 +99,9 @@ class Spec(Record):
     usual_history: int | None = None  # the median number of steps behind an origin in training
     description: str | None = None  # for people
     ids: int = 1  # how many histories the statistics are pooled over
+    # More than `crowd` events of one type, within `crowd_span` of a step, are held as one entry of a window.
+    crowd: int = 8
+    crowd_span: float = 0.25
 
     @property
     def is_format_1(self) -> bool:

@@ -60,8 +60,8 @@ def zone_of(fields: Sequence[WrittenTimes]) -> str:
     return zone_matching(own.marked, own.offsets)
 
 
-def parse_times(times: Sequence[JsonTime], numbered: bool, pointer: str) -> WrittenTimes:
-    """`pointer` names the field in errors, with `{}` for the index."""
+def parse_times(times: Sequence[JsonTime], numbered: bool, pointer: str, open_ended: bool = False) -> WrittenTimes:
+    """`pointer` names the field in errors, with `{}` for the index. If `open_ended`, no time is too late."""
     if not times:
         return _NO_TIMES
     if len(times) > _FEW and not numbered and (usual := _all_alike(times)):
@@ -80,6 +80,8 @@ def parse_times(times: Sequence[JsonTime], numbered: bool, pointer: str) -> Writ
         else:
             offset = moment.utcoffset()
             count = (moment - (_PLAIN_EPOCH if offset is None else EPOCH)) // MICROSECOND
+        if open_ended:
+            count = min(count, LAST_INSTANT)
         if not FIRST_INSTANT <= count <= LAST_INSTANT:
             limit = "is too large a step number" if numbered else "is outside the years 1 to 9999"
             raise InputError(f"the time {quoted(str(time))} {limit}", pointer.format(index))

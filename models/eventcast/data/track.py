@@ -39,6 +39,7 @@ class Track:
     events: EventLog
     past_covariates: Floats = field(default_factory=lambda: np.empty((0, 0)))  # [T, P]
     static: Floats = field(default_factory=lambda: np.empty(0))  # [S]
+    offset: float = 0.0  # of a window: how far its origin is past the last whole step, in [0, 1)
     set_aside: tuple[WildValue, ...] = ()  # now NaN above
 
     def __post_init__(self) -> None:
@@ -60,7 +61,7 @@ class Track:
 def track_of(history: History, spec: Spec) -> Track:
     """A whole history, as a model should learn from it. Events of unknown types are left out."""
     track = recorded_track(history, spec)
-    return track if history.series is None else learnable(track, spec, len(track))
+    return track if history.series is None else preprocess(track, spec, len(track))
 
 
 def recorded_track(history: History, spec: Spec) -> Track:
@@ -75,7 +76,7 @@ def recorded_track(history: History, spec: Spec) -> Track:
     return Track(history.id, series.grid, _columns(series, spec.variables), covariates, events, past_covariates, static)
 
 
-def learnable(track: Track, spec: Spec, known: int, keep_all: bool = False) -> Track:
+def preprocess(track: Track, spec: Spec, known: int, keep_all: bool = False) -> Track:
     """Meters as changes, wild values set aside and jumps as events, going by the first `known` rows."""
     track = with_changes(track, spec, known)
     if not keep_all:

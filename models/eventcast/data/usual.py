@@ -1,6 +1,7 @@
 """The step and the window that suit data, where the user names none."""
 
-from eventcast.data.clock import DAY, HOUR
+from eventcast.data.calendar import seasons_for
+from eventcast.data.clock import DAY, HOUR, Clock
 from eventcast.data.step import Step
 
 DENSE = 5  # events a step, from which a log counts as dense
@@ -32,3 +33,15 @@ def natural_window(step: Step, numbered: bool) -> tuple[int, int]:
     if numbered or not 1 < per_day <= 288:
         return 168, 24
     return (7 if per_day <= 48 else 2) * per_day, min(max(per_day, 8), 24)
+
+
+def context_for(seasons: tuple[float, ...], horizon: int) -> int:
+    """For a forecaster that is fitted to one history: the rows beyond which more is of little use."""
+    longest = max(seasons, default=0)
+    cycles = 8 if longest < 200 else 3
+    return int(min(max(512, cycles * longest, 4 * horizon), 4200))
+
+
+def most_context(clock: Clock, step: Step, horizon: int) -> int:
+    """That a model with no training takes. Step numbers do not tell how long a cycle is, so they get more."""
+    return max(context_for(seasons_for(clock, step), horizon), 1500 if clock.numbered else 0)

@@ -12,9 +12,6 @@ import numpy as np
 from eventcast.arrays import Floats, Ints
 from eventcast.distributions.law import Windowing
 from eventcast.distributions.peaks import DEFAULT_WINDOWING, EventWindows, Window, trimmed
-from eventcast.distributions.thinning import thinned
-
-MOST_CANDIDATES = 100_000
 
 
 def mixture_windows(
@@ -23,16 +20,16 @@ def mixture_windows(
     """From [C, M] expected events by cell. With `rng`, the mixture is fitted to a pool drawn as the paper draws it."""
     # A long horizon has more events than clusters, so its windows grow with it.
     reach = max(rule.reach * cells_per_step, cells.shape[1] / (3 * rule.most_clusters))
-    means = _mixture_centres(cells if rng is None else _pooled(cells, rng, rule.sequences), cells_per_step, rule)
+    means = _mixture_centres(cells if rng is None else _pooled(cells, rng, rule), cells_per_step, rule)
     windows = {code: _around(centres * cells_per_step, reach, cells.shape[1]) for code, centres in enumerate(means)}
     return trimmed(windows, cells, cells_per_step, rule.trim)
 
 
-def _pooled(cells: Floats, rng: np.random.Generator, wanted: int) -> Floats:
+def _pooled(cells: Floats, rng: np.random.Generator, rule: Windowing) -> Floats:
     """The mean events by cell of sequences drawn by thinning. A dense curve needs few sequences, or part of one."""
     pools = []
     for curve in cells:
-        sequences = min(wanted, MOST_CANDIDATES / (curve.max() * len(curve)))
+        sequences = min(rule.sequences, rule.most_candidates / (curve.max() * len(curve)))
         pools.append(np.bincount(thinned(curve, 1, sequences, rng).astype(np.int64), minlength=len(curve)) / sequences)
     return np.array(pools)
 
@@ -103,3 +100,11 @@ def _around(centres: Floats, reach: float, length: int) -> list[Window]:
     borders = np.concatenate([[0], (middles[1:] + middles[:-1]) / 2, [length]])
     starts, ends = np.maximum(middles - reach, borders[:-1]), np.minimum(middles + reach, borders[1:])
     return list(zip(starts.tolist(), middles.tolist(), ends.tolist(), strict=True))
+
+
+def thinned(cells: Floats, cells_per_step: int, sequences: float, rng: np.random.Generator) -> Floats:
+    """The pooled times, in steps, of this many sequences (Lewis and Shedler's thinning), from [M] expected events."""
+    candidates = rng.uniform(0, len(cells), rng.poisson(cells.max() * len(cells) * sequences))
+    kept = rng.uniform(0, cells.max(), len(candidates)) < cells[candidates.astype(np.int64)]
+    times: Floats = candidates[kept] / cells_per_step
+    return times

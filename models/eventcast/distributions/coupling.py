@@ -9,26 +9,22 @@ from dataclasses import replace
 import numpy as np
 
 from eventcast.arrays import Floats, Ints
+from eventcast.distributions.law import Coupling
 from eventcast.distributions.paths import EventPaths
 
-BLOCK = 256  # paths that trade among themselves; an assignment's time grows with the cube
-MOST_LINKS = 3  # the sources that count for one target
-WEAKEST = 0.02  # of a link, as the share of the target's events that the source explains
-LEAST_RATE = 0.02  # of the mean, whatever the sources do
 
-
-def coupled(paths: EventPaths, mean: Floats, kernels: Floats, seed: int) -> EventPaths:
+def coupled(paths: EventPaths, mean: Floats, kernels: Floats, seed: int, rule: Coupling) -> EventPaths:
     """`mean` [C, M] is the expected events by cell. `kernels` [source, target, lag] is how many more events a step of
     the target follow one of the source, at lags of 0, 1, 2... steps.
     """
-    strength = _strengths(mean, kernels[..., : paths.horizon + 1])
+    strength = _strengths(mean, kernels[..., : paths.horizon + 1], rule)
     if paths.count < 2 or not strength.any():
         return paths
     cells_per_step = mean.shape[1] // paths.horizon
     cells = paths.cells(cells_per_step)
     rng = np.random.default_rng([seed, 2])
     owners = paths.owners.copy()
-    for block in np.array_split(np.arange(paths.count), -(-paths.count // BLOCK)):
+    for block in np.array_split(np.arange(paths.count), -(-paths.count // rule.block)):
         inside = (paths.owners >= block[0]) & (paths.owners <= block[-1])
         placed: dict[int, Floats] = {}
         for code in _order(strength):
@@ -39,10 +35,10 @@ def coupled(paths: EventPaths, mean: Floats, kernels: Floats, seed: int) -> Even
                 surplus = [
                     _following(placed[other] - mean[other], kernels[other, code], cells_per_step) for other in sources
                 ]
-                scores += counts @ _log_rates(mean[code], np.sum(surplus, 0)).T
+                scores += counts @ _log_rates(mean[code], np.sum(surplus, 0), rule).T
             for target in (other for other in placed if strength[code, other]):
                 following = _following(counts - mean[code], kernels[code, target], cells_per_step)
-                scores += _log_rates(mean[target], following) @ placed[target].T
+                scores += _log_rates(mean[target], following, rule) @ placed[target].T
             if scores.any():
                 from scipy import optimize  # slow to import, and most forecasts never get here
 
@@ -53,13 +49,13 @@ def coupled(paths: EventPaths, mean: Floats, kernels: Floats, seed: int) -> Even
     return replace(paths, owners=owners)
 
 
-def _strengths(mean: Floats, kernels: Floats) -> Floats:
+def _strengths(mean: Floats, kernels: Floats, rule: Coupling) -> Floats:
     """[source, target], zero for the links that do not count. A type's effect on itself is in its own law."""
     totals = mean.sum(1)
     strength: Floats = np.abs(kernels).sum(2) * totals[:, None] / np.maximum(totals, 1e-12)
     np.fill_diagonal(strength, 0)
     ranks = np.argsort(np.argsort(-strength, 0), 0)
-    strength[(ranks >= MOST_LINKS) | (strength < WEAKEST)] = 0
+    strength[(ranks >= rule.most_links) | (strength < rule.weakest)] = 0
     return strength
 
 
@@ -85,6 +81,6 @@ def _following(counts: Floats, kernel: Floats, cells_per_step: int) -> Floats:
     return np.fft.irfft(spectrum)[:, :length]
 
 
-def _log_rates(mean: Floats, surplus: Floats) -> Floats:
+def _log_rates(mean: Floats, surplus: Floats, rule: Coupling) -> Floats:
     """Over the mean. The likelihood's other terms belong to one sequence or one path, and move no assignment."""
-    return np.log(np.maximum(1 + surplus / np.maximum(mean, 1e-12), LEAST_RATE))
+    return np.log(np.maximum(1 + surplus / np.maximum(mean, 1e-12), rule.least_rate))

@@ -28,11 +28,11 @@ class _Windows:
     expected: Floats  # [n, steps]
     counts: Floats  # [n]
     weights: Floats  # [n]
-    doubt: float  # the variance among the model's draws of a window's events, over their squared mean
+    rate_variance: float  # the variance among the model's draws of a window's events, over their squared mean
 
     def levels(self, frailty: float) -> Floats:
         """[R, 1]: the draws and the frailty together, taken as one log-normal factor."""
-        return frailty_levels((1 + frailty) * (1 + self.doubt) - 1, SCENARIOS)[:, None]
+        return frailty_levels((1 + frailty) * (1 + self.rate_variance) - 1, SCENARIOS)[:, None]
 
 
 def fit_law(
@@ -74,10 +74,10 @@ def _windows(draws: Floats, counts: Floats, length: int, weight: float) -> _Wind
     totals = expected.sum(1)
     kept = totals > 0
     variances = steps.sum(3).var(1).ravel()
-    doubt = float((variances[kept] / totals[kept]).sum() / max(totals.sum(), 1e-300))
+    rate_variance = float((variances[kept] / totals[kept]).sum() / max(totals.sum(), 1e-300))
     # There are more short windows than long ones, and they would otherwise decide alone.
     weights = np.full(np.count_nonzero(kept), weight * math.sqrt(length / counts.shape[1]))
-    return _Windows(expected[kept], _by_window(counts, length).sum(2).ravel()[kept], weights, doubt)
+    return _Windows(expected[kept], _by_window(counts, length).sum(2).ravel()[kept], weights, rate_variance)
 
 
 def _merged(windows: _Windows) -> _Windows:
@@ -88,7 +88,7 @@ def _merged(windows: _Windows) -> _Windows:
     weights = np.bincount(groups, windows.weights).astype(float)
     expected = np.bincount(groups, windows.weights * totals) / weights
     counts = np.bincount(groups, windows.weights * windows.counts) / weights
-    return _Windows(expected[:, None], np.rint(counts), weights, windows.doubt)
+    return _Windows(expected[:, None], np.rint(counts), weights, windows.rate_variance)
 
 
 def _sampled(windows: _Windows, most: int) -> _Windows:
@@ -99,7 +99,9 @@ def _sampled(windows: _Windows, most: int) -> _Windows:
     summed = windows.weights[order].cumsum()
     share = summed[-1] / most
     chosen, times = np.unique(order[np.searchsorted(summed, (np.arange(most) + 0.5) * share)], return_counts=True)
-    return _Windows(windows.expected[chosen], windows.counts[chosen], share * times.astype(float), windows.doubt)
+    return _Windows(
+        windows.expected[chosen], windows.counts[chosen], share * times.astype(float), windows.rate_variance
+    )
 
 
 def _frailty_penalty(frailty: float) -> float:

@@ -31,12 +31,23 @@ class Windowing(Record):
     gap_share: float = 0.45  # under half the mean gap, so that frequent events each get a window of their own
     most_windows: int = 100  # roughly, for one type: a long horizon gets wider windows
     trim: float = 0.01  # of a window's events, cut from either end
+    negligible: float = 1e-4  # of a type's expected events, at which the search for peaks ends
     # The rest are for RNN-ODE's Algorithm 3.
     sequences: int = 1000  # N: the size of the pool that BIC believes in
     least_weight: float = 0.01  # ε
     least_spread: float = 0.5  # events on the grid would otherwise make a cluster of every step
     most_clusters: int = 24
     iterations: int = 6
+    most_candidates: int = 100_000  # that thinning draws for one type
+
+
+class Coupling(Record):
+    """See coupling.py."""
+
+    block: int = 256  # paths that trade among themselves; an assignment's time grows with the cube
+    most_links: int = 3  # the sources that count for one target
+    weakest: float = 0.02  # of a link, as the share of the target's events that the source explains
+    least_rate: float = 0.02  # of the mean, whatever the sources do
 
 
 class EventLaw(Record):
@@ -44,6 +55,7 @@ class EventLaw(Record):
     scenarios: int = Field(SCENARIOS, ge=1, description="The fewest curves in the mixture.")
     knots: int = Field(40, ge=8, description="Counts at which a distribution is computed; others are interpolated.")
     windowing: Windowing = Windowing()
+    coupling: Coupling = Coupling()
 
 
 def timing_of(positions: Sequence[Floats]) -> Timing:

@@ -38,12 +38,6 @@ class EventPaths:
         np.add.at(counts, (np.searchsorted(distinct, self.owners[kept]), self.codes[kept], self.cells(1)[kept]), 1)
         return counts[places]
 
-    def sequences(self) -> list[tuple[Floats, Ints]]:
-        """Each path's positions and codes, in order of time."""
-        order = np.lexsort((self.positions, self.owners))
-        ends = np.bincount(self.owners, minlength=self.count).cumsum()
-        return [(self.positions[own], self.codes[own]) for own in np.split(order, ends)[:-1]]
-
 
 def check_path_events(expected: float, paths: int, most: int = limits.EVENTS) -> None:
     """Refuse so many paths that each expect so many events."""

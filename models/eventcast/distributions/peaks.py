@@ -6,8 +6,8 @@ A Gaussian mixture gives a broad hump one event, however many it holds. These wi
 import bisect
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,11 +16,9 @@ from eventcast.distributions.law import Windowing
 
 Window = tuple[float, float, float]  # its start, centre and end, in cells
 DEFAULT_WINDOWING = Windowing()
-NEGLIGIBLE = 1e-4  # of a type's expected events
 
 
-@dataclass(frozen=True)
-class EventWindows:
+class EventWindows(NamedTuple):
     """In steps after the origin. Windows of one type do not overlap."""
 
     codes: Ints
@@ -30,15 +28,17 @@ class EventWindows:
 
 
 def peak_windows(
-    cells: Floats, cells_per_step: int, least: float = 0, rule: Windowing = DEFAULT_WINDOWING
+    cells: Floats, cells_per_step: int, least: float = 0, rule: Windowing = DEFAULT_WINDOWING, fewest: int = 0
 ) -> EventWindows:
-    """From [C, M] expected events by cell. The search ends once no window can expect `least` events."""
+    """From [C, M] expected events by cell. The search ends once no window can expect `least` events, and each type
+    has the `fewest` windows, which is 0 or 1.
+    """
     cells = cells.astype(float, copy=False)
     totals = cells.sum(1).tolist()
     windows = {
         code: found
         for code, total in enumerate(totals)
-        if total >= least and (found := _peaks(cells[code], total, cells_per_step, least, rule))
+        if (fewest or total >= least) and (found := _peaks(cells[code], total, cells_per_step, least, rule, fewest))
     }
     return trimmed(windows, cells, cells_per_step, rule.trim)
 
@@ -73,7 +73,9 @@ def _place_of(cumulative: list[float], mass: float) -> float:
     return cell + (mass - cumulative[cell]) / (cumulative[cell + 1] - cumulative[cell])
 
 
-def _peaks(curve: Floats, total: float, cells_per_step: int, least: float, rule: Windowing) -> list[Window]:
+def _peaks(
+    curve: Floats, total: float, cells_per_step: int, least: float, rule: Windowing, fewest: int
+) -> list[Window]:
     count = len(curve)
     reach = max(rule.gap_share * count / (total + 1e-300), rule.least_reach * cells_per_step)
     reach = int(max(min(reach, rule.reach * cells_per_step), count / (2 * rule.most_windows)))
@@ -81,21 +83,21 @@ def _peaks(curve: Floats, total: float, cells_per_step: int, least: float, rule:
     left = np.zeros(count + 2 * reach)  # the curve less the windows found, with a margin on either side
     left[reach : reach + count] = curve
     scores = np.correlate(left, kernel)
-    if scores[scores.argmax()] < least:
+    if scores[scores.argmax()] < least and not fewest:
         return []
     free = np.ones(count)
     cumulative = [0.0, *curve.cumsum().tolist()]
     remaining = total
     borders = [0, count]  # of the stretches that no window holds
     found: list[Window] = []
-    while scores[centre := int(scores.argmax())] >= least:
+    while scores[centre := int(scores.argmax())] >= least or len(found) < fewest:
         after = bisect.bisect(borders, centre)
         start = max(centre - reach, borders[after - 1])
         end = min(centre + reach + 1, borders[after])
         borders[after:after] = start, end
         found.append((start, centre + 0.5, end))
         remaining -= cumulative[end] - cumulative[start]
-        if not remaining > NEGLIGIBLE * total:
+        if not remaining > rule.negligible * total:
             break
         left[reach + start : reach + end] = 0
         free[start:end] = 0

@@ -6,9 +6,7 @@ step (trials.py). The mixture's mean is the mean of the draws.
 """
 
 import math
-from dataclasses import replace
 from functools import cached_property, lru_cache
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -18,12 +16,11 @@ from eventcast import limits
 from eventcast.arrays import Bools, Floats, Ints, clamp
 from eventcast.distributions import renewal, trials
 from eventcast.distributions.clustering import mixture_windows
+from eventcast.distributions.distribution import Bands, ExpectedEvents
 from eventcast.distributions.law import EventLaw, TypeLaw
 from eventcast.distributions.paths import EventPaths, check_path_events
 from eventcast.distributions.peaks import EventWindows, peak_windows
 from eventcast.distributions.quantiles import sorted_quantiles
-from eventcast.engine.prediction import Bands, EventPrediction, ExpectedEvents
-from eventcast.engine.requests import ForecastRequest
 
 # Requests are refused long before this, when they are checked. It guards memory where that estimate was far out.
 MOST_DRAWN = 50 * limits.EVENTS
@@ -58,32 +55,7 @@ class EventProcess:
         # [R, C, H] each step's last cell, which holds a once-a-step type's chance.
         self._step_chances = cells[..., self.cells_per_step - 1 :: self.cells_per_step]
 
-    def prediction(
-        self, request: ForecastRequest, events_by: str = "peaks", paths: EventPaths | None = None
-    ) -> EventPrediction:
-        [prediction] = self.predictions(request, events_by)
-        return prediction if paths is None else replace(prediction, paths=paths.sequences()[: request.paths])
-
-    def predictions(self, request: ForecastRequest, events_by: str = "peaks") -> list[EventPrediction]:
-        """One for each window of a stack."""
-        bands = self.bands(request.resolution, tuple(request.quantiles))
-        counts, chances = self.count_quantiles(np.array(request.quantiles)), self.at_least_one()
-        events = self.events(events_by, request.min_probability, request.seed)
-        types = len(self.law.types)
-        if len(self.mean) == types:
-            return [EventPrediction(bands, counts, chances, events)]
-        firsts = range(0, len(self.mean), types)
-        edges = events.codes.searchsorted([*firsts, len(self.mean)]).tolist()
-        columns = vars(replace(events, codes=events.codes % types)).values()
-        predictions = []
-        for first, (start, stop) in zip(firsts, pairwise(edges), strict=True):
-            own = slice(first, first + types)
-            own_bands = Bands(bands.mean[own], bands.quantiles[:, own])
-            own_events = ExpectedEvents(*(column[start:stop] for column in columns))
-            predictions.append(EventPrediction(own_bands, counts[:, own], chances[own], own_events))
-        return predictions
-
-    def bands(self, resolution: int, levels: tuple[float, ...]) -> Bands:
+    def intensity(self, resolution: int, levels: tuple[float, ...]) -> Bands:
         """Of the expected events in each of `resolution` cells a step."""
         cells, mean = self.cells, self.mean
         if resolution != self.cells_per_step:
@@ -151,7 +123,7 @@ class EventProcess:
         for first in range(0, len(curves), types):
             rng = None if seed is None else np.random.default_rng(seed)
             found = mixture_windows(curves[first : first + types], self.cells_per_step, rng, self.law.windowing)
-            parts.append((found.codes + first, found.centres, found.earliest, found.latest))
+            parts.append(found._replace(codes=found.codes + first))
         return EventWindows(*map(np.concatenate, zip(*parts, strict=True)))
 
     @cached_property

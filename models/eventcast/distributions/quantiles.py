@@ -1,11 +1,11 @@
 """Quantiles of draws, and distributions that are held as a few of their quantiles."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
 
-from eventcast.arrays import Bools, Floats, Ints, clamp
+from eventcast.arrays import Bools, Floats, Ints, clamp, parts_of
 
 _DENSE = tuple(((np.arange(200) + 0.5) / 200).tolist())
 _IN_CACHE = 50_000  # numbers
@@ -78,12 +78,16 @@ class Marginals:
         return values
 
     def paths(self, draws: Floats) -> Floats:
-        """[V, S, H] paths that rise and fall as the [V, H, S] `draws` do, and have exactly these marginals."""
-        count = draws.shape[2]
-        values = self.quantiles(tuple(((np.arange(count) + 0.5) / count).tolist())).transpose(1, 2, 0)
-        paths = np.empty(values.shape)
-        np.put_along_axis(paths, draws.argsort(2, kind="stable"), values, 2)
-        return paths.swapaxes(1, 2)
+        """[V, S, H] paths that rise and fall as the [V, H, S] `draws` do, and have exactly these marginals.
+
+        They take the place of the draws, which can fill much of a worker's memory.
+        """
+        variables, horizon, count = draws.shape
+        levels = tuple(((np.arange(count) + 0.5) / count).tolist())
+        for steps in parts_of(horizon, variables * count):
+            values = replace(self, knots=self.knots[..., steps]).quantiles(levels).transpose(1, 2, 0)
+            np.put_along_axis(draws[:, steps], draws[:, steps].argsort(2, kind="stable"), values, 2)
+        return draws.swapaxes(1, 2)
 
     def exceedance(self, variable: int, thresholds: Floats) -> Floats:
         """[thresholds, H]: the chance of a value above each threshold."""

@@ -12,7 +12,7 @@ from eventcast.engine.query import Query, RequestClock, event_log, event_times
 from eventcast.engine.requests import AnomaliesRequest
 from eventcast.engine.rounding import DIGITS, rounded, significant
 from eventcast.errors import InputError, Notice, listed
-from eventcast.forecasters.next_event.predictor import Predictor
+from eventcast.forecasters.next_event.predictor import NextEventModel
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,7 +24,7 @@ class AnomaliesQuery(Query):
     false_alarm_rate: float
 
 
-def prepare(spec: Spec, predictor: Predictor, request: AnomaliesRequest) -> AnomaliesQuery:
+def prepare(spec: Spec, predictor: NextEventModel, request: AnomaliesRequest) -> AnomaliesQuery:
     if len(request.events) > predictor.most_events:
         message = f"this model scores up to {predictor.most_events} events a request; found {len(request.events)}"
         raise InputError(f"{message}. Send the log in parts that overlap by {spec.context} events", "/events")
@@ -36,6 +36,7 @@ def prepare(spec: Spec, predictor: Predictor, request: AnomaliesRequest) -> Anom
     order = np.lexsort((np.array([event.get("value") for event in request.events], float), codes, times))
     rate = request.false_alarm_rate or predictor.false_alarm_rate
     return AnomaliesQuery(
+        spec=spec,
         id=request.id,
         clock=clock,
         notices=_notices(spec, predictor, names, rate),
@@ -47,7 +48,7 @@ def prepare(spec: Spec, predictor: Predictor, request: AnomaliesRequest) -> Anom
     )
 
 
-def _notices(spec: Spec, predictor: Predictor, names: list[str], rate: float) -> list[Notice]:
+def _notices(spec: Spec, predictor: NextEventModel, names: list[str], rate: float) -> list[Notice]:
     notices = []
     if unknown := sorted(set(names) - set(spec.type_codes)):
         message = f"events of unknown type {listed(unknown)} are flagged, but neither scored nor used as history"
@@ -58,11 +59,11 @@ def _notices(spec: Spec, predictor: Predictor, names: list[str], rate: float) ->
     return notices
 
 
-def answer(spec: Spec, predictor: Predictor, queries: Sequence[AnomaliesQuery]) -> list[Json]:
+def answer(predictor: NextEventModel, queries: Sequence[AnomaliesQuery]) -> list[Json]:
     return [_reply(predictor, query) for query in queries]
 
 
-def _reply(predictor: Predictor, query: AnomaliesQuery) -> Json:
+def _reply(predictor: NextEventModel, query: AnomaliesQuery) -> Json:
     tails = {"categorical": predictor.fitted.categorical, "distributional": predictor.fitted.distributional}
     thresholds = {name: round(tail.threshold(query.false_alarm_rate), DIGITS) + 0.0 for name, tail in tails.items()}
     blank = {"probability": None, "score": None, "anomalous": True, "categorical_score": None}

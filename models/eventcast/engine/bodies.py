@@ -3,13 +3,13 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
-from eventcast.arrays import Bools, Ints, Json
+from eventcast.arrays import Bools, Json
 from eventcast.data.alignment import JITTER
-from eventcast.data.clock import Clock
+from eventcast.data.batch import Origin, bounds_at, known_events
+from eventcast.data.clock import LAST_INSTANT, Clock
 from eventcast.data.dataset import EventLog, History, Series
 from eventcast.data.grid import Grid
 from eventcast.data.step import Step
@@ -17,36 +17,28 @@ from eventcast.data.times import JsonTime, format_time, format_times
 from eventcast.errors import InputError, listed
 
 
-class Cut(NamedTuple):
-    """Where a history is cut for a forecast."""
-
-    grid: Grid  # the series', or with none, one through the origin
-    row: int  # the last whole step
-    origin: int
-
-
-def cut_of(card: Json, clock: Clock, history: History, origin: int | None) -> Cut:
-    """For the model described by `card`. By default, at the end of what is known."""
+def origin_in(card: Json, clock: Clock, history: History, origin: int | None) -> tuple[Grid, Origin]:
+    """On the series' grid, or with none, on one through the origin. By default it is the end of what is known."""
     if origin is None or history.fault or (card["variables"] and history.series is None):
         origin = last_known(card, history)
     series = history.series if card["variables"] else None
     if series is None:
         grid = Grid.through(clock, Step.parse(card["step"]), origin)
-        return Cut(grid, math.floor(grid.position(origin)), origin)
+        return grid, Origin(math.floor(grid.position(origin)), origin)
     row = math.floor(series.grid.position(origin))
     if not 0 <= row < len(series.values) + card["context"] - 1:
         first, last = format_times(series.grid.times(np.array([0, len(series.values) - 1])), clock)
         raise InputError(f"the series runs from {first} to {last}, which is no history for {_written(origin, clock)}")
-    return Cut(series.grid, row, origin)
+    return series.grid, Origin(row, origin)
 
 
 def forecast_body(card: Json, clock: Clock, history: History, origin: int | None = None) -> Json:
     """What the model described by `card` uses of `history` at `origin`: by default, the end of what is known."""
-    cut = cut_of(card, clock, history, origin)
+    grid, cut = origin_in(card, clock, history, origin)
     body: Json = dict(card.get("request", {}))  # what `auto` must be told, having no training to go by
     if history.id is not None:
         body["id"] = history.id
-    body["origin"] = _written(cut.origin, clock)
+    body["origin"] = _written(cut.instant, clock)
     if card["variables"] and (series := history.series) is not None:
         start = cut.row - card["context"] + 1
         measured = [*card["variables"], *card.get("past_covariates", ())]
@@ -56,37 +48,20 @@ def forecast_body(card: Json, clock: Clock, history: History, origin: int | None
         if card.get("static"):
             body["static"] = attributes(series, card["static"])
 
-    past, planned, ends = sent_events(card, history.events, *event_spans(card, cut))
-    events, with_ends = replace(history.events, ends=ends), uses_ends(card)
-    body["events"] = event_list(events[past], cut.grid.clock, with_ends)
+    return body | event_fields(card, history.events, grid, cut)
+
+
+def event_fields(card: Json, log: EventLog, grid: Grid, origin: Origin) -> Json:
+    """The events that are known at the origin. One that is still on is sent with the latest end that there can be."""
+    bounds = bounds_at(grid, origin, card["context"], card["horizon"], card.get("reading") is None)
+    with_ends, planned = uses_ends(card), _of_types(log, card["planned_types"])
+    bounds = bounds._replace(beyond=LAST_INSTANT)
+    known, ends = known_events(log.times, log.ends if with_ends else log.times, planned, bounds)
+    log, has_begun = replace(log, ends=ends), log.times <= bounds.origin
+    fields = {"events": event_list(log[known & has_begun], grid.clock, with_ends)}
     if card["planned_types"]:
-        body["planned_events"] = event_list(events[planned], cut.grid.clock, with_ends)
-    return body
-
-
-def event_spans(card: Json, cut: Cut) -> tuple[int, int, int]:
-    """The past is after the first of these instants and up to the second, and plans are up to the third."""
-    grid, row = cut.grid, cut.row
-    start = grid.time(row - card["context"])
-    if card.get("reading") is None:  # format 1 sees nothing between steps
-        return start, grid.time(row), grid.time(row + card["horizon"])
-    return start, cut.origin, grid.time(row + card["horizon"] + 1) - 1  # the last period may be timed by its start
-
-
-def sent_events(
-    card: Json, events: EventLog, start: Ints | int, origin: Ints | int, end: Ints | int
-) -> tuple[Bools, Bools, Ints]:
-    """Which events are of the past, which are plans, and their ends as far as they are known at the origin.
-
-    The instants are those of `event_spans`, for all events or for each.
-    """
-    is_planned = _of_types(events, card["planned_types"])
-    has_begun = events.times <= origin
-    planned = is_planned & ~has_begun & (events.times <= end)
-    if not uses_ends(card):
-        return has_begun & (events.times > start), planned, events.times
-    ends = np.where(is_planned, events.ends, np.minimum(events.ends, origin))
-    return has_begun & (events.ends > start), planned, ends
+        fields["planned_events"] = event_list(log[known & ~has_begun], grid.clock, with_ends)
+    return fields
 
 
 def uses_ends(card: Json) -> bool:

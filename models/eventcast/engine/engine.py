@@ -1,6 +1,7 @@
-"""A loaded bundle that answers request bodies. The service, the command line and `load` all go through it."""
+"""A loaded model that answers request bodies. The service, the command line and `load` all go through it."""
 
 import copy
+import hashlib
 import json
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -9,24 +10,28 @@ from typing import Any, NamedTuple, Protocol, Self
 from pydantic import ValidationError
 
 from eventcast.arrays import Json
-from eventcast.bundle.manifest import EXAMPLE, Bundle
+from eventcast.build import build_id
+from eventcast.bundle.manifest import EXAMPLE, Bundle, Manifest
 from eventcast.bundle.runtime import Runtime
-from eventcast.bundle.store import read_bundle
+from eventcast.bundle.store import is_bundle, read_bundle
 from eventcast.data.spec import Spec
 from eventcast.engine import anomalies, forecast, next_event, series_anomalies
+from eventcast.engine.cards import described, untrained_card, untrained_example
+from eventcast.engine.implied_spec import implied_spec
 from eventcast.engine.query import Query
 from eventcast.engine.requests import AnomaliesRequest, ForecastRequest, NextEventRequest, Request, field_errors
 from eventcast.errors import BundleError, InputError, quoted
 from eventcast.forecasters import FAMILIES
-from eventcast.forecasters.registry import open_predictor, stacking
+from eventcast.forecasters.base import Forecaster
+from eventcast.forecasters.registry import UNTRAINED, Model, open_model
 
 
 class Answers(Protocol):
-    """A route's module. Each has its own kind of predictor, request and query."""
+    """A route's module. Each has its own kind of model, request and query."""
 
-    def prepare(self, spec: Spec, predictor: Any, request: Any) -> Query: ...
+    def prepare(self, spec: Spec, model: Any, request: Any, /) -> Query: ...
 
-    def answer(self, spec: Spec, predictor: Any, queries: Sequence[Any]) -> list[Json]: ...
+    def answer(self, model: Any, queries: Sequence[Any], /) -> list[Json]: ...
 
 
 class Route(NamedTuple):
@@ -42,96 +47,113 @@ ROUTES = {
 
 
 class Engine:
-    """Safe to share between threads."""
+    """Safe to share between threads. With no bundle, `name` is that of a forecaster that needs no training."""
 
-    def __init__(self, name: str, bundle: Bundle, runtime: Runtime | None = None) -> None:
-        self.name, self.version = name, bundle.version
-        self.manifest, self.spec = bundle.manifest, bundle.manifest.spec
-        self.runtime = runtime or Runtime()
-        self.example: Json | None = json.loads(bundle.files[EXAMPLE]) if EXAMPLE in bundle.files else None
-        if (family := FAMILIES.get(self.manifest.family)) is None:
-            raise BundleError(f"{name} is of family {quoted(self.manifest.family)}, which this release does not have")
-        self.routes = family.routes
+    def __init__(self, name: str, bundle: Bundle | None = None, runtime: Runtime | None = None) -> None:
+        self.name, self.bundle = name, bundle
+        self.example: Json | None
+        if bundle is None:
+            self.family, self.runtime = name, Runtime()
+            self.routes: tuple[str, ...] = ("/forecast",)
+            self.version = hashlib.sha256(build_id().encode()).hexdigest()[:12]  # its numbers follow the code
+            self.model: Model = UNTRAINED[name]()
+            self.example = untrained_example(name)
+            return
+        self.family, self.runtime, self.version = bundle.manifest.family, runtime or Runtime(), bundle.version
+        self.example = json.loads(bundle.files[EXAMPLE]) if EXAMPLE in bundle.files else None
+        if self.family not in FAMILIES:
+            raise BundleError(f"{name} is of family {quoted(self.family)}, which this release does not have")
+        self.routes = FAMILIES[self.family].routes
         try:
-            self.predictor = open_predictor(bundle, self.runtime)
+            self.model = open_model(bundle, self.runtime)
         except (ValidationError, KeyError) as error:
             raise BundleError(f"the bundle {name} lacks settings or graphs that its family needs") from error
 
     @classmethod
     def open(cls, folder: Path, runtime: Runtime | None = None) -> Self:
+        """The bundle in `folder`, or if there is none, the forecaster of that name."""
+        if str(folder) in UNTRAINED and not is_bundle(folder):
+            return cls(str(folder))
         return cls(folder.absolute().name, read_bundle(folder), runtime)
+
+    @property
+    def manifest(self) -> Manifest:
+        if self.bundle is None:
+            raise InputError(f"{self.name} has no training, and this needs a trained model", "/model")
+        return self.bundle.manifest
+
+    @property
+    def spec(self) -> Spec:
+        return self.manifest.spec
+
+    @property
+    def forecaster(self) -> Forecaster:
+        assert isinstance(self.model, Forecaster), "only a model that answers /forecast is one"
+        return self.model
+
+    def spec_for(self, request: Request) -> Spec:
+        """What it was trained on, or else what the request implies."""
+        return implied_spec(request) if self.bundle is None and isinstance(request, ForecastRequest) else self.spec
 
     @property
     def card(self) -> Json:
         """The model's entry in /models."""
-        model = {"name": self.name, "version": self.version, "family": self.manifest.family}
-        return model | {"device": self.runtime.device_in_use, **described(self.spec), "routes": list(self.routes)}
+        takes = untrained_card(self.forecaster.description) if self.bundle is None else described(self.spec)
+        return self._identity | {"device": self.runtime.device_in_use, **takes, "routes": list(self.routes)}
 
     @property
     def details(self) -> Json:
         """The reply of /models/{name}."""
+        if self.bundle is None:
+            return self.card | {"validation": {}, "effects": []}
         return self.card | self.manifest.model_dump(mode="json", include={"validation", "effects"})
+
+    @property
+    def _identity(self) -> Json:
+        return {"name": self.name, "version": self.version, "family": self.family}
 
     def stacking(self) -> Self:
         """The same model, several times quicker on many queries. A reply's last digits then depend on the others."""
         twin = copy.copy(self)
-        twin.predictor = stacking(self.predictor)
+        if isinstance(self.model, Forecaster):
+            twin.model = copy.copy(self.model)
+            twin.model.stacks = True
         return twin
 
     def prepare(self, route: str, request: Request) -> Query:
         """Check a request against the model. Every InputError is raised here, and none in `answer`."""
+        if self.bundle is None and route not in self.routes:
+            raise InputError(f"{self.name} answers only /forecast; {route} needs a trained model", "/model")
+        spec = self.spec_for(request)
         if isinstance(request, AnomaliesRequest):
             if request.series is not None:
-                if not self.spec.variables:
+                if not spec.variables:
                     raise InputError(f"{quoted(self.name)} was trained with no series, so cannot score one", "/series")
-                return series_anomalies.prepare(self.spec, self.predictor, request)
+                return series_anomalies.prepare(spec, self.forecaster, request)
             for name in ("since", "planned_events", "covariates", "static"):
                 if request.model_dump(include={name}, exclude_defaults=True):
                     raise InputError(f"`{name}` goes only with a `series`", f"/{name}")
         if route not in self.routes:
             can = " and ".join(self.routes)
-            if self.spec.variables:
+            if spec.variables:
                 can += ", and /anomalies if it is given a `series`"
-            raise InputError(f"{quoted(self.name)} is a {self.manifest.family} model, which answers {can}", "/model")
-        return ROUTES[route].answers.prepare(self.spec, self.predictor, request)
+            raise InputError(f"{quoted(self.name)} is a {self.family} model, which answers {can}", "/model")
+        query = ROUTES[route].answers.prepare(spec, self.model, request)
+        if self.bundle is None:
+            query.drift.clear()  # there is no training range to drift from
+        return query
 
     def answer(self, route: str, queries: Sequence[Query]) -> list[Json]:
         """Replies to prepared queries, computed as one batch."""
-        model = {"name": self.name, "version": self.version, "family": self.manifest.family}
         answers: Answers = series_anomalies if route == "/anomalies" and self.spec.variables else ROUTES[route].answers
-        bodies = answers.answer(self.spec, self.predictor, queries)
         return [
-            {"model": dict(model), "id": query.id, **body, "warnings": [dict(vars(notice)) for notice in query.notices]}
-            for query, body in zip(queries, bodies, strict=True)
+            {"model": self._identity, "id": query.id, **body, "warnings": [dict(vars(note)) for note in query.notices]}
+            for query, body in zip(queries, answers.answer(self.model, queries), strict=True)
         ]
 
     def ask(self, route: str, body: Mapping[str, object]) -> Json:
         """Validate, prepare and answer one body."""
         return self.answer(route, [self.prepare(route, parse_request(route, body))])[0]
-
-
-def described(spec: Spec) -> Json:
-    """The part of a card that tells what a model takes."""
-    return {
-        "description": spec.description,
-        "step": spec.step,
-        "context": spec.context,
-        "horizon": spec.horizon,
-        "timezone": spec.timezone,
-        "numbered": spec.numbered,
-        "variables": list(spec.variable_names),
-        "covariates": list(spec.covariate_names),
-        "past_covariates": list(spec.past_covariate_names),
-        "static": list(spec.static_names),
-        "categories": {name: list(column.categories) for name, column in spec.text_columns.items()},
-        "cumulative": [variable.name for variable in spec.variables if variable.cumulative],
-        "units": {column.name: column.unit for column in (*spec.variables, *spec.inputs) if column.unit},
-        "event_types": list(spec.type_names),
-        "planned_types": list(spec.planned_types),
-        "lasting_types": list(spec.lasting_types),
-        "holidays": spec.holidays.code if spec.holidays else None,
-        "reading": copy.deepcopy(spec.reading),
-    }
 
 
 def parse_request(route: str, body: Mapping[str, object]) -> Request:

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from eventcast.arrays import Floats
+from eventcast.data.calendar import slot_name, week_slots
 from eventcast.data.clock import DAY
 from eventcast.data.grid import Grid
 from eventcast.data.shifts import level_shifts
 from eventcast.data.spec import Spec, Variable
 from eventcast.data.track import Track
-from eventcast.data.week import slot_name, week_slots
 from eventcast.engine.query import RequestClock
 from eventcast.engine.stack import Stack
 from eventcast.errors import InputError, Notice, listed, pointer_to, quoted
@@ -122,9 +122,9 @@ def _shifts(stack: Stack, past: Floats, clock: RequestClock) -> dict[int, list[N
     """By index in the stack. Its grids differ only in where they start."""
     variables = stack.spec.variables
     notices: dict[int, list[Notice]] = {}
-    for shift in level_shifts(past.swapaxes(0, 1).reshape(past.shape[1], -1), stack.entries[0].grid):
+    for shift in level_shifts(past.swapaxes(0, 1).reshape(past.shape[1], -1), stack.entries[0].track.grid):
         index, column = divmod(shift.column, len(variables))
-        since = clock.write(np.array([stack.entries[index].grid.time(shift.row)]))[0]
+        since = clock.write(np.array([stack.entries[index].track.grid.time(shift.row)]))[0]
         levels = f"{shift.after:.4g} since about {since}, and {shift.before:.4g} before"
         message = f"{_subject(variables[column])} has averaged {levels}"
         notices.setdefault(index, []).append(Notice("level_shift", message))

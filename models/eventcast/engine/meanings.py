@@ -68,7 +68,7 @@ def blank_sentinels(stack: Stack, columns: tuple[Variable, ...], windows: Floats
         for index, entry in enumerate(stack.entries):
             suspects = list(remembered.get(column.name, ()))
             if column.cumulative or lowest[place][index] < column.lowest or highest[place][index] > column.highest:
-                suspects += _new_sentinels(column, windows[index, :, place], entry.grid, entry.events)
+                suspects += _new_sentinels(column, windows[index, :, place], entry.track.grid, entry.track.events)
             if suspects:
                 entry.notices.extend(_blanked(column, windows[index, :, place], suspects))
 
@@ -118,7 +118,7 @@ def check_meanings(stack: Stack) -> None:
         has_gaps = "absent" not in spec.reading and first + given[index] < spec.context
         if not has_gaps and not any(mostly_rises[index]):
             continue
-        series = Series(entry.grid.moved(first), spec.variable_names, past[index, first:])
+        series = Series(entry.track.grid.moved(first), spec.variable_names, past[index, first:])
         measured = [Measured(series, present[index, first:])]
         rising = [name for name in compress(spec.variable_names, mostly_rises[index]) if name in amounts]
         entry.notices.extend(meter_notices(measured, rising, _REMEDY))

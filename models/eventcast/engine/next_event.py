@@ -15,7 +15,7 @@ from eventcast.engine.requests import NextEventRequest
 from eventcast.engine.rounding import significant
 from eventcast.errors import InputError, Notice, listed
 from eventcast.forecasters.next_event.curves import Points
-from eventcast.forecasters.next_event.predictor import Predictor
+from eventcast.forecasters.next_event.predictor import NextEventModel
 
 DEFAULT_TIMES = 101
 LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
@@ -27,7 +27,7 @@ class NextEventQuery(Query):
     times: Ints
 
 
-def prepare(spec: Spec, predictor: Predictor, request: NextEventRequest) -> NextEventQuery:
+def prepare(spec: Spec, predictor: NextEventModel, request: NextEventRequest) -> NextEventQuery:
     written = event_times(request.events, spec)
     asked = parse_times(request.times or [], spec.numbered, "/times/{}")
     clock = RequestClock.of(spec, written, asked)
@@ -46,14 +46,14 @@ def prepare(spec: Spec, predictor: Predictor, request: NextEventRequest) -> Next
         if far := np.count_nonzero(times - origin > scale.longest):
             message = f"{far} of the times are beyond the longest gap in training, where all types tend to equal odds"
             notices.append(Notice("beyond_training_gaps", message))
-    return NextEventQuery(id=request.id, clock=clock, notices=notices, events=events, times=times)
+    return NextEventQuery(spec=spec, id=request.id, clock=clock, notices=notices, events=events, times=times)
 
 
-def answer(spec: Spec, predictor: Predictor, queries: Sequence[NextEventQuery]) -> list[Json]:
-    return [_reply(spec, predictor, query) for query in queries]
+def answer(predictor: NextEventModel, queries: Sequence[NextEventQuery]) -> list[Json]:
+    return [_reply(query.spec, predictor, query) for query in queries]
 
 
-def _reply(spec: Spec, predictor: Predictor, query: NextEventQuery) -> Json:
+def _reply(spec: Spec, predictor: NextEventModel, query: NextEventQuery) -> Json:
     points = predictor.points_after(query.events, query.clock.clock)
     gaps = query.times - query.events.times[-1]
     curves = zip(spec.type_names, *map(significant, predictor.curves(points, gaps)), strict=True)
@@ -66,7 +66,7 @@ def _reply(spec: Spec, predictor: Predictor, query: NextEventQuery) -> Json:
     }
 
 
-def _next_time(predictor: Predictor, query: NextEventQuery, points: Points) -> Json:
+def _next_time(predictor: NextEventModel, query: NextEventQuery, points: Points) -> Json:
     mean, quantiles = predictor.next_gap(points, np.array(LEVELS))
     tick = SECOND if quantiles[0] >= 100 * SECOND else 1
     gaps = np.rint(np.append(mean, quantiles) / tick).astype(np.int64) * tick

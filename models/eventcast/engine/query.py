@@ -7,7 +7,7 @@ from itertools import repeat
 import numpy as np
 
 from eventcast.arrays import Bools, Ints
-from eventcast.data.clock import DAY, Clock
+from eventcast.data.clock import DAY, LAST_INSTANT, Clock
 from eventcast.data.dataset import ONLY_TYPE, EventLog, tidy
 from eventcast.data.spec import Spec
 from eventcast.data.times import JsonTime, WrittenTimes, format_times, parse_times, zone_of
@@ -36,10 +36,11 @@ class RequestClock:
         return format_times(instants, self.clock, self.with_offsets)
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class Query:
-    """A checked request, ready for a predictor."""
+    """A checked request, ready for a model."""
 
+    spec: Spec
     id: str | None
     clock: RequestClock
     notices: list[Notice]
@@ -91,9 +92,9 @@ def event_log(
 def _ends(events: Sequence[Event], lasting: list[int], times: Ints, clock: Clock, name: str) -> Ints:
     """The end of every event. Those that are not at the indices `lasting` end when they start."""
     written = [event["time"] if (end := event.get("end")) is None else end for event in events]
-    parsed = parse_times(written, clock.numbered, f"/{name}/{{}}/end")
+    parsed = parse_times(written, clock.numbered, f"/{name}/{{}}/end", open_ended=True)
     dates = [index for index in lasting if isinstance(end := written[index], str) and len(end.strip()) <= _DATE_LENGTH]
-    parsed.microseconds[dates] += DAY
+    parsed.microseconds[dates] = np.minimum(parsed.microseconds[dates] + DAY, LAST_INSTANT)
     ends = parsed.on(clock)
     if (backwards := np.flatnonzero(ends < times)).size:
         raise InputError("an event cannot end before it starts", f"/{name}/{backwards[0]}/end")

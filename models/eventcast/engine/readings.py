@@ -4,15 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eventcast import limits
 from eventcast.arrays import Floats
 from eventcast.data.spec import Spec
 from eventcast.data.track import Track
-from eventcast.engine.requests import ForecastRequest
 from eventcast.errors import InputError, Notice, pointer_to, quoted
-
-# The quantiles of a sum are not the sums of the quantiles, so a meter's bands are counted among paths.
-PATHS = 500
 
 
 @dataclass(frozen=True)
@@ -47,16 +42,6 @@ def meters_of(spec: Spec, recorded: Floats, track: Track, notices: list[Notice])
         unread = _rises_over(track.values[: spec.context, index], steps, spec.variables[index].mean)
         meters[index] = Meter(float(readings[rows[-1]]), unread)
     return meters
-
-
-def with_meter_paths(spec: Spec, request: ForecastRequest) -> ForecastRequest:
-    """What the model is asked in place of `request`: enough paths, and no threshold on a meter."""
-    one_path = limits.work(1, spec.horizon, len(spec.variables), len(spec.forecast_types), request.resolution)
-    affordable = max(limits.SERIES_WORK // one_path, 1)
-    paths = max(min(request.samples or PATHS, limits.PATHS, affordable), request.paths)
-    meters = {spec.variable_names[index] for index in spec.meters}
-    thresholds = {name: levels for name, levels in request.thresholds.items() if name not in meters}
-    return request.model_copy(update={"paths": paths, "thresholds": thresholds})
 
 
 def _rises_over(changes: Floats, steps: int, usual: float) -> Floats:

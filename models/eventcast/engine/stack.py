@@ -1,30 +1,25 @@
 """Windows as they were recorded, stacked so that each check is one pass over them all. A request is a stack of one."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Self
 
 import numpy as np
 
-from eventcast.arrays import Bools, Floats, Ints
-from eventcast.data.dataset import EventLog
-from eventcast.data.grid import Grid
+from eventcast.arrays import Floats, Ints
+from eventcast.data.batch import Origin, cut_at
 from eventcast.data.spec import Spec
+from eventcast.data.track import Track
 from eventcast.errors import InputError, Notice
-
-_NO_EVENTS = EventLog.empty()
-_NO_STATIC = np.empty(0)
 
 
 @dataclass
 class Entry:
-    """One id's part of a stack. Row `context - 1` of its grid is the last whole step up to the origin."""
+    """One id's part of a stack."""
 
-    id: str | None
-    grid: Grid
-    origin: int
+    track: Track  # the stack cuts it down to its window
+    origin: Origin
+    rows: Ints | range  # those of the uncut track that the series had. Rows between them are absent
     notices: list[Notice]
-    static: Floats = field(default_factory=lambda: _NO_STATIC)
-    events: EventLog = _NO_EVENTS  # those that the model is shown
     event_notices: list[Notice] = field(default_factory=list)  # they come after those of the tables
     refusal: InputError | None = None
 
@@ -32,35 +27,34 @@ class Entry:
         self.refusal = self.refusal or error
 
 
-@dataclass(frozen=True)
 class Stack:
-    spec: Spec
-    entries: list[Entry]
-    measured: Floats  # [B, L + H, V + P] the variables and then the past covariates, NaN after the origin
-    present: Bools  # [B, L] the steps that had a row
-    covariates: Floats  # [B, L + H, K]
+    def __init__(self, spec: Spec, entries: Sequence[Entry]) -> None:
+        self.spec, self.entries = spec, entries
+        cut = cut_at(spec, [entry.track for entry in entries], [entry.origin for entry in entries])
+        self.measured, self.covariates = cut.measured, cut.covariates
+        self.past: Floats = cut.measured[:, : spec.context, : len(spec.variables)]  # [B, L, V]
+        self.present = np.zeros((len(entries), spec.context), bool)  # the steps that had a row
+        for index, (entry, window) in enumerate(zip(entries, cut.tracks, strict=True)):
+            entry.track = window
+            if spec.variables:
+                self._mark_absent(index, entry)
 
-    @classmethod
-    def blank(cls, spec: Spec, entries: list[Entry]) -> Self:
-        shape = (len(entries), spec.context + spec.horizon)
-        measured = np.full((*shape, len(spec.variables) + len(spec.past_covariates)), np.nan)
-        covariates = np.full((*shape, len(spec.covariates)), np.nan)
-        return cls(spec, entries, measured, np.zeros((len(entries), spec.context), bool), covariates)
-
-    @property
-    def past(self) -> Floats:
-        """[B, L, V]"""
-        return self.measured[:, : self.spec.context, : len(self.spec.variables)]
-
-    def measure(self, index: int, rows: Ints | slice, values: Floats, first: int) -> None:
-        """Put values in some rows of the context. Other rows from `first` on are absent."""
-        spec = self.spec
-        absent = spec.context - first - len(values)
-        if absent > 0 and spec.absent_is_zero:
-            counted = [column for column in range(len(spec.variables)) if column not in spec.meters]
-            self.measured[index, first : spec.context, counted] = 0.0
+    def _mark_absent(self, index: int, entry: Entry) -> None:
+        context, rows = self.spec.context, entry.rows
+        shift = context - 1 - entry.origin.row
+        first = max(int(rows[0]) + shift, 0) if len(rows) else 0
+        if isinstance(rows, range):
+            self.present[index, first : max(rows.stop + shift, 0)] = True
+        else:
+            self.present[index, rows[slice(*rows.searchsorted((-shift, context - shift)))] + shift] = True
+        absent = context - first - np.count_nonzero(self.present[index])
+        if absent > 0 and self.spec.absent_is_zero:
+            zero_absent(self.spec, self.past[index], first + np.flatnonzero(~self.present[index, first:]))
         elif absent > 0:
             message = f"{absent} steps up to the origin have no row, and count as missing"
-            self.entries[index].notices.append(Notice("missing_rows", message))
-        self.measured[index, rows] = values
-        self.present[index, rows] = True
+            entry.notices.append(Notice("missing_rows", message))
+
+
+def zero_absent(spec: Spec, values: Floats, rows: Ints) -> None:
+    """In place. A meter with no row has no reading, and not one of zero."""
+    values[np.ix_(rows, np.flatnonzero([not variable.cumulative for variable in spec.variables]))] = 0.0

@@ -69,9 +69,9 @@ def table_rows(
         try:
             rows, values = merge_repeats(grid, rows[order], values[order], adjustments)
         except RepeatError as error:
-            advice = "; if the clocks went back, send offsets or train with --timezone" * error.may_be_clock_change
+            advice = "; if the clocks went back, send offsets or train with --timezone"
             pointer = f"/{field}/times/{order[[error.first, error.second]].max()}"
-            raise InputError(f"{error}{advice}", pointer) from None
+            raise InputError(f"{error}{advice}" if error.may_be_clock_change else str(error), pointer) from None
     notices += adjustments.notices(grid.step, grid.clock)
     return rows, values
 

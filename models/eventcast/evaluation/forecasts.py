@@ -33,14 +33,14 @@ def backtest_forecasts(asker: Asker, dataset: Dataset, plan: Plan) -> Outcome:
     events_known = logged or set(spec.forecast_types) <= derived
 
     parts: list[Part] = []
+    capabilities = asker.engine.forecaster.capabilities
+    if capabilities.series and spec.variables:
+        parts.append(SeriesPart(spec, windows, askings))
+    if capabilities.events and events_known:
+        parts.append(EventPart(spec, windows, askings))
     scored: list[Window] = []
     for batch in asker.batches(windows):
         for window, replies in _answered(asker, dataset, batch, WITHHELD in askings):
-            if not scored:  # only a reply tells what this model forecasts
-                if replies[MODEL]["series"]:
-                    parts.append(SeriesPart(spec, windows, askings))
-                if replies[MODEL]["intensity"] and events_known:
-                    parts.append(EventPart(spec, windows, askings))
             for part in parts:
                 part.add(window, replies)
             scored.append(window)

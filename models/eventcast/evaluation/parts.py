@@ -6,17 +6,17 @@ from typing import Protocol
 import numpy as np
 
 from eventcast.arrays import Json
+from eventcast.data.calendar import whole_seasons
 from eventcast.data.spec import Spec
 from eventcast.evaluation.baselines.profile import RateProfile
 from eventcast.evaluation.baselines.seasonal import seasonal_naive
 from eventcast.evaluation.plan import MODEL, Chart
 from eventcast.evaluation.predictions import event_forecast, series_forecast
-from eventcast.evaluation.scores.counts import CountTally
 from eventcast.evaluation.scores.events import EventTally, came_true
-from eventcast.evaluation.scores.probabilities import ProbabilityTally
+from eventcast.evaluation.scores.probabilities import CountTally, ProbabilityTally
 from eventcast.evaluation.scores.series import SeriesTally
 from eventcast.evaluation.scores.tally import Statistic, unscaled
-from eventcast.evaluation.windows import Window, seasons_of
+from eventcast.evaluation.windows import Window
 
 Statistics = dict[str, dict[str, Statistic]]  # by forecaster, then by score
 
@@ -37,7 +37,7 @@ class SeriesPart:
 
     def __init__(self, spec: Spec, windows: list[Window], askings: Sequence[str]) -> None:
         self._spec = spec
-        self._seasons = seasons_of(spec)
+        self._seasons = whole_seasons(spec.clock, spec.spacing)
         self._owners: set[int] = set()
         forecasters = (*askings, self.baseline)
         self._tallies = {name: SeriesTally(spec.variable_names, windows[0].horizon) for name in forecasters}

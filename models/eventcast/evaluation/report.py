@@ -8,11 +8,12 @@ from importlib import resources
 from string import Template
 
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from eventcast.data.dataset import Dataset
 from eventcast.engine.bodies import forecast_body
 from eventcast.engine.engine import Engine
-from eventcast.evaluation.figures import chart_figure
+from eventcast.evaluation.plan import MODEL, WITHHELD, Chart
 from eventcast.evaluation.run import Backtest
 from eventcast.evaluation.wording import (
     WITHHELD_MEANING,
@@ -24,7 +25,7 @@ from eventcast.evaluation.wording import (
 )
 from eventcast.plots.effects import effects_figure
 from eventcast.plots.forecast import forecast_figure
-from eventcast.plots.style import label, styled
+from eventcast.plots.style import BLUE, COLOURS, INK, label, styled
 
 MOST_CHARTS = 28
 EVENT_CHARTS = 4  # they come last, and are kept when others are cut
@@ -33,6 +34,8 @@ EFFECTS_MEANING = (
     "What the model expects to follow one event, beyond what it would expect with none. It was learned from the "
     "training data, and shows what went together there, not what caused what."
 )
+_COLOURS = {MODEL: BLUE, WITHHELD: COLOURS[0]}
+_BASELINE = "#9aa5b1"
 
 
 def report_page(engine: Engine, dataset: Dataset, result: Backtest) -> str:
@@ -103,3 +106,31 @@ def _image(figure: Figure, description: str) -> str:
 
 def _note(text: str) -> str:
     return f'<p class="note">{escape(text)}</p>'
+
+
+@styled()
+def chart_figure(chart: Chart) -> Figure:
+    figure = Figure(figsize=(3.1, 2.8))
+    axes = figure.subplots()
+    for name, (x, y) in chart.lines.items():
+        axes.plot(
+            x,
+            y,
+            label=name,
+            color=_COLOURS.get(name, _BASELINE),
+            linestyle="-" if chart.joined else "none",
+            marker="." if len(x) <= 30 or not chart.joined else "",
+            markeredgewidth=0,
+            alpha=1 if chart.joined else 0.5,
+            rasterized=len(x) > 2000,
+            zorder=3 if name == MODEL else 2,
+        )
+    if chart.diagonal:
+        top = max(axes.get_xlim()[1], axes.get_ylim()[1], 1)
+        axes.plot([0, top], [0, top], color=INK, linewidth=0.7, linestyle=":", zorder=1)
+    else:
+        axes.set_ylim(bottom=0)
+        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
+    axes.set(title=label(chart.title, 32), xlabel=chart.x_label, ylabel=chart.y_label)
+    axes.legend(fontsize=8, handlelength=1.4, loc="best")
+    return figure

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from eventcast.arrays import Floats, Ints, Json
-from eventcast.data.calendar import PERIODS
+from eventcast.data.calendar import whole_seasons
 from eventcast.data.clock import HOUR
 from eventcast.data.dataset import Dataset, History
 from eventcast.data.grid import Grid
@@ -24,7 +24,6 @@ MOST_WINDOWS = 1000
 FEWEST_WINDOWS = 20
 MOST_WORK = 10_000_000  # numbers in all requests and replies together
 WORK_OF_AN_EVENT = 20
-LONGEST_SEASON = 2100  # rows: a week of five-minute steps
 
 
 @dataclass(frozen=True)
@@ -93,12 +92,6 @@ class _Stretch:
         return self.last - (self.last // 2 if self.first is None else self.first)
 
 
-def seasons_of(spec: Spec) -> list[int]:
-    """The calendar's cycles that are a whole number of steps, or nearly so."""
-    lengths = [] if spec.numbered else [period / spec.spacing.length for period in PERIODS.values()]
-    return [round(rows) for rows in lengths if 1.5 < rows <= LONGEST_SEASON and abs(round(rows) / rows - 1) < 0.005]
-
-
 def windows_of(engine: Engine, dataset: Dataset, plan: Plan) -> tuple[list[Window], int]:
     """In time order, with the stride. The horizon is the model's, or the longest that fits."""
     spec = engine.spec
@@ -156,7 +149,7 @@ def _stride(spec: Spec, stretches: list[_Stretch], origins: int, effort: float) 
     work += spec.horizon * len(LEVELS) * (len(spec.variables) + 4 * len(spec.forecast_types))
     most = max(effort * min(MOST_WINDOWS, MOST_WORK / work), FEWEST_WINDOWS)
     stride = math.ceil(origins / most)
-    cycles = math.prod(seasons_of(spec))
+    cycles = math.prod(whole_seasons(spec.clock, spec.spacing))
     while math.gcd(stride, cycles) > 1:
         stride += 1
     return stride

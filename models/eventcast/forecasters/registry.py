@@ -1,34 +1,29 @@
-"""What answers for a bundle, by its format version and its family."""
+"""Which class answers for a model."""
 
-import copy
 from collections.abc import Callable
-from typing import Any
 
 from eventcast.bundle.manifest import Bundle
 from eventcast.bundle.runtime import Runtime
 from eventcast.forecasters import FAMILIES
-from eventcast.forecasters.dualtpp import predictor as dualtpp
-from eventcast.forecasters.ensemble import predictor as joint
-from eventcast.forecasters.legacy import dualtpp as dualtpp_v1
-from eventcast.forecasters.legacy import predictor as joint_v1
-from eventcast.forecasters.legacy import simplex as simplex_v1
-from eventcast.forecasters.next_event import predictor as simplex
+from eventcast.forecasters.auto.forecaster import Auto
+from eventcast.forecasters.base import Forecaster
+from eventcast.forecasters.dualtpp.forecaster import DualTpp
+from eventcast.forecasters.ensemble.forecaster import Ensemble
+from eventcast.forecasters.legacy.dualtpp import LegacyDualTpp
+from eventcast.forecasters.legacy.forecaster import LegacyEnsemble
+from eventcast.forecasters.legacy.next_event import LegacyNextEventModel
+from eventcast.forecasters.next_event.predictor import NextEventModel
 
-_PREDICTORS: dict[int, dict[str, Callable[[Bundle, Runtime], Any]]] = {
-    1: {"ensemble": joint_v1.Predictor, "dualtpp": dualtpp_v1.Predictor, "next_event": simplex_v1.Predictor},
-    2: {"ensemble": joint.Predictor, "dualtpp": dualtpp.Predictor, "next_event": simplex.Predictor},
-}
+Model = Forecaster | NextEventModel
+_Table = dict[str, Callable[[Bundle, Runtime], Model]]
+
+# Those that need no training, by the name that users load them by.
+UNTRAINED: dict[str, Callable[[], Forecaster]] = {"auto": Auto}
+# Those that come from a bundle, by their family's folder.
+TRAINED: _Table = {"ensemble": Ensemble, "dualtpp": DualTpp, "next_event": NextEventModel}
+FORMAT_1: _Table = {"ensemble": LegacyEnsemble, "dualtpp": LegacyDualTpp, "next_event": LegacyNextEventModel}
 
 
-def open_predictor(bundle: Bundle, runtime: Runtime) -> Any:
-    manifest = bundle.manifest
-    return _PREDICTORS[manifest.format_version][FAMILIES[manifest.family].folder](bundle, runtime)
-
-
-def stacking(predictor: Any) -> Any:
-    """One that shares this one's graphs, and runs them on stacks of windows if its family can."""
-    if not isinstance(predictor, joint.Predictor):
-        return predictor
-    twin = copy.copy(predictor)
-    twin.stacks_windows = True
-    return twin
+def open_model(bundle: Bundle, runtime: Runtime) -> Model:
+    table = FORMAT_1 if bundle.manifest.format_version == 1 else TRAINED
+    return table[FAMILIES[bundle.manifest.family].folder](bundle, runtime)

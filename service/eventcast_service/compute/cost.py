@@ -5,13 +5,12 @@ from dataclasses import dataclass
 from eventcast import limits
 from eventcast.data.spec import Spec
 from eventcast.engine.engine import Engine
+from eventcast.engine.forecast_query import ForecastQuery
 from eventcast.engine.query import Query
 from eventcast.engine.requests import ForecastRequest, Request
 from eventcast.engine.series_anomalies import SeriesAnomaliesQuery, work_of_a_step
 from eventcast.errors import InputError
-from eventcast.forecasters.auto.engine import AutoQuery, spec_of
 
-USUAL_SAMPLES = 256
 # What scoring one event, or one time, is worth in the units of `limits.WORK`.
 WORK_PER_EVENT = 200
 # Scoring a series makes a forecast for each step, and even the smallest takes some milliseconds.
@@ -21,7 +20,7 @@ NUMBERS_FOR_A_VALUE = 6
 
 @dataclass(frozen=True)
 class Cost:
-    """Work is in the units of `limits.WORK`. It only schedules: the predictors refuse what is too much."""
+    """Work is in the units of `limits.WORK`. It only schedules: the models refuse what is too much."""
 
     work: int  # a graph runs all its steps, however few are asked for
     work_asked: int  # what counts towards `limits.BATCH_WORK`
@@ -29,25 +28,20 @@ class Cost:
 
 
 def cost_of(engine: Engine, request: Request, query: Query) -> Cost:
-    spec = spec_of(engine, query)
+    spec = query.spec
     if isinstance(query, SeriesAnomaliesQuery):
         step = work_of_a_step(spec.horizon, len(spec.variables), len(spec.event_types))
         work = query.steps * max(step, LEAST_WORK_OF_A_STEP)
         return Cost(work, work, NUMBERS_FOR_A_VALUE * query.steps * len(spec.variables))
-    if isinstance(query, AutoQuery):
-        work = asked = query.work
-    elif isinstance(request, ForecastRequest):
-        work = _forecast_work(spec, request, spec.horizon)
-        asked = _forecast_work(spec, request, request.horizon or spec.horizon)
-    else:
-        work = asked = WORK_PER_EVENT * _rows(request)
-    return Cost(work, asked, reply_numbers(spec, request))
+    if isinstance(query, ForecastQuery):
+        work = engine.forecaster.work(spec, query.options)
+        return Cost(work, work * query.options.horizon // spec.horizon, reply_numbers(spec, query.request))
+    rows = len(request.events) + len(getattr(request, "times", None) or ())
+    return Cost(WORK_PER_EVENT * rows, WORK_PER_EVENT * rows, 2 * rows)
 
 
-def reply_numbers(spec: Spec, request: Request) -> int:
-    if not isinstance(request, ForecastRequest):
-        return 2 * _rows(request)
-    bands = (1 + len(request.quantiles)) * _curves(spec, request)
+def reply_numbers(spec: Spec, request: ForecastRequest) -> int:
+    bands = (1 + len(request.quantiles)) * (len(spec.variables) + len(spec.forecast_types) * request.resolution)
     extras = request.paths * len(spec.variables) + sum(map(len, request.thresholds.values()))
     return (request.horizon or spec.horizon) * (bands + extras)
 
@@ -56,16 +50,3 @@ def check_reply_size(numbers: int, remedy: str, pointer: str) -> None:
     if numbers > limits.REPLY_NUMBERS:
         size = f"the reply would hold about {numbers:,} numbers, and the limit is {limits.REPLY_NUMBERS:,}"
         raise InputError(f"{size}; {remedy}", pointer)
-
-
-def _forecast_work(spec: Spec, request: ForecastRequest, horizon: int) -> int:
-    samples = max(request.samples or USUAL_SAMPLES, request.paths, len(request.quantiles))
-    return limits.work(samples, horizon, len(spec.variables), len(spec.forecast_types), request.resolution)
-
-
-def _curves(spec: Spec, request: ForecastRequest) -> int:
-    return len(spec.variables) + len(spec.forecast_types) * request.resolution
-
-
-def _rows(request: Request) -> int:
-    return len(request.events) + len(getattr(request, "times", None) or ())

@@ -1,20 +1,21 @@
 """A forecast from earlier in a request's own history, and its scores against the rest of that history."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from eventcast.arrays import Floats, Ints, Json
-from eventcast.data.times import format_time
-from eventcast.engine.bodies import event_list
+from eventcast.arrays import Floats, Ints
+from eventcast.data.batch import Batch
+from eventcast.data.calendar import whole_seasons
+from eventcast.distributions.distribution import EventDistribution, SeriesDistribution
 from eventcast.engine.engine import Engine
+from eventcast.engine.forecast import checked
 from eventcast.engine.forecast_query import ForecastQuery, forecast_query
-from eventcast.engine.prediction import EventPrediction, SeriesPrediction
 from eventcast.evaluation.baselines.seasonal import seasonal_naive
 from eventcast.evaluation.predictions import CRPS_LEVELS, LEVELS
 from eventcast.evaluation.scores.series import crps
-from eventcast.evaluation.windows import seasons_of
+from eventcast.forecasters.base import Options
 
 HISTORY_FOR_EACH_STEP = 3  # so that at least two thirds of the history are left to forecast from
 LOWER, UPPER = LEVELS.index(0.1), LEVELS.index(0.9)
@@ -58,7 +59,7 @@ class Hindcast:
         spec = self.engine.spec
         known_rows = np.flatnonzero(~np.isnan(self.query.track.values).all(axis=1))
         history = spec.context - int(known_rows[0]) if known_rows.size else spec.context
-        return min(self.query.horizon, history // HISTORY_FOR_EACH_STEP)
+        return min(self.query.options.horizon, history // HISTORY_FOR_EACH_STEP)
 
     @cached_property
     def fingerprints(self) -> list[int]:
@@ -70,13 +71,16 @@ class Hindcast:
 
     def scores(self) -> Scores:
         """Raises InputError if the request lacks what a forecast from then needs, such as that time's covariates."""
-        earlier = self._earlier_query()
-        self.engine.predictor.check(earlier)
-        [prediction] = self.engine.predictor.forecast([earlier])
-        series = {} if prediction.series is None else self._series_scores(earlier, prediction.series)
-        if prediction.events is None or "events" not in self.query.asked.model_fields_set:
+        spec, request, forecaster = self.query.spec, self.query.request, self.engine.forecaster
+        # From the request and not from its window, so that history older than the model's context is used.
+        # A meter is scored on its changes, so no paths are needed.
+        options = Options(self.horizon, tuple(LEVELS), seed=request.seed)
+        earlier = checked(forecaster, forecast_query(spec, request, options, steps_back=self.horizon + 1))
+        distribution = forecaster.predict(Batch(spec, [earlier.track]), options)
+        series = {} if distribution.series is None else self._series_scores(earlier, distribution.series)
+        if distribution.events is None or "events" not in request.model_fields_set:
             return Scores(series, {})
-        return Scores(series, self._event_scores(prediction.events))
+        return Scores(series, self._event_scores(distribution.events))
 
     @property
     def _origin_row(self) -> int:
@@ -94,46 +98,31 @@ class Hindcast:
         first = self._origin_row + 1
         return self.query.track.values[first : first + self.horizon]
 
-    def _earlier_query(self) -> ForecastQuery:
-        """From the request and not from its window, so that history older than the model's context is used."""
-        spec, clock, origin = self.engine.spec, self.query.clock.clock, int(self._edges[0])
-        later = self.query.track.events.between(origin, int(self.query.track.grid.time(len(self.query.track) - 1)))
-        changes: Json = {
-            "origin": format_time(origin, clock, clock.timezone is not None),
-            "planned_events": event_list(later[later.codes >= len(spec.forecast_types)], clock, with_ends=True),
-            "horizon": self.horizon,
-            "quantiles": LEVELS,
-            "samples": None,
-            "resolution": 1,
-            "paths": 0,
-            "thresholds": {},
-            "events_by": None,
-        }
-        earlier = forecast_query(spec, self.query.asked.model_copy(update=changes))
-        # A meter is scored on its changes, so the paths that would be summed to readings are not needed.
-        return replace(earlier, request=earlier.asked)
-
-    def _series_scores(self, earlier: ForecastQuery, prediction: SeriesPrediction) -> dict[str, SeriesScore]:
+    def _series_scores(self, earlier: ForecastQuery, series: SeriesDistribution) -> dict[str, SeriesScore]:
         spec = self.engine.spec
-        naive, _ = seasonal_naive(earlier.track.values[: spec.context], seasons_of(spec), self.horizon)
+        naive, _ = seasonal_naive(
+            earlier.track.values[: spec.context], whole_seasons(spec.clock, spec.spacing), self.horizon
+        )
+        quantiles = series.quantiles(earlier.options.quantiles)
         scores = {}
         for index, variable in enumerate(spec.variables):
             truth = self._truth[:, index]
             scored = ~np.isnan(truth) & ~np.isnan(naive.mean[index])
-            errors = (truth - prediction.bands.quantiles[:, index])[:, scored] / variable.spread
+            errors = (truth - quantiles[:, index])[:, scored] / variable.spread
             naive_errors = (truth - naive.quantiles[:, index])[:, scored] / variable.spread
             covered = (errors[LOWER] >= -ROUNDING) & (errors[UPPER] <= ROUNDING)
             scores[variable.name] = SeriesScore(covered.tolist(), *_losses(errors, naive_errors))
         return scores
 
-    def _event_scores(self, prediction: EventPrediction) -> dict[str, EventScore]:
+    def _event_scores(self, events: EventDistribution) -> dict[str, EventScore]:
         spec = self.engine.spec
         happened = self.query.track.events.between(int(self._edges[0]), int(self._edges[-1]))
         observed = np.bincount(happened.codes, minlength=len(spec.event_types))
-        expected = prediction.cells.mean.sum(axis=1)
+        expected = events.intensity(1, (0.5,)).mean.sum(axis=1)
+        count_quantiles = events.count_quantiles(np.array(CRPS_LEVELS))
         scores = {}
         for code, name in enumerate(spec.forecast_types):
-            quantiles = prediction.count_quantiles[CRPS_ROWS, code]
+            quantiles = count_quantiles[:, code]
             rank = np.mean(quantiles < observed[code]) + np.mean(quantiles == observed[code]) / 2
             scores[name] = EventScore(float(expected[code]), int(observed[code]), float(rank))
         return scores

@@ -10,7 +10,6 @@ from eventcast.engine.engine import Engine
 from eventcast.engine.forecast_query import ForecastQuery
 from eventcast.engine.query import Query
 from eventcast.errors import InputError
-from eventcast.forecasters.auto.engine import AutoQuery
 from eventcast_service.compute.scheduler import Scheduler
 from eventcast_service.live.hindcast import Hindcast, Scores
 from eventcast_service.metrics import Metrics
@@ -32,7 +31,7 @@ class AccuracyMonitor:
 
     def offer(self, engine: Engine, query: Query) -> None:
         """All that a request pays. Safe from any thread."""
-        if isinstance(query, AutoQuery):  # its names are a caller's, and it has nothing to train again
+        if engine.bundle is None:  # its names are a caller's, and it has nothing to train again
             return
         if self._share and isinstance(query, ForecastQuery) and _numbers_in(query) <= MOST_NUMBERS:
             self._latest[engine.name] = engine, query
@@ -90,7 +89,7 @@ class AccuracyMonitor:
 
 
 def _numbers_in(query: ForecastQuery) -> int:
-    request = query.asked
+    request = query.request
     tables = [table for table in (request.series, request.covariates) if table is not None]
     cells = sum(len(column) for table in tables for column in table.values.values())
     return cells + NUMBERS_IN_AN_EVENT * (len(request.events) + len(request.planned_events))

@@ -6,7 +6,7 @@ from functools import cached_property
 
 from eventcast.engine.engine import Engine
 from eventcast.errors import listed, quoted
-from eventcast.forecasters.auto.cards import AUTO
+from eventcast.forecasters.registry import UNTRAINED
 from eventcast_service.problems import Problem
 
 RETRY_SECONDS = 2
@@ -20,26 +20,24 @@ class Catalog:
     engines: dict[str, Engine] = field(default_factory=dict)
     default: str | None = None
     unloaded: frozenset[str] = frozenset()  # bundles that fail with no version loaded; other workers may have one
-    auto: Engine | None = None  # answers only when named, and only if no bundle has its name
+    # These answer only when named, and only if no bundle has their name.
+    untrained: dict[str, Engine] = field(default_factory=dict)
 
     def find(self, name: str) -> Engine | None:
-        if name in self.engines:
-            return self.engines[name]
-        if self.auto is not None and name == self.auto.name and name not in self.unloaded:
-            return self.auto
-        return None
+        return self.engines.get(name) or (None if name in self.unloaded else self.untrained.get(name))
 
     def named(self, name: str, pointer: str | None = None) -> Engine:
         if (engine := self.find(name)) is not None:
             return engine
         if name in self.unloaded:
             raise _unavailable(name)
-        why = ", which is switched off here" if name == AUTO else ""
+        why = ", which is switched off here" if name in UNTRAINED else ""
         raise Problem(404, f"no model {quoted(name)}{why}; this service has {listed(list(self.engines))}", pointer)
 
     @property
-    def offers_auto(self) -> bool:
-        return self.auto is not None and self.find(AUTO) is self.auto
+    def offered(self) -> list[str]:
+        """The names of the models without training that a request can reach."""
+        return [name for name, engine in self.untrained.items() if self.find(name) is engine]
 
     def choose(self, route: str, name: str | None) -> Engine:
         if name is not None:
@@ -65,7 +63,7 @@ class Catalog:
     def identity(self) -> str:
         """Differs between any two catalogs that could answer a request differently."""
         return json.dumps(
-            [self.default, self.offers_auto, sorted(self.unloaded), *sorted(map(identity_of, self.engines.values()))]
+            [self.default, self.offered, sorted(self.unloaded), *sorted(map(identity_of, self.engines.values()))]
         )
 
     def _answering(self, route: str) -> list[str]:

@@ -10,7 +10,7 @@ from eventcast.bundle.runtime import Runtime
 from eventcast.bundle.store import read_bundle
 from eventcast.engine.engine import Engine
 from eventcast.errors import BundleError, InputError, listed, quoted
-from eventcast.forecasters.auto.engine import AutoEngine
+from eventcast.forecasters.registry import UNTRAINED
 from eventcast_service.metrics import Metrics
 from eventcast_service.models.catalog import Catalog
 from eventcast_service.models.discovery import Fingerprint, bundles_in, check_paths, fingerprint
@@ -38,7 +38,7 @@ class Registry:
         self._paths = [Path(os.path.abspath(path)) for path in paths]  # noqa: PTH100
         self._runtime, self._metrics = runtime, metrics
         self._slots: dict[str, _Slot] = {}
-        self.models = Catalog({}, default, auto=AutoEngine() if auto else None)
+        self.models = Catalog({}, default, untrained={name: Engine(name) for name in UNTRAINED if auto})
         self.failing: list[str] = []
         check_paths(self._paths)
         _ = runtime.device_in_use  # a missing GPU is no fault of a bundle, so it is raised here

@@ -9,7 +9,6 @@ from eventcast import __version__
 from eventcast.arrays import Json
 from eventcast.engine.engine import ROUTES, Engine
 from eventcast.engine.requests import BatchRequest
-from eventcast.forecasters.auto.cards import AUTO
 from eventcast_service.compute.stages import BATCH_ROUTE
 from eventcast_service.models.catalog import Catalog
 from eventcast_service.models.examples import example_for
@@ -99,7 +98,7 @@ def _examples(path: str, models: Catalog) -> Json:
 
 
 def _offered(models: Catalog) -> dict[str, Engine]:
-    return models.engines | ({AUTO: models.named(AUTO)} if models.offers_auto else {})
+    return models.engines | {name: models.named(name) for name in models.offered}
 
 
 def _get(name: str, summary: str, content: Json, problems: list[int], *parameters: Json) -> Json:

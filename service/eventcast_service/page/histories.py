@@ -2,17 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict
-from typing import cast
 
 from eventcast import limits
 from eventcast.api.datasets import read_for
 from eventcast.arrays import Json
 from eventcast.engine.bodies import forecast_body, last_known
+from eventcast.engine.cards import is_trained
 from eventcast.engine.engine import Engine, parse_request
-from eventcast.engine.requests import ForecastRequest
 from eventcast.errors import InputError, Notice, quoted
-from eventcast.forecasters.auto.cards import is_auto
-from eventcast.forecasters.auto.spec import spec_for
 from eventcast.io import FileLimits, Upload
 from eventcast_service.page.timeline import auto_card, event_timeline, stepped_timeline
 
@@ -32,8 +29,8 @@ def uploaded_timeline(
     history = next((history for history in dataset.histories if wanted in (None, history.id)), None)
     if history is None:
         raise InputError("the files have no " + ("rows" if wanted is None else f"id {quoted(wanted)}"), "/id")
-    if is_auto(card):
-        spec = spec_for(cast(ForecastRequest, parse_request("/forecast", forecast_body(card, dataset.clock, history))))
+    if not is_trained(card):
+        spec = engine.spec_for(parse_request("/forecast", forecast_body(card, dataset.clock, history)))
         card = auto_card(card, spec)
     else:
         spec = engine.spec

@@ -13,7 +13,7 @@ from eventcast.data.spec import Spec
 from eventcast.data.times import format_times
 from eventcast.data.track import track_of, with_jumps
 from eventcast.engine.bodies import attributes, event_list
-from eventcast.engine.engine import described
+from eventcast.engine.cards import described
 from eventcast.errors import InputError, listed
 
 # How far the origin can move back: in steps, or in events for a model that has no steps.

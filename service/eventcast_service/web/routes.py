@@ -53,7 +53,7 @@ class Answer:
 async def list_models(request: Request) -> Response:
     registry = service_of(request).registry
     cards = [engine.card for engine in registry.models.engines.values()]
-    choices = {"default": registry.models.default, "auto": registry.models.offers_auto}
+    choices = {"default": registry.models.default, "auto": "auto" in registry.models.offered}
     return json_response({"models": cards, **choices, "failing": registry.failing})
 
 

@@ -121,8 +121,8 @@ def test_stacks_on_several_cores_give_the_same_numbers_but_for_rounding(name, fi
 
 def test_the_graph_runs_once_for_a_stack(monkeypatch):
     engine, sizes = Engine.open(FOLDERS["v2/vsmhn-shops"]), []
-    blend = engine.predictor.blended.forecast
-    monkeypatch.setattr(engine.predictor.blended, "forecast", lambda *given: sizes.append(given[1]) or blend(*given))
+    blend = engine.model.blended.forecast
+    monkeypatch.setattr(engine.model.blended, "forecast", lambda *given: sizes.append(given[1]) or blend(*given))
     model, bodies = eventcast.Model(engine), [engine.example] * 40
     assert len(model.forecast_many(bodies)) == 40
     model.forecast_many(bodies[:2])

@@ -12,7 +12,7 @@ from typer.testing import CliRunner
 import eventcast
 from eventcast.api.model import Model
 from eventcast_cli.main import app
-from tests.support.backtest import noise, scripted
+from tests.support.backtest import normal, scripted
 from tests.support.service import BUNDLES
 from tests.support.variants import plant_frames, variant
 
@@ -108,7 +108,7 @@ def test_each_of_many_forecasts_is_drawn_on_its_own_history(model):
 
 
 def test_plans_given_beside_frames_are_drawn():
-    model = Model(scripted(noise, ("load",), planned=("sale",)))
+    model = Model(scripted(normal, ("load",), planned=("sale",)))
     plan = {"time": SERIES["time"].iloc[-1] + pd.Timedelta("2h"), "type": "sale"}
     rows = model.forecast(SERIES, EVENTS, planned_events=[plan]).plot().axes[1]
     assert rows.lines[0].get_xdata().tolist() == [date2num(plan["time"])]

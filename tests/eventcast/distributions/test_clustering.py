@@ -5,9 +5,8 @@ from hypothesis import strategies as st
 from scipy import stats
 from sklearn.mixture import GaussianMixture
 
-from eventcast.distributions.clustering import mixture_windows
+from eventcast.distributions.clustering import mixture_windows, thinned
 from eventcast.distributions.peaks import peak_windows
-from eventcast.distributions.thinning import thinned
 
 EDGES = np.arange(97) / 4
 either_method = pytest.mark.parametrize("method", [peak_windows, mixture_windows])

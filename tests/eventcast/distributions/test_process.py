@@ -7,10 +7,10 @@ from scipy import stats
 from eventcast.distributions import renewal, trials
 from eventcast.distributions.coupling import coupled
 from eventcast.distributions.dispersion import fit_law
-from eventcast.distributions.law import EventLaw, TypeLaw, timing_of
+from eventcast.distributions.distribution import EventSummary
+from eventcast.distributions.law import Coupling, EventLaw, TypeLaw, timing_of
 from eventcast.distributions.paths import check_path_events
 from eventcast.distributions.process import EventProcess
-from eventcast.engine.requests import ForecastRequest
 from eventcast.errors import InputError
 
 LEVELS = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
@@ -25,25 +25,34 @@ LAWS = {
 }
 
 
+def summary(process, resolution=4, events_by="peaks"):
+    cells = process.intensity(resolution, tuple(LEVELS))
+    return EventSummary(cells, process.count_quantiles(LEVELS), process.at_least_one(), process.events(events_by))
+
+
+def by_path(paths):
+    return [(paths.positions[paths.owners == path], paths.codes[paths.owners == path]) for path in range(paths.count)]
+
+
 def process_of(kind, curve, horizon=24, **law):
     return EventProcess(EventLaw(types=(kind,), **law), np.asarray(curve, float).reshape(1, 1, -1), horizon)
 
 
 @pytest.mark.parametrize("mean", [0.0, 0.01, 0.3, 1.0, 4.0, 30.0, 150.0, 50_000.0])
 def test_the_default_law_is_poissons(mean):
-    said = process_of(TypeLaw(), mean * HUMPS).prediction(ForecastRequest())
-    assert said.at_least_one.item() == pytest.approx(-np.expm1(-mean))
+    found = summary(process_of(TypeLaw(), mean * HUMPS))
+    assert found.chances.item() == pytest.approx(-np.expm1(-mean))
     spread = 0.03 * np.sqrt(mean) + (mean > 10)
-    np.testing.assert_allclose(said.count_quantiles[:, 0], stats.poisson(mean).ppf(LEVELS), atol=spread)
+    np.testing.assert_allclose(found.counts[:, 0], stats.poisson(mean).ppf(LEVELS), atol=spread)
 
 
 @pytest.mark.parametrize("mean", [2, 10, 2000])
 def test_frailty_gives_a_poisson_log_normal_count(mean):
-    said = process_of(TypeLaw(frailty=0.2), mean * HUMPS).prediction(ForecastRequest())
+    found = summary(process_of(TypeLaw(frailty=0.2), mean * HUMPS))
     rng = np.random.default_rng(0)
     counts = rng.poisson(mean * rng.lognormal(-np.log(1.2) / 2, np.sqrt(np.log(1.2)), 200_000))
-    assert said.at_least_one.item() == pytest.approx(np.mean(counts > 0), abs=3e-3)
-    np.testing.assert_allclose(said.count_quantiles[:, 0], np.quantile(counts, LEVELS), rtol=0.03, atol=mean > 2)
+    assert found.chances.item() == pytest.approx(np.mean(counts > 0), abs=3e-3)
+    np.testing.assert_allclose(found.counts[:, 0], np.quantile(counts, LEVELS), rtol=0.03, atol=mean > 2)
 
 
 def test_gaps_of_shape_two_are_every_other_event_of_a_poisson_process():
@@ -62,10 +71,10 @@ def test_independent_trials_have_the_poisson_binomial_count():
 
 @pytest.mark.parametrize("kind", [TypeLaw(shape=2000), TypeLaw(timing="once-a-step", regularity=1)])
 def test_an_event_that_is_certain_happens_once(kind):
-    said = process_of(kind, np.diff(stats.norm(12, 0.5).cdf(np.arange(97) / 4))).prediction(ForecastRequest())
-    assert said.count_quantiles.ravel().tolist() == [1] * 5
-    assert said.at_least_one.item() > 0.99
-    assert said.events.probability.max() > 0.95
+    found = summary(process_of(kind, np.diff(stats.norm(12, 0.5).cdf(np.arange(97) / 4))))
+    assert found.counts.ravel().tolist() == [1] * 5
+    assert found.chances.item() > 0.99
+    assert found.expected.probability.max() > 0.95
 
 
 @pytest.mark.parametrize("offset", [0.0, 0.6])
@@ -74,16 +83,16 @@ def test_counting_in_the_paths_reproduces_the_prediction(events_by, offset):
     kinds, totals = zip(*LAWS.values(), strict=True)
     draws = np.outer(totals, HUMPS) * np.random.default_rng(0).lognormal(0, 0.2, (5, len(kinds), 96))
     process = EventProcess(EventLaw(types=kinds), draws, 24, offset)
-    said = process.prediction(ForecastRequest(resolution=3, min_probability=0), events_by)
+    found = summary(process, 3, events_by)
     paths = process.paths(3000, seed=1)
     counts = paths.counts(3)
     assert paths.positions.min() > offset
-    np.testing.assert_allclose(counts.mean(0), said.cells.mean, atol=0.04, rtol=0.1)
-    np.testing.assert_allclose(counts.sum(2).mean(0), said.cells.mean.sum(1), rtol=0.04)
-    np.testing.assert_allclose(counts.any(2).mean(0), said.at_least_one, atol=0.02)
-    assert ((counts.sum(2) <= said.count_quantiles[:, None]).mean(1) > LEVELS[:, None] - 0.025).all()
-    assert ((counts.sum(2) < said.count_quantiles[:, None]).mean(1) < LEVELS[:, None] + 0.025).all()
-    events = said.events
+    np.testing.assert_allclose(counts.mean(0), found.cells.mean, atol=0.04, rtol=0.1)
+    np.testing.assert_allclose(counts.sum(2).mean(0), found.cells.mean.sum(1), rtol=0.04)
+    np.testing.assert_allclose(counts.any(2).mean(0), found.chances, atol=0.02)
+    assert ((counts.sum(2) <= found.counts[:, None]).mean(1) > LEVELS[:, None] - 0.025).all()
+    assert ((counts.sum(2) < found.counts[:, None]).mean(1) < LEVELS[:, None] + 0.025).all()
+    events = found.expected
     assert set(events.codes) == set(range(5))
     for code, start, end, chance in zip(events.codes, events.earliest, events.latest, events.probability, strict=True):
         inside = (paths.codes == code) & (paths.positions >= start) & (paths.positions <= end)
@@ -106,25 +115,26 @@ def test_any_prediction_keeps_the_mean_and_is_coherent(timing, sizes, numbers, e
     curves = np.exp(np.random.default_rng(0).normal(level, 1, (draws, 2, horizon * cells)))
     kind = TypeLaw(timing=timing, frailty=frailty, shape=shape, regularity=0.5)
     process = EventProcess(EventLaw(types=(kind, TypeLaw())), curves, horizon, offset)
-    request = ForecastRequest(resolution=resolution, min_probability=0, paths=3)
-    said = process.prediction(request, events_by, process.paths(3, 0))
+    found = summary(process, resolution, events_by)
     by_step = curves.mean(0).reshape(2, horizon, -1).sum(2)
     if timing == "once-a-step":
         by_step[0] = np.minimum(by_step[0], 1)
     first = int(timing == "any")
-    np.testing.assert_allclose(said.cells.mean.reshape(2, horizon, -1).sum(2)[0, first:], by_step[0, first:], rtol=1e-6)
-    assert not said.cells.mean[:, : int(offset * resolution)].any()
-    assert (np.diff(said.cells.quantiles, axis=0) >= 0).all()
-    assert (np.diff(said.count_quantiles, axis=0) >= 0).all()
-    assert ((said.count_quantiles > 0) == (LEVELS[:, None] > 1 - said.at_least_one)).all()
-    assert (said.at_least_one <= np.minimum(said.cells.mean.sum(1), 1) * (1 + 1e-9)).all()
-    events = said.events
-    assert (events.probability <= said.at_least_one[events.codes] + 1e-12).all()
+    np.testing.assert_allclose(
+        found.cells.mean.reshape(2, horizon, -1).sum(2)[0, first:], by_step[0, first:], rtol=1e-6
+    )
+    assert not found.cells.mean[:, : int(offset * resolution)].any()
+    assert (np.diff(found.cells.quantiles, axis=0) >= 0).all()
+    assert (np.diff(found.counts, axis=0) >= 0).all()
+    assert ((found.counts > 0) == (LEVELS[:, None] > 1 - found.chances)).all()
+    assert (found.chances <= np.minimum(found.cells.mean.sum(1), 1) * (1 + 1e-9)).all()
+    events = found.expected
+    assert (events.probability <= found.chances[events.codes] + 1e-12).all()
     assert (
         np.diff([np.full(len(events.codes), offset), events.earliest, events.positions, events.latest], axis=0) >= 0
     ).all()
-    assert len(said.paths) == 3
-    assert all((np.diff([offset, *positions, horizon]) >= 0).all() for positions, _ in said.paths)
+    positions = process.paths(3, 0).positions
+    assert ((positions >= offset) & (positions <= horizon)).all()
 
 
 def test_paths_follow_their_seed_and_are_limited():
@@ -183,17 +193,17 @@ def test_coupling_makes_a_ticket_follow_its_paths_alarm_as_often_as_the_kernel_s
     mean[ticket] = (0.1 + 0.8 * np.clip((np.arange(96) - 8) / 8, 0, 1)) / 96
     process = EventProcess(EventLaw(types=(TypeLaw(), TypeLaw())), mean[None], 24)
     apart = process.paths(1000, 0)
-    together = coupled(apart, process.mean, kernels, 0)
+    together = coupled(apart, process.mean, kernels, 0, Coupling())
 
     def preceded(paths):
-        gaps = [np.subtract.outer(at[codes == ticket], at[codes == alarm]) for at, codes in paths.sequences()]
+        gaps = [np.subtract.outer(at[codes == ticket], at[codes == alarm]) for at, codes in by_path(paths)]
         return np.concatenate([(np.abs(gap - 3) < 1).any(1) for gap in gaps]).mean()
 
     def sequences(paths, code):
-        return sorted(at[codes == code].tolist() for at, codes in paths.sequences())
+        return sorted(sorted(at[codes == code]) for at, codes in by_path(paths))
 
     assert preceded(apart) < 0.12
     # In the process that the kernel describes, 0.7 of every 0.8 tickets answer an alarm.
     assert 0.6 < preceded(together) < 0.92
     assert all(sequences(together, code) == sequences(apart, code) for code in (0, 1))
-    assert coupled(apart, process.mean, 0 * kernels, 0) is apart
+    assert coupled(apart, process.mean, 0 * kernels, 0, Coupling()) is apart

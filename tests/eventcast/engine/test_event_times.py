@@ -38,9 +38,12 @@ def test_a_bare_end_is_local_midnight_across_a_clock_change():
     assert spans(prepared(MODEL.changed(timezone="Europe/Paris"), body)) == [("fault", 1, 3)]
 
 
-def test_an_event_from_before_the_context_counts_while_it_lasts_but_not_beyond_the_origin():
+def test_an_event_from_before_the_context_counts_while_it_lasts():
     events = [event("fault", "02-01", "02-02"), event("fault", "02-20", "04-01"), event("sale", "02-27", "03-09")]
-    assert spans(prepared(MODEL, {"series": SERIES, "events": events})) == [("fault", -10, 3), ("sale", -3, 9)]
+    assert spans(prepared(MODEL, {"series": SERIES, "events": events})) == [
+        ("fault", -10, 7),
+        ("sale", -3, 7),
+    ]  # beyond the window
 
 
 @pytest.mark.parametrize("lists", [["events"], ["planned_events"], ["events", "planned_events"]])
@@ -73,7 +76,7 @@ def test_planned_events_count_to_the_end_of_the_last_period_from_format_2():
 def test_events_count_up_to_an_origin_between_steps():
     body = {"series": SERIES, "events": [event("call", "03-04T06:00"), event("call", "03-04T15:00")]}
     query = prepared(MODEL, body | {"origin": "2024-03-04T09:00"})
-    assert (query.offset, spans(query), codes(query)) == (0.375, [("call", 3.25, 3.25)], ["after_origin"])
+    assert (query.track.offset, spans(query), codes(query)) == (0.375, [("call", 3.25, 3.25)], ["after_origin"])
     assert "set `origin`" in said(prepared(MODEL, body), "after_origin")
 
 
@@ -108,7 +111,7 @@ def test_a_body_from_a_history_knows_planned_ends_and_no_others():
     history = History(None, Series(grid, ("y",), np.ones((9, 1))), log)
     body = forecast_body(card(MODEL) | {"static": []}, MODEL.clock, history, int(at("03-04 12:00")[0]))
     assert body["events"] == [
-        event("fault", "02-01T00:00:00", "03-04T12:00:00"),
+        event("fault", "02-01T00:00:00") | {"end": "9999-12-28T00:00:00"},
         event("sale", "03-02T00:00:00", "03-20T00:00:00"),
         event("call", "03-04T06:00:00"),
     ]

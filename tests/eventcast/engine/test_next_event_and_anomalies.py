@@ -71,7 +71,7 @@ def test_default_times_span_the_training_gaps_evenly_on_a_log_scale(engine):
     )
     assert len(gaps) == 101
     assert [gaps[0], gaps[-1]] == pytest.approx([trained_on.min(), trained_on.max()], rel=0.15)
-    steps = np.diff(np.log(np.array(gaps) + engine.predictor.fitted.scale.offset / 1e6))
+    steps = np.diff(np.log(np.array(gaps) + engine.model.fitted.scale.offset / 1e6))
     assert steps == pytest.approx(steps.mean(), rel=0.1)
 
 
@@ -159,7 +159,7 @@ def test_every_event_comes_back_in_the_order_sent(engine):
 
 
 def test_a_log_beyond_the_limit_is_refused(engine, monkeypatch):
-    monkeypatch.setattr(engine.predictor, "most_events", 59)
+    monkeypatch.setattr(engine.model, "most_events", 59)
     with pytest.raises(InputError, match=r"up to 59 events.*overlap by 16"):
         engine.ask("/anomalies", {"events": EVENTS})
 

@@ -15,11 +15,10 @@ from eventcast.api.model import Model
 from eventcast.data.clock import FIRST_INSTANT, Clock
 from eventcast.data.spec import EventType
 from eventcast.data.times import format_time
-from eventcast.engine.prediction import Prediction
 from eventcast.engine.tails import LEVELS, Tails
 from eventcast.errors import InputError
 from eventcast_cli.main import app
-from tests.support.backtest import column, noise, normal, scripted
+from tests.support.backtest import column, normal, scripted
 from tests.support.service import BUNDLES
 from tests.support.variants import plant_frames
 
@@ -64,7 +63,7 @@ def test_counts_are_never_flagged_more_often_than_asked(mean):
 @pytest.mark.parametrize(("spread", "highest"), [(1, 0.065), (1.4, 0.08)])
 def test_the_false_alarm_rate_is_as_asked_even_once_the_series_is_noisier(spread, highest):
     values = spread * np.random.default_rng(0).normal(size=1000)
-    part = scored(scripted(noise), values, false_alarm_rate=0.05)
+    part = scored(scripted(normal), values, false_alarm_rate=0.05)
     assert 0.035 < np.mean(part["anomalous"]) < highest  # the model alone would flag 16% of the noisier one
     low, high = (np.array(part[side], float) for side in ("low", "high"))
     assert part["anomalous"] == ((values < low - 1e-4) | (values > high + 1e-4)).tolist()
@@ -73,7 +72,7 @@ def test_the_false_alarm_rate_is_as_asked_even_once_the_series_is_noisier(spread
 def test_many_anomalies_do_not_hide_each_other():
     values = np.zeros(100)
     values[10::4] = 7
-    assert flagged(scored(scripted(noise), values)) == list(range(10, 100, 4))
+    assert flagged(scored(scripted(normal), values)) == list(range(10, 100, 4))
 
 
 @pytest.mark.parametrize("field", ["events", "planned_events"])
@@ -81,7 +80,7 @@ def test_a_drop_is_ordinary_only_during_a_planned_shutdown(field):
     def down_while_shut(query):
         track = query.track
         shut = ((track.event_positions <= 24) & (track.event_end_positions > 24)).any()
-        return Prediction(normal(query, 0 if shut else 100))
+        return normal(query, 0 if shut else 100)
 
     types = (EventType(name="shutdown", count=1, planned=True, lasts=True),)
     engine = scripted(down_while_shut, event_types=types, reading={})
@@ -94,27 +93,27 @@ def test_a_drop_is_ordinary_only_during_a_planned_shutdown(field):
 
 @pytest.mark.parametrize(("reading", "offset", "times"), [({}, 0.75, [-2, 0.75]), (None, 0, [-2])])
 def test_the_model_gets_the_events_before_a_value_but_never_the_value(reading, offset, times):
-    engine = scripted(noise, types=("trip",), covariates=("c",), past_covariates=(column("p"),), reading=reading)
+    engine = scripted(normal, types=("trip",), covariates=("c",), past_covariates=(column("p"),), reading=reading)
     rows = np.arange(40.0)
     events = [{"time": at(hours), "type": "trip"} for hours in (36, 38.75, 39.5)]
     engine.ask(
         "/anomalies", {"series": table(y=rows, p=rows), "covariates": table(c=rows), "events": events, "since": at(39)}
     )
-    (query,) = engine.predictor.queries
+    (query,) = engine.model.queries
     assert (np.nanmax(query.track.values), np.nanmax(query.track.past_covariates)) == (38, 38)
     assert query.track.covariates[24, 0] == 39
-    assert (query.offset, (query.track.event_positions - 23).tolist()) == (offset, times)
+    assert (query.track.offset, (query.track.event_positions - 23).tolist()) == (offset, times)
 
 
 def test_values_with_no_history_and_missing_ones_are_not_scored():
-    part = scored(scripted(noise), [9, 9, 9, 9, np.nan, 9])
+    part = scored(scripted(normal), [9, 9, 9, 9, np.nan, 9])
     assert ([score is None for score in part["score"]], flagged(part)) == ([True] * 5 + [False], [5])
-    reply = scripted(noise).ask("/anomalies", {"series": table(y=[1, 2])})
+    reply = scripted(normal).ask("/anomalies", {"series": table(y=[1, 2])})
     assert [warning["code"] for warning in reply["warnings"]] == ["short_history"]
 
 
 def test_a_meter_is_judged_by_its_rises_and_answered_in_readings():
-    engine = scripted(lambda query: Prediction(normal(query, 10)), (column("y", cumulative=True),), reading={})
+    engine = scripted(lambda query: normal(query, 10), (column("y", cumulative=True),), reading={})
     readings = 1000 + 10.0 * np.arange(30)
     readings[20:] += 50
     part = scored(engine, readings)
@@ -122,7 +121,7 @@ def test_a_meter_is_judged_by_its_rises_and_answered_in_readings():
 
 
 def test_an_absent_row_is_scored_where_it_means_zero():
-    engine = scripted(lambda query: Prediction(normal(query, 50)), reading={"absent": "zero"})
+    engine = scripted(lambda query: normal(query, 50), reading={"absent": "zero"})
     series = {"times": [at(hours) for hours in range(12) if hours != 8], "values": {"y": [50] * 11}}
     assert flagged(engine.ask("/anomalies", {"series": series})["series"]["values"]["y"]) == [8]
 
@@ -132,7 +131,11 @@ def test_an_absent_row_is_scored_where_it_means_zero():
     [
         ({"series": table(y=[0] * (limits.SCORED_STEPS + 1))}, "/series", "set `since`"),
         ({"series": table(y=[0]), "since": at(5)}, "/since", "nothing to score"),
-        ({"series": {"start": format_time(FIRST_INSTANT, Clock()), "values": {"y": [0]}}}, "/series", "range of times"),
+        (
+            {"series": {"start": format_time(FIRST_INSTANT, Clock()), "values": {"y": [0]}}},
+            "/series",
+            "years 1 to 9999",
+        ),
         ({"series": table(z=[0])}, "/series/values/y", "is missing"),
         ({"since": at(0)}, "/since", "only with a `series`"),
         ({}, "/model", "if it is given a `series`"),
@@ -140,13 +143,13 @@ def test_an_absent_row_is_scored_where_it_means_zero():
 )
 def test_what_cannot_be_scored_says_why(body, pointer, message):
     with pytest.raises(InputError, match=message) as caught:
-        scripted(noise).ask("/anomalies", body)
+        scripted(normal).ask("/anomalies", body)
     assert caught.value.pointer == pointer
 
 
 def test_frames_go_in_parts_and_give_what_one_request_does():
     def from_the_last_value_and_the_plans(query):
-        return Prediction(normal(query, query.track.values[23, 0] + query.track.event_positions.sum() / 50))
+        return normal(query, query.track.values[23, 0] + query.track.event_positions.sum() / 50)
 
     model = Model(scripted(from_the_last_value_and_the_plans, planned=("sale",), reading={}))
     values = np.random.default_rng(0).normal(size=300).round(3)

@@ -4,8 +4,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from eventcast.data.clock import HOUR, SECOND
+from eventcast.data.calendar import whole_seasons
+from eventcast.data.clock import HOUR, SECOND, Clock
 from eventcast.data.spec import EventType, Spec
+from eventcast.data.step import Step
 from eventcast.data.track import track_of
 from eventcast.evaluation.baselines import profile
 from eventcast.evaluation.baselines.markov import MarkovChain
@@ -14,7 +16,7 @@ from eventcast.evaluation.baselines.profile import RateProfile
 from eventcast.evaluation.baselines.seasonal import seasonal_naive
 from eventcast.evaluation.gaps import GapScale
 from eventcast.evaluation.predictions import LEVELS, LikelyEvents
-from eventcast.evaluation.windows import Window, seasons_of
+from eventcast.evaluation.windows import Window
 from tests.support.backtest import history, hour
 
 TYPES = ("a", "b")
@@ -30,7 +32,7 @@ def track(events):
     [("1h", [24, 168]), ("15min", [4, 96, 672]), ("1d", [7, 365]), ("1bd", [5, 261]), ("1w", [52]), ("1mo", [12])],
 )
 def test_seasons_follow_the_calendar(step, seasons):
-    assert seasons_of(Spec(step=step, context=1, horizon=1)) == seasons
+    assert whole_seasons(Clock(), Step.parse(step)) == seasons
 
 
 @pytest.mark.parametrize("seasons", [[7], []], ids=["known", "found"])

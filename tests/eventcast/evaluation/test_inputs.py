@@ -1,5 +1,6 @@
 """Backtests with every kind of input."""
 
+import pickle
 from dataclasses import replace
 
 import numpy as np
@@ -10,13 +11,12 @@ from scipy import stats
 
 from eventcast.data.dataset import EventLog
 from eventcast.data.spec import EventType, WildLimits
-from eventcast.engine.prediction import Prediction
 from eventcast.evaluation.baselines.seasonal import seasonal_naive
 from eventcast.evaluation.predictions import LEVELS
 from eventcast.evaluation.run import backtest
 from eventcast.evaluation.scores.events import EventTally
 from eventcast.evaluation.scores.series import SeriesTally
-from tests.support.backtest import column, dataset, history, hour, noise, normal, scripted, steady, values_of
+from tests.support.backtest import column, dataset, history, hour, normal, scripted, steady, values_of
 
 ORIGIN = 60
 COLUMNS = ("y", "meter", "weather", "shift", "region")
@@ -26,7 +26,7 @@ METER = column("meter", cumulative=True)
 
 def every_input():
     return scripted(
-        lambda query: Prediction(normal(query), steady(query, [0.5], [2], [0], [0.5])),
+        lambda query: normal(query, events=steady(query, [0.5], [2], [0], [0.5])),
         variables=("y", METER),
         covariates=(column("shift", categories=("night", "day")),),
         past_covariates=(column("weather"),),
@@ -58,13 +58,13 @@ def world(past_seed, future_seed):
 def test_the_model_is_sent_every_input_as_it_was_known_at_the_origin():
     engine = every_input()
     backtest(engine, world(0, 0), hour(ORIGIN), hour(ORIGIN + 4))
-    track = engine.predictor.queries[0].track
+    track = engine.model.queries[0].track
     assert track.static.tolist() == [1]
     assert track.covariates[23:, 0].tolist() == [1, 0, 1, 0, 1]
     assert track.past_covariates[20, 0] == 0.5
     assert np.isnan(track.past_covariates[24:]).all()
     spans = list(zip(track.event_positions - 23, track.event_end_positions - 23, track.events.codes, strict=True))
-    assert {(-2, 2, 1), (-1, 0, 0), (4.5, 7, 1)} <= set(spans)
+    assert {(-2, 2, 1), (-1, 6, 0), (4.5, 6, 1)} <= set(spans)
 
 
 @settings(max_examples=8)
@@ -81,7 +81,7 @@ def test_the_future_changes_neither_a_request_nor_a_baseline(seed):
 
                 patch.setattr(tally, "add", add)
             summary = backtest(engine, world(seed, future_seed), hour(ORIGIN), hour(ORIGIN + 4)).summary
-        return [query.request for query in engine.predictor.queries], given_to_tallies, summary["scores"]
+        return [pickle.dumps(query.track) for query in engine.model.queries], given_to_tallies, summary["scores"]
 
     (requests, given_first, scores), (other_requests, given_second, other_scores) = forecasts(0), forecasts(1)
     assert (len(requests), len(given_first)) == (2, 6)
@@ -93,7 +93,7 @@ def test_a_meter_is_scored_in_readings_across_gaps_and_up_to_a_reset():
     readings = 1000 + 2.0 * np.arange(120)
     readings[70:] -= 1138
     readings[[40, 50, 51]] = np.nan
-    engine = scripted(lambda query: Prediction(normal(query, 3, 0)), variables=(METER,), reading={})
+    engine = scripted(lambda query: normal(query, 3, 0), variables=(METER,), reading={})
     summary = backtest(engine, dataset(history(readings, names=("meter",))), hour(30), stride=1).summary
     scored = [
         ahead
@@ -126,11 +126,11 @@ def test_a_meter_with_hardly_any_readings_still_has_a_baseline(past, stands_stil
 def test_a_wild_value_that_training_would_set_aside_is_still_a_truth():
     values = np.random.default_rng(0).normal(size=100)
     values[62] = 1000
-    engine = scripted(noise, variables=(column("y", wild=WildLimits(below=3, above=3, burst=0)),), reading={})
+    engine = scripted(normal, variables=(column("y", wild=WildLimits(below=3, above=3, burst=0)),), reading={})
     summary = backtest(engine, dataset(history(values)), hour(60), hour(64)).summary
     assert values_of(summary)["rmse/y"] == pytest.approx(500, rel=0.001)
 
 
 def test_a_context_as_long_as_the_history_still_leaves_origins():
-    engine = scripted(noise, context=100, usual_history=50, reading={})
+    engine = scripted(normal, context=100, usual_history=50, reading={})
     assert backtest(engine, dataset(history(np.arange(100))), stride=1).summary["windows"] == 46

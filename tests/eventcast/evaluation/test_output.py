@@ -10,15 +10,14 @@ import pytest
 import scoringrules
 from rich.console import Console
 
-from eventcast.bundle.manifest import Effect
-from eventcast.engine.prediction import Prediction
+from eventcast.bundle.manifest import Bundle, Effect
 from eventcast.evaluation.report import report_page
 from eventcast.evaluation.run import backtest
 from eventcast.evaluation.scores.tally import score_and_variable
 from eventcast.evaluation.terminal import print_summary
 from eventcast.evaluation.validation import validation_summary
 from eventcast.evaluation.wording import findings
-from tests.support.backtest import dataset, history, hour, noise, normal, scripted, steady
+from tests.support.backtest import dataset, history, hour, normal, scripted, steady
 
 AWKWARD = "<b>$\\x$[/red]\x1b[2J雨"
 
@@ -31,7 +30,7 @@ def printed(summary):
 
 def test_losing_to_a_baseline_is_said_plainly():
     daily = 50 * np.sin(np.arange(400) * np.pi / 12) + np.random.default_rng(0).normal(size=400)
-    text = printed(backtest(scripted(noise), dataset(history(daily)), hour(100), stride=5).summary)
+    text = printed(backtest(scripted(normal), dataset(history(daily)), hour(100), stride=5).summary)
     assert "The model loses to the seasonal-naive baseline on CRPS of y, RMSE of y, 80% cover of y and calib" in text
     assert "beats" not in text
     assert re.search(r"The 80% bands hold \d% of y", text)
@@ -39,8 +38,8 @@ def test_losing_to_a_baseline_is_said_plainly():
 
 def test_winning_is_said_only_when_chance_is_ruled_out():
     data = dataset(history(np.random.default_rng(0).normal(size=400)))
-    assert "The model beats the seasonal-naive" in printed(backtest(scripted(noise), data, stride=5).summary)
-    few = printed(backtest(scripted(noise), data, stride=100).summary)
+    assert "The model beats the seasonal-naive" in printed(backtest(scripted(normal), data, stride=5).summary)
+    few = printed(backtest(scripted(normal), data, stride=100).summary)
     assert "leads the seasonal-naive baseline on CRPS of y, but there is too little data to tell" in few
     assert "beat" not in few
 
@@ -77,7 +76,7 @@ def test_ids_are_compared_on_their_own_scales():
     sizes = [1, 2, 3, 5, 8, 1000]
 
     def knowing_the_size(query):
-        return Prediction(normal(query, 0, sizes[int(query.id)]))
+        return normal(query, 0, sizes[int(query.track.id)])
 
     random = np.random.default_rng(0)
     data = dataset(*(history(size * random.normal(size=150), id=str(index)) for index, size in enumerate(sizes)))
@@ -104,13 +103,13 @@ def test_summaries_stored_by_the_first_release_print(manifest):
 
 
 def test_an_empty_summary_says_why():
-    summary = validation_summary(scripted(noise), dataset(history([1.0])), np.array([hour(0)]))
+    summary = validation_summary(scripted(normal), dataset(history([1.0])), np.array([hour(0)]))
     assert "could not be validated" in printed(summary)
 
 
 def test_names_stay_text_in_the_terminal_and_in_a_report_that_loads_nothing():
     engine = scripted(
-        lambda query: Prediction(normal(query), steady(query, [0.3], [2], [0], [0.5])),
+        lambda query: normal(query, events=steady(query, [0.3], [2], [0], [0.5])),
         variables=(AWKWARD,),
         types=(AWKWARD,),
         name="<script>m",
@@ -118,7 +117,7 @@ def test_names_stay_text_in_the_terminal_and_in_a_report_that_loads_nothing():
     events = [(at, AWKWARD) for at in range(0, 60, 3)]
     data = dataset(history(np.arange(60) % 5, events, names=(AWKWARD,), types=(AWKWARD,), id=AWKWARD))
     effect = Effect(type=AWKWARD, target=AWKWARD, kind="adds", lags=(0, 1), values=(1, 0))
-    engine.manifest = engine.manifest.model_copy(update={"effects": (effect,)})
+    engine.bundle = Bundle.of(engine.manifest.changed(effects=(effect,)), {})
     result = backtest(engine, data, stride=20)
     text, page = printed(result.summary), report_page(engine, data, result)
     assert "[/red]" in text

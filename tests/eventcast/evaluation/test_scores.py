@@ -19,12 +19,18 @@ from eventcast.evaluation.predictions import (
     Marks,
     SeriesForecast,
 )
-from eventcast.evaluation.scores.counts import CountTally
-from eventcast.evaluation.scores.events import EventTally, came_true, matched, next_event_errors
+from eventcast.evaluation.scores.events import (
+    EventTally,
+    bleu,
+    bleu_counts,
+    came_true,
+    matched,
+    next_event_errors,
+    wasserstein,
+)
 from eventcast.evaluation.scores.next_types import NextTypeTally
-from eventcast.evaluation.scores.probabilities import ProbabilityTally
+from eventcast.evaluation.scores.probabilities import CountTally, ProbabilityTally
 from eventcast.evaluation.scores.ranking import Ranking
-from eventcast.evaluation.scores.sequences import bleu, bleu_counts, wasserstein
 from eventcast.evaluation.scores.series import SeriesTally
 
 

@@ -36,7 +36,7 @@ def test_the_ends_of_short_sessions_are_learned_and_whole_ids_held_out(tmp_path)
     session = log_of([0, 0.1, 0.5], ["open", "browse", "pay"])
     log = pd.concat([session.assign(id=f"u{n}", time=session.time + pd.Timedelta(hours=n)) for n in range(50)])
     engine = trained_on(tmp_path / "m", log, refit=False)
-    assert engine.predictor.fitted.distributional.count == 2 * 10
+    assert engine.model.fitted.distributional.count == 2 * 10
     assert curves_after(engine, session[:2], [0.5])["pay"]["probability"][0] > 0.9
 
 

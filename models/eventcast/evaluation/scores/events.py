@@ -1,6 +1,7 @@
 """Scores of forecast intensities and events."""
 
 from bisect import bisect_left
+from collections import Counter
 
 import numpy as np
 
@@ -8,13 +9,13 @@ from eventcast.arrays import Bools, Floats, Ints
 from eventcast.engine.requests import ForecastRequest
 from eventcast.evaluation.predictions import EventForecast, LikelyEvents, Marks
 from eventcast.evaluation.scores.ranking import Ranking
-from eventcast.evaluation.scores.sequences import bleu, bleu_counts, wasserstein
 from eventcast.evaluation.scores.tally import NEXT_EVENTS, Line, Statistic, Sums
 
 TOLERANCE = 2  # steps between a predicted event and the true one that it matches
 LOWEST_RATE = 1e-6
 DEFAULT_MIN_PROBABILITY: float = ForecastRequest.model_fields["min_probability"].default
 _ROUNDING = 1e-9  # of a position
+BLEU_ORDER = 4
 
 
 class EventTally:
@@ -139,3 +140,34 @@ def came_true(truth: Marks, likely: LikelyEvents) -> Bools:
         before = np.searchsorted(positions, likely.earliest[own], side="left")
         happened[own] = np.searchsorted(positions, likely.latest[own], side="right") > before
     return happened
+
+
+def wasserstein(true: Floats, predicted: Floats, end: float) -> float:
+    """Equation 18, for sorted times: an event with no partner is moved to the window's end."""
+    shorter, longer = sorted((true, predicted), key=len)
+    return float(np.abs(longer[: len(shorter)] - shorter).sum() + (end - longer[len(shorter) :]).sum())
+
+
+def bleu_counts(true: Ints, predicted: Ints) -> list[int]:
+    """For n from 1 to 4 the clipped n-gram matches, then the n-grams predicted, and last the true length."""
+    matches = []
+    offered = []
+    for n in range(1, BLEU_ORDER + 1):
+        grams = _grams(predicted.tolist(), n)
+        matches.append((grams & _grams(true.tolist(), n)).total())
+        offered.append(grams.total())
+    return [*matches, *offered, len(true)]
+
+
+def bleu(totals: Floats) -> Floats:
+    """Corpus BLEU, from rows of `bleu_counts` summed over the windows."""
+    matches = totals[:, :BLEU_ORDER]
+    offered = np.maximum(totals[:, BLEU_ORDER:-1], 1)
+    true_length = totals[:, -1]
+    brevity = np.exp(np.minimum(1 - true_length / offered[:, 0], 0))
+    score: Floats = brevity * (matches / offered).prod(1) ** (1 / BLEU_ORDER)
+    return score
+
+
+def _grams(codes: list[int], n: int) -> Counter[tuple[int, ...]]:
+    return Counter(zip(*(codes[shift:] for shift in range(n)), strict=False))

@@ -6,11 +6,11 @@ import numpy as np
 
 from eventcast.arrays import Floats, clamp
 from eventcast.data.spec import Spec
+from eventcast.data.track import Track
 from eventcast.distributions.law import EventLaw, Timing, TypeLaw, timing_of
 from eventcast.distributions.process import EventProcess
-from eventcast.engine.forecast_query import ForecastQuery
 from eventcast.forecasters.auto.regressors import EventRows, lag_basis, spread_over_lags
-from eventcast.forecasters.statistical import LocalSettings, Windows
+from eventcast.forecasters.statistical import LocalSettings, SeriesWindows
 from eventcast.forecasters.statistical.fit import Fit
 from eventcast.forecasters.statistical.settings import (
     BlendSettings,
@@ -63,8 +63,8 @@ class Intensities:
         return np.asarray(self.process.mean.reshape(len(self.foreseen), self.process.horizon, -1).sum(axis=2))
 
 
-def intensities_of(spec: Spec, query: ForecastQuery, events: EventRows, calendar: Windows) -> Intensities:
-    """`calendar` has the covariates, the times and the seasons."""
+def intensities_of(spec: Spec, track: Track, events: EventRows, calendar: SeriesWindows, cells: int) -> Intensities:
+    """`calendar` has the covariates, the times and the seasons. `cells` is the number in a step."""
     context = spec.context
     types = len(spec.forecast_types)
     past = events.counts[:types, :context].copy()
@@ -72,7 +72,7 @@ def intensities_of(spec: Spec, query: ForecastQuery, events: EventRows, calendar
     mean_rates = np.maximum(np.nansum(past, axis=1), 0.5) / (context - events.first)
 
     causes = events.counts.copy()
-    causes[:types, context:] += mean_rates[:, None] * _steps_left(query)
+    causes[:types, context:] += mean_rates[:, None] * clamp(np.arange(1, spec.horizon + 1) - track.offset, 0, 1)
     # An unplanned event can only explain later steps; a planned one, its own too.
     causes[:types] = np.column_stack([mean_rates, causes[:types, :-1]])
     basis = lag_basis(spec)
@@ -85,15 +85,17 @@ def intensities_of(spec: Spec, query: ForecastQuery, events: EventRows, calendar
     for code in range(types):
         others = columns[:, sources != code]
         regressors = np.hstack([calendar.regressors[0], others])[None]
-        windows = Windows(past[code, None], regressors, calendar.walls, calendar.seasons, spec.horizon, others.shape[1])
-        positions = query.track.event_positions[query.track.events.codes == code]
+        windows = SeriesWindows(
+            past[code, None], regressors, calendar.walls, calendar.seasons, spec.horizon, others.shape[1]
+        )
+        positions = track.event_positions[track.events.codes == code]
         timing = timing_of([positions]) if len(positions) >= LEAST_FOR_TIMING else "any"
         fit = Fit(windows, 0, SETTINGS)
         foreseen[code, events.first :] = past[code, events.first :] - fit.transform.unit * _centred(fit.parts.remainder)
         rates, law = _rates(fit, past[code, events.first :], mean_rates[code], timing)
         laws.append(law)
-        curves.append(np.outer(rates, _within_step(positions, query.request.resolution)).ravel())
-    process = EventProcess(EventLaw(types=tuple(laws)), np.array(curves)[None], spec.horizon, query.offset)
+        curves.append(np.outer(rates, _within_step(positions, cells)).ravel())
+    process = EventProcess(EventLaw(types=tuple(laws)), np.array(curves)[None], spec.horizon, track.offset)
     return Intensities(process, foreseen)
 
 
@@ -101,30 +103,25 @@ def _centred(values: Floats) -> Floats:
     return np.asarray(values - values.mean())
 
 
-def _steps_left(query: ForecastQuery) -> Floats:
-    """[H] the part of each step that lies after the origin."""
-    return clamp(np.arange(1, query.horizon + 1) - query.offset, 0, 1)
-
-
 def _rates(fit: Fit, counts: Floats, mean_rate: float, timing: Timing) -> tuple[Floats, TypeLaw]:
     """[H] events a step, and how they scatter."""
-    said = fit.blended
+    forecast = fit.blended
     unit = fit.transform.unit
     seen = counts.sum()
     floor = FLOOR * mean_rate / np.sqrt(1 + mean_rate)
-    fitted = said.mean * unit
+    fitted = forecast.mean * unit
     fitted = (fitted + np.hypot(fitted, 2 * floor)) / 2
     # The floor adds events, which are taken back in proportion.
-    fitted *= clamp(np.maximum(said.mean.sum() * unit, 0) / fitted.sum(), 0.5, 1)
+    fitted *= clamp(np.maximum(forecast.mean.sum() * unit, 0) / fitted.sum(), 0.5, 1)
     trust = seen / (seen + HALF_TRUST)
     rates = trust * fitted + (1 - trust) * mean_rate
     if timing == "once-a-step":
         rates = np.minimum(rates, 1 - 0.5 / (len(counts) + 1))
 
     # Variance within a step is taken as bursts, and what the lasting part of shocks adds as doubt about the rate.
-    variance = np.mean(said.errors**2) * unit**2
+    variance = np.mean(forecast.errors**2) * unit**2
     dispersion = 1 + trust * (variance / mean_rate - 1)
-    lasting = variance * max(np.sum(np.cumsum(said.response) ** 2) - len(rates), 0)
+    lasting = variance * max(np.sum(np.cumsum(forecast.response) ** 2) - len(rates), 0)
     frailty = min(lasting / rates.sum() ** 2 + 1 / (seen + 0.5), MOST_FRAILTY)
     shape = float(clamp(1 / dispersion, *SHAPES))
     return rates, TypeLaw(timing=timing, frailty=round(frailty, 4), shape=shape)

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from eventcast.arrays import Floats, Ints
+from eventcast.arrays import Bools, Floats, Ints
 from eventcast.data.clock import DAY
 from eventcast.data.spec import Spec
 from eventcast.data.track import Track
@@ -13,6 +13,7 @@ from eventcast.data.track import Track
 LAGS = (0, 1, 2, 4, 8, 16, 32)  # in steps: a response is a straight line from each to the next
 ROWS_A_LAG = 8  # the history is at least this many times as long as a lag
 EVENT_COLUMNS = 64  # many types share them, and so get only the shorter lags
+LENGTHS = 16  # that stand for how long an event that is still on may last
 LATE_START = 20  # mean gaps. A log whose first event is later than that into the window did not cover its start
 
 
@@ -52,45 +53,89 @@ class EventRows:
 
     counts: Floats  # [C, T] in the step that ends at each row
     impulses: Floats  # [C, T] as the series feels them: by their values, and for as long as they last
-    sizes: Floats  # [C, 2] the mean impulse of a past event, and its mean square
-    early: Floats  # [C] the share of an impulse that falls on the row before its count
+    onsets: Floats  # [C, T] the same, but with all of an event's impulses on the row where it begins
+    profiles: Floats  # [C, lags] the share of an onset that falls on each row from there
+    ending: Floats  # [C, H] the variance of the impulses of events that are still on, and may end
+    alike: Bools  # [T] the rows on which a type was on that is still on now
+    sizes: Floats  # [C, 2] the mean onset of a past event, and its mean square
+    early: Floats  # [C] the share of an onset that falls on the row before its count
     first: int  # the first row that the log covers
 
     @classmethod
     def of(cls, spec: Spec, track: Track) -> Self:
-        types = len(spec.event_types)
-        codes = track.events.codes
-        starts = track.event_positions
-        lengths = track.event_end_positions - starts
+        types, codes, starts = len(spec.event_types), track.events.codes, track.event_positions
+        shape = (types, len(track))
         values = _relative_values(codes, track.events.values, types)
-        counts = _by_row(codes, np.ceil(starts), np.ones(len(codes)), types, len(track))
-
+        counts = _by_row(codes, np.ceil(starts), np.ones(len(codes)), *shape)
         if spec.spacing.length >= DAY and not spec.numbered:
             starts = np.floor(starts)  # a day is timed by its start, and holds that afternoon's events
-        # An impulse is spread evenly from its start to its end, and over one step if that is longer.
-        ends = starts + np.maximum(lengths, 1)
-        changes = np.zeros((types, len(track)))
-        for positions, signed in ((np.maximum(starts, 0), values), (np.maximum(ends, 0), -values)):
-            rows, share = np.divmod(positions, 1)
-            changes += _by_row(codes, rows, signed * (1 - share), types, len(track))
-            changes += _by_row(codes, rows + 1, signed * share, types, len(track))
-        impulses = changes.cumsum(axis=1).round(9)
-
-        wholes = values * np.maximum(lengths, 1)
         events = np.maximum(np.bincount(codes, minlength=types), 1)
-        sizes = np.column_stack([np.bincount(codes, wholes**power, types) / events for power in (1, 2)])
-        shares = np.zeros(types)
-        np.add.at(shares, codes, np.ceil(track.event_positions) - starts)
-        return cls(counts, impulses, sizes, np.minimum(shares / events, 1), _first_row(spec, track))
+        early = np.minimum(np.bincount(codes, np.ceil(track.event_positions) - starts, types) / events, 1)
 
-    def impulses_of(self, counts: Floats) -> Floats:
+        origin = spec.context - 1 + track.offset
+        still_on = (codes < len(spec.forecast_types)) & (track.event_end_positions > origin + 1)
+        index, lengths, weights = _possible_lengths(track, still_on, origin)
+        own, begun, amounts = codes[index], starts[index], values[index] * weights
+        impulses = _impulses(own, begun, lengths, amounts, shape)
+        wholes = values[index] * lengths
+        sizes = np.column_stack([np.bincount(own, weights * wholes**power, types) / events for power in (1, 2)])
+        profiles: Floats = np.ones((types, 1))
+        onsets, ending = impulses, np.zeros((types, spec.horizon))
+        if set(spec.lasting_types) & set(spec.forecast_types):
+            onsets = _impulses(own, begun, np.ones(len(own)), weights * wholes, shape)
+            profiles = _impulses(own, np.zeros(len(own)), lengths, weights, (types, spec.horizon))
+            profiles /= np.maximum(np.bincount(own, weights * lengths, types), 1)[:, None]
+            # Binomial, as if the events of a type that are still on were alike.
+            expected = impulses[:, spec.context :]
+            unended = np.bincount(codes[still_on], values[still_on], types)[:, None] - expected
+            ending = np.abs(expected * unended) / np.maximum(np.bincount(codes[still_on], minlength=types), 1)[:, None]
+            ending[np.setdiff1d(np.arange(types), codes[still_on])] = 0
+        alike = np.asarray(impulses[np.unique(codes[still_on])].any(axis=0))
+        return cls(counts, impulses, onsets, profiles, ending, alike, sizes, early, _first_row(spec, track))
+
+    def onsets_of(self, counts: Floats) -> Floats:
         """What [..., types, rows] counts of the first types come to, if their events are like the past ones."""
         types = counts.shape[-2]
-        impulses = counts * self.sizes[:types, :1]
-        early = impulses[..., 1:] * self.early[:types, None]
-        impulses[..., 1:] -= early
-        impulses[..., :-1] += early
-        return impulses
+        onsets = counts * self.sizes[:types, :1]
+        early = onsets[..., 1:] * self.early[:types, None]
+        onsets[..., 1:] -= early
+        onsets[..., :-1] += early
+        return onsets
+
+
+def lasting(onsets: Floats, profiles: Floats) -> Floats:
+    """[types, rows + lags - 1] from [types, rows]: spread over the time that each type's events last."""
+    return np.array([np.convolve(*pair) for pair in zip(onsets, profiles, strict=False)])
+
+
+def _possible_lengths(track: Track, still_on: Bools, origin: float) -> tuple[Ints, Floats, Floats]:
+    """The index of an event, a length of at least one step, and its chance. One that has ended has a single length.
+
+    One that is still on may last as any earlier one of its type that lasted longer, or else go on for as long again.
+    """
+    codes, lengths = track.events.codes, track.event_end_positions - track.event_positions
+    ended = np.flatnonzero(~still_on)
+    parts = [(ended, lengths[ended], np.ones(len(ended)))]
+    for code in np.unique(codes[still_on]).tolist():
+        own = np.flatnonzero(still_on & (codes == code))
+        known, ages = np.sort(lengths[~still_on & (codes == code)]), origin - track.event_positions[own, None]
+        shorter = known.searchsorted(ages, side="right")
+        places = shorter + ((np.arange(LENGTHS) + 0.5) / LENGTHS * (len(known) - shorter + 1)).astype(np.int64)
+        unmatched = np.maximum(2 * (ages + 1), known.max(initial=0))
+        possible = np.where(places < len(known), np.append(known, 0)[places], unmatched)
+        parts.append((own.repeat(LENGTHS), possible.ravel(), np.full(possible.size, 1 / LENGTHS)))
+    index, found, weights = map(np.concatenate, zip(*parts, strict=True))
+    return index, np.maximum(found, 1), weights
+
+
+def _impulses(codes: Ints, starts: Floats, lengths: Floats, values: Floats, shape: tuple[int, int]) -> Floats:
+    """Each event's value, on every row for as long as it lasts."""
+    changes = np.zeros(shape)
+    for positions, signed in ((starts, values), (starts + lengths, -values)):
+        rows, share = np.divmod(np.maximum(positions, 0), 1)
+        changes += _by_row(codes, rows, signed * (1 - share), *shape)
+        changes += _by_row(codes, rows + 1, signed * share, *shape)
+    return changes.cumsum(axis=1).round(9)
 
 
 def _by_row(codes: Ints, rows: Floats, weights: Floats, types: int, length: int) -> Floats:

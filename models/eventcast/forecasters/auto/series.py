@@ -6,74 +6,64 @@ import numpy as np
 
 from eventcast.arrays import Floats
 from eventcast.data.spec import Spec
+from eventcast.data.track import Track
 from eventcast.distributions.paths import EventPaths
 from eventcast.distributions.quantiles import Marginals
-from eventcast.engine.forecast_query import ForecastQuery
-from eventcast.engine.prediction import Bands, Exceedance, SeriesPrediction
-from eventcast.forecasters.auto.cycles import strongest_cycle
 from eventcast.forecasters.auto.intensities import Intensities
-from eventcast.forecasters.auto.regressors import EventRows, lag_basis, spread_over_lags
+from eventcast.forecasters.auto.regressors import EventRows, lag_basis, lasting, spread_over_lags
 from eventcast.forecasters.auto.variables import LEVELS, Unplanned, VariableForecast
-from eventcast.forecasters.statistical import Windows
+from eventcast.forecasters.statistical import SeriesWindows
 
 LEAST_FOR_WHOLE = 20  # whole numbers, before the forecast is of whole numbers too
 COUNTS_AT_ONCE = 200_000  # paths times types times steps, which bounds the memory
+LEAST_CYCLES = 3
+LEAST_RISE = 4.0  # of the autocorrelation from its trough to the season's lag, in standard errors
+LEAST_HEIGHT = 3.0  # likewise, over zero
+NEARLY_AS_HIGH = 0.9  # multiples of a season peak too, so the first such peak wins
 
 
-def series_prediction(
-    spec: Spec,
-    query: ForecastQuery,
-    events: EventRows,
-    calendar: Windows,
-    intensities: Intensities | None,
-    event_paths: EventPaths | None,
-    samples: int,
-) -> SeriesPrediction:
-    """With no `samples`, no paths are drawn."""
-    request = query.request
-    windows, unplanned = _with_events(spec, events, calendar, intensities)
-    pasts = query.track.values[: spec.context].T
-    variables = []
-    for past in pasts:
-        seasons = strongest_cycle(past) if spec.numbered else windows.seasons
-        variables.append(VariableForecast.of(replace(windows, past=past[None], seasons=seasons), unplanned))
-    marginals = Marginals(
-        LEVELS,
-        np.stack([variable.knots for variable in variables], axis=1),
-        np.array([variable.fit.transform.lowest * variable.fit.transform.unit for variable in variables]),
-        np.array([variable.fit.transform.highest * variable.fit.transform.unit for variable in variables]),
-        np.array([_is_whole(past[np.isfinite(past)]) for past in pasts]),
-    )
-    paths: Floats = np.empty((len(variables), 0, spec.horizon))
-    if samples:
-        draws = _draws(variables, spec.horizon, samples, request.seed)
-        if intensities is not None and event_paths is not None:
-            _add_effects(draws, variables, events, event_paths, intensities.expected)
-        paths = marginals.paths(draws)
-    exceedances = {}
-    for name, thresholds in request.thresholds.items():
-        index = spec.variable_names.index(name)
-        by_step = marginals.exceedance(index, np.array(thresholds))
-        ever = (paths[index].max(axis=1) > np.array(thresholds)[:, None]).mean(axis=1)
-        exceedances[name] = Exceedance(by_step, np.clip(ever, by_step.max(axis=1), np.minimum(by_step.sum(axis=1), 1)))
-    bands = Bands(marginals.mean(), marginals.quantiles(tuple(request.quantiles)))
-    return SeriesPrediction(bands, paths, exceedances)
+class SeriesForecast:
+    def __init__(
+        self, spec: Spec, track: Track, events: EventRows, calendar: SeriesWindows, intensities: Intensities | None
+    ) -> None:
+        self._horizon, self._events, self._intensities = spec.horizon, events, intensities
+        windows, unplanned = _with_events(spec, events, calendar, intensities)
+        pasts = track.values[: spec.context].T
+        variables: list[VariableForecast] = []
+        self._variables = variables
+        for past in pasts:
+            seasons = strongest_cycle(past) if spec.numbered else windows.seasons
+            variables.append(VariableForecast.of(replace(windows, past=past[None], seasons=seasons), unplanned))
+        self.marginals = Marginals(
+            LEVELS,
+            np.stack([variable.knots for variable in variables], axis=1),
+            np.array([variable.fit.transform.lowest * variable.fit.transform.unit for variable in variables]),
+            np.array([variable.fit.transform.highest * variable.fit.transform.unit for variable in variables]),
+            np.array([_is_whole(past[np.isfinite(past)]) for past in pasts]),
+        )
+
+    def paths(self, count: int, seed: int, event_paths: EventPaths | None) -> Floats:
+        draws = _draws(self._variables, self._horizon, count, seed)
+        if self._intensities is not None and event_paths is not None:
+            _add_effects(draws, self._variables, self._events, event_paths, self._intensities.expected)
+        return self.marginals.paths(draws)
 
 
 def _with_events(
-    spec: Spec, events: EventRows, calendar: Windows, intensities: Intensities | None
-) -> tuple[Windows, Unplanned | None]:
+    spec: Spec, events: EventRows, calendar: SeriesWindows, intensities: Intensities | None
+) -> tuple[SeriesWindows, Unplanned | None]:
     basis = lag_basis(spec)
     impulses = events.impulses.copy()
     unplanned = None
     if intensities is not None:
         types = len(intensities.foreseen)
-        surprises = impulses[:types, : spec.context] - events.impulses_of(intensities.foreseen)
+        surprises = events.onsets[:types, : spec.context] - events.onsets_of(intensities.foreseen)
         missed = (events.counts[:types, : spec.context] - intensities.foreseen)[:, events.first :]
         dispersions = (missed**2).sum(axis=1) / np.maximum(events.counts[:types].sum(axis=1), 1)
         variances = intensities.expected * (dispersions * events.sizes[:types, 1])[:, None]
-        unplanned = Unplanned(basis, surprises, variances)
-        impulses[:types] += events.impulses_of(np.pad(intensities.expected, ((0, 0), (spec.context, 0))))
+        unplanned = Unplanned(basis, events.profiles[:types], surprises, variances, events.ending[:types], events.alike)
+        to_come = events.onsets_of(np.pad(intensities.expected, ((0, 0), (spec.context, 0))))
+        impulses[:types] += lasting(to_come, events.profiles)[:, : impulses.shape[1]]
     columns = spread_over_lags(impulses, basis)
     columns[: events.first] = np.nan
     regressors = np.hstack([calendar.regressors[0], columns])[None]
@@ -91,11 +81,11 @@ def _draws(variables: list[VariableForecast], horizon: int, samples: int, seed: 
     shocks = rng.standard_normal((samples, horizon, len(variables))) @ _shock_factor(variables).T
     draws = np.empty((len(variables), horizon, samples))
     for index, variable in enumerate(variables):
-        said = variable.fit.blended
-        spread = np.sqrt(np.mean(said.errors**2)) + 1e-100
-        spectrum = np.fft.rfft(shocks[..., index] * spread, size) * np.fft.rfft(said.response[:horizon], size)
-        lasting = np.outer(rng.standard_normal(samples), np.sqrt(said.doubt[-horizon:]))
-        draws[index] = (np.fft.irfft(spectrum, size)[:, :horizon] + lasting).T
+        forecast = variable.fit.blended
+        spread = np.sqrt(np.mean(forecast.errors**2)) + 1e-100
+        spectrum = np.fft.rfft(shocks[..., index] * spread, size) * np.fft.rfft(forecast.response[:horizon], size)
+        persistent = np.outer(rng.standard_normal(samples), np.sqrt(forecast.parameter_variance[-horizon:]))
+        draws[index] = (np.fft.irfft(spectrum, size)[:, :horizon] + persistent).T
     return draws
 
 
@@ -109,7 +99,7 @@ def _add_effects(
     at_once = max(COUNTS_AT_ONCE // expected.size, 1)
     for first in range(0, paths.count, at_once):
         counts = paths.counts_of(np.arange(first, min(first + at_once, paths.count)))
-        surplus = np.fft.rfft(events.impulses_of(counts - expected), size)
+        surplus = np.fft.rfft(events.onsets_of(counts - expected), size)
         for own, response in zip(draws, responses, strict=True):
             own[:, first : first + at_once] += np.fft.irfft((surplus * response).sum(axis=1), size)[:, :horizon].T
 
@@ -126,3 +116,22 @@ def _shock_factor(variables: list[VariableForecast]) -> Floats:
     correlations = errors @ errors.T * shared / (shared + len(variables))
     np.fill_diagonal(correlations, 1)
     return np.linalg.cholesky(correlations)
+
+
+def strongest_cycle(past: Floats) -> tuple[float, ...]:
+    observed = np.flatnonzero(np.isfinite(past))
+    rows = np.arange(observed[0], observed[-1] + 1)
+    if len(rows) < 4 * LEAST_CYCLES:
+        return ()
+    values = np.interp(rows, observed, past[observed] / (np.abs(past[observed]).max() or 1.0))
+    values -= np.polynomial.Polynomial.fit(rows, values, 2)(rows)
+    covariances = np.fft.irfft(np.abs(np.fft.rfft(values, 2 * len(rows))) ** 2)[: len(rows) // LEAST_CYCLES + 2]
+    correlations = covariances / (covariances[0] + 1e-20)
+    rises = correlations - np.minimum.accumulate(correlations)
+    inner = correlations[1:-1]
+    peaks = 1 + np.flatnonzero((inner > correlations[:-2]) & (inner >= correlations[2:]))
+    peaks = peaks[rises[peaks] > LEAST_RISE / np.sqrt(len(rows))]
+    peaks = peaks[correlations[peaks] > LEAST_HEIGHT / np.sqrt(len(rows))]
+    if not peaks.size:
+        return ()
+    return (float(peaks[np.argmax(rises[peaks] >= NEARLY_AS_HIGH * rises[peaks].max())]),)

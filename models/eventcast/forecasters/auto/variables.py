@@ -10,9 +10,10 @@ from typing import Self
 
 import numpy as np
 
-from eventcast.arrays import Floats
+from eventcast.arrays import Bools, Floats
 from eventcast.distributions.quantiles import from_log_odds
-from eventcast.forecasters.statistical import BLEND, LocalSettings, Windows
+from eventcast.forecasters.auto.regressors import lasting
+from eventcast.forecasters.statistical import BLEND, LocalSettings, SeriesWindows
 from eventcast.forecasters.statistical.fit import Fit
 
 SETTINGS = LocalSettings()
@@ -26,27 +27,31 @@ class Unplanned:
     """The columns of the unplanned types come first among the events'."""
 
     basis: Floats  # [columns of a type, lags]
-    surprises: Floats  # [C, L] the past impulses less those foreseen
-    variances: Floats  # [C, H] of the impulses to come
+    profiles: Floats  # as in `EventRows`
+    surprises: Floats  # [C, L] the past onsets less those foreseen
+    variances: Floats  # [C, H] of the onsets to come
+    ending: Floats  # likewise
+    alike: Bools  # likewise
 
 
 @dataclass(frozen=True)
 class VariableForecast:
     fit: Fit
     knots: Floats  # [Q, H] at LEVELS
-    responses: Floats  # [C, lags] to one unplanned impulse, on the transformed scale
+    responses: Floats  # [C, lags] to one unplanned onset, on the transformed scale
 
     @classmethod
-    def of(cls, windows: Windows, unplanned: Unplanned | None) -> Self:
+    def of(cls, windows: SeriesWindows, unplanned: Unplanned | None) -> Self:
         fit = Fit(windows, 0, SETTINGS)
         if unplanned is None:
             return cls(fit, fit.quantiles([BLEND], LEVELS)[0].T, np.empty((0, 1)))
         types = len(unplanned.surprises)
-        responses = fit.parts.event_slopes.reshape(-1, len(unplanned.basis))[:types] @ unplanned.basis
-        doubt = _summed(unplanned.variances, responses**2)
+        while_on = fit.parts.event_slopes.reshape(-1, len(unplanned.basis))[:types] @ unplanned.basis
+        responses = lasting(while_on, unplanned.profiles)
+        variance = _summed(unplanned.variances, responses**2) + while_on.sum(1) ** 2 @ unplanned.ending
         plain = Fit(_without(windows, types * len(unplanned.basis)), 0, SETTINGS)
-        weight = _weight(fit, plain, unplanned.surprises, responses)
-        knots = weight * fit.quantiles([BLEND], LEVELS, doubt) + (1 - weight) * plain.quantiles([BLEND], LEVELS)
+        weight = _weight(fit, plain, unplanned, responses)
+        knots = weight * fit.quantiles([BLEND], LEVELS, variance) + (1 - weight) * plain.quantiles([BLEND], LEVELS)
         return cls(fit, knots[0].T, responses)
 
 
@@ -55,13 +60,13 @@ def _summed(impulses: Floats, responses: Floats) -> Floats:
     return np.asarray(np.sum([np.convolve(*pair)[:rows] for pair in zip(impulses, responses, strict=True)], axis=0))
 
 
-def _without(windows: Windows, columns: int) -> Windows:
+def _without(windows: SeriesWindows, columns: int) -> SeriesWindows:
     first = windows.regressors.shape[2] - windows.event_columns
     regressors = np.delete(windows.regressors, slice(first, first + columns), axis=2)
     return replace(windows, regressors=regressors, event_columns=windows.event_columns - columns)
 
 
-def _weight(fit: Fit, plain: Fit, surprises: Floats, responses: Floats) -> float:
+def _weight(fit: Fit, plain: Fit, unplanned: Unplanned, responses: Floats) -> float:
     """Of the fit that has the unplanned events."""
     parts = fit.parts
     rows = min(len(fit.blended.errors), len(plain.blended.errors))
@@ -71,6 +76,12 @@ def _weight(fit: Fit, plain: Fit, surprises: Floats, responses: Floats) -> float
     )
     # Counted from the end, since a fit starts at the variable's first value.
     compared = parts.observed[-len(without) :] - (len(parts.ticks) - parts.horizon)
-    with_events += _summed(surprises, responses[:, :ahead])[compared]
+    with_events += _summed(unplanned.surprises, responses[:, :ahead])[compared]
+    # While an event is on, what counts is how the two did from the origins at which one was.
+    if (
+        np.count_nonzero(alike := unplanned.alike[: unplanned.surprises.shape[1]].take(compared - ahead, mode="wrap"))
+        > ahead
+    ):
+        with_events, without = with_events[alike], without[alike]
     gain = np.log(np.abs(without).sum() + 1e-20) - np.log(np.abs(with_events).sum() + 1e-20)
     return float(from_log_odds(SHARPNESS * np.sqrt(len(without) / ahead) * gain))

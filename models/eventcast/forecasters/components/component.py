@@ -1,4 +1,4 @@
-"""What the blend is made of. To add a component, subclass `Component` and add it to `COMPONENTS` in blend.py."""
+"""What the blend is made of. To add one, subclass `Component` and add it to `COMPONENTS` in ensemble/blend.py."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping, Sequence
@@ -8,13 +8,13 @@ import numpy as np
 
 from eventcast.arrays import Array, Floats
 from eventcast.bundle.runtime import Runtime
-from eventcast.data.batch import Windows
 from eventcast.data.spec import Spec
+from eventcast.data.windows import Windows
 from eventcast.forecasters.components.fitted import Fitted
 
 
 @dataclass(frozen=True)
-class Forecast:
+class ComponentForecast:
     """Of the series, of the events, or of both. Each array has the windows on its first axis."""
 
     quantiles: Floats | None = None  # [B, V, H, Q] float64, in the data's units
@@ -22,12 +22,12 @@ class Forecast:
     cells: Floats | None = None  # [B, draws, C, M] expected events
 
     @classmethod
-    def joined(cls, parts: Sequence["Forecast"]) -> "Forecast":
+    def joined(cls, parts: Sequence["ComponentForecast"]) -> "ComponentForecast":
         fields = zip(*(vars(part).values() for part in parts), strict=True)
         return cls(*(None if arrays[0] is None else np.concatenate(arrays) for arrays in fields))
 
-    def __getitem__(self, windows: slice) -> "Forecast":
-        return Forecast(*(None if array is None else array[windows] for array in vars(self).values()))
+    def __getitem__(self, windows: slice) -> "ComponentForecast":
+        return ComponentForecast(*(None if array is None else array[windows] for array in vars(self).values()))
 
     def __len__(self) -> int:
         return next(len(array) for array in vars(self).values() if array is not None)
@@ -47,5 +47,11 @@ class Component(ABC):
         self.fitted = fitted
 
     @abstractmethod
-    def forecasts(self, windows: Windows[Array], names: Collection[str], draws: Draws) -> dict[str, Forecast]:
-        """At least those that are named."""
+    def forecasts(self, windows: Windows[Array], names: Collection[str], draws: Draws) -> dict[str, ComponentForecast]:
+        """Forecast every window.
+
+        Args:
+            windows: B of them, with the shapes that `Windows` gives.
+            names: Which of its forecasts the blend has weights for. It may return others too.
+            draws: How many random draws to use, and their seed, if it uses any.
+        """

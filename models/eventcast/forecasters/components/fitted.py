@@ -1,4 +1,7 @@
-"""What training found out, as the manifest holds it. With the graphs, this is all that decides a forecast."""
+"""What training found out, as the manifest holds it. With the graphs, this is all that decides a forecast.
+
+A default is what a bundle that lacks the field was made with, so it never changes: training passes a new value.
+"""
 
 from collections.abc import Sequence
 from typing import Literal
@@ -36,6 +39,9 @@ class Blend(Record):
 
     series: dict[str, tuple[float, ...]] = Field(default_factory=dict)
     events: dict[str, tuple[float, ...]] = Field(default_factory=dict)
+    least_confidence: float = 1e-30  # so that some forecast always has weight, yet a wild one cannot widen the bands
+    disagreement: float = 0.5  # the share of the variance between the forecasts' medians that is added to the blend's
+    band_width: float = 2.563  # of the 80% band, in standard deviations
 
 
 class Calibration(Record):
@@ -65,6 +71,7 @@ class Sampling(Record):
     noise: Literal["logistic", "gaussian"]
     latent: int
     intensity_samples: int
+    threshold_samples: int = 256  # a chance that is counted among the paths needs more of them than bands do
 
 
 class PerSeries(Record):

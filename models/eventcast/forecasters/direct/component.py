@@ -4,9 +4,9 @@ from collections.abc import Collection, Mapping
 
 from eventcast.arrays import Array
 from eventcast.bundle.runtime import Runtime
-from eventcast.data.batch import Windows
 from eventcast.data.spec import Spec
-from eventcast.forecasters.components.component import Component, Draws, Forecast
+from eventcast.data.windows import Windows
+from eventcast.forecasters.components.component import Component, ComponentForecast, Draws
 from eventcast.forecasters.components.fitted import Fitted
 
 GRAPH = "direct.onnx"
@@ -17,15 +17,15 @@ class DirectComponent(Component):
         super().__init__(spec, fitted, files, runtime)
         self._graph = runtime.open(files[GRAPH])
 
-    def forecasts(self, windows: Windows[Array], names: Collection[str], draws: Draws) -> dict[str, Forecast]:
+    def forecasts(self, windows: Windows[Array], names: Collection[str], draws: Draws) -> dict[str, ComponentForecast]:
         """In a model that adapts, the second half of the windows are the hindcasts', which one forecast covers too."""
         outputs = self._graph.run(windows._asdict())
         return {name: forecast_in(outputs, name) for name in names}
 
 
-def forecast_in(outputs: Mapping[str, Array], name: str) -> Forecast:
+def forecast_in(outputs: Mapping[str, Array], name: str) -> ComponentForecast:
     quantiles = outputs.get(f"{name}/quantiles")
     if quantiles is not None:
         centre, size = (outputs[part][: len(quantiles), ..., None] for part in ("centre", "size"))
         quantiles = centre + size * quantiles
-    return Forecast(quantiles, outputs.get(f"{name}/confidence"), outputs.get(f"{name}/cells"))
+    return ComponentForecast(quantiles, outputs.get(f"{name}/confidence"), outputs.get(f"{name}/cells"))

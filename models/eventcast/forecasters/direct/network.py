@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import torch
 from torch import Tensor, nn
 
-from eventcast.data.batch import Windows
+from eventcast.data.windows import Windows
 from eventcast.forecasters.components.design import CELLS, LEVELS, MEDIAN
 from eventcast.forecasters.direct.ensembles import EventEnsemble, SeriesEnsemble
 from eventcast.forecasters.features.extractor import Extractor, Features, map_tensors

@@ -12,9 +12,10 @@ import numpy as np
 from scipy import special
 
 from eventcast.arrays import Floats
+from eventcast.distributions.distribution import Bands, ExpectedEvents
+from eventcast.distributions.law import EventLaw
 from eventcast.distributions.paths import EventPaths
 from eventcast.distributions.process import EventProcess
-from eventcast.engine.prediction import Bands
 from eventcast.forecasters.dualtpp.mix import TINY
 from eventcast.forecasters.dualtpp.model import CountForecast, Model
 
@@ -50,33 +51,40 @@ def _normal_scores(draws: int, steps: int) -> tuple[Floats, Floats]:
     return common, own
 
 
-def intensity(process: EventProcess, shapes: Floats, levels: tuple[float, ...]) -> Bands:
-    """By cell, where `shapes` [H, cells, C] is each cell's part of its step."""
-    by_step = process.bands(1, levels)
-    parts = shapes.transpose(2, 0, 1)
-    mean = by_step.mean[..., None] * parts
-    quantiles = by_step.quantiles[..., None] * parts
-    return Bands(mean.reshape(len(parts), -1), quantiles.reshape(len(levels), len(parts), -1))
+class ProfiledProcess(EventProcess):
+    """From [S, C, H] curves by step. Its expected events are the one `sequence` that Algorithm 1 inferred."""
 
+    def __init__(
+        self, law: EventLaw, curves: Floats, model: Model, forecast: CountForecast, sequence: ExpectedEvents
+    ) -> None:
+        super().__init__(law, curves, curves.shape[2])
+        self._model, self._grid, self._sequence = model, forecast.grid, sequence
 
-def shapes_within(model: Model, forecast: CountForecast, cells: int, steps: range) -> Floats:
-    """[steps, cells, C] how the profile divides each type's events within each of these steps."""
-    edges = forecast.grid.instants(np.arange(steps.start * cells, steps.stop * cells + 1) / cells)
-    expected = model.profile.expected_by_type(forecast.grid.clock, edges).reshape(len(steps), cells, -1) + 1e-300
-    shapes: Floats = expected / expected.sum(1, keepdims=True)
-    return shapes
+    def intensity(self, resolution: int, levels: tuple[float, ...]) -> Bands:
+        parts = self._shapes_within(resolution, range(self.horizon)).transpose(2, 0, 1)
+        mean, quantiles = (by_step[..., None] * parts for by_step in super().intensity(1, levels))
+        return Bands(mean.reshape(len(parts), -1), quantiles.reshape(len(levels), len(parts), -1))
 
+    def events(self, events_by: str = "peaks", least: float = 0, seed: int = 0) -> ExpectedEvents:
+        return self._sequence
 
-def placed(paths: EventPaths, model: Model, forecast: CountForecast, resolution: int) -> EventPaths:
-    """Paths that were drawn as if rates were flat within steps, moved to follow the profile there."""
-    cells = resolution * math.ceil(model.cells_per_step / resolution)
-    edges = np.linspace(0, 1, cells + 1)
-    steps = paths.cells(1)
-    positions = paths.positions.copy()
-    for step in np.unique(steps).tolist():
-        reached = np.pad(shapes_within(model, forecast, cells, range(step, step + 1))[0].cumsum(0), ((1, 0), (0, 0)))
-        in_step = np.flatnonzero(steps == step)
-        for code in np.unique(paths.codes[in_step]):
-            own = in_step[paths.codes[in_step] == code]
-            positions[own] = step + np.interp(positions[own] - step, reached[:, code], edges)
-    return replace(paths, positions=positions)
+    def placed(self, paths: EventPaths, resolution: int) -> EventPaths:
+        """Paths that were drawn as if rates were flat within steps, moved to follow the profile there."""
+        cells = resolution * math.ceil(self._model.cells_per_step / resolution)
+        edges = np.linspace(0, 1, cells + 1)
+        steps = paths.cells(1)
+        positions = paths.positions.copy()
+        for step in np.unique(steps).tolist():
+            reached = np.pad(self._shapes_within(cells, range(step, step + 1))[0].cumsum(0), ((1, 0), (0, 0)))
+            in_step = np.flatnonzero(steps == step)
+            for code in np.unique(paths.codes[in_step]):
+                own = in_step[paths.codes[in_step] == code]
+                positions[own] = step + np.interp(positions[own] - step, reached[:, code], edges)
+        return replace(paths, positions=positions)
+
+    def _shapes_within(self, cells: int, steps: range) -> Floats:
+        """[steps, cells, C] how the profile divides each type's events within each of these steps."""
+        edges = self._grid.instants(np.arange(steps.start * cells, steps.stop * cells + 1) / cells)
+        expected = self._model.profile.expected_by_type(self._grid.clock, edges).reshape(len(steps), cells, -1) + 1e-300
+        shapes: Floats = expected / expected.sum(1, keepdims=True)
+        return shapes

@@ -1,4 +1,4 @@
-"""A bundle's parts, loaded, and the count model's forecast for a request."""
+"""A bundle's parts, loaded, and the count model's forecast for a window."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -9,20 +9,21 @@ from eventcast.arrays import Floats, Ints
 from eventcast.bundle.manifest import Bundle
 from eventcast.bundle.runtime import Runtime
 from eventcast.data.clock import SECOND
+from eventcast.data.dataset import EventLog
 from eventcast.data.grid import Grid
-from eventcast.engine.forecast_query import ForecastQuery
+from eventcast.data.track import Track
 from eventcast.forecasters.dualtpp.mix import PastTypes, fading, mix_factors
 from eventcast.forecasters.dualtpp.profile import Profile
 from eventcast.forecasters.dualtpp.sequence import EventModel
 from eventcast.forecasters.dualtpp.settings import COUNTS, ENCODER, PROFILE, ROLLOUT, Layout, Mix, Settings
-from eventcast.forecasters.dualtpp.windows import CountInputs, Windows, counts_between
+from eventcast.forecasters.dualtpp.windows import CountInputs, CountWindows, counts_between
 
 
 @dataclass(frozen=True)
 class CountForecast:
     """For the steps asked for."""
 
-    window: Windows
+    window: CountWindows
     grid: Grid  # row 0 is the origin
     means: Floats  # [H]
     variances: Floats  # [H]
@@ -46,11 +47,11 @@ class Model:
         cells = self.spec.spacing.length / (constants.cell_seconds * SECOND)
         self.cells_per_step = int(np.clip(cells, *constants.cells_per_step))
 
-    def count_forecast(self, query: ForecastQuery) -> CountForecast:
-        spec, grid, constants = self.spec, query.track.grid, self.layout.constants
+    def count_forecast(self, track: Track, horizon: int) -> CountForecast:
+        spec, grid, constants = self.spec, track.grid, self.layout.constants
         edges = grid.times(np.arange(-1, spec.context + spec.horizon))[None]
-        counts = counts_between(query.track.events.times, edges[:, : spec.context + 1])
-        window = Windows.of(counts, edges, self.profile, grid.clock, constants)
+        counts = counts_between(track.events.times, edges[:, : spec.context + 1])
+        window = CountWindows.of(counts, edges, self.profile, grid.clock, constants)
         found = self._run_counts(window.inputs(spec, grid.clock, self.layout))
         means = found["means"][0].astype(float)
         variances = found["variances"][0].astype(float)
@@ -59,17 +60,18 @@ class Model:
         most = most.clip(max=1e12).astype(np.int64)
         if self.settings.variant == "event-only":  # only so that it ends
             most = np.full(spec.horizon, 2 * most.max())
-        asked = slice(query.horizon)
+        asked = slice(horizon)
         ahead = grid.moved(spec.context - 1)
-        return CountForecast(window, ahead, means[asked], variances[asked], most[asked], self._mix(query, ahead))
+        return CountForecast(
+            window, ahead, means[asked], variances[asked], most[asked], self._mix(track.events, ahead, horizon)
+        )
 
     def _run_counts(self, inputs: CountInputs) -> Mapping[str, Floats]:
         return self.counts.run(inputs._asdict())
 
-    def _mix(self, query: ForecastQuery, grid: Grid) -> Floats:
-        past = query.track.events
+    def _mix(self, past: EventLog, grid: Grid, horizon: int) -> Floats:
         context = recent = PastTypes.of(past, self.profile, grid.clock)
         if self.mix.recent is not None:
             weights = fading(past, grid.anchor, self.spec, self.mix.recent.half_life)
             recent = PastTypes.of(past, self.profile, grid.clock, weights)
-        return mix_factors(self.mix, context, recent, query.horizon)
+        return mix_factors(self.mix, context, recent, horizon)

@@ -4,7 +4,7 @@ import numpy as np
 
 from eventcast.arrays import Floats
 from eventcast.data.dataset import EventLog
-from eventcast.engine.prediction import ExpectedEvents
+from eventcast.distributions.distribution import ExpectedEvents
 from eventcast.forecasters.dualtpp import gaps
 from eventcast.forecasters.dualtpp.mix import shared_out
 from eventcast.forecasters.dualtpp.model import CountForecast, Model

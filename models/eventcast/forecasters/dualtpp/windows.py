@@ -22,7 +22,7 @@ class CountInputs(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Windows:
+class CountWindows:
     edges: Ints  # [B, L + H + 1] instants
     counts: Floats  # [B, L] zero where not known
     baseline: Floats  # [B, L + H] likewise
@@ -30,7 +30,7 @@ class Windows:
     constants: Constants
 
     @classmethod
-    def of(cls, counts: Ints, edges: Ints, profile: Profile, clock: Clock, constants: Constants) -> "Windows":
+    def of(cls, counts: Ints, edges: Ints, profile: Profile, clock: Clock, constants: Constants) -> "CountWindows":
         baseline, context = profile.expected(clock, edges), counts.shape[1]
         known = _known(counts, baseline[:, :context], constants.implausible_silence)
         baseline[:, :context] *= known

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from eventcast.arrays import Array, Floats, Ints, clamp
-from eventcast.data.batch import Timeline, Windows
-from eventcast.forecasters.components.component import Forecast
+from eventcast.data.windows import Timeline, Windows
+from eventcast.forecasters.components.component import ComponentForecast
 from eventcast.forecasters.components.fitted import Adaptation
 
 
@@ -39,7 +39,11 @@ def band_of(quantiles: Floats, levels: tuple[float, ...]) -> tuple[Floats, Float
 
 
 def hindcast_errors(
-    hindcast: Forecast, past: Floats, levels: tuple[float, ...], bounds: tuple[Floats, Floats], settings: Adaptation
+    hindcast: ComponentForecast,
+    past: Floats,
+    levels: tuple[float, ...],
+    bounds: tuple[Floats, Floats],
+    settings: Adaptation,
 ) -> RecentErrors:
     """`bounds` are each variable's lowest and highest values."""
     assert hindcast.quantiles is not None

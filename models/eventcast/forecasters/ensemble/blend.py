@@ -1,16 +1,15 @@
 """Any number of components' forecasts, weighted and calibrated."""
 
 from collections.abc import Mapping
-from functools import cached_property
 
 import numpy as np
 
 from eventcast.arrays import Array, Floats
 from eventcast.bundle.runtime import Runtime
-from eventcast.data.batch import Windows
 from eventcast.data.spec import Spec
-from eventcast.forecasters.components.component import Component, Draws, Forecast
-from eventcast.forecasters.components.fitted import Calibration, Fitted, bounds_of
+from eventcast.data.windows import Windows
+from eventcast.forecasters.components.component import Component, ComponentForecast, Draws
+from eventcast.forecasters.components.fitted import Blend, Calibration, Fitted, bounds_of
 from eventcast.forecasters.direct.component import DirectComponent
 from eventcast.forecasters.ensemble.adaptation import adapted, band_of, hindcast_errors
 from eventcast.forecasters.ensemble.per_series import PerSeriesComponent
@@ -22,44 +21,28 @@ COMPONENTS: dict[str, type[Component]] = {
     "vae": VaeComponent,
 }
 HINDCASTING = "direct"  # the quickest component
-LEAST_CONFIDENCE = 1e-30  # so that some forecast always has weight, yet a wild one cannot widen the bands
-DISAGREEMENT = 0.5  # the share of the variance between the forecasts' medians that is added to the blend's
-NORMAL_WIDTH = 2.563  # of the 80% band, in standard deviations
 
 
-class Blended:
-    def __init__(self, spec: Spec, fitted: Fitted, files: Mapping[str, bytes], runtime: Runtime) -> None:
-        self.spec = spec
+class Blender:
+    """The steps from the components' forecasts to bands. Training takes them too, as it fits one after another."""
+
+    def __init__(self, spec: Spec, fitted: Fitted) -> None:
         self.fitted = fitted
         self._bounds = bounds_of(fitted.supports)[:2]
-        self._names: dict[str, list[str]] = {}
-        for full_name in fitted.blend.series | fitted.blend.events:
-            component, name = full_name.split("/")
-            self._names.setdefault(component, []).append(name)
-        self.components = {name: COMPONENTS[name](spec, fitted, files, runtime) for name in self._names}
+        self._widening = widening_of(fitted.calibration, spec.horizon)
 
-    def forecast(self, windows: Windows[Array], count: int, draws: Draws) -> Forecast:
-        """Of the first `count` windows. In a model that adapts their hindcasts' follow, to share a run with them."""
-        fitted, blend, adaptation = self.fitted, self.fitted.blend, self.fitted.adaptation
-        current = Windows(*(array[:count] for array in windows))
-        forecasts = {}
-        for component, names in self._names.items():
-            given = windows if component == HINDCASTING else current
-            for name, forecast in self.components[component].forecasts(given, names, draws).items():
-                forecasts[f"{component}/{name}"] = forecast
-        errors = None
-        if adaptation is not None:
-            both = forecasts[adaptation.hindcaster]
-            forecasts[adaptation.hindcaster] = both[:count]
-            errors = hindcast_errors(both[count:], current.values, fitted.levels, self._bounds, adaptation)
-        quantiles = None
-        if blend.series:
-            quantiles = blend_series(forecasts, blend.series, fitted.levels)
-            if adaptation is not None and errors is not None:
-                quantiles = adapted(quantiles, fitted.levels, errors, adaptation)
-            quantiles = widened(quantiles, self._widening)
-            self._hold_stuck_values(quantiles, current.values)
-        return Forecast(quantiles, cells=blend_cells(forecasts, blend.events) if blend.events else None)
+    def quantiles(
+        self, forecasts: Mapping[str, ComponentForecast], hindcast: ComponentForecast | None, past: Floats
+    ) -> Floats:
+        """[B, V, H, Q] blended, adapted to the errors of the `hindcast` of the [B, L, V] `past`, and calibrated."""
+        fitted = self.fitted
+        quantiles = blend_series(forecasts, fitted.blend, fitted.levels)
+        if fitted.adaptation is not None and hindcast is not None:
+            errors = hindcast_errors(hindcast, past, fitted.levels, self._bounds, fitted.adaptation)
+            quantiles = adapted(quantiles, fitted.levels, errors, fitted.adaptation)
+        quantiles = widened(quantiles, self._widening)
+        self._hold_stuck_values(quantiles, past)
+        return quantiles
 
     def _hold_stuck_values(self, quantiles: Floats, past: Floats) -> None:
         """The networks would add their usual daily pattern to a history that has shown none of it."""
@@ -70,35 +53,56 @@ class Blended:
                     own = quantiles[window, variable]
                     own += recent[window, -1] - own[:, [own.shape[1] // 2]]
 
-    @cached_property
-    def _widening(self) -> Floats | None:
-        return widening_of(self.fitted.calibration, self.spec.horizon)
+
+class Blended(Blender):
+    """With the components that have weight."""
+
+    def __init__(self, spec: Spec, fitted: Fitted, files: Mapping[str, bytes], runtime: Runtime) -> None:
+        super().__init__(spec, fitted)
+        self._names: dict[str, list[str]] = {}
+        for full_name in fitted.blend.series | fitted.blend.events:
+            component, name = full_name.split("/")
+            self._names.setdefault(component, []).append(name)
+        self.components = {name: COMPONENTS[name](spec, fitted, files, runtime) for name in self._names}
+
+    def forecast(self, windows: Windows[Array], count: int, draws: Draws) -> ComponentForecast:
+        """Of the first `count` windows. In a model that adapts their hindcasts' follow, to share a run with them."""
+        blend, adaptation = self.fitted.blend, self.fitted.adaptation
+        current = Windows(*(array[:count] for array in windows))
+        forecasts, hindcast = {}, None
+        for component, names in self._names.items():
+            given = windows if component == HINDCASTING else current
+            for name, forecast in self.components[component].forecasts(given, names, draws).items():
+                forecasts[f"{component}/{name}"] = forecast
+        if adaptation is not None:
+            both = forecasts[adaptation.hindcaster]
+            forecasts[adaptation.hindcaster], hindcast = both[:count], both[count:]
+        quantiles = self.quantiles(forecasts, hindcast, current.values) if blend.series else None
+        return ComponentForecast(quantiles, cells=blend_cells(forecasts, blend.events) if blend.events else None)
 
 
-def blend_series(
-    forecasts: Mapping[str, Forecast], weights: Mapping[str, tuple[float, ...]], levels: tuple[float, ...]
-) -> Floats:
+def blend_series(forecasts: Mapping[str, ComponentForecast], blend: Blend, levels: tuple[float, ...]) -> Floats:
     """[B, V, H, Q]: the weighted mean of each quantile (Vincentization), widened where the forecasts disagree."""
     quantiles, own_weights = [], []
-    for name, by_variable in weights.items():
+    for name, by_variable in blend.series.items():
         forecast, weight = forecasts[name], np.array([by_variable])
         assert forecast.quantiles is not None
         if forecast.confidence is not None:
-            weight = weight * np.maximum(forecast.confidence, LEAST_CONFIDENCE)
+            weight = weight * np.maximum(forecast.confidence, blend.least_confidence)
         quantiles.append(forecast.quantiles)
         own_weights.append(weight)
     stacked, shares = np.array(quantiles), np.array(np.broadcast_arrays(*own_weights))
     shares /= shares.sum(0)
     blended = np.einsum("f...v,f...vhq->...vhq", shares, stacked)
     median, width = band_of(blended, levels)
-    spread = np.where(width > 0, width / NORMAL_WIDTH, np.inf)
+    spread = np.where(width > 0, width / blend.band_width, np.inf)
     variance = (shares[..., None] * ((stacked[..., levels.index(0.5)] - median) / spread) ** 2).sum(0)
-    factor = np.sqrt(1 + DISAGREEMENT * variance)
+    factor = np.sqrt(1 + blend.disagreement * variance)
     result: Floats = median[..., None] + factor[..., None] * (blended - median[..., None])
     return result
 
 
-def blend_cells(forecasts: Mapping[str, Forecast], weights: Mapping[str, tuple[float, ...]]) -> Floats:
+def blend_cells(forecasts: Mapping[str, ComponentForecast], weights: Mapping[str, tuple[float, ...]]) -> Floats:
     """Draws whose mean is the weighted mean. Each forecast's draws take turns, so their spread is kept."""
     parts = [(np.array(weight)[:, None], forecasts[name].cells) for name, weight in weights.items()]
     drawn = [(weight, cells) for weight, cells in parts if cells is not None]

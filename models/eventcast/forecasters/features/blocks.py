@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import torch
 from torch import Tensor, nn
 
-from eventcast.data.batch import Windows
+from eventcast.data.windows import Windows
 from eventcast.forecasters.components.design import Design
 
 LIMIT = 10.0  # of a network's input

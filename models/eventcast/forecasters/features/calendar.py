@@ -6,9 +6,9 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from eventcast.data.batch import Windows
 from eventcast.data.calendar import PERIODS
 from eventcast.data.clock import DAY
+from eventcast.data.windows import Windows
 from eventcast.forecasters.components.design import Design
 from eventcast.forecasters.features.blocks import LIMIT, Blocks, Input, constant
 

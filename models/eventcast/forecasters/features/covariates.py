@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor, nn
 
-from eventcast.data.batch import Windows
 from eventcast.data.clock import DAY
 from eventcast.data.spec import Variable
+from eventcast.data.windows import Windows
 from eventcast.forecasters.components.design import Design
 from eventcast.forecasters.features.blocks import LIMIT, Blocks, Input, constant, one_hot
 from eventcast.forecasters.features.lags import by_season, carried_forward, observed_mean, span_means

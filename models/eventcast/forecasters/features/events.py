@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from eventcast.data.batch import Windows
+from eventcast.data.windows import Windows
 from eventcast.forecasters.components.design import Design
 from eventcast.forecasters.features.blocks import Blocks, Input, constant, flattened, one_hot
 from eventcast.forecasters.features.calendar import Calendar

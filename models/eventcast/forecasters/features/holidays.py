@@ -5,8 +5,8 @@ import math
 import torch
 from torch import Tensor
 
-from eventcast.data.batch import Windows
 from eventcast.data.clock import DAY
+from eventcast.data.windows import Windows
 from eventcast.forecasters.components.design import Design
 from eventcast.forecasters.features.blocks import Blocks, Input, constant, flattened
 from eventcast.forecasters.features.calendar import day_of

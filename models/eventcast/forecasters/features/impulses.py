@@ -6,8 +6,8 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from eventcast.data.batch import Windows
 from eventcast.data.spec import Spec
+from eventcast.data.windows import Windows
 from eventcast.forecasters.components.design import Design
 from eventcast.forecasters.features.blocks import LIMIT, constant
 from eventcast.forecasters.features.lags import carried_forward

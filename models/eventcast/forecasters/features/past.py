@@ -9,7 +9,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor, nn
 
-from eventcast.data.batch import Windows
+from eventcast.data.windows import Windows
 from eventcast.forecasters.components.design import Design, Logarithm
 from eventcast.forecasters.features.blocks import constant, joined
 from eventcast.forecasters.features.responses import Curves

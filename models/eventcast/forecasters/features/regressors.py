@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor, nn
 
-from eventcast.data.batch import Windows
+from eventcast.data.windows import Windows
 from eventcast.forecasters.components.design import Design
 from eventcast.forecasters.features.inputs import Inputs
 from eventcast.forecasters.features.responses import Curves, Responses

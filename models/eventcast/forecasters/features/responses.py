@@ -13,7 +13,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from eventcast.arrays import Bools, Floats
-from eventcast.data.batch import Windows
+from eventcast.data.windows import Windows
 from eventcast.forecasters.components.design import Design
 from eventcast.forecasters.features.blocks import constant, flattened
 from eventcast.forecasters.features.impulses import EventGrid, Impulses

@@ -63,8 +63,8 @@ class Scaling(nn.Module):
         is_relative = self.typical_relative * centre > 0
         typical = torch.where(is_relative, self.typical_relative * centre, self.typical)
         least = torch.where(is_relative, torch.minimum(self.least_relative * centre, self.least), self.least)
-        doubt = torch.maximum(1 - count / self.enough, torch.zeros_like(self.mean))
-        size = torch.maximum(((1 - doubt) * variance + doubt * typical * typical).sqrt(), least)
+        shrinkage = torch.maximum(1 - count / self.enough, torch.zeros_like(self.mean))
+        size = torch.maximum(((1 - shrinkage) * variance + shrinkage * typical * typical).sqrt(), least)
 
         is_own = count > 0 if self.by_window else count < 0
         return Scale(torch.where(is_own, centre, self.mean), torch.where(is_own, size, self.spread))

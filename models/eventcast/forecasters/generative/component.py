@@ -1,23 +1,27 @@
 """The VAE as it is served: its own forecast, and the draws that shape every model's paths."""
 
 from collections.abc import Collection, Mapping
+from functools import lru_cache
+from typing import Literal
 
 import numpy as np
+from scipy import special
 
 from eventcast.arrays import Array, Floats
 from eventcast.bundle.runtime import Runtime
-from eventcast.data.batch import Windows
 from eventcast.data.spec import Spec
+from eventcast.data.windows import Windows
 from eventcast.distributions.paths import EventPaths
 from eventcast.distributions.quantiles import sorted_quantiles
-from eventcast.forecasters.components.component import Component, Draws, Forecast
+from eventcast.forecasters.components.component import Component, ComponentForecast, Draws
 from eventcast.forecasters.components.fitted import Fitted
-from eventcast.forecasters.generative.noise import noise
 
 GRAPH = "vae.onnx"
 ROLL_OUT_GRAPH = "rollout.onnx"  # only in a model that forecasts a series
 SERIES, EVENTS = "series", "events"  # the names of its forecasts
 STEPS_AT_ONCE = 100_000  # draws times steps times columns, which bounds a run's memory
+Kind = Literal["logistic", "gaussian"]
+_CACHED_NUMBERS = 100_000
 
 
 class VaeComponent(Component):
@@ -26,18 +30,18 @@ class VaeComponent(Component):
         self._graph = runtime.open(files[GRAPH])
         self._roll_out = runtime.open(files[ROLL_OUT_GRAPH]) if ROLL_OUT_GRAPH in files else None
 
-    def forecasts(self, windows: Windows[Array], names: Collection[str], draws: Draws) -> dict[str, Forecast]:
+    def forecasts(self, windows: Windows[Array], names: Collection[str], draws: Draws) -> dict[str, ComponentForecast]:
         sampling, forecasts = self.fitted.sampling, {}
         samples = draws.samples or sampling.samples
         if SERIES in names:
             paths = self.series_draws(windows, samples, draws.seed).transpose(0, 2, 3, 1)
             paths.sort()
             quantiles = sorted_quantiles(paths, self.fitted.levels)
-            forecasts[SERIES] = Forecast(np.moveaxis(quantiles, 0, -1))
+            forecasts[SERIES] = ComponentForecast(np.moveaxis(quantiles, 0, -1))
         if EVENTS in names:
             affordable = max(10 * STEPS_AT_ONCE // (self.spec.horizon * (len(self.spec.forecast_types) + 10)), 1)
             latent = self._latent(min(samples, sampling.intensity_samples, affordable), draws.seed)
-            forecasts[EVENTS] = Forecast(cells=self._run(windows, latent[:1], latent, None)["cells"])
+            forecasts[EVENTS] = ComponentForecast(cells=self._run(windows, latent[:1], latent, None)["cells"])
         return forecasts
 
     def series_draws(self, windows: Windows[Array], samples: int, seed: int, paths: EventPaths | None = None) -> Floats:
@@ -66,7 +70,8 @@ class VaeComponent(Component):
     def _run(
         self, windows: Windows[Array], series_latent: Floats, event_latent: Floats, events: Array | None
     ) -> dict[str, Array]:
-        return self._graph.run(graph_inputs(self.spec, windows, series_latent, event_latent, events))
+        inputs = graph_inputs(self.spec, windows, series_latent, event_latent, events)
+        return self._graph.run(inputs | {"told": inputs["future_events_known"]})  # its name in format 2
 
 
 def graph_inputs(
@@ -81,5 +86,25 @@ def graph_inputs(
         "series_latent": np.tile(series_latent, (batch, 1, 1)),
         "event_latent": np.tile(event_latent, (batch, 1, 1)),
         "counts": counts,
-        "told": np.full(batch, events is not None, np.float32),
+        "future_events_known": np.full(batch, events is not None, np.float32),
     }
+
+
+def noise(kind: Kind, count: int, dimensions: int, stratified: bool, seed: tuple[int, int]) -> Floats:
+    """[count, dimensions]. Stratified draws form a Latin hypercube, and its second half mirrors its first."""
+    draw = _cached_draws if count * dimensions <= _CACHED_NUMBERS else _draws
+    return draw(kind, count, dimensions, stratified, seed)
+
+
+def _draws(kind: Kind, count: int, dimensions: int, stratified: bool, seed: tuple[int, int]) -> Floats:
+    rng = np.random.default_rng(seed)
+    if not stratified:
+        return (rng.logistic if kind == "logistic" else rng.normal)(size=(count, dimensions)).astype(np.float32)
+    levels = (np.arange(count // 2) + 0.5) / count
+    tail = (special.logit(levels) if kind == "logistic" else special.ndtri(levels)).astype(np.float32)
+    signs = rng.choice(np.array([-1, 1], np.float32), (len(tail), dimensions))
+    half = rng.permuted(np.tile(tail[:, None], dimensions), axis=0) * signs
+    return np.concatenate([half, -half, np.zeros((count % 2, dimensions), np.float32)])
+
+
+_cached_draws = lru_cache(maxsize=48)(_draws)

@@ -7,7 +7,7 @@ from torch import Tensor, nn
 from torch.distributions import Normal, kl_divergence
 from torch.nn import functional
 
-from eventcast.data.batch import Windows
+from eventcast.data.windows import Windows
 from eventcast.forecasters.components.design import Design
 from eventcast.forecasters.features.blocks import LIMIT, constant
 from eventcast.forecasters.features.lags import carried_forward
@@ -26,7 +26,7 @@ class Future(NamedTuple):
     counts: Tensor  # [B, H, C, CELLS]
     exposure: Tensor  # [B, H, C, CELLS]
     windows: Windows[Tensor]  # with the events of the horizon known too
-    told: Tensor  # [B] 1 where the series decoder is told those events, else 0
+    events_known: Tensor  # [B] 1 where the series decoder is given those events, else 0
 
 
 class Encoded(NamedTuple):
@@ -83,11 +83,16 @@ class Vae(nn.Module):
         return mean
 
     def forward(
-        self, windows: Windows[Tensor], series_latent: Tensor, event_latent: Tensor, counts: Tensor, told: Tensor
+        self,
+        windows: Windows[Tensor],
+        series_latent: Tensor,
+        event_latent: Tensor,
+        counts: Tensor,
+        future_events_known: Tensor,
     ) -> dict[str, Tensor]:
         """RNN-ODE Algorithm 2 (VSMHN Algorithm 1) from [B, S, Z] standard normal draws, up to the series' roll-out.
 
-        `counts`, [B, S, C, H], are the events of each of the series' draws, and count where `told` is 1.
+        `counts`, [B, S, C, H], are the events of each of the series' draws, and count where `future_events_known` is 1.
         """
         past = self._encode(windows)
         prior = self.prior(past.summary)
@@ -99,7 +104,7 @@ class Vae(nn.Module):
             outputs["cells"] = expected.transpose(2, 3).flatten(3)
         if self.series_decoder is not None and past.series is not None:
             condition = self._condition(past, mean + spread * series_latent)
-            drive, baselines = self._decoder_inputs(past, counts, told)
+            drive, baselines = self._decoder_inputs(past, counts, future_events_known)
             outputs |= {
                 "state": self.series_decoder.start(condition).flatten(0, 1),
                 "previous": _for_each_draw(past.series.values[:, -1], counts),
@@ -136,7 +141,7 @@ class Vae(nn.Module):
             truth = truth.clamp(-LIMIT, LIMIT)
             series_state = self.series_encoder(truth, observed, past.known, past.time, series_state)
         if self.event_decoder is not None:
-            horizon = torch.full_like(future.told, self.design.spec.horizon)
+            horizon = torch.full_like(future.events_known, self.design.spec.horizon)
             event_state = self._event_state(future.windows, horizon)
         posterior: Normal = self.posterior(torch.cat([series_state, event_state], 1))
         return posterior
@@ -151,16 +156,16 @@ class Vae(nn.Module):
         summary = past.summary[:, None].expand(-1, latent.shape[1], -1)
         return torch.cat([summary, self.embed_latent(latent)], 2)
 
-    def _decoder_inputs(self, past: Encoded, counts: Tensor, told: Tensor) -> tuple[Tensor, Tensor]:
+    def _decoder_inputs(self, past: Encoded, counts: Tensor, future_events_known: Tensor) -> tuple[Tensor, Tensor]:
         """[B * S, H, F] of each step, and [B * S, H, V, 4] baselines."""
         assert past.series is not None
         horizon = self.design.spec.horizon
         drive = _for_each_draw(past.ahead, counts)
         effect, profile = _for_each_draw(past.series.effect, counts), _for_each_draw(past.series.profile, counts)
         if self.told_types:
-            is_told = _for_each_draw(told[:, None, None], counts)
-            events = counts.flatten(0, 1) * is_told
-            flag = is_told + torch.zeros_like(drive[..., :1])
+            is_known = _for_each_draw(future_events_known[:, None, None], counts)
+            events = counts.flatten(0, 1) * is_known
+            flag = is_known + torch.zeros_like(drive[..., :1])
             drive = torch.cat([drive, 2 * events.log1p().transpose(1, 2), flag], 2)
             # The padding's first row stands for the origin, which the horizon's events do not reach.
             drawn = functional.conv1d(functional.pad(events, (horizon, 0)), self.event_effects).transpose(1, 2)
@@ -182,7 +187,7 @@ class Vae(nn.Module):
             self.series_decoder.start(condition).flatten(0, 1),
             _for_each_draw(previous, counts),
             _for_each_draw(was_observed, counts),
-            *self._decoder_inputs(past, counts, future.told),
+            *self._decoder_inputs(past, counts, future.events_known),
         )
         location, spread = location.unflatten(0, (-1, draws)), spread.unflatten(0, (-1, draws))
         half_unit = (self.half_units / series.scale.size[..., 0]).float()[:, None, None]

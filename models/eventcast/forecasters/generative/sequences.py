@@ -6,7 +6,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from eventcast.data.batch import Windows
+from eventcast.data.windows import Windows
 from eventcast.forecasters.components.design import Design
 from eventcast.forecasters.components.fitted import bounds_of
 from eventcast.forecasters.features.blocks import LIMIT, constant, one_hot, symlog

@@ -3,7 +3,7 @@
 Frozen: the constants and the closed forms. The profile, the networks' inputs and Algorithm 1 are today's.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from statistics import NormalDist
 
 import numpy as np
@@ -11,12 +11,12 @@ import numpy as np
 from eventcast.arrays import Floats, Ints
 from eventcast.bundle.manifest import Bundle
 from eventcast.bundle.runtime import Runtime
+from eventcast.data.batch import Batch
 from eventcast.data.spec import Record
-from eventcast.engine.forecast_query import ForecastQuery
-from eventcast.engine.prediction import Bands, EventPrediction, Prediction
-from eventcast.errors import InputError
+from eventcast.distributions.distribution import Bands, Distribution, EventSummary, Levels
+from eventcast.forecasters.base import Capabilities, Options
 from eventcast.forecasters.dualtpp import timing
-from eventcast.forecasters.dualtpp.checks import checked
+from eventcast.forecasters.dualtpp.forecaster import DualTpp
 from eventcast.forecasters.dualtpp.mix import shared_out
 from eventcast.forecasters.dualtpp.model import Model
 from eventcast.forecasters.dualtpp.settings import Constants, Layout, Mix
@@ -53,50 +53,43 @@ class _Model(Model):
         return self.counts.run(inputs._asdict() | {"usual": inputs.baseline})
 
 
-class Predictor:
+class LegacyDualTpp(DualTpp):
+    capabilities = Capabilities(series=False, events=True)
+
     def __init__(self, bundle: Bundle, runtime: Runtime) -> None:
         fitted = bundle.manifest.fitted
-        self.calibration = _Calibration.model_validate(fitted["calibration"])
+        self._calibration = _Calibration.model_validate(fitted["calibration"])
         layout = Layout.model_validate(fitted["layout"] | {"constants": CONSTANTS})
-        self.model = _Model(bundle, runtime, layout, Mix(prior=self.calibration.mix_prior))
+        self.model = _Model(bundle, runtime, layout, Mix(prior=self._calibration.mix_prior))
 
-    def check(self, query: ForecastQuery) -> None:
-        if query.request.paths:
-            message = "this dualtpp model gives `intensity`, `counts` and `events`. Train it again for paths of events"
-            raise InputError(message, "/paths")
-        checked(self.model, query)
-
-    def forecast(self, queries: Sequence[ForecastQuery]) -> list[Prediction]:
-        return [Prediction(events=self._predict(query)) for query in queries]
-
-    def _predict(self, query: ForecastQuery) -> EventPrediction:
-        model, request, dispersion = self.model, query.request, self.calibration.total_dispersion
-        forecast = model.count_forecast(query)
+    def predict(self, batch: Batch, options: Options) -> Distribution:
+        model, dispersion, [track] = self.model, self._calibration.total_dispersion, batch.tracks
+        forecast = model.count_forecast(track, options.horizon)
         means = forecast.means
         variances = forecast.variances * dispersion[0]
-        total_variance = forecast.variances.sum() * dispersion[query.horizon - 1]
+        total_variance = forecast.variances.sum() * dispersion[options.horizon - 1]
         if model.settings.variant == "count-only":
-            events = timing.scattered(model, forecast, request.seed)
+            events = timing.scattered(model, forecast, options.seed)
         else:
-            events, counts = timing.inferred(model, query.track.events, forecast, request.seed, lambda _, codes: codes)
+            events, counts = timing.inferred(model, track.events, forecast, options.seed, lambda _, codes: codes)
             if model.settings.variant == "event-only":
                 means, variances, total_variance = counts, counts, counts.sum()
-        baseline = model.profile.expected_by_type(forecast.grid.clock, forecast.edges(request.resolution))
+        baseline = model.profile.expected_by_type(forecast.grid.clock, forecast.edges(options.resolution))
         cells = shared_out(means, baseline * forecast.mix[0])
         totals = cells.sum(0)
-        spread = _type_variances(totals, total_variance, np.array(self.calibration.type_dispersion))
-        summaries = [_count_summary(*moments, request.quantiles) for moments in zip(totals, spread, strict=True)]
+        spread = _type_variances(totals, total_variance, np.array(self._calibration.type_dispersion))
+        summaries = [_count_summary(*moments, options.quantiles) for moments in zip(totals, spread, strict=True)]
         quantiles, chances = (np.array(column, float) for column in zip(*summaries, strict=True))
-        intensity = _intensity_bands(cells, means, variances, request.quantiles)
-        return EventPrediction(intensity, quantiles.T, chances, events)
+        intensity = _intensity_bands(cells, means, variances, options.quantiles)
+        return Distribution(events=EventSummary(intensity, quantiles.T, chances, events))
 
 
-def _intensity_bands(cells: Floats, means: Floats, variances: Floats, levels: list[float]) -> Bands:
+def _intensity_bands(cells: Floats, means: Floats, variances: Floats, levels: Levels) -> Bands:
     """A step's variance beyond a Poisson count's is doubt about its rate, taken to be log-normal."""
-    doubt = np.log1p(np.maximum(variances - means, 0) / np.maximum(means, TINY) ** 2)
-    doubt = np.repeat(doubt, len(cells) // len(means))
+    log_variance = np.log1p(np.maximum(variances - means, 0) / np.maximum(means, TINY) ** 2)
+    log_variance = np.repeat(log_variance, len(cells) // len(means))
     scores = np.array([NormalDist().inv_cdf(level) for level in levels])
-    return Bands(cells.T, cells.T * np.exp(scores[:, None, None] * np.sqrt(doubt) - doubt / 2))
+    return Bands(cells.T, cells.T * np.exp(scores[:, None, None] * np.sqrt(log_variance) - log_variance / 2))
 
 
 def _type_variances(totals: Floats, variance: float, dispersion: Floats) -> Floats:
@@ -105,7 +98,7 @@ def _type_variances(totals: Floats, variance: float, dispersion: Floats) -> Floa
     return shares**2 * variance + dispersion * totals * (1 - shares)
 
 
-def _count_summary(mean: float, variance: float, levels: list[float]) -> tuple[Ints, float]:
+def _count_summary(mean: float, variance: float, levels: Levels) -> tuple[Ints, float]:
     """Quantiles, and the chance of at least one.
 
     The count is binomial, Poisson or negative binomial as the variance is below, at or above the mean. Unlike the

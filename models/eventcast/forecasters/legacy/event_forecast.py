@@ -2,24 +2,23 @@
 
 import numpy as np
 
-from eventcast.arrays import Floats
-from eventcast.engine.forecast_query import ForecastQuery
-from eventcast.engine.prediction import Bands, EventPrediction, ExpectedEvents
-from eventcast.engine.requests import ForecastRequest
-from eventcast.forecasters.legacy.event_windows import mixture_windows, peak_windows, thinned, trimmed
+from eventcast.arrays import Floats, parts_of
+from eventcast.distributions.clustering import mixture_windows
+from eventcast.distributions.distribution import Bands, EventSummary, ExpectedEvents, Levels
+from eventcast.distributions.peaks import EventWindows, peak_windows
+from eventcast.distributions.quantiles import sorted_quantiles
+from eventcast.forecasters.base import Options
 from eventcast.forecasters.legacy.model import CELLS, Model
-from eventcast.forecasters.legacy.parts import parts_of
-from eventcast.forecasters.legacy.probability import chance_of_any, count_quantiles, draw_quantiles
+from eventcast.forecasters.legacy.probability import chance_of_any, count_quantiles
 
 
-def event_forecast(outputs: dict[str, Floats], query: ForecastQuery, model: Model) -> EventPrediction:
-    request, levels = query.request, np.array(query.request.quantiles)
-    cells = _cells(outputs, model)[..., : query.horizon * CELLS]
-    bands = _bands(cells, request.resolution, levels)
+def event_forecast(outputs: dict[str, Floats], options: Options, model: Model) -> EventSummary:
+    cells = _cells(outputs, model)[..., : options.horizon * CELLS]
+    bands = _bands(cells, options.resolution, options.quantiles)
 
     totals = cells.sum(2, dtype=float)
     chance = chance_of_any(totals, model.calibration.horizon_odds)
-    codes, (earliest, centres, latest) = trimmed(_windows(cells, request, model), cells.mean(0))
+    codes, centres, earliest, latest = _windows(cells.mean(0), options, model)
     odds = model.calibration.window_odds
     starts = np.arange(cells.shape[2])
     probability = np.empty(len(codes))
@@ -32,9 +31,9 @@ def event_forecast(outputs: dict[str, Floats], query: ForecastQuery, model: Mode
 
     on_grid = np.isin(codes, model.layout.grid_types) & (np.ceil(centres) <= latest)
     positions = np.where(on_grid, np.ceil(centres), centres)
-    likely = probability >= request.min_probability
+    likely = probability >= options.min_probability
     events = ExpectedEvents(positions[likely], codes[likely], probability[likely], earliest[likely], latest[likely])
-    return EventPrediction(bands, count_quantiles(totals, chance, levels), chance, events)
+    return EventSummary(bands, count_quantiles(totals, chance, np.array(options.quantiles)), chance, events)
 
 
 def _cells(outputs: dict[str, Floats], model: Model) -> Floats:
@@ -51,7 +50,7 @@ def _cells(outputs: dict[str, Floats], model: Model) -> Floats:
     return cells
 
 
-def _bands(cells: Floats, resolution: int, levels: Floats) -> Bands:
+def _bands(cells: Floats, resolution: int, levels: Levels) -> Bands:
     draws, types, count = cells.shape
     means, quantiles = [], []
     for steps in parts_of(count // CELLS, draws * types * max(resolution, CELLS)):
@@ -59,7 +58,7 @@ def _bands(cells: Floats, resolution: int, levels: Floats) -> Bands:
         if resolution != CELLS:
             shown = _at_resolution(shown, resolution)
         means.append(shown.mean(0, dtype=float))
-        quantiles.append(draw_quantiles(np.moveaxis(shown, 0, -1), levels))
+        quantiles.append(sorted_quantiles(np.sort(np.moveaxis(shown, 0, -1)), levels))
     return Bands(np.concatenate(means, -1), np.concatenate(quantiles, -1))
 
 
@@ -71,12 +70,8 @@ def _at_resolution(cells: Floats, resolution: int) -> Floats:
     return np.diff(cumulative).clip(min=0)
 
 
-def _windows(cells: Floats, request: ForecastRequest, model: Model) -> list[Floats]:
-    curves = cells.mean(0)
-    method = request.events_by or model.settings.events_by
+def _windows(curves: Floats, options: Options, model: Model) -> EventWindows:
+    method = options.events_by or model.settings.events_by
     if method == "peaks":
-        return [peak_windows(curve, request.min_probability) for curve in curves.astype(float)]
-    if method == "thinning":
-        rng = np.random.default_rng(request.seed)
-        curves = np.array([thinned(curve, rng) for curve in curves])
-    return [mixture_windows(curve) for curve in curves.astype(float)]
+        return peak_windows(curves, CELLS, options.min_probability, fewest=1)
+    return mixture_windows(curves, CELLS, np.random.default_rng(options.seed) if method == "thinning" else None)

@@ -5,17 +5,13 @@ import math
 import numpy as np
 
 from eventcast.arrays import Array, Floats, Ints
+from eventcast.data.calendar import Cycle, calendar_features
 from eventcast.forecasters.legacy.event_features import counts_by_step, event_features
 from eventcast.forecasters.legacy.model import LARGEST_INPUT, Model
 from eventcast.forecasters.legacy.series_features import covariate_features, series_features
 from eventcast.forecasters.legacy.window import LARGEST_VALUE, Window
 
-HOUR = 3_600_000_000
-DAY = 24 * HOUR
-PERIODS = {"hour": HOUR, "day": DAY, "year": round(365.2425 * DAY)}
-HARMONICS = {"hour": (1, 2), "day": (1, 2, 3, 4, 6, 8), "year": (1,)}
-FIRST_WEEKDAY = 3  # 1970 began on a Thursday
-_WEEKDAYS = np.column_stack([np.eye(7), np.arange(7) >= 5])  # the last column is the weekend
+HARMONICS: dict[Cycle, tuple[int, ...]] = {"hour": (1, 2), "day": (1, 2, 3, 4, 6, 8), "year": (1,)}
 
 
 def graph_feed(window: Window, noise: dict[str, Floats], model: Model) -> dict[str, Array]:
@@ -105,14 +101,7 @@ def _event_encoder_inputs(window: Window, model: Model) -> dict[str, Array]:
 def _time_features(wall: Ints, model: Model) -> Floats:
     """[times, features]: the weekday for the week, and Fourier terms for the other cycles."""
     layout = model.layout
-    parts = []
-    for cycle in layout.cycles:
-        if cycle == "week":
-            parts.append(_WEEKDAYS[(wall // DAY + FIRST_WEEKDAY) % 7])
-        else:
-            turn = (wall % PERIODS[cycle] * (2 * np.pi / PERIODS[cycle])).astype(np.float32)
-            angles = turn[:, None] * np.array(HARMONICS[cycle], np.float32)
-            parts += [np.sin(angles), np.cos(angles)]
+    parts = [calendar_features(wall, layout.cycles, HARMONICS)]
     if model.settings.absolute_time:
         parts.append(((wall[:, None] - layout.first_wall) / layout.wall_span).clip(-LARGEST_INPUT, LARGEST_INPUT))
     elif not layout.cycles:

@@ -6,9 +6,8 @@ from statistics import NormalDist
 
 import numpy as np
 
-from eventcast.arrays import Floats
+from eventcast.arrays import Floats, parts_of
 from eventcast.forecasters.legacy.model import CELLS, Model
-from eventcast.forecasters.legacy.parts import parts_of
 
 SERIES_DRAWS_PER_EVENT_DRAW = 4
 _LATENT_STREAM, _SERIES_STREAM = 0, 1

@@ -6,27 +6,10 @@ from statistics import NormalDist
 import numpy as np
 
 from eventcast.arrays import Floats
+from eventcast.distributions.quantiles import from_log_odds, log_odds
 
 MANY = 100  # above this mean, a Poisson mixture's quantiles come from its first three moments
 _LOG_FACTORIALS = np.array([math.lgamma(count + 1) for count in range(4 * MANY)])
-
-
-def log_odds(probabilities: Floats) -> Floats:
-    return np.log(probabilities) - np.log1p(-probabilities)
-
-
-def from_log_odds(odds: Floats) -> Floats:
-    return 0.5 + 0.5 * np.tanh(odds / 2)
-
-
-def draw_quantiles(draws: Floats, levels: Floats) -> Floats:
-    """[Q, ...] from [..., S], with the sorted draw i standing at the level (i + 0.5) / S."""
-    ordered, count = np.sort(draws), draws.shape[-1]
-    place = (levels * count - 0.5).clip(0, count - 1)
-    below = place.astype(np.int64)
-    low, high = ordered[..., below], ordered[..., np.minimum(below + 1, count - 1)]
-    quantiles: Floats = np.minimum(low + (high - low) * (place - below), high)
-    return np.moveaxis(quantiles, -1, 0)
 
 
 def chance_of_any(expected: Floats, odds: list[tuple[float, float]]) -> Floats:

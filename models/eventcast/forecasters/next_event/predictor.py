@@ -31,7 +31,7 @@ class Scores(NamedTuple):
     distributional: Floats
 
 
-class Predictor:
+class NextEventModel:
     def __init__(self, bundle: Bundle, runtime: Runtime) -> None:
         manifest, spec = bundle.manifest, bundle.manifest.spec
         # The rest of the settings are training's.

@@ -3,13 +3,13 @@
 import numpy as np
 
 from eventcast.arrays import Floats, Ints
-from eventcast.forecasters.statistical.continuation import Continuation
+from eventcast.forecasters.statistical.point_forecast import PointForecast
 from eventcast.forecasters.statistical.settings import AutoregressionSettings
 
 
 def autoregress(
     values: Floats, observed: Ints, steps: int, seasons: tuple[float, ...], settings: AutoregressionSettings
-) -> Continuation:
+) -> PointForecast:
     rows = int(observed[-1]) + 1
     weights = 0.5 ** ((rows - 1 - observed) / settings.half_life)
     centre = weights @ values / weights.sum()
@@ -36,9 +36,9 @@ def autoregress(
     for step in range(steps):
         paths[:, order + step] = paths[:, step : order + step] @ oldest_first
     response = paths[1, order - 1 : -1]
-    doubt = np.mean(errors**2) * np.cumsum(response) ** 2 / weights.sum()
+    parameter_variance = np.mean(errors**2) * np.cumsum(response) ** 2 / weights.sum()
     optimism = np.sqrt(1 + len(terms) / len(target))
-    return Continuation(centre + paths[0, order:], errors * optimism, response, doubt)
+    return PointForecast(centre + paths[0, order:], errors * optimism, response, parameter_variance)
 
 
 def _terms(rows: int, seasons: tuple[float, ...], settings: AutoregressionSettings) -> Floats:

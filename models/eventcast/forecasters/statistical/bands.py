@@ -9,8 +9,8 @@ from functools import lru_cache
 import numpy as np
 
 from eventcast.arrays import Floats
-from eventcast.forecasters.statistical.continuation import Continuation
 from eventcast.forecasters.statistical.decomposition import Decomposition
+from eventcast.forecasters.statistical.point_forecast import PointForecast
 from eventcast.forecasters.statistical.settings import BandSettings
 from eventcast.forecasters.statistical.windows import phases_of
 
@@ -18,26 +18,32 @@ _KNOT_RATIO = 3
 
 
 def quantiles_around(
-    said: Continuation, parts: Decomposition, more_doubt: Floats | float, levels: Floats, settings: BandSettings
+    forecast: PointForecast,
+    parts: Decomposition,
+    extra_variance: Floats | float,
+    levels: Floats,
+    settings: BandSettings,
 ) -> Floats:
     """[H, Q], on the transformed scale."""
-    errors = said.errors[-settings.memory :]
+    errors = forecast.errors[-settings.memory :]
     ages = np.arange(len(errors))[::-1]
     half_life = max(settings.half_life, settings.half_life_cycles * min(parts.seasons, default=0))
     weights = 0.5 ** (ages / half_life)
     size = weights @ np.abs(errors) / weights.sum() + 1e-100
     past_sizes, future_sizes = _phase_sizes(np.abs(errors) / size, weights, parts, settings)
-    spread = np.sqrt(np.convolve(future_sizes**2, said.response**2)[: parts.steps])
+    spread = np.sqrt(np.convolve(future_sizes**2, forecast.response**2)[: parts.steps])
     newest = 0.5 ** (ages / settings.recent_half_life)
     lately = newest @ np.abs(errors) / (newest @ past_sizes) / size
     trust = settings.recent_weight * np.exp(-np.arange(parts.steps) / settings.recent_fade)
     spread = size * spread * (1 + trust * (lately - 1))
-    shape = _shape(errors / size, past_sizes, weights, said.response, levels, settings)
+    shape = _shape(errors / size, past_sizes, weights, forecast.response, levels, settings)
     # Sizes are mean absolute errors, which for a normal law are this share of the standard deviation.
-    spread = np.sqrt((spread**2 + said.doubt * 2 / np.pi)[-parts.horizon :] + more_doubt * 2 / np.pi)
+    spread = np.sqrt(
+        (spread**2 + forecast.parameter_variance * 2 / np.pi)[-parts.horizon :] + extra_variance * 2 / np.pi
+    )
     reach = np.arange(1, parts.steps + 1)[-parts.horizon :] / len(parts.values)
     spread *= settings.width * (1 + settings.short_width / len(errors)) * np.sqrt(1 + settings.far_variance * reach)
-    return np.asarray(said.mean[-parts.horizon :, None] + spread[:, None] * shape[-parts.horizon :])
+    return np.asarray(forecast.mean[-parts.horizon :, None] + spread[:, None] * shape[-parts.horizon :])
 
 
 def _phase_sizes(sizes: Floats, weights: Floats, parts: Decomposition, settings: BandSettings) -> tuple[Floats, Floats]:

@@ -20,7 +20,7 @@ from eventcast.forecasters.statistical.design import (
 )
 from eventcast.forecasters.statistical.outliers import excess
 from eventcast.forecasters.statistical.settings import DecompositionSettings
-from eventcast.forecasters.statistical.windows import Window
+from eventcast.forecasters.statistical.windows import SeriesWindow
 
 _LEAST_ROWS = 4
 _LEAST_RANGE = 1e-13  # of the largest value; anything less is rounding
@@ -52,7 +52,7 @@ class Decomposition:
         return len(self.ticks) - 1 - int(self.observed[-1])
 
 
-def decompose(values: Floats, window: Window, settings: DecompositionSettings) -> Decomposition:
+def decompose(values: Floats, window: SeriesWindow, settings: DecompositionSettings) -> Decomposition:
     observed = window.observed
     seasons = tuple(season for season in window.seasons if observed[-1] + 1 >= settings.least_cycles * season)
     calendar = season_groups(window.ticks, seasons, settings)

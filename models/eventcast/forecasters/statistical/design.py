@@ -6,7 +6,7 @@ import numpy as np
 
 from eventcast.arrays import Floats, Ints, clamp
 from eventcast.forecasters.statistical.settings import DecompositionSettings, Prior
-from eventcast.forecasters.statistical.windows import Window, phases_of
+from eventcast.forecasters.statistical.windows import SeriesWindow, phases_of
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ def _harmonics(season: float, shorter: tuple[float, ...], cycles: float, setting
     return np.arange(1.0, count + 1)
 
 
-def weekend_groups(window: Window, settings: DecompositionSettings) -> list[Group]:
+def weekend_groups(window: SeriesWindow, settings: DecompositionSettings) -> list[Group]:
     """How a weekend's days differ from the others, which a single week can show."""
     if window.weekend is None or len(np.unique(window.weekend[window.observed])) < 2:
         return []

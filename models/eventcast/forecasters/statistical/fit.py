@@ -1,25 +1,24 @@
 """From a window to each forecaster's quantiles."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
 
 from eventcast.arrays import Floats
 from eventcast.forecasters.statistical.bands import quantiles_around, student_quantiles
-from eventcast.forecasters.statistical.continuation import Continuation
 from eventcast.forecasters.statistical.decomposition import decompose
 from eventcast.forecasters.statistical.forecasters import FORECASTERS
-from eventcast.forecasters.statistical.settings import LocalSettings
+from eventcast.forecasters.statistical.point_forecast import PointForecast
+from eventcast.forecasters.statistical.settings import BlendSettings, LocalSettings
 from eventcast.forecasters.statistical.transform import Transform
-from eventcast.forecasters.statistical.weights import weights_of
-from eventcast.forecasters.statistical.windows import Windows
+from eventcast.forecasters.statistical.windows import SeriesWindows
 
 BLEND = "blend"  # may be asked for beside the table's names: their average, weighted by the series' own past
 
 
 def forecast_each(
-    windows: Windows, levels: Sequence[float] | Floats, settings: LocalSettings, names: Sequence[str]
+    windows: SeriesWindows, levels: Sequence[float] | Floats, settings: LocalSettings, names: Sequence[str]
 ) -> Floats:
     """[B, F, H, Q]: each named forecaster's quantiles in the data's units. A window with no value gives zeros."""
     quantiles = np.zeros((len(windows.past), len(names), windows.horizon, len(levels)))
@@ -32,7 +31,7 @@ def forecast_each(
 class Fit:
     """Of one window that has a value."""
 
-    def __init__(self, windows: Windows, index: int, settings: LocalSettings) -> None:
+    def __init__(self, windows: SeriesWindows, index: int, settings: LocalSettings) -> None:
         observed = np.flatnonzero(np.isfinite(windows.past[index]))
         values = windows.past[index, observed].astype(np.float64)
         self.settings = settings
@@ -40,47 +39,47 @@ class Fit:
         self.parts = decompose(
             self.transform.forward(values), windows.since(index, observed[0]), settings.decomposition
         )
-        self._said: dict[str, Continuation] = {}
+        self._forecasts: dict[str, PointForecast] = {}
 
     def quantiles(
-        self, names: Sequence[str], levels: Sequence[float] | Floats, more_doubt: Floats | float = 0
+        self, names: Sequence[str], levels: Sequence[float] | Floats, extra_variance: Floats | float = 0
     ) -> Floats:
-        """[F, H, Q]. `more_doubt` [H] is a variance on the transformed scale that past errors do not show."""
+        """[F, H, Q]. `extra_variance` [H] is a variance on the transformed scale that past errors do not show."""
         levels = np.asarray(levels, np.float64)
         if self.parts.constant:
             return np.stack([self._around_constant(levels)] * len(names))
         bands = {}
         for name in {*names, *(self.weights if BLEND in names else ())} - {BLEND}:
-            said = self.said(name)
-            transformed = quantiles_around(said, self.parts, more_doubt, levels, self.settings.bands)
-            bands[name] = self.transform.inverse(transformed, said.mean[-self.parts.horizon :, None])
+            point_forecast = self.point_forecast(name)
+            transformed = quantiles_around(point_forecast, self.parts, extra_variance, levels, self.settings.bands)
+            bands[name] = self.transform.inverse(transformed, point_forecast.mean[-self.parts.horizon :, None])
         if BLEND in names:
             bands[BLEND] = np.sum([weight * bands[name] for name, weight in self.weights.items()], axis=0)
         return np.array([bands[name] for name in names])
 
-    def said(self, name: str) -> Continuation:
-        if name not in self._said:
-            self._said[name] = FORECASTERS[name](self.parts, self.settings)
-        return self._said[name]
+    def point_forecast(self, name: str) -> PointForecast:
+        if name not in self._forecasts:
+            self._forecasts[name] = FORECASTERS[name](self.parts, self.settings)
+        return self._forecasts[name]
 
     @cached_property
     def weights(self) -> dict[str, float]:
-        said = {name: self.said(name) for name in self.settings.blend.priors}
-        return weights_of(said, self.parts.horizon, self.settings.blend)
+        forecasts = {name: self.point_forecast(name) for name in self.settings.blend.priors}
+        return weights_of(forecasts, self.parts.horizon, self.settings.blend)
 
     @cached_property
-    def blended(self) -> Continuation:
+    def blended(self) -> PointForecast:
         if self.parts.constant:
             steps = np.ones(self.parts.steps)
-            return Continuation(self.parts.values[0] * steps, np.zeros(1), steps, np.zeros(len(steps)))
-        said = [self.said(name) for name in self.weights]
+            return PointForecast(self.parts.values[0] * steps, np.zeros(1), steps, np.zeros(len(steps)))
+        forecasts = [self.point_forecast(name) for name in self.weights]
         weights = np.array(list(self.weights.values()))
-        rows = min(len(one.errors) for one in said)
-        return Continuation(
-            weights @ [one.mean for one in said],
-            weights @ [one.errors[-rows:] for one in said],
-            weights @ [one.response for one in said],
-            weights @ [one.doubt for one in said],
+        rows = min(len(one.errors) for one in forecasts)
+        return PointForecast(
+            weights @ [one.mean for one in forecasts],
+            weights @ [one.errors[-rows:] for one in forecasts],
+            weights @ [one.response for one in forecasts],
+            weights @ [one.parameter_variance for one in forecasts],
         )
 
     def _around_constant(self, levels: Floats) -> Floats:
@@ -89,3 +88,18 @@ class Fit:
         spreads = spread * np.sqrt(np.arange(self.parts.horizon) + 1)
         shape = student_quantiles(tuple(levels), self.settings.bands.degrees)
         return self.transform.inverse(value + np.outer(spreads, shape), value)
+
+
+def weights_of(forecasts: Mapping[str, PointForecast], horizon: int, settings: BlendSettings) -> dict[str, float]:
+    """The errors compared are those part of the way to the horizon."""
+    rows = min(len(forecasts[name].errors) for name in settings.priors)
+    ahead = max(1, min(round(settings.reach * horizon), rows // 3))
+    recency = 0.5 ** (np.arange(rows - ahead + 1)[::-1] / settings.half_life)
+    misses = [
+        recency @ np.abs(np.convolve(forecasts[name].errors[-rows:], forecasts[name].response[:ahead], "valid"))
+        for name in settings.priors
+    ]
+    evidence = settings.sharpness * (recency.sum() / ahead) ** settings.growth
+    scores = np.log(list(settings.priors.values())) - evidence * np.log(np.array(misses) + 1e-20)
+    weights = np.exp(scores - scores.max())
+    return dict(zip(settings.priors, (weights / weights.sum()).tolist(), strict=True))

@@ -6,58 +6,58 @@ from dataclasses import replace
 import numpy as np
 
 from eventcast.forecasters.statistical.autoregression import autoregress
-from eventcast.forecasters.statistical.continuation import Continuation
 from eventcast.forecasters.statistical.decomposition import Decomposition
+from eventcast.forecasters.statistical.point_forecast import PointForecast
 from eventcast.forecasters.statistical.seasonal import repeat_cycles
 from eventcast.forecasters.statistical.settings import LocalSettings
 from eventcast.forecasters.statistical.smoothing import smooth
 
 
-def _ets(parts: Decomposition, settings: LocalSettings) -> Continuation:
+def _ets(parts: Decomposition, settings: LocalSettings) -> PointForecast:
     return _recomposed(smooth(parts.remainder, parts.steps, settings.ets), parts)
 
 
-def _theta(parts: Decomposition, settings: LocalSettings) -> Continuation:
+def _theta(parts: Decomposition, settings: LocalSettings) -> PointForecast:
     """Simple smoothing with half the slope of a straight line: Hyndman and Billah, "Unmasking the Theta method"."""
     values = parts.remainder[-settings.theta.memory :]
     rows = parts.observed[-len(values) :] - parts.observed[-1]
     centred = rows - rows.mean()
     slope = settings.theta_slope * (centred @ values) / (centred @ centred)
-    said = smooth(values - slope * rows, parts.steps, settings.theta)
-    return _recomposed(replace(said, mean=said.mean + slope * np.arange(1, parts.steps + 1)), parts)
+    forecast = smooth(values - slope * rows, parts.steps, settings.theta)
+    return _recomposed(replace(forecast, mean=forecast.mean + slope * np.arange(1, parts.steps + 1)), parts)
 
 
-def _arima(parts: Decomposition, settings: LocalSettings) -> Continuation:
+def _arima(parts: Decomposition, settings: LocalSettings) -> PointForecast:
     return _recomposed(smooth(parts.remainder, parts.steps, settings.arima), parts)
 
 
-def _regression(parts: Decomposition, settings: LocalSettings) -> Continuation:
-    said = autoregress(parts.remainder, parts.observed, parts.steps, parts.seasons, settings.regression)
-    return _recomposed(said, parts)
+def _regression(parts: Decomposition, settings: LocalSettings) -> PointForecast:
+    forecast = autoregress(parts.remainder, parts.observed, parts.steps, parts.seasons, settings.regression)
+    return _recomposed(forecast, parts)
 
 
-def _seasonal(parts: Decomposition, settings: LocalSettings) -> Continuation:
+def _seasonal(parts: Decomposition, settings: LocalSettings) -> PointForecast:
     known = parts.effects
     if parts.observed[-1] < settings.seasonal.cycles * min(parts.seasons, default=0):
         # With a trend left in, the profile would drop wherever it takes in one more cycle.
         known = known + parts.slope * parts.ticks
     values = parts.values - known[parts.observed]
-    said = repeat_cycles(values, parts.observed, parts.steps, parts.seasons, settings.seasonal)
-    if said is None:
+    forecast = repeat_cycles(values, parts.observed, parts.steps, parts.seasons, settings.seasonal)
+    if forecast is None:
         return _recomposed(smooth(parts.remainder, parts.steps, settings.seasonal.deviations), parts)
-    return replace(said, mean=said.mean + known[-parts.steps :])
+    return replace(forecast, mean=forecast.mean + known[-parts.steps :])
 
 
-def _recomposed(said: Continuation, parts: Decomposition) -> Continuation:
+def _recomposed(forecast: PointForecast, parts: Decomposition) -> PointForecast:
     """From a continuation of the remainder to one of the series."""
-    mean = said.mean + (parts.seasonal + parts.effects)[-parts.steps :]
-    errors = (said.errors + parts.outliers[-len(said.errors) :]) * parts.optimism
-    doubt = said.doubt.copy()
-    doubt[-parts.horizon :] += parts.variance
-    return Continuation(mean, errors, said.response, doubt)
+    mean = forecast.mean + (parts.seasonal + parts.effects)[-parts.steps :]
+    errors = (forecast.errors + parts.outliers[-len(forecast.errors) :]) * parts.optimism
+    parameter_variance = forecast.parameter_variance.copy()
+    parameter_variance[-parts.horizon :] += parts.variance
+    return PointForecast(mean, errors, forecast.response, parameter_variance)
 
 
-FORECASTERS: dict[str, Callable[[Decomposition, LocalSettings], Continuation]] = {
+FORECASTERS: dict[str, Callable[[Decomposition, LocalSettings], PointForecast]] = {
     "ets": _ets,
     "theta": _theta,
     "arima": _arima,

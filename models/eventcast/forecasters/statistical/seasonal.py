@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from eventcast.arrays import Floats, Ints, clamp
-from eventcast.forecasters.statistical.continuation import Continuation
 from eventcast.forecasters.statistical.outliers import excess
+from eventcast.forecasters.statistical.point_forecast import PointForecast
 from eventcast.forecasters.statistical.settings import SeasonalSettings
 from eventcast.forecasters.statistical.smoothing import smooth
 
@@ -15,7 +15,7 @@ _LEAST_DEVIATIONS = 3
 
 def repeat_cycles(
     values: Floats, observed: Ints, steps: int, seasons: tuple[float, ...], settings: SeasonalSettings
-) -> Continuation | None:
+) -> PointForecast | None:
     """By the season that has repeated best. None if no season has been seen to repeat."""
     rows = int(observed[-1]) + 1
     filled = np.interp(np.arange(rows), observed, values)
@@ -29,8 +29,10 @@ def repeat_cycles(
     deviations = values - profile[observed]
     deviations = deviations[np.isfinite(deviations)]
     outliers = excess(deviations, settings.outliers)
-    said = smooth(deviations - outliers, steps, settings.deviations)
-    return replace(said, mean=said.mean + profile[rows:], errors=said.errors + outliers[-len(said.errors) :])
+    forecast = smooth(deviations - outliers, steps, settings.deviations)
+    return replace(
+        forecast, mean=forecast.mean + profile[rows:], errors=forecast.errors + outliers[-len(forecast.errors) :]
+    )
 
 
 def _centred(deviations: Floats) -> Floats:

@@ -18,7 +18,7 @@ from itertools import product
 import numpy as np
 
 from eventcast.arrays import Array, Floats
-from eventcast.forecasters.statistical.continuation import Continuation
+from eventcast.forecasters.statistical.point_forecast import PointForecast
 from eventcast.forecasters.statistical.settings import Smoothers
 
 _FIXED = 1e12  # the prior precision of an unknown that a model does not have
@@ -38,7 +38,7 @@ class _Bank:
     powers: Floats  # [G, size + 1] of phi
 
 
-def smooth(values: Floats, steps: int, grid: Smoothers) -> Continuation:
+def smooth(values: Floats, steps: int, grid: Smoothers) -> PointForecast:
     values = values[-grid.memory :]
     rows = len(values)
     bank, covariance, complexity = _bank_for(grid, rows)
@@ -56,8 +56,8 @@ def smooth(values: Floats, steps: int, grid: Smoothers) -> Continuation:
     means = level[:, None] + slope[:, None] * damped + drift[:, None] * ahead
     mean = weights @ means
     response = np.append(1.0, weights @ (bank.alpha[:, None] + bank.beta[:, None] * damped[:, :-1]))
-    doubt = weights @ (means - mean) ** 2 + noise * (weights @ covariance[:, 2, 2]) * ahead**2
-    return Continuation(mean, weights @ errors, response, doubt)
+    parameter_variance = weights @ (means - mean) ** 2 + noise * (weights @ covariance[:, 2, 2]) * ahead**2
+    return PointForecast(mean, weights @ errors, response, parameter_variance)
 
 
 def _weights(

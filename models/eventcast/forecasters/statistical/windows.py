@@ -5,17 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from eventcast.arrays import Bools, Floats, Ints
-from eventcast.data.calendar import PERIODS
-from eventcast.data.clock import DAY, Clock
-from eventcast.data.step import Step
-
-_LONGEST_SEASON = 2100  # a week of five-minute steps
-_LEAST_CONTEXT = 512
-_MOST_CONTEXT = 4200
+from eventcast.data.clock import DAY
 
 
 @dataclass(frozen=True)
-class Window:
+class SeriesWindow:
     """One series, from its first observed row. Arrays of O rows hold the observed rows only."""
 
     observed: Ints  # [O]
@@ -28,7 +22,7 @@ class Window:
 
 
 @dataclass(frozen=True)
-class Windows:
+class SeriesWindows:
     """NaN marks a gap, and pads a short history on the left."""
 
     past: Floats  # [B, L]
@@ -38,14 +32,16 @@ class Windows:
     horizon: int
     event_columns: int = 0  # the last so many regressors are sums over events: they have a prior of their own
 
-    def since(self, index: int, first: int) -> Window:
+    def since(self, index: int, first: int) -> SeriesWindow:
         observed = np.flatnonzero(np.isfinite(self.past[index, first:]))
         regressors = self.regressors[index, first:].astype(np.float64)
         covariates, events = np.hsplit(regressors, [regressors.shape[1] - self.event_columns])
         weekend = None
         if self.walls is not None and len(self.seasons) > 1 and self.seasons[1] == 7 * self.seasons[0]:
             weekend = ~np.is_busday((self.walls[index, first:] // DAY).astype("datetime64[D]"))
-        return Window(observed, covariates, events, self._ticks(index)[first:], weekend, self.seasons, self.horizon)
+        return SeriesWindow(
+            observed, covariates, events, self._ticks(index)[first:], weekend, self.seasons, self.horizon
+        )
 
     def _ticks(self, index: int) -> Floats:
         context = self.past.shape[1]
@@ -57,25 +53,6 @@ class Windows:
         if not 0 < step < DAY:
             return rows
         return np.asarray((walls - walls[context - 1]) / step)
-
-
-def seasons_for(clock: Clock, step: Step) -> tuple[float, ...]:
-    """The calendar's cycles in steps, shortest first."""
-    if clock.numbered:
-        return ()
-    lengths = [PERIODS["day"] / step.length, PERIODS["week"] / step.length, PERIODS["year"] / step.length]
-    if step.unit == "business_day":
-        lengths = lengths[1:]
-    if lengths[0] > _LONGEST_SEASON / 2:
-        lengths.insert(0, PERIODS["hour"] / step.length)
-    return tuple(round(length, 4) for length in lengths if 2 <= round(length, 4) <= _LONGEST_SEASON)[:2]
-
-
-def context_for(seasons: tuple[float, ...], horizon: int) -> int:
-    """The rows of history beyond which more is of little use."""
-    longest = max(seasons, default=0)
-    cycles = 8 if longest < 200 else 3
-    return int(min(max(_LEAST_CONTEXT, cycles * longest, 4 * horizon), _MOST_CONTEXT))
 
 
 def phases_of(ticks: Floats, season: float) -> Ints:

@@ -10,12 +10,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from eventcast.engine.engine import Engine
 from eventcast.errors import InputError
-from eventcast.forecasters.auto.cycles import strongest_cycle
-from eventcast.forecasters.auto.engine import AutoEngine
+from eventcast.forecasters.auto.series import strongest_cycle
 
 START = pd.Timestamp("2024-01-01")
-ENGINE = AutoEngine()
+ENGINE = Engine("auto")
 
 
 def ask(**body):
@@ -53,7 +53,7 @@ def rng():
 
 def test_the_example_is_answered_without_pytorch_or_warnings():
     script = (
-        "import sys; from eventcast.forecasters.auto.engine import AutoEngine; e = AutoEngine();"
+        "import sys; from eventcast.engine.engine import Engine; e = Engine('auto');"
         "print(e.ask('/forecast', e.example)['warnings'], 'torch' in sys.modules)"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "[] False"

@@ -8,12 +8,12 @@ import pandas as pd
 import pytest
 
 from eventcast.engine.bodies import forecast_body
+from eventcast.engine.cards import card_for
+from eventcast.engine.engine import Engine
 from eventcast.errors import InputError
-from eventcast.forecasters.auto.cards import card_for
-from eventcast.forecasters.auto.engine import AutoEngine, open_engine
 from eventcast.io import ReadOptions, read_dataset
 
-ENGINE = AutoEngine()
+ENGINE = Engine("auto")
 
 
 @pytest.fixture
@@ -58,8 +58,8 @@ def test_a_log_alone_gets_a_step_and_an_origin():
 def test_a_bundle_called_auto_wins(tmp_path, monkeypatch):
     stored = next((Path(__file__).parents[3] / "bundles/v1").iterdir())
     monkeypatch.chdir(tmp_path)
-    assert open_engine(Path("auto")).card["family"] == "auto"
+    assert Engine.open(Path("auto")).card["family"] == "auto"
     shutil.copytree(stored, "auto")
-    trained = open_engine(Path("auto"))
+    trained = Engine.open(Path("auto"))
     assert trained.card["family"] != "auto"
     assert trained.details.keys() == ENGINE.details.keys()

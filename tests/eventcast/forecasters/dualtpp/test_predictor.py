@@ -12,7 +12,7 @@ from eventcast.bundle.runtime import Graph
 from eventcast.bundle.store import read_bundle
 from eventcast.engine.engine import parse_request
 from eventcast.errors import InputError
-from eventcast.forecasters.dualtpp import checks
+from eventcast.forecasters.dualtpp import forecaster
 from eventcast_training import pipeline
 from tests.support.dualtpp import body, event_hours, model_of, order_rate, shop, total, with_settings
 from tests.support.worlds import START, at
@@ -142,13 +142,13 @@ def test_a_log_that_fell_silent_stays_nearly_so():
 
 
 def test_a_flood_is_refused(monkeypatch):
-    monkeypatch.setattr(checks, "MOST_EVENTS", 500)
+    monkeypatch.setattr(forecaster, "MOST_EVENTS", 500)
     with pytest.raises(InputError, match="shorter horizon"):
         ask(27, shop(days=2, busy=10))
 
 
 def test_too_large_an_intensity_is_refused(monkeypatch):
-    monkeypatch.setattr(checks, "MOST_NUMBERS", 4000)
+    monkeypatch.setattr(forecaster, "MOST_NUMBERS", 4000)
     with pytest.raises(InputError, match="4,320 numbers"):
         ask(resolution=60)
 

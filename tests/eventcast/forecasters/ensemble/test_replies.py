@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 from eventcast import InputError
 from eventcast.engine.engine import Engine, parse_request
+from tests.bundles.replay import differences
 from tests.support.service import BUNDLES
 from tests.support.worlds import QUICK, plant, trained
 
@@ -69,13 +70,12 @@ def test_batch_mates_change_nothing(engine):
 
 def test_one_run_for_a_whole_batch_as_on_a_gpu_agrees_with_a_run_each(fresh, monkeypatch):
     engine = fresh
-    changes = [{}, {"events": []}, {"seed": 4}]
+    asked = {"paths": 2, "thresholds": {"load": [50]}, "min_probability": 0.05}
+    changes = [{}, {"events": []}, {"seed": 4}, asked, asked | {"events": []}]
     queries = [engine.prepare("/forecast", parse_request("/forecast", engine.example | change)) for change in changes]
-    apart = engine.predictor.forecast(queries)
-    monkeypatch.setattr(engine.predictor, "stacks_windows", True)
-    for together, alone in zip(engine.predictor.forecast(queries), apart, strict=True):
-        np.testing.assert_allclose(together.series.bands.quantiles, alone.series.bands.quantiles, rtol=1e-5)
-        np.testing.assert_allclose(together.events.cells.mean, alone.events.cells.mean, rtol=1e-4)
+    apart = engine.answer("/forecast", queries)
+    monkeypatch.setattr(engine.model, "stacks", True)
+    assert list(differences(apart, engine.answer("/forecast", queries))) == []
 
 
 def test_the_seed_decides_the_draws(engine):
@@ -160,12 +160,12 @@ def test_bands_widen_when_the_requests_own_recent_errors_are_large(fresh):
     engine, load = fresh, np.array(fresh.example["series"]["values"]["load"])
     noisy = load + np.append(np.zeros(len(load) - 6), [30, -30, 30, -30, 30, 0])
     adapting = np.ptp(bands(ask(engine, noisy.tolist())), axis=0)
-    predictor = copy.copy(engine.predictor)
+    predictor = copy.copy(engine.model)
     unmoved = predictor.fitted.adaptation.changed(width_gain=0, alarm_gain=0)
     predictor.blended = copy.copy(predictor.blended)
     predictor.blended.fitted = predictor.fitted.changed(adaptation=unmoved)
     fixed = copy.copy(engine)
-    fixed.predictor = predictor
+    fixed.model = predictor
     assert (adapting > 1.3 * np.ptp(bands(ask(fixed, noisy.tolist())), axis=0)).all()
 
 

@@ -6,9 +6,8 @@ import torch
 from scipy import integrate, stats
 
 from eventcast.bundle.runtime import Runtime
-from eventcast.forecasters.generative.component import ROLL_OUT_GRAPH, graph_inputs
+from eventcast.forecasters.generative.component import ROLL_OUT_GRAPH, graph_inputs, noise
 from eventcast.forecasters.generative.likelihood import log_likelihood, poisson_loss
-from eventcast.forecasters.generative.noise import noise
 from eventcast_training.devices import on_device
 from eventcast_training.recipes.ensemble.generative import VaeTraining
 from eventcast_training.recipes.ensemble.graphs import Flat

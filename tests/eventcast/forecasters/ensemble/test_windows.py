@@ -6,7 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from eventcast.data.batch import Timeline
+from eventcast.data.batch import Batch
+from eventcast.data.windows import Timeline
 from eventcast.engine.engine import Engine, parse_request
 from eventcast.forecasters.components.fitted import Adaptation
 from eventcast.forecasters.ensemble.adaptation import hindcast_windows
@@ -100,9 +101,9 @@ def test_a_crowd_of_events_costs_one_entry_and_still_counts_in_full():
 
 def test_a_request_is_cut_for_its_hindcast_as_training_is():
     engine = Engine.open(FOLDERS["v2/rnn-ode-greenhouses"])
-    engine.predictor.fitted = engine.predictor.fitted.changed(adaptation=Adaptation(hindcaster="direct/free", lag=6))
+    engine.model.fitted = engine.model.fitted.changed(adaptation=Adaptation(hindcaster="direct/free", lag=6))
     query = engine.prepare("/forecast", parse_request("/forecast", engine.example))
     timeline = Timeline([query.track], engine.spec)
     expected = hindcast_windows(timeline, timeline.starts + engine.spec.context - 1, 6)
-    for found, array in zip(engine.predictor._windows([query]), expected, strict=True):
+    for found, array in zip(engine.model._windows(Batch(engine.spec, [query.track])), expected, strict=True):
         np.testing.assert_array_equal(found[1:][tuple(map(slice, array.shape))], array)

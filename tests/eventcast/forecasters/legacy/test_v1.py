@@ -23,18 +23,12 @@ def model_of(name):
         ("series_features.OUT_OF_RANGE", 0.3, "vsmhn-reservoir"),
         ("series_features.LIKENESS", 4, "vsmhn-shops"),
         ("feed.HARMONICS", {"day": (1, 2, 3, 4, 6, 12)}, "rnn-ode-greenhouses"),
-        ("feed.PERIODS", {"year": 365 * 86_400_000_000}, "vsmhn-reservoir"),
-        ("feed.FIRST_WEEKDAY", 4, "vsmhn-shops"),
         ("feed.LARGEST_INPUT", 9, "rnn-ode-oscillator"),
         ("window.ENOUGH_VALUES", 20, "vsmhn-shops"),
         ("window.LARGEST_SIZE", 4, "rnn-ode-greenhouses"),
         ("window.CROWD", 9, "rnn-ode-greenhouses"),
         ("noise.SERIES_DRAWS_PER_EVENT_DRAW", 2, "rnn-ode-greenhouses"),
-        ("series_forecast.MEAN_LEVELS", 100, "vsmhn-reservoir"),
-        ("predictor.THRESHOLD_SAMPLES", 200, "vsmhn-shops"),
-        ("event_windows.REACH", 1.5, "rnn-ode-greenhouses"),
-        ("event_windows.LEAST_SPREAD", 0.6, "rnn-ode-servers"),
-        ("event_windows.SEQUENCES", 900, "rnn-ode-oscillator"),
+        ("forecaster.THRESHOLD_SAMPLES", 200, "vsmhn-shops"),
     ],
 )
 def test_a_changed_constant_fails_the_recorded_replies(monkeypatch, constant, value, bundle):
@@ -60,7 +54,7 @@ def test_a_log_alone_gives_no_paths_and_says_to_train_again():
 def test_more_draws_than_the_graph_can_hold_are_refused(monkeypatch):
     # 1,000 draws of 2 variables, and 250 of 4 types in 4 cells, for 6 steps.
     model = model_of("rnn-ode-greenhouses")
-    monkeypatch.setattr("eventcast.forecasters.legacy.predictor.MOST_NUMBERS", 35_999)
+    monkeypatch.setattr("eventcast.forecasters.legacy.forecaster.MOST_NUMBERS", 35_999)
     with pytest.raises(InputError, match="would take 36,000 numbers") as refusal:
         model.forecast(model.example(), samples=1000)
     assert refusal.value.pointer == "/samples"

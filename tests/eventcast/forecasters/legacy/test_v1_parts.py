@@ -2,8 +2,9 @@
 
 import pytest
 
+from eventcast import arrays
 from eventcast.engine.engine import Engine
-from eventcast.forecasters.legacy import noise, parts
+from eventcast.forecasters.legacy import noise
 from tests.support.service import BUNDLES, numbers_in
 
 
@@ -19,5 +20,5 @@ def test_small_parts_give_the_same_reply_as_one(name, monkeypatch):
     }
     monkeypatch.setattr(noise, "_CACHED_NUMBERS", 0)
     whole = engine.ask("/forecast", body)
-    monkeypatch.setattr(parts, "NUMBERS_AT_ONCE", 300)
+    monkeypatch.setattr(arrays, "NUMBERS_AT_ONCE", 300)
     assert numbers_in(engine.ask("/forecast", body)) == pytest.approx(numbers_in(whole), rel=1e-3, abs=1e-5)

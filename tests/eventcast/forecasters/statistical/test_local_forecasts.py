@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from eventcast.forecasters.statistical import BLEND, FORECASTERS, LocalSettings, Windows, forecast_each
+from eventcast.forecasters.statistical import BLEND, FORECASTERS, LocalSettings, SeriesWindows, forecast_each
 
 LEVELS = (0.1, 0.5, 0.9)
 NAMES = [*FORECASTERS, BLEND]
@@ -16,7 +16,7 @@ def each(past, horizon, seasons=(), regressors=None, walls=None, names=NAMES):
     past = np.atleast_2d(np.array(past, float))
     regressors = np.empty((past.shape[1] + horizon, 0)) if regressors is None else regressors
     regressors = np.broadcast_to(regressors, (len(past), *regressors.shape))
-    return forecast_each(Windows(past, regressors, walls, seasons, horizon), LEVELS, LocalSettings(), names)
+    return forecast_each(SeriesWindows(past, regressors, walls, seasons, horizon), LEVELS, LocalSettings(), names)
 
 
 def blend(*args, **kwargs):

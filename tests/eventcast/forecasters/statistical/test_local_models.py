@@ -8,9 +8,10 @@ from statsmodels.tsa.forecasting.theta import ThetaModel
 from statsmodels.tsa.holtwinters import ExponentialSmoothing
 from statsmodels.tsa.statespace.structural import UnobservedComponents
 
+from eventcast.data.calendar import seasons_for
 from eventcast.data.clock import Clock
 from eventcast.data.step import Step
-from eventcast.forecasters.statistical import FORECASTERS, LocalSettings, Windows, seasons_for
+from eventcast.forecasters.statistical import FORECASTERS, LocalSettings, SeriesWindows
 from eventcast.forecasters.statistical.autoregression import _stationary, autoregress
 from eventcast.forecasters.statistical.decomposition import decompose
 from eventcast.forecasters.statistical.settings import AutoregressionSettings, DecompositionSettings, Prior, Smoothers
@@ -24,7 +25,7 @@ def walk(rows, seed=0, noise=1.0):
 
 def parts_of(values, horizon, regressors=None, settings=None):
     regressors = np.empty((len(values) + horizon, 0)) if regressors is None else regressors
-    window = Windows(values[None], regressors[None], None, (), horizon).since(0, 0)
+    window = SeriesWindows(values[None], regressors[None], None, (), horizon).since(0, 0)
     return decompose(values, window, settings or DecompositionSettings())
 
 

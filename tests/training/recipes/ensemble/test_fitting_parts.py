@@ -6,7 +6,7 @@ import scoringrules
 import torch
 from scipy import optimize, stats
 
-from eventcast.forecasters.components.component import Forecast
+from eventcast.forecasters.components.component import ComponentForecast
 from eventcast.forecasters.components.design import LEVELS
 from eventcast.forecasters.components.fitted import Adaptation, Calibration
 from eventcast.forecasters.components.settings import Settings
@@ -14,8 +14,7 @@ from eventcast.forecasters.direct.backbone import HALF_PENALTY, Backbone
 from eventcast.forecasters.direct.variants import VARIANTS, DirectInputs
 from eventcast.forecasters.ensemble.adaptation import recent_errors
 from eventcast.forecasters.ensemble.blend import blend_cells, blend_series, widened, widening_of
-from eventcast_training.recipes.ensemble.adapting import fit_adaptation
-from eventcast_training.recipes.ensemble.calibration import calibrate, weakened
+from eventcast_training.recipes.ensemble.calibration import calibrate, fit_adaptation, weakened
 from eventcast_training.recipes.ensemble.component import Candidate
 from eventcast_training.recipes.ensemble.direct.pool import SeriesTargets
 from eventcast_training.recipes.ensemble.direct.series import crps, median_regression
@@ -58,7 +57,9 @@ def test_pruning_finds_the_least_of_a_loss_with_the_log_penalty(target):
 
 def series_weights(centres, truth, horizons, priors=(1, 1, 1), slow=(), best_epochs=(None, None, None)):
     candidates = {
-        f"{name}/x": Candidate("x", Forecast(centre[:, None, :, None] + NORMAL), prior, name in slow, None, epoch)
+        f"{name}/x": Candidate(
+            "x", ComponentForecast(centre[:, None, :, None] + NORMAL), prior, name in slow, None, epoch
+        )
         for name, centre, prior, epoch in zip("abc", centres, priors, best_epochs, strict=True)
     }
     example = Example(None, None, None, None, np.ones((len(truth), 1)))
@@ -90,7 +91,7 @@ def test_weights_follow_the_same_evidence_further_within_a_component_than_betwee
     centres = np.random.default_rng(0).normal(size=(3, 800, 6))
     example = Example(None, None, None, None, np.ones((800, 1)))
     evidence = series_evidence(example, (centres[0] + centres[2])[..., None], *UNBOUNDED)
-    right, wrong = (Candidate("x", Forecast(centre[:, None, :, None] + NORMAL), 1) for centre in centres[:2])
+    right, wrong = (Candidate("x", ComponentForecast(centre[:, None, :, None] + NORMAL), 1) for centre in centres[:2])
     within, between = (weigh({"a/x": right, name: wrong}, evidence, 3)["a/x"][0] for name in ("a/y", "b/x"))
     assert 0.55 < between < within - 0.05
 
@@ -111,7 +112,7 @@ def test_errors_are_compared_in_each_ids_own_units_and_only_where_there_is_a_val
 def test_the_blend_of_rates_finds_the_mix_that_made_the_counts():
     rng = np.random.default_rng(0)
     cells = rng.gamma(1, 0.3, (2, 800, 1, 1, 6)).repeat(4, -1)
-    forecasts = {name: Forecast(cells=own) for name, own in zip(("a/x", "b/x"), cells, strict=True)}
+    forecasts = {name: ComponentForecast(cells=own) for name, own in zip(("a/x", "b/x"), cells, strict=True)}
     rates = blend_cells(forecasts, {"a/x": (0.25,), "b/x": (0.75,)})
     counts = rng.poisson(rates).reshape(800, 6, 1, 4)
     candidates = {name: Candidate("x", forecast, 1) for name, forecast in forecasts.items()}
@@ -121,13 +122,13 @@ def test_the_blend_of_rates_finds_the_mix_that_made_the_counts():
 
 def test_a_forecast_has_no_weight_where_it_has_no_confidence():
     ones = np.ones((2, 1, 1, len(LEVELS)))
-    forecasts = {"a": Forecast(10 * ones), "b": Forecast(20 * ones, np.array([[1.0], [0.0]]))}
+    forecasts = {"a": ComponentForecast(10 * ones), "b": ComponentForecast(20 * ones, np.array([[1.0], [0.0]]))}
     blended = blend_series(forecasts, {"a": (0.1,), "b": (0.9,)}, LEVELS)
     np.testing.assert_allclose(blended[..., 0].ravel(), [19, 10], atol=1e-3)
 
 
 def test_forecasts_that_disagree_widen_the_bands_by_half_the_variance_between_them():
-    low, high = (Forecast(centre + NORMAL.reshape(1, 1, 1, -1)) for centre in (-2, 2))
+    low, high = (ComponentForecast(centre + NORMAL.reshape(1, 1, 1, -1)) for centre in (-2, 2))
     blended = blend_series({"low": low, "high": high}, {"low": (0.5,), "high": (0.5,)}, LEVELS)
     np.testing.assert_allclose(blended.ravel(), np.sqrt(1 + 4 / 2) * NORMAL, atol=1e-3)
 

@@ -4,11 +4,13 @@ import itertools
 from dataclasses import dataclass
 
 import numpy as np
+import torch
 
 from eventcast.arrays import Bools, Floats
 from eventcast.data.spec import Spec
 from eventcast.distributions.dispersion import fit_law
 from eventcast.distributions.law import SCENARIOS
+from eventcast.forecasters.dualtpp.count_network import CountBatch, surprise
 from eventcast.forecasters.dualtpp.distribution import rate_factors
 from eventcast.forecasters.dualtpp.mix import PastTypes, fading, mix_factors, shared_out
 from eventcast.forecasters.dualtpp.profile import Profile
@@ -24,6 +26,8 @@ HALF_LIVES = (0.5, 2.0, 8.0)
 LASTING = (0.5, 0.8, 0.95)
 PRIOR_CORRELATION, PRIOR_HORIZONS = 0.5, 10
 PATTERN_LEEWAY = 3.0
+# In standard errors: the gain up to which the count model has no weight, and that from which it has all.
+DOUBTFUL, CLEAR = 1.5, 3.0
 
 
 @dataclass(frozen=True)
@@ -107,3 +111,23 @@ def _best_mix(types: _Types, weight: float) -> Mix:
     best = max((Mix(prior=plain.prior, recent=choice) for choice in recent), key=types.log_likelihood)
     best = max((Mix(prior=prior, recent=best.recent) for prior in MIX_PRIORS), key=types.log_likelihood)
     return best if weight * (types.log_likelihood(best) - types.log_likelihood(plain)) > LEAST_GAIN else plain
+
+
+def count_weight(gain: float) -> float:
+    return round(min(max((gain - DOUBTFUL) / (CLEAR - DOUBTFUL), 0), 1), 2)
+
+
+def gain_in_errors(examples: CountExamples, batch: CountBatch, means: Floats, variances: Floats, spec: Spec) -> float:
+    """The count model's gain over the profile on held-out windows, in standard errors.
+
+    Both are scored with the count model's variances. CountWindows overlap, so those within one horizon count as one.
+    """
+    counts, spread = torch.as_tensor(batch.counts), torch.as_tensor(variances)
+    gains = surprise(counts, torch.as_tensor(batch.baseline), spread) - surprise(counts, torch.as_tensor(means), spread)
+    owners = np.unique([id(span) for span in examples.spans], return_inverse=True)[1]
+    periods = examples.windows.edges[:, spec.context] // (spec.horizon * spec.spacing.length)
+    blocks = np.unique(np.column_stack([owners, periods]), axis=0, return_inverse=True)[1]
+    totals = np.bincount(blocks, gains.numpy().sum(1, where=examples.targets))
+    if len(totals) < 2:
+        return 0.0
+    return float(totals.mean() * np.sqrt(len(totals)) / (totals.std(ddof=1) + 1e-9))

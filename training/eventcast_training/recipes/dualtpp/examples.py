@@ -12,7 +12,7 @@ from eventcast.forecasters.dualtpp.count_network import CountBatch
 from eventcast.forecasters.dualtpp.network import EventBatch
 from eventcast.forecasters.dualtpp.profile import Profile
 from eventcast.forecasters.dualtpp.settings import Constants, Layout
-from eventcast.forecasters.dualtpp.windows import Windows, counts_between
+from eventcast.forecasters.dualtpp.windows import CountWindows, counts_between
 from eventcast_training.recipes.dualtpp.spans import Span
 
 MOST_WINDOWS = 8000
@@ -23,7 +23,7 @@ PREDICTED_EVENTS = 40  # in a sequence, after those that are only read
 @dataclass(frozen=True)
 class CountExamples:
     spans: list[Span]  # [B]
-    windows: Windows
+    windows: CountWindows
     counts: Ints  # [B, H]
     targets: Bools  # [B, H] the steps that end within the span
 
@@ -37,7 +37,7 @@ class CountExamples:
         rng: np.random.Generator,
         shorten: bool,
     ) -> "CountExamples":
-        """Windows at random origins, half of them off the grid. Some span must be longer than a step."""
+        """CountWindows at random origins, half of them off the grid. Some span must be longer than a step."""
         room = np.array([max(span.steps - 1, 0) for span in spans])
         wanted = min(MOST_WINDOWS, 8 * room.sum() + 8, 200_000 // spec.horizon, 2_000_000 // spec.context)
         owners, edges, counts = [], [], []
@@ -55,7 +55,7 @@ class CountExamples:
             lost = rng.integers(spec.context, size=len(past)) * (rng.random(len(past)) < SHORTENED)
             past = past * (np.arange(spec.context) >= lost[:, None])
         targets = all_edges[:, spec.context + 1 :] <= np.array([span.end for span in owners])[:, None]
-        return cls(owners, Windows.of(past, all_edges, profile, spec.clock, constants), future, targets)
+        return cls(owners, CountWindows.of(past, all_edges, profile, spec.clock, constants), future, targets)
 
     def batch(self, spec: Spec, layout: Layout) -> Any:
         arrays: Any = (*self.windows.inputs(spec, spec.clock, layout), self.counts.astype(np.float32), self.targets)

@@ -11,17 +11,16 @@ from eventcast.arrays import Floats
 from eventcast.bundle.manifest import WEIGHTS, Bundle
 from eventcast.data.calendar import calendar_width, cycles_for
 from eventcast.errors import InputError
-from eventcast.forecasters.dualtpp.checks import MOST_EVENTS
 from eventcast.forecasters.dualtpp.count_network import CountBatch, CountNetwork
+from eventcast.forecasters.dualtpp.forecaster import MOST_EVENTS
 from eventcast.forecasters.dualtpp.network import EventBatch, EventNetwork
 from eventcast.forecasters.dualtpp.profile import Profile
 from eventcast.forecasters.dualtpp.settings import PROFILE, Calibration, Constants, Fitted, Layout, Settings
 from eventcast_training.export import weights_of
 from eventcast_training.job import Job
 from eventcast_training.job import Recipe as BaseRecipe
-from eventcast_training.recipes.dualtpp.calibration import calibrate
+from eventcast_training.recipes.dualtpp.calibration import calibrate, count_weight, gain_in_errors
 from eventcast_training.recipes.dualtpp.examples import CountExamples, EventExamples, warping_helps
-from eventcast_training.recipes.dualtpp.fallback import count_weight, gain_in_errors
 from eventcast_training.recipes.dualtpp.graphs import export_graphs
 from eventcast_training.recipes.dualtpp.profiling import fit_profile
 from eventcast_training.recipes.dualtpp.spans import Span, spans_of

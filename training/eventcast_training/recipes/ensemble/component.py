@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from typing import Any
 
-from eventcast.forecasters.components.component import Forecast
+from eventcast.forecasters.components.component import ComponentForecast
 from eventcast.forecasters.components.design import Design
 from eventcast.forecasters.components.fitted import Fitted
 from eventcast.forecasters.features.responses import Curves
@@ -30,10 +30,10 @@ class Candidate:
     """A forecast of either the series or the events, that the blend may give weight to."""
 
     name: str
-    forecast: Forecast  # of the validation windows, or of the first few
+    forecast: ComponentForecast  # of the validation windows, or of the first few
     prior: float  # its weight before any evidence, beside the other candidates'
     is_slow: bool = False  # then its component is only served if it clearly helps
-    hindcast: Forecast | None = None  # of the same windows, from the component that makes them
+    hindcast: ComponentForecast | None = None  # of the same windows, from the component that makes them
     best_epoch: float | None = None  # of a series ensemble; infinite if it was still gaining when it had to stop
 
 

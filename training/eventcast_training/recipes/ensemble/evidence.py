@@ -31,12 +31,12 @@ def series_evidence(example: Example, truth: Floats, lowest: Floats, highest: Fl
     def loss_of(candidates: list[Candidate], windows: int, variable: int) -> Loss:
         actual = truth[:windows, steps, variable]
         observed = ~np.isnan(actual)
-        said = [
+        forecast_values = [
             c.forecast.quantiles[:windows, variable][:, steps][..., _LEVELS]
             for c in candidates
             if c.forecast.quantiles is not None
         ]
-        bounded = np.clip(said, lowest[variable], highest[variable])
+        bounded = np.clip(forecast_values, lowest[variable], highest[variable])
         errors = ((actual[..., None] - bounded) / example.id_spread[:windows, variable, None, None])[:, observed]
         errors = errors.reshape(len(candidates), -1).astype(np.float32)
         tiled = np.tile(levels, int(observed.sum())).astype(np.float32)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from eventcast.arrays import Array, Bools, Floats
-from eventcast.data.batch import Timeline, Windows
 from eventcast.data.track import Track
+from eventcast.data.windows import Timeline, Windows
 from eventcast.distributions.law import timing_of
 from eventcast.forecasters.components.design import CELLS, Design
 from eventcast.forecasters.components.fitted import bounds_of

@@ -10,8 +10,8 @@ from torch import Tensor
 from eventcast.arrays import Array
 from eventcast.bundle.manifest import WEIGHTS
 from eventcast.bundle.runtime import Runtime
-from eventcast.data.batch import Windows
-from eventcast.forecasters.components.component import Draws, Forecast
+from eventcast.data.windows import Windows
+from eventcast.forecasters.components.component import ComponentForecast, Draws
 from eventcast.forecasters.components.fitted import Fitted
 from eventcast.forecasters.generative.component import EVENTS, GRAPH, ROLL_OUT_GRAPH, SERIES, VaeComponent, graph_inputs
 from eventcast.forecasters.generative.network import Future, Vae
@@ -27,7 +27,7 @@ from eventcast_training.stage import Schedule, Stage
 # Beside the direct ensembles it mostly shapes the paths, and has a short, quick schedule for a horizon of 24 steps.
 SHORT_EPOCHS, SHORT_HORIZON, SHORT_RATE = 4, 24, 3.0
 REFIT_EPOCHS = 0.3  # of the first fit's
-TOLD = 0.6  # the share of windows whose series decoder is told the horizon's events
+EVENTS_KNOWN = 0.6  # the share of windows whose series decoder is given the horizon's events
 FITTING_TIME = 0.6  # the rest is for export and for the validation forecasts
 VALIDATION_WINDOWS = 256
 VALIDATION_DRAWS = 300_000  # windows times draws times steps, in its forecasts for the blend
@@ -92,10 +92,10 @@ class VaeTraining(ComponentTraining):
     def batch(self, origins: Origins, rng: np.random.Generator | None = None) -> tuple[Windows[Array], Future]:
         examples, design = self.setup.examples, self.setup.design
         example = examples.at(origins, rng)
-        told = (rng or np.random.default_rng(0)).random(len(origins)) < TOLD
+        events_known = (rng or np.random.default_rng(0)).random(len(origins)) < EVENTS_KNOWN
         later = examples.with_future_events(origins) if design.forecasts_events else example.windows
         counts = example.counts if design.forecasts_events else np.zeros((len(origins), design.spec.horizon, 1, 1), "f")
-        arrays = on_device((example.values, counts, example.exposure, later, told.astype(np.float32)), CPU)
+        arrays = on_device((example.values, counts, example.exposure, later, events_known.astype(np.float32)), CPU)
         return example.windows, Future(*arrays)
 
     def _fit(self, fitter: Fitter) -> Trained:
@@ -112,11 +112,13 @@ class VaeTraining(ComponentTraining):
         is_alone = not (design.settings.members or design.settings.per_series)
         is_large = design.spec.horizon * (1 + len(design.spec.event_types) // 16) > 100
         at_once = 1 if is_large else 16
-        parts: list[dict[str, Forecast]] = []
+        parts: list[dict[str, ComponentForecast]] = []
         for seed, origins in enumerate(setup.validation[: affordable * (4 if is_alone else 1)].in_batches(at_once)):
             if not (parts and fitter.is_past(fitter.deadline)):
                 parts.append(component.forecasts(setup.examples.at(origins).windows, names, Draws(samples, seed)))
-        candidates = [Candidate(name, Forecast.joined([part[name] for part in parts]), PRIOR, True) for name in names]
+        candidates = [
+            Candidate(name, ComponentForecast.joined([part[name] for part in parts]), PRIOR, True) for name in names
+        ]
         return Trained(candidates, (network, outcome.best_epoch), files)
 
     def _exported(self, network: Vae) -> dict[str, bytes]:

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from eventcast.arrays import Array
-from eventcast.data.batch import Windows
+from eventcast.data.windows import Windows
 from eventcast_training.export import export_graph
 from eventcast_training.recipes.ensemble.component import Setup
 

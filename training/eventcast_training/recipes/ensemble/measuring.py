@@ -5,7 +5,7 @@ from itertools import combinations
 import numpy as np
 
 from eventcast.arrays import Floats
-from eventcast.data.calendar import PERIODS, Cycle, cycles_for
+from eventcast.data.calendar import PERIODS, Cycle, cycles_for, whole_seasons
 from eventcast.data.clock import DAY
 from eventcast.data.spec import Spec, Variable
 from eventcast.data.track import Track
@@ -82,16 +82,10 @@ def _lookback(spec: Spec) -> int:
 
 def _season(spec: Spec, parts: list[Floats], lookback: int) -> int:
     """The steps in the calendar's cycle where one fits the lookback; else the series' own period, or 1."""
-    step = spec.spacing
-    if step.unit == "business_day":
-        candidates = [5 / step.count]
-    else:
-        # A year of weeks is not a whole number of steps; last year's features see to it.
-        cycles: list[Cycle] = ["year"] if step.unit == "month" else ["day", "week"]
-        candidates = [] if spec.numbered else [PERIODS[cycle] / step.length for cycle in cycles]
-    for steps in candidates:
-        if 2 <= round(steps) <= lookback and abs(steps - round(steps)) < 0.005 * steps:
-            return round(steps)
+    # A year of weeks is not a whole number of steps; last year's features see to it.
+    cycles: list[Cycle] = ["year"] if spec.spacing.unit == "month" else ["day", "week"]
+    if seasons := whole_seasons(spec.clock, spec.spacing, cycles, lookback):
+        return seasons[0]
     return _period(max(parts, key=len)[-50 * lookback :], lookback) if spec.variables else 1
 
 

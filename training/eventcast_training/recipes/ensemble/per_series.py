@@ -1,7 +1,7 @@
 """The per-series forecasters learn nothing in training; they are only tried on the validation windows."""
 
 from eventcast.bundle.runtime import Runtime
-from eventcast.forecasters.components.component import Draws, Forecast
+from eventcast.forecasters.components.component import ComponentForecast, Draws
 from eventcast.forecasters.components.design import Design
 from eventcast.forecasters.components.fitted import Fitted
 from eventcast.forecasters.ensemble.per_series import GRAPH, PerSeriesComponent
@@ -42,12 +42,12 @@ class PerSeriesTraining(ComponentTraining):
         files = _regressors(setup)
         component = PerSeriesComponent(spec, setup.fitted, files, Runtime())
         count = max(int(SERIES_A_WINDOW * setup.design.settings.windows / len(spec.variables)), FEWEST_WINDOWS)
-        parts: list[Forecast] = []
+        parts: list[ComponentForecast] = []
         for origins in setup.validation[:count].in_batches(max(16 // len(spec.variables), 1)):
             if not (parts and fitter.is_past(fitter.deadline)):
                 parts.append(component.forecasts(setup.examples.at(origins).windows, [BLEND], Draws())[BLEND])
         prior = min(max((EQUAL_AT / setup.design.horizons) ** 0.5, PRIOR_RANGE[0]), PRIOR_RANGE[1])
-        return Trained([Candidate(BLEND, Forecast.joined(parts), prior, is_slow=True)], files=files)
+        return Trained([Candidate(BLEND, ComponentForecast.joined(parts), prior, is_slow=True)], files=files)
 
 
 def _regressors(setup: Setup) -> dict[str, bytes]:

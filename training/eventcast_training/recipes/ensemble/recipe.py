@@ -6,21 +6,23 @@ from functools import cached_property
 
 import numpy as np
 
+from eventcast.arrays import Floats
 from eventcast.bundle.manifest import Bundle
+from eventcast.data.calendar import seasons_for
+from eventcast.data.usual import context_for
 from eventcast.distributions.dispersion import fit_law
 from eventcast.distributions.law import EventLaw, TypeLaw
 from eventcast.errors import InputError
 from eventcast.forecasters import statistical
-from eventcast.forecasters.components.component import Forecast
+from eventcast.forecasters.components.component import ComponentForecast
 from eventcast.forecasters.components.design import CELLS, LEVELS
-from eventcast.forecasters.components.fitted import Adaptation, Blend, Fitted, PerSeries, Sampling
+from eventcast.forecasters.components.fitted import Adaptation, Fitted, PerSeries, Sampling
 from eventcast.forecasters.components.settings import Settings
-from eventcast.forecasters.ensemble.adaptation import adapted, hindcast_errors
-from eventcast.forecasters.ensemble.blend import blend_cells, blend_series
+from eventcast.forecasters.ensemble.adaptation import hindcast_errors
+from eventcast.forecasters.ensemble.blend import Blender, blend_cells
 from eventcast_training import job as jobs
 from eventcast_training.devices import one_thread
-from eventcast_training.recipes.ensemble.adapting import fit_adaptation
-from eventcast_training.recipes.ensemble.calibration import calibrate, weakened
+from eventcast_training.recipes.ensemble.calibration import calibrate, fit_adaptation, weakened
 from eventcast_training.recipes.ensemble.component import Candidate, ComponentTraining, Setup, Trained
 from eventcast_training.recipes.ensemble.direct.training import DirectTraining
 from eventcast_training.recipes.ensemble.evidence import event_evidence, series_evidence
@@ -111,8 +113,8 @@ class Recipe(jobs.Recipe):
 
     def _unblended(self) -> Fitted:
         design, settings, spec = self.design, self.settings, self.job.spec
-        seasons = statistical.seasons_for(spec.clock, spec.spacing) or ((design.season,) if design.season > 1 else ())
-        context = min(statistical.context_for(seasons, spec.horizon), spec.context)
+        seasons = seasons_for(spec.clock, spec.spacing) or ((design.season,) if design.season > 1 else ())
+        context = min(context_for(seasons, spec.horizon), spec.context)
         stratified = settings.sampling == "stratified"
         return Fitted(
             levels=LEVELS,
@@ -139,37 +141,42 @@ class Recipe(jobs.Recipe):
         ]
         series = {name: candidate for name, candidate in candidates if candidate.forecast.quantiles is not None}
         events = {name: candidate for name, candidate in candidates if candidate.forecast.cells is not None}
-        blend = Blend(
-            series=self._weigh_series(series, example) if series else {},
-            events=self._weigh_events(events, example) if events else {},
-        )
-        self.fitted = self.fitted.changed(blend=blend)
+        if series:
+            self._weigh_series(series, example)
+        if events:
+            self._weigh_events(events, example)
 
-    def _weigh_series(self, candidates: dict[str, Candidate], example: Example) -> Weights:
+    def _weigh_series(self, candidates: dict[str, Candidate], example: Example) -> None:
         examples, horizons = self.setup.examples, self.held_out_horizons
         horizons *= max(self.job.spec.horizon / LONG_HORIZON, 1) ** 0.5
         truth = examples.dequantised(example.values, np.random.default_rng(0))
         weights = weigh(
             candidates, series_evidence(example, truth, examples.lowest_dequantised, examples.highest), horizons
         )
-        quantiles = blend_series(_common_windows(candidates, weights), weights, LEVELS)
-        windows = slice(len(quantiles))
-        truth, horizons = truth[windows].swapaxes(1, 2), min(horizons, len(quantiles))
-        hindcasts = {name: c.hindcast for name, c in candidates.items() if c.hindcast and name in weights}
-        if hindcasts:
+        self.fitted = self.fitted.changed(blend=self.fitted.blend.changed(series=weights))
+        forecasts, hindcast = _common_windows(candidates, weights), None
+        windows = slice(len(next(iter(forecasts.values()))))
+        past, truth, horizons = (
+            example.windows.values[windows],
+            truth[windows].swapaxes(1, 2),
+            min(horizons, windows.stop),
+        )
+
+        def quantiles() -> Floats:
+            return Blender(self.job.spec, self.fitted).quantiles(forecasts, hindcast, past)
+
+        if hindcasts := {name: c.hindcast for name, c in candidates.items() if c.hindcast and name in weights}:
             hindcaster = max(hindcasts, key=lambda name: sum(weights[name]))
+            hindcast = hindcasts[hindcaster][windows]
             adaptation = Adaptation(hindcaster=hindcaster, lag=self.design.hindcast_lag)
-            past, bounds = example.windows.values[windows], (examples.lowest, examples.highest)
-            errors = hindcast_errors(hindcasts[hindcaster][windows], past, LEVELS, bounds, adaptation)
-            adaptation = fit_adaptation(adaptation, errors, quantiles, truth, example.id_spread[windows], horizons)
-            quantiles = adapted(quantiles, LEVELS, errors, adaptation)
+            errors = hindcast_errors(hindcast, past, LEVELS, (examples.lowest, examples.highest), adaptation)
+            adaptation = fit_adaptation(adaptation, errors, quantiles(), truth, example.id_spread[windows], horizons)
             self.fitted = self.fitted.changed(adaptation=adaptation)
         if self.settings.calibrate:
-            found = calibrate(np.sort(quantiles), truth, examples.lowest_dequantised, examples.highest, horizons)
+            found = calibrate(quantiles(), truth, examples.lowest_dequantised, examples.highest, horizons)
             self.fitted = self.fitted.changed(calibration=found)
-        return weights
 
-    def _weigh_events(self, candidates: dict[str, Candidate], example: Example) -> Weights:
+    def _weigh_events(self, candidates: dict[str, Candidate], example: Example) -> None:
         horizon, timings = self.job.spec.horizon, self.setup.examples.timings
         weights = weigh(candidates, event_evidence(example), EVENTS_WORTH * self.held_out_horizons)
         law = EventLaw(types=tuple(TypeLaw(timing=timing) for timing in timings))
@@ -178,8 +185,7 @@ class Recipe(jobs.Recipe):
             counts = example.counts[: len(cells)].swapaxes(1, 2).reshape(len(cells), len(timings), -1)
             observed = example.exposure[: len(cells), :, 0].reshape(len(cells), -1) > 0
             law = fit_law(cells, counts, observed, horizon, timings, len(self.held_out) / horizon)
-        self.fitted = self.fitted.changed(law=law)
-        return weights
+        self.fitted = self.fitted.changed(law=law, blend=self.fitted.blend.changed(events=weights))
 
     def _bundle(self, setup: Setup) -> Bundle:
         kernels = setup.curves.typical_on_rates
@@ -192,6 +198,6 @@ class Recipe(jobs.Recipe):
         return self.job.bundle(self.settings, fitted, dict(self._files), effects_of(self.design, setup.curves))
 
 
-def _common_windows(candidates: dict[str, Candidate], weights: Weights) -> dict[str, Forecast]:
+def _common_windows(candidates: dict[str, Candidate], weights: Weights) -> dict[str, ComponentForecast]:
     windows = min(len(candidates[name].forecast) for name in weights)
     return {name: candidates[name].forecast[:windows] for name in weights}

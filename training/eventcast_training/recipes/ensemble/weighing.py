@@ -44,7 +44,7 @@ def weigh(candidates: Mapping[str, Candidate], evidence: Evidence, horizons: flo
         errors = min(all_errors, ERRORS_AN_EPOCH_SQUARED * epochs**2)
         common = _most_probable(losses, errors, _tree_prior(kept))
         # Slow components go first: they forecast fewer windows, and the rest are then judged on all.
-        unearned = _not_worth_waiting_for(kept, losses, all_errors) or _unearned(kept, common)
+        unearned = _slow_members_without_gain(kept, losses, all_errors) or _unearned(kept, common)
         if not unearned:
             break
         kept = {name: candidate for name, candidate in kept.items() if name not in unearned}
@@ -107,7 +107,7 @@ def _unearned(candidates: Mapping[str, Candidate], weights: Floats) -> list[str]
     return [name for name, weight in by_name.items() if weight < LEAST_WEIGHT and name != fallback]
 
 
-def _not_worth_waiting_for(candidates: Mapping[str, Candidate], losses: list[Loss], errors: float) -> list[str]:
+def _slow_members_without_gain(candidates: Mapping[str, Candidate], losses: list[Loss], errors: float) -> list[str]:
     if errors < ERRORS_A_HORIZON * ENOUGH_HORIZONS:
         return []
     is_slow = np.array([candidate.is_slow for candidate in candidates.values()])

@@ -17,7 +17,7 @@ from eventcast.forecasters.next_event.gaps import GapScale
 from eventcast.forecasters.next_event.inputs import Encoder, Inputs
 from eventcast.forecasters.next_event.losses import terms
 from eventcast.forecasters.next_event.network import Network, Points
-from eventcast.forecasters.next_event.predictor import Predictor, Scores
+from eventcast.forecasters.next_event.predictor import NextEventModel, Scores
 from eventcast.forecasters.next_event.settings import CONSTANTS, GRAPH, PRESETS, VARIANTS, Fitted, ModelSettings
 from eventcast.forecasters.next_event.thresholds import Tail
 from eventcast.forecasters.presets import with_preset
@@ -99,7 +99,7 @@ class Recipe(BaseRecipe):
         return self.job.bundle(self.settings, self.fitted.model_copy(update=tails), files)
 
     def _scores(self, files: dict[str, bytes], rows: Ints) -> Scores:
-        predictor = Predictor(self.job.bundle(self.settings, self.fitted, files), Runtime())
+        predictor = NextEventModel(self.job.bundle(self.settings, self.fitted, files), Runtime())
         rows = _thinned(rows, _CALIBRATION_EXAMPLES)
         return predictor.score(self.examples.log, self.job.spec.clock, rows, self.examples.lengths[rows])
 

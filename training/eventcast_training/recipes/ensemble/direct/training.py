@@ -12,8 +12,8 @@ import numpy as np
 import torch
 
 from eventcast.arrays import Array
-from eventcast.data.batch import Windows
-from eventcast.forecasters.components.component import Forecast
+from eventcast.data.windows import Windows
+from eventcast.forecasters.components.component import ComponentForecast
 from eventcast.forecasters.components.design import Design
 from eventcast.forecasters.components.fitted import Blend, Fitted
 from eventcast.forecasters.direct.component import GRAPH, forecast_in
@@ -171,7 +171,9 @@ class DirectTraining(ComponentTraining):
         example = self.setup.examples.at(self.setup.validation)
         widths = error_ratios(smoothed.forecast.quantiles, lender.forecast.quantiles, example).clip(1, WIDEST_LENT)
         ensemble.lent_width[:, 0, 0] = torch.from_numpy(widths)
-        return replace(smoothed, forecast=Forecast(widened(smoothed.forecast.quantiles, widths[:, None, None])))
+        return replace(
+            smoothed, forecast=ComponentForecast(widened(smoothed.forecast.quantiles, widths[:, None, None]))
+        )
 
     def _untrained(self, kind: type[Ensemble], variant: Variant, batch: Any, suffix: str = "") -> Ensemble:
         # No two stages start alike.

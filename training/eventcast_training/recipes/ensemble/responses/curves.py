@@ -16,7 +16,7 @@ from eventcast_training.fitting import Fitter
 from eventcast_training.recipes.ensemble.responses.rates import rate_coefficients
 from eventcast_training.recipes.ensemble.responses.series import SeriesRegression
 from eventcast_training.recipes.ensemble.responses.shrinkage import prior_for
-from eventcast_training.recipes.ensemble.responses.table import Table
+from eventcast_training.recipes.ensemble.responses.table import TermTable
 from eventcast_training.recipes.ensemble.responses.terms import MOST_COLUMNS, MOST_KNOTS, Term
 
 FEWEST_ROWS = 8
@@ -37,7 +37,7 @@ def fit_curves(
     spec, deadline = design.spec, time.monotonic() + seconds
     columns = min((len(spec.event_types) + len(design.valued_types)) * MOST_KNOTS, MOST_COLUMNS) + 30
     most = design.settings.windows * CELLS_A_WINDOW // (columns * max(len(spec.variables), 1))
-    table = Table(design, tracks, limits, max(most, 4000))
+    table = TermTable(design, tracks, limits, max(most, 4000))
     terms = table.terms if design.settings.responses else []
     shape = (len(table.sources) if terms else 0, LEADS + table.longest + 1)
     types = len(spec.forecast_types)
@@ -114,7 +114,7 @@ def _ahead(kernels: Floats, horizon: int) -> Floats:
 
 
 def _series_fit(
-    design: Design, table: Table, terms: list[Term], columns: Tensor, index: int, multiplies: bool | None
+    design: Design, table: TermTable, terms: list[Term], columns: Tensor, index: int, multiplies: bool | None
 ) -> tuple[bool, Tensor]:
     variable, season = design.spec.variables[index], design.season
     lags = {1, 2, 3, season, season + 1}

@@ -6,8 +6,8 @@ from torch import Tensor
 from torch.nn import functional
 
 from eventcast.arrays import Ints
-from eventcast.data.batch import Timeline
 from eventcast.data.track import Track
+from eventcast.data.windows import Timeline
 from eventcast.forecasters.components.design import Design
 from eventcast.forecasters.features.calendar import Calendar
 from eventcast.forecasters.features.impulses import EventGrid
@@ -17,7 +17,7 @@ from eventcast_training.devices import on_device
 from eventcast_training.recipes.ensemble.responses.terms import Term, longest_lag, terms_for
 
 
-class Table:
+class TermTable:
     """The tracks' rows up to their `limits`. With more than `most` rows, the latest of tracks taken at random."""
 
     def __init__(self, design: Design, tracks: list[Track], limits: Ints, most: int) -> None:

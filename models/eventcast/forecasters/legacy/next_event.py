@@ -2,7 +2,7 @@
 
 from eventcast.bundle.manifest import Bundle
 from eventcast.bundle.runtime import Runtime
-from eventcast.forecasters.next_event import predictor
+from eventcast.forecasters.next_event.predictor import NextEventModel
 
 CONSTANTS = {
     "harmonics": {"hour": (1, 2), "day": (1, 2, 3, 4, 6, 8), "year": (1,)},
@@ -16,7 +16,7 @@ CONSTANTS = {
 }
 
 
-class Predictor(predictor.Predictor):
+class LegacyNextEventModel(NextEventModel):
     def __init__(self, bundle: Bundle, runtime: Runtime) -> None:
         manifest = bundle.manifest.changed(fitted=bundle.manifest.fitted | {"constants": CONSTANTS})
         super().__init__(Bundle.of(manifest, bundle.files), runtime)

@@ -6,10 +6,10 @@ from eventcast.arrays import Floats
 
 
 @dataclass(frozen=True)
-class Continuation:
-    """Index 0 of `mean`, `response` and `doubt` is one step after the last observed row."""
+class PointForecast:
+    """Index 0 of `mean`, `response` and `parameter_variance` is one step after the last observed row."""
 
     mean: Floats
     errors: Floats  # one step ahead, on the newest observed rows
     response: Floats  # what is left of a shock after each number of steps, from 1 at none
-    doubt: Floats  # the variance that comes from not knowing the parameters
+    parameter_variance: Floats  # the variance that comes from not knowing the parameters

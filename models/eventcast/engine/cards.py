@@ -1,22 +1,60 @@
-"""`auto` for files and frames: a card that is filled in from the data, by which request bodies are made."""
+"""Cards, which tell what a model takes. Request bodies are made by them, for a model here or on a service."""
 
+import copy
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
+from eventcast import limits
 from eventcast.arrays import Json
 from eventcast.data.dataset import Dataset
+from eventcast.data.spec import Spec
 from eventcast.data.step import Step
-from eventcast.data.usual import natural_window, step_of_log
+from eventcast.data.usual import most_context, natural_window, step_of_log
 from eventcast.errors import InputError, Notice, listed
-from eventcast.forecasters.auto.spec import most_context
+from eventcast.forecasters import FAMILIES
 
-AUTO = "auto"
 RUNS_ON = 2  # rows by which a column outlasts another before it looks known in advance
 
 
-def is_auto(card: Json) -> bool:
-    return bool(card["family"] == AUTO)
+def described(spec: Spec) -> Json:
+    """The part of a card that tells what a model takes."""
+    return {
+        "description": spec.description,
+        "step": spec.step,
+        "context": spec.context,
+        "horizon": spec.horizon,
+        "timezone": spec.timezone,
+        "numbered": spec.numbered,
+        "variables": list(spec.variable_names),
+        "covariates": list(spec.covariate_names),
+        "past_covariates": list(spec.past_covariate_names),
+        "static": list(spec.static_names),
+        "categories": {name: list(column.categories) for name, column in spec.text_columns.items()},
+        "cumulative": [variable.name for variable in spec.variables if variable.cumulative],
+        "units": {column.name: column.unit for column in (*spec.variables, *spec.inputs) if column.unit},
+        "event_types": list(spec.type_names),
+        "planned_types": list(spec.planned_types),
+        "lasting_types": list(spec.lasting_types),
+        "holidays": spec.holidays.code if spec.holidays else None,
+        "reading": copy.deepcopy(spec.reading),
+    }
+
+
+def untrained_card(description: str) -> Json:
+    blank = Spec(step="1", context=limits.CONTEXT, horizon=1, reading={}, description=description)
+    return described(blank) | {"step": None, "horizon": None}
+
+
+def untrained_example(name: str) -> Json:
+    sales = [round(100 + day / 2 + 20 * (day % 7 > 4) + 5 * math.sin(day * day)) for day in range(56)]
+    return {"model": name, "step": "1d", "series": {"start": "2024-01-01", "values": {"sales": sales}}}
+
+
+def is_trained(card: Json) -> bool:
+    """Any other model takes its step and its columns from the data, and `card_for` fills them in."""
+    return card["family"] in FAMILIES
 
 
 def card_for(
@@ -47,6 +85,12 @@ def card_for(
     clock = dataset.clock
     spacing = dataset.step or (Step.parse(step) if step else _step_of_logs(dataset))
     horizon = horizon or natural_window(spacing, clock.numbered)[1]
+    request = {
+        "model": card["name"],
+        "step": spacing.describe(clock),
+        "horizon": horizon,
+        "planned_types": list(planned),
+    }
     return card | {
         "step": str(spacing),
         "context": most_context(clock, spacing, horizon),
@@ -57,8 +101,14 @@ def card_for(
         "covariates": known,
         "event_types": list(dataset.event_types),
         "planned_types": list(planned),
-        "request": {"model": AUTO, "step": spacing.describe(clock), "horizon": horizon, "planned_types": list(planned)},
+        "lasting_types": _lasting_types(dataset),
+        "request": request,
     }
+
+
+def _lasting_types(dataset: Dataset) -> list[str]:
+    logs = (history.events for history in dataset.histories)
+    return sorted({log.names[code] for log in logs for code in set(log.codes[log.ends > log.times].tolist())})
 
 
 def _step_of_logs(dataset: Dataset) -> Step:

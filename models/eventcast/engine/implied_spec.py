@@ -1,4 +1,4 @@
-"""The spec that a request implies, which lets `auto` check and cut requests as a trained model does."""
+"""The spec that a request implies, by which it is checked and cut for a model that has no training."""
 
 import math
 from collections import Counter
@@ -15,20 +15,19 @@ from eventcast.data.spacing import infer_step
 from eventcast.data.spec import POOLED, EventType, Spec, Variable, WildLimits
 from eventcast.data.step import Step
 from eventcast.data.times import parse_times
-from eventcast.data.usual import natural_window, step_of_log
+from eventcast.data.usual import most_context, natural_window, step_of_log
+from eventcast.engine.options import parse_step
 from eventcast.engine.query import RequestClock, event_times
 from eventcast.engine.requests import ForecastRequest, Table
 from eventcast.engine.tables import Cells, table_times
 from eventcast.errors import InputError, pointer_to, quoted
-from eventcast.forecasters.statistical import context_for, seasons_for
 
 CATEGORIES = 24  # that are told apart in one covariate
 UNIX_FROM = 1e8  # 1973. With no `step` to say so, smaller numbers are step numbers
 WILD = 6.0  # widths of the bulk
-NUMBERED_CONTEXT = 1500  # step numbers do not tell how long a cycle is
 
 
-def spec_for(request: ForecastRequest) -> Spec:
+def implied_spec(request: ForecastRequest) -> Spec:
     if request.series is None and not request.events:
         raise InputError("auto needs a `series`, `events` or both", "/series")
     if request.series is None and request.covariates is not None:
@@ -61,11 +60,6 @@ def spec_for(request: ForecastRequest) -> Spec:
     )
 
 
-def most_context(clock: Clock, step: Step, horizon: int) -> int:
-    context = context_for(seasons_for(clock, step), horizon)
-    return max(context, NUMBERED_CONTEXT) if clock.numbered else context
-
-
 def _is_numbered(request: ForecastRequest) -> bool:
     if request.series is None:
         time = request.events[0]["time"]
@@ -82,10 +76,7 @@ def _is_numbered(request: ForecastRequest) -> bool:
 
 def _step(request: ForecastRequest, clock: Clock, rows: Ints, events: Ints, origin: Ints) -> Step:
     if request.step is not None:
-        try:
-            return Step.parse(request.step)
-        except InputError as error:
-            raise InputError(str(error), "/step") from None
+        return parse_step(request.step)
     if request.series is not None:
         if (step := infer_step(rows, np.zeros_like(rows), clock)) is None:
             raise InputError(

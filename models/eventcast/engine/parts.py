@@ -1,7 +1,8 @@
-"""A whole history's series scored for anomalies, in as many requests as it takes."""
+"""A whole history scored for anomalies, in as many requests as it takes."""
 
 import math
 from collections.abc import Callable
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -12,6 +13,10 @@ from eventcast.data.times import format_time
 from eventcast.engine.bodies import forecast_body, last_known
 from eventcast.engine.series_anomalies import BLOCK, blocks_of, most_steps
 from eventcast.errors import InputError
+
+if TYPE_CHECKING:  # a client sends parts too, and has no runtime
+    from eventcast.engine.engine import Engine
+    from eventcast.forecasters.next_event.predictor import NextEventModel
 
 
 def scored_in_parts(card: Json, clock: Clock, history: History, since: int | None, ask: Callable[[Json], Json]) -> Json:
@@ -40,3 +45,18 @@ def scored_in_parts(card: Json, clock: Clock, history: History, since: int | Non
         raised = {warning["code"] for warning in whole["warnings"]}
         whole["warnings"] += [warning for warning in reply["warnings"] if warning["code"] not in raised]
     return whole
+
+
+def events_scored_in_parts(engine: "Engine", events: list[Json], fields: Json) -> Json:
+    """One reply for a log in time order, however long. Each part is sent behind the history that it needs."""
+    context = engine.spec.context
+    size = max(cast("NextEventModel", engine.model).most_events - context, 1)
+    reply = engine.ask("/anomalies", fields | {"events": events[:size]})
+    history: list[Json] = []
+    for start in range(size, len(events), size):
+        history += [event for event in events[start - size : start] if event["type"] in engine.spec.type_codes]
+        del history[:-context]
+        part = engine.ask("/anomalies", fields | {"events": history + events[start : start + size]})
+        reply["events"] += part["events"][len(history) :]
+        reply["warnings"] += [warning for warning in part["warnings"] if warning not in reply["warnings"]]
+    return reply

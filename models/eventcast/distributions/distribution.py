@@ -1,0 +1,95 @@
+"""What a forecaster returns, and every part of a reply is computed from.
+
+Times are positions in steps after the last whole step. That step is the origin, unless the window has an offset. Then
+cells stay on its grid, with no mass before the origin. In a batch of several windows, each window's variables come
+after the last one's along V, and its event types likewise along C. C covers the spec's `forecast_types`.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+from eventcast.arrays import Floats, Ints
+from eventcast.distributions.paths import EventPaths
+
+Levels = tuple[float, ...]
+
+
+class Bands(NamedTuple):
+    mean: Floats  # [...]
+    quantiles: Floats  # [Q, ...] at the levels asked for, in their order
+
+
+class ExpectedEvents(NamedTuple):
+    """In a batch of several windows, in order of code. The last three are None for a bare sequence."""
+
+    positions: Floats
+    codes: Ints
+    probability: Floats | None = None
+    earliest: Floats | None = None
+    latest: Floats | None = None
+
+
+class Paths(NamedTuple):
+    """Equally likely futures of one window. Path i of the series goes with path i of the events."""
+
+    series: Floats | None = None  # [V, S, H]
+    events: EventPaths | None = None
+
+
+class SeriesDistribution(Protocol):
+    def mean(self) -> Floats:
+        """[V, H]"""
+
+    def quantiles(self, levels: Levels) -> Floats:
+        """[Q, V, H]"""
+
+    def exceedance(self, variable: int, thresholds: Floats) -> Floats:
+        """[thresholds, H] the chance of a value above each threshold."""
+
+
+class EventDistribution(Protocol):
+    def intensity(self, resolution: int, levels: Levels) -> Bands:
+        """[C, H * resolution] the events expected in each cell."""
+
+    def count_quantiles(self, levels: Floats) -> Floats:
+        """[Q, C] over the horizon."""
+
+    def at_least_one(self) -> Floats:
+        """[C] over the horizon."""
+
+    def events(self, events_by: str, least: float, seed: int) -> ExpectedEvents:
+        """Those whose probability is at least `least`, found by peaks, mixture or thinning."""
+
+
+@dataclass(frozen=True)
+class Distribution:
+    """Of the series and the events together. Each part is computed when it is asked for."""
+
+    series: SeriesDistribution | None = None
+    events: EventDistribution | None = None
+    # For a window's place in the batch, draws at least as many paths as the options asked for.
+    sample: Callable[[int], Paths] = lambda _: Paths()
+    events_by: str = "peaks"  # unless a request says otherwise
+
+
+@dataclass(frozen=True)
+class EventSummary:
+    """Stands in for an `EventDistribution` where a model has none, and computes only what the options ask for."""
+
+    cells: Bands
+    counts: Floats
+    chances: Floats
+    expected: ExpectedEvents
+
+    def intensity(self, resolution: int, levels: Levels) -> Bands:
+        return self.cells
+
+    def count_quantiles(self, levels: Floats) -> Floats:
+        return self.counts
+
+    def at_least_one(self) -> Floats:
+        return self.chances
+
+    def events(self, events_by: str, least: float, seed: int) -> ExpectedEvents:
+        return self.expected

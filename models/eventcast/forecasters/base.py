@@ -1,0 +1,81 @@
+"""What every model that forecasts has in common. It is given a batch, and knows nothing of requests."""
+
+import math
+from abc import ABC, abstractmethod
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+from eventcast import limits
+from eventcast.data.batch import Batch
+from eventcast.data.spec import Spec
+from eventcast.distributions.distribution import Distribution, Levels
+from eventcast.errors import Notice
+
+USUAL_SAMPLES = 256  # what work is counted at, where the options name no number
+
+
+@dataclass(frozen=True)
+class Capabilities:
+    """The engine refuses what a forecaster cannot give, so that no forecaster need do so."""
+
+    series: bool = True  # whether it forecasts the variables, if the spec has any
+    events: bool = False  # likewise the unplanned event types
+    paths: bool = False  # thresholds and meters need them too
+    events_by: bool = False  # whether its expected events can be found in more than one way
+
+
+@dataclass(frozen=True)
+class Options:
+    """What is wanted of a distribution. Those without a comment are the fields of /forecast of the same names."""
+
+    horizon: int
+    quantiles: Levels
+    samples: int | None = None
+    seed: int = 0
+    resolution: int = 1
+    min_probability: float = 1.0
+    events_by: str | None = None
+    paths: int = 0  # the fewest to draw
+    shown_paths: int = 0  # those that go into the reply, with their events
+    path_statistics: bool = False  # whether chances are counted among the paths, which then must be many
+
+    def draws(self, usual: int, for_statistics: int) -> int:
+        """How many paths to draw, given a model's own numbers."""
+        return max(self.samples or max(usual, for_statistics if self.path_statistics else 0), self.paths)
+
+
+class Forecaster(ABC):
+    """One that is trained is made from a bundle and a runtime. One that needs no training takes no arguments."""
+
+    capabilities = Capabilities()
+    description = ""  # for the card of one that needs no training
+    stacks = False  # whether windows may share a run. On a CPU, a reply's last digits then depend on the others
+
+    @abstractmethod
+    def predict(self, batch: Batch, options: Options) -> Distribution:
+        """For at most `batch_size` checked windows, whose origins lie at the same offset within a step."""
+
+    def check(self, batch: Batch, options: Options) -> Iterable[Notice]:
+        """For one window: raises InputError for what it cannot do within the limits, and gives any warnings."""
+        return ()
+
+    def work(self, spec: Spec, options: Options) -> int:
+        """Of one window, in the units of `limits.WORK`. It is asked before any window is cut, and may refuse."""
+        samples = max(options.samples or USUAL_SAMPLES, options.shown_paths, len(options.quantiles))
+        return limits.work(samples, spec.horizon, len(spec.variables), len(spec.forecast_types), options.resolution)
+
+    def batch_size(self, options: Options) -> int:
+        return 1
+
+    def distributions(self, batch: Batch, options: Options) -> Iterator[tuple[list[int], Distribution]]:
+        """For a batch of any size: each run's places in the batch, and its distribution."""
+        by_offset = defaultdict(list)
+        for index, track in enumerate(batch.tracks):
+            by_offset[track.offset].append(index)
+        most = self.batch_size(options) if self.stacks else 1
+        for indices in by_offset.values():
+            size = math.ceil(len(indices) / math.ceil(len(indices) / most))
+            for first in range(0, len(indices), size):
+                run = indices[first : first + size]
+                yield run, self.predict(Batch(batch.spec, [batch.tracks[index] for index in run]), options)
