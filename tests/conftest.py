@@ -2,6 +2,8 @@ import os
 
 from hypothesis import HealthCheck, settings
 
+from tests.support.postgres import database, postgres, postgres_server  # noqa: F401 - fixtures
+
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 settings.register_profile(
     "quick", max_examples=40, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)

@@ -23,6 +23,7 @@ _FINDINGS = {
     "ids_combined",
     "short_steps",
     "ends_before_starts",
+    "columns_differ",
 }
 
 

@@ -13,9 +13,11 @@ PICTURES = (".png", ".svg", ".pdf")
 def check_output(path: Path | None, flag: str, endings: tuple[str, ...], data: Data) -> None:
     """Refuse at once what would otherwise fail, or do harm, after the work is done."""
     from eventcast.bundle.store import is_part_of_a_bundle
+    from eventcast.io.sources import refuse_url, would_read
 
     if path is None:
         return
+    refuse_url(path, flag)
     name = quoted(str(path), 200)
     if path.suffix.lower() not in endings:
         raise InputError(f"{flag} must end in {' or '.join(endings)}; found {name}")
@@ -25,11 +27,10 @@ def check_output(path: Path | None, flag: str, endings: tuple[str, ...], data: D
         raise InputError(f"cannot write {name}: it is a folder")
     if not os.access(path if path.exists() else path.parent, os.W_OK):
         raise InputError(f"cannot write {name}: it is read-only")
-    if not path.exists():
-        return
-    if any(source and source.exists() and path.samefile(source) for source in (data.series, data.events)):
-        raise InputError(f"{flag} would overwrite the data in {name}")
-    if is_part_of_a_bundle(path.resolve()):
+    if would_read(data.series, path) or would_read(data.events, path):
+        harm = "would overwrite the data in" if path.exists() else "would be read as data by the next run, as"
+        raise InputError(f"{flag} {harm} {name}; write it elsewhere")
+    if path.exists() and is_part_of_a_bundle(path.resolve()):
         raise InputError(f"{flag} would overwrite {name}, which is part of a bundle")
 
 

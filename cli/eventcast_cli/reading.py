@@ -4,7 +4,6 @@ import functools
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass, fields
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -12,27 +11,42 @@ import typer
 if TYPE_CHECKING:
     from eventcast.arrays import Json
     from eventcast.data.dataset import Dataset
-    from eventcast.io import ReadOptions
+    from eventcast.io import ReadOptions, Source
 
 Command = Callable[..., None]
-_FILES = ("series", "events")
+_SOURCES = ("series", "events")
 
 
-def _option(panel: str, metavar: str | None, text: str, *flags: str) -> Any:
-    return typer.Option(*flags, metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
+def _option(panel: str, metavar: str | None, text: str, *flags: str, **more: Any) -> Any:
+    return typer.Option(*flags, metavar=metavar, help=text, rich_help_panel=panel, show_default=False, **more)
 
 
 _data = functools.partial(_option, "Data")
 _meaning = functools.partial(_option, "What the data means (a model remembers it)")
 _hint = functools.partial(_option, "Reading (inferred unless a message asks)")
 
+Database = Annotated[
+    str | None, _data("URL", "Such as postgresql://user@host/shop or sqlite:///shop.db.", envvar="EVENTCAST_DATABASE")
+]
+_SOURCE_OPTIONS = {
+    "series": Annotated[
+        list[str] | None, _data("PATH", "Measurements: time, an optional id, variables. A file or folder; repeatable.")
+    ],
+    "events": Annotated[
+        list[str] | None, _data("PATH", "The log: time, type, an optional id and value. A file or folder; repeatable.")
+    ],
+    "database": Database,
+    "series_query": Annotated[str | None, _data("SQL", "Read the measurements from --database.")],
+    "events_query": Annotated[str | None, _data("SQL", "Read the log from --database.")],
+}
+
 
 @dataclass(frozen=True)
 class Data:
-    """Each field is an option."""
+    """The sources that the flags name, and then a field for each option of the reader."""
 
-    series: Annotated[Path | None, _data("FILE", "Measurements: time, an optional id, a column a variable.")] = None
-    events: Annotated[Path | None, _data("FILE", "The log: time, type, an optional id and value.")] = None
+    series: "Source | None" = None
+    events: "Source | None" = None
     step: Annotated[str | None, _data("1h", "The spacing, such as 15min, 1h, 1d, 1bd, 1w or 1mo.")] = None
     timezone: Annotated[str | None, _data("ZONE", "The zone of local time, such as Europe/Paris.")] = None
     covariates: Annotated[str | None, _meaning("COLUMN,...", "Numbers or text that are known in advance.")] = None
@@ -42,7 +56,10 @@ class Data:
     static: Annotated[str | None, _meaning("COLUMN,...", "Numbers or text that describe an id.")] = None
     cumulative: Annotated[str | None, _meaning("COLUMN,...", "Meter readings, which only rise.")] = None
     absent: Annotated[str | None, _meaning("zero", "What a step with no row is: zero, or by default missing.")] = None
-    aggregate: Annotated[str | None, _meaning("HOW", "Combine the rows of a step: mean, sum, min, max or last.")] = None
+    aggregate: Annotated[
+        str | None,
+        _meaning("HOW", "Combine a step's rows by mean, sum, min, max or last, or by column: sales=sum,price=mean."),
+    ] = None
     missing: Annotated[str | None, _meaning("TEXT,...", "More ways of writing a missing value, such as -999.")] = None
     keep_all: Annotated[
         bool | None, _meaning(None, "Take stray times, sentinels and wild values as real.", "--keep-all")
@@ -73,22 +90,26 @@ class Data:
     def options(self, card: "Json | None" = None) -> "ReadOptions":
         from eventcast.io import ReadOptions
 
-        given = {name: value for name, value in vars(self).items() if value is not None and name not in _FILES}
+        given = {name: value for name, value in vars(self).items() if value is not None and name not in _SOURCES}
         return ReadOptions(**given) if card is None else ReadOptions.for_model(card, **given)
 
 
 def reads_data(*, without: tuple[str, ...] = ()) -> Callable[[Command], Command]:
     """Turn a command's `data: Data` parameter into the options that are its fields."""
+    reading = {field.name: field.type for field in fields(Data) if field.name not in _SOURCES}
     options = [
-        inspect.Parameter(field.name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=field.type)
-        for field in fields(Data)
-        if field.name not in without
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+        for name, annotation in (_SOURCE_OPTIONS | reading).items()
+        if name not in without
     ]
 
     def decorate(command: Command) -> Command:
         @functools.wraps(command)
         def wrapper(**given: Any) -> None:
-            data = Data(**{option.name: given.get(option.name) for option in options})
+            from eventcast.io import sources_from
+
+            sources = sources_from(**{name: given[name] for name in _SOURCE_OPTIONS if given.get(name)})
+            data = Data(*sources, **{name: given.get(name) for name in reading})
             command(data=data, **{name: value for name, value in given.items() if name in own})
 
         own = inspect.signature(command, eval_str=True).parameters
@@ -104,4 +125,6 @@ def reads_data(*, without: tuple[str, ...] = ()) -> Callable[[Command], Command]
 
 _THE_MODELS_OWN = ("step", "timezone", "columns", "covariates", "past_covariates", "static", "cumulative")
 reads_data_for_model = reads_data(without=_THE_MODELS_OWN)
-reads_events_for_model = reads_data(without=(*_THE_MODELS_OWN, "series", "series_header", "aggregate", "absent"))
+reads_events_for_model = reads_data(
+    without=(*_THE_MODELS_OWN, "series", "series_query", "series_header", "aggregate", "absent")
+)

@@ -34,5 +34,6 @@ def _check(given: Mapping[str, object], allowed: Sequence[str]) -> None:
         kind, words = (bool, "a boolean") if name in _SWITCHES else (str, "text")
         is_list = (_DEFAULTS[name] == () or name == "id_column") and isinstance(value, list | tuple)
         is_number = name == "missing" and isinstance(value, int | float)
-        if not (value is None or is_list or is_number or isinstance(value, kind)):
+        is_rules = name == "aggregate" and isinstance(value, Mapping)
+        if not (value is None or is_list or is_number or is_rules or isinstance(value, kind)):
             raise InputError(f"the reading option {name} must be {words}", pointer)

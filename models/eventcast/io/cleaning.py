@@ -10,6 +10,7 @@ from eventcast.data.clock import Clock
 from eventcast.errors import quoted
 from eventcast.io.options import ReadOptions
 from eventcast.io.rows import Rows, SortedRows
+from eventcast.io.table import Table
 
 
 def remove_sentinels(
@@ -34,7 +35,7 @@ def remove_sentinels(
                 continue
             # 0 is so often real that only the user can take it out.
             is_removed = options.cleans and value != 0
-            rows.table.note("sentinel", _message(name, value, rows.table.rows[cells], is_removed))
+            rows.table.note("sentinel", _message(name, value, rows.table, np.flatnonzero(cells), is_removed))
             if is_removed:
                 column[cells] = np.nan
                 if name not in (*options.covariates, *options.past_covariates):
@@ -43,9 +44,9 @@ def remove_sentinels(
     return removed
 
 
-def _message(name: str, value: float, rows: Ints, is_removed: bool) -> str:
+def _message(name: str, value: float, table: Table, rows: Ints, is_removed: bool) -> str:
     number = f"{value:.15g}"
-    where = f"row {rows[0]}" if len(rows) == 1 else f"{len(rows)} rows, from row {rows.min()}"
+    where = f"{len(rows)} rows, from " * (len(rows) > 1) + table.row(rows[table.rows[rows].argmin()])
     seen = f"{number} in {quoted(name)} stands apart from the other values ({where})"
     if is_removed:
         return f"{seen} and counts as missing; give --missing={number} to confirm that, or --keep-all if it is real"

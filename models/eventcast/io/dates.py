@@ -2,12 +2,19 @@
 
 import re
 import unicodedata
-from datetime import date
+from datetime import UTC, date, datetime
+from functools import lru_cache
 
+# Hours east of UTC. CST and IST each name several zones, so they and CDT count as words beside a local time.
+ZONES = {"wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2, "mez": 1, "mesz": 2, "eet": 2, "eest": 3, "msk": 3}
+ZONES |= {"sast": 2, "sgt": 8, "hkt": 8, "awst": 8, "jst": 9, "kst": 9, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13}
+ZONES |= {"edt": -4, "est": -5, "mdt": -6, "mst": -7, "pdt": -7, "pst": -8, "hst": -10}
+REGIONS = {"et": "America/New_York", "ct": "America/Chicago", "mt": "America/Denver", "pt": "America/Los_Angeles"}
+_ZONE = "|".join([r"(?:utc|gmt)?[+-]\d[\d:]*|z|utc|gmt|[a-z]{2,}/[\w/+-]+", *ZONES, *REGIONS])
 # A date, then perhaps a time of day and a zone. Both Python and Arrow can run it.
 MOMENT = (
     r"(?i)^(?P<date>.*?)(?:(?:T|[\s,_:]+|\s+(?:at|-)\s+)(?P<clock>\d{1,2}:\d\d(?::\d\d)?)(?:[.,](?P<fraction>\d+))?"
-    r"\s*(?P<half>[ap]\.?m\.?)?\s*(?P<zone>z|utc|gmt|(?:utc|gmt)?[+-]\d[\d:]*)?)?$"
+    rf"\s*(?P<half>[ap]\.?m\.?)?\s*(?P<zone>{_ZONE})?)?$"
 )
 # A date with a clock such as 18.30 or 18h30, and what makes it 18:30.
 DOTTED_CLOCK = r"^(.{5,}?\d\.?)[ T_,-]+(\d{1,2})[.h](\d\d)"
@@ -16,19 +23,62 @@ _MONTHS = ["january", "february", "march", "april", "may", "june", "july", "augu
 _MONTHS += ["november", "december"]
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
 _NUMERIC = re.compile(r"(\d{1,4})([-/.年]) ?(\d{1,2})[-/.月] ?(\d{1,4})[.日]?")
+_NUMBER = re.compile(r"\s*[+-]?[.,]?\d[\d.,]*([eE][+-]?\d+)?\s*")
+_MONTH = "(?<![a-z])(?:" + "|".join(f"{month}|{month[:3]}" for month in _MONTHS) + "|sept)(?![a-z])"
+_DAY = r"\d\d?(?:st|nd|rd|th)?"
+DATE_WITHIN = re.compile(
+    rf"(?i)(?<!\d)(?:\d{{1,4}}[-/.年]\d\d?[-/.月]\d{{1,4}}|\d{{4}}\W{_MONTH}\W\d\d?|{_MONTH}\W*{_DAY}\W+\d{{2,4}}"
+    rf"|(?:{_DAY}(?: of)?\W*)?{_MONTH}\W*\d{{2,4}}|\d{{4}}(?:[-/]|[-/ ]?[qwm])\d\d?|q[1-4]\W?\d{{4}}|\d{{8}})(?!\d)"
+)
+_CLOCK_WITHIN = re.compile(
+    r"(?i)(?:(?<=\d{4}):|(?<![\d:+]))(\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[ap]\.?m\b\.?)?)"
+    rf"(?:(?: uhr| h| hrs)? ?[(\[]?({_ZONE})\b)?"
+)
+_REMARKS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]| m=[+-][\d.]+|\*")  # m= is Go's
+_SAYS_WHEN = re.compile(r"(?i)\d|\b([ap]\.?m|\w*noon|\w*night|morning|evening|before|after)\b|午")
 _EPOCH = date(1970, 1, 1).toordinal()
 Readings = dict[str, tuple[int, int, int]]
+
+
+def is_number(text: str) -> bool:
+    return bool(_NUMBER.fullmatch(text))
+
+
+@lru_cache(maxsize=4096)
+def _is_date(text: str) -> bool:
+    for pattern, replacement in WITH_COLONS:
+        text = re.sub(pattern, replacement, text)
+    parts = re.match(MOMENT, text)
+    return bool(re.match(r"\d{4}-\d\d-\d\d|\d{8}T\d", text) or (parts and day_numbers(parts["date"])))
 
 
 def looks_like_date(text: str) -> bool:
     """Bare numbers do not, though a column of them may turn out to be dates."""
     text = text.strip()
-    if not 5 < len(text) < 64 or text.replace(".", "", 1).lstrip("-").isdigit():
-        return False
-    for pattern, replacement in WITH_COLONS:
-        text = re.sub(pattern, replacement, text)
-    parts = re.match(MOMENT, text)
-    return bool(re.match(r"\d{4}-\d\d-\d\d|\d{8}T\d", text) or (parts and day_numbers(parts["date"])))
+    return 5 < len(text) < 64 and not text.replace(".", "", 1).lstrip("-").isdigit() and _is_date(text)
+
+
+def without_words(text: str) -> str:
+    """The first time in `Posted 3/1/2024`, `3/4/2024 as of 3/1/2024` or `Fri Mar 1 14:00:00 UTC 2024`.
+
+    The text stays as it is if it has none, or if the rest may bear on the time.
+    """
+    if len(text) > 200:
+        return text
+    if milliseconds := re.fullmatch(r"\\?/Date\((\d{1,13})([+-]\d{4})?\)\\?/", text):  # of .NET
+        return datetime.fromtimestamp(int(milliseconds[1]) / 1000, UTC).isoformat()
+    clock = _CLOCK_WITHIN.search(text)
+    rest = " ".join(_CLOCK_WITHIN.sub(" ", re.sub(r"(?<=\d)T(?=\d\d:)", " ", text)).split())
+    if not (day := DATE_WITHIN.search(rest)):
+        return bare if is_number(bare := _REMARKS.sub("", text).strip()) else text
+    if _SAYS_WHEN.search(_REMARKS.sub("", DATE_WITHIN.sub(" ", rest))):
+        return text
+    return " ".join(filter(None, [day[0].replace(" of", ""), *(clock.groups() if clock else ())]))
+
+
+def has_date(text: str) -> bool:
+    """With or without words around it."""
+    return looks_like_date(text) or (not is_number(text) and looks_like_date(without_words(text)))
 
 
 def day_numbers(text: str) -> dict[str, int]:

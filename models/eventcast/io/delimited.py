@@ -13,20 +13,24 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from eventcast.errors import InputError
-from eventcast.io.header import ROWS_SEARCHED, Header, find_header
+from eventcast.io.blobs import BLOCK
+from eventcast.io.header import COMMENT, ROWS_SEARCHED, Header, find_header
 from eventcast.io.options import ReadOptions
-from eventcast.io.sources import BLOCK
 from eventcast.io.table import Collector, Table
 
 LONGEST_LINE = 1 << 20
+_OPEN_QUOTE = re.compile(r'(^|[,;\t| ])"[^"]*\Z')
+_MOST_COMMENTS = 5_000
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
 
 
 def read_delimited(stream: IO[str], name: str, role: str, options: ReadOptions) -> Table:
-    head, size = [], 0
-    for line in itertools.islice(lines_of(stream, name), ROWS_SEARCHED):
-        head.append(line)
-        if (size := size + len(line)) > LONGEST_LINE:
+    head, size, rows = list[str](), 0, 0
+    for line in lines_of(stream, name):
+        is_comment = not rows and bool(COMMENT.match(line) or not line.strip())
+        head.append(line.replace('"', "'") if is_comment and _OPEN_QUOTE.search(line) else line)
+        size, rows = size + len(line), rows + (not is_comment)
+        if size > LONGEST_LINE or rows == ROWS_SEARCHED or len(head) == _MOST_COMMENTS:
             break
     separator, header = _dialect(head, role, options)
     header.require(name, role)
@@ -39,6 +43,8 @@ def read_delimited(stream: IO[str], name: str, role: str, options: ReadOptions) 
     header.report(table)
     if body.short:
         table.note("short_rows", f"{body.short} rows, from row {body.first_short}, end early; the rest is missing")
+    if body.comments:
+        table.note("rows_skipped", f"skipped {len(body.comments)} comments, from row {body.comments[0]}")
     return table
 
 
@@ -72,7 +78,7 @@ def _dialect(head: list[str], role: str, options: ReadOptions) -> tuple[str, Hea
         # Spaces are in dates and names too, so they separate only if nothing else does.
         best = max(ranked)[0] if ranked else ()
         # Names that the user gave are evidence under any separator, so then the width decides.
-        needs_spaces = even and header.evidence == 2 and (best < (2,) or (header.is_given and best < (2, True)))
+        needs_spaces = even and header.evidence == 2 and (best < (2,) or (header.row is None and best < (2, True)))
         if given or separator != " " or needs_spaces or separator == fallback:
             ranked.append(((header.evidence, even and several, several, even, -place), separator, header))
     return max(ranked)[1:]
@@ -84,6 +90,7 @@ class _Body:
     def __init__(self, collector: Collector, separator: str, width: int, row: int) -> None:
         self.collector, self.separator, self.width, self.row = collector, separator, width, row
         self.short = self.first_short = 0
+        self.comments: list[int] = []
         collector.limits.check(collector.name, columns=width)
 
     def read(self, start: str, stream: IO[str]) -> None:
@@ -122,7 +129,10 @@ class _Body:
         name, limits = self.collector.name, self.collector.limits
         try:
             for cells in _reader(lines, self.separator, strict=True):
-                if len(cells) > self.width and "".join(cells[self.width :]).strip():
+                if cells and len(cells) != self.width and re.match(r"(#+|//)( |$)", cells[0]):
+                    self.comments.append(self.row)
+                    cells = []
+                if "".join(cells[self.width :]).strip():
                     advice = "put quotes around cells that contain the separator, or give --separator"
                     raise InputError(f"{name}, row {self.row}: {len(cells)} cells under {self.width} names; {advice}")
                 if "".join(cells).strip():

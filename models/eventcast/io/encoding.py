@@ -7,7 +7,7 @@ import re
 from charset_normalizer import from_bytes
 
 from eventcast.errors import InputError, Notice, quoted
-from eventcast.io.sources import BLOCK, Blob
+from eventcast.io.blobs import BLOCK, Blob
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

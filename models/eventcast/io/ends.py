@@ -9,7 +9,6 @@ import pyarrow.compute as pc
 
 from eventcast.arrays import Bools, Ints
 from eventcast.data.clock import DAY, FIRST_INSTANT, LAST_INSTANT, Clock
-from eventcast.data.times import WrittenTimes
 from eventcast.io import names
 from eventcast.io.layout import holds_clocks, holds_dates, holds_numbers
 from eventcast.io.options import ReadOptions
@@ -24,13 +23,17 @@ _HAS_CLOCK = r"(?i)\d:\d\d|\dT\d|\d ?[ap]m$| \d\d?[.h]\d\d"
 @dataclass(frozen=True)
 class Ends:
     given: Bools  # [N] the rows that have one; the other arrays are for these alone
-    written: WrittenTimes
+    times: Times
     is_bare_date: Bools
     is_clock_only: bool  # so that one before its start is on the next day
 
+    def kept(self, mask: Bools) -> "Ends":
+        own = mask[self.given]
+        return Ends(self.given[mask], self.times.kept(own), self.is_bare_date[own], self.is_clock_only)
+
     def on(self, clock: Clock, starts: Ints) -> Ints:
         """For every row: its start, if it has no end."""
-        ends = np.clip(self.written.on(clock), FIRST_INSTANT, LAST_INSTANT - DAY)
+        ends = np.clip(self.times.written.on(clock), FIRST_INSTANT, LAST_INSTANT - DAY)
         next_day = self.is_bare_date
         if self.is_clock_only:
             next_day = ends < starts[self.given]
@@ -94,7 +97,7 @@ def read_ends(columns: dict[str, Column], starts: Times, is_workbook: bool, opti
         raise CellError(np.flatnonzero(given)[error.index], str(error)) from None
     if len(columns) == 1 and not ends.numbered:
         is_bare_date = _bare_dates(first.filter(given), ends, is_workbook)
-    return Ends(given, ends.written, is_bare_date, is_clock_only)
+    return Ends(given, ends, is_bare_date, is_clock_only)
 
 
 def _blanked(column: Column, options: ReadOptions) -> Column:

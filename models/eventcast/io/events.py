@@ -6,8 +6,7 @@ from eventcast.arrays import Ints
 from eventcast.data.clock import Clock
 from eventcast.data.dataset import EventLog, History, Series
 from eventcast.errors import listed
-from eventcast.io.ids import Parts, members
-from eventcast.io.labels import Labels
+from eventcast.io.ids import Labels, Parts, members
 from eventcast.io.options import ReadOptions
 from eventcast.io.rows import Rows
 
@@ -47,7 +46,7 @@ def _ends(rows: Rows, starts: Ints, clock: Clock, options: ReadOptions) -> Ints:
             message = "the event ends before it starts; correct it, or leave its end blank"
             rows.blame_rows(early, lambda index: rows.table.error(message, index))
         else:
-            message = f"{early.sum()} events, from row {rows.table.rows[early.argmax()]}, end before they start"
+            message = f"{early.sum()} events, from {rows.table.row(early.argmax())}, end before they start"
             rows.table.note("ends_before_starts", f"{message}, so they count as having no end; correct them")
     return np.maximum(ends, starts)
 
@@ -82,7 +81,7 @@ def _shared_out(
     if rows.has_ids:
         count = sum(len(logs[group]) for group in groups_members)
         whose = "have no id and count for all" if list(groups_members) == [""] else "count for several of the"
-        rows.table.note("events_shared", f"{count} events {whose} {len(ids)} ids")
+        rows.table.note("events_shared", f"{count} events {whose} {len(ids)} ids, which makes {copies:,} of them")
     elif len(ids) > 1 and len(rows):
         rows.table.note("events_shared", f"there is no id column, so every event counts for all {len(ids)} ids")
     pieces = {key: [log] for key, log in logs.items() if key not in groups_members}

@@ -2,7 +2,6 @@
 
 import csv
 import io
-import os
 import re
 import zipfile
 import zlib
@@ -12,29 +11,31 @@ import pandas as pd
 import pyarrow as pa
 
 from eventcast.errors import InputError, Notice, quoted
+from eventcast.io.blobs import Blob, Upload, blob_of, name_of
+from eventcast.io.database import Sql, read_query
 from eventcast.io.delimited import read_delimited
 from eventcast.io.encoding import encoding_of, first_undecodable
+from eventcast.io.json_rows import read_records
 from eventcast.io.options import ReadOptions
-from eventcast.io.records import read_records
-from eventcast.io.sources import Blob, Source, Upload, blob_of, name_of
 from eventcast.io.table import Table
 from eventcast.io.typed import read_frame, read_parquet
 
 _OTHER_FORMATS = {
     rb"\xd0\xcf\x11\xe0": "an .xls workbook, or one with a password",
     rb"BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!|\x1f\x8b|(?s:.{257})ustar": "an archive of another kind",
-    rb"ARROW1|\x89HDF|\x93NUMPY|SQLite format|\x80[\x02-\x05]|%PDF|\x89PNG|\xff\xd8\xff": "not a format that is read",
+    rb"ARROW1|\x89HDF|\x93NUMPY|\x80[\x02-\x05]|%PDF|\x89PNG|\xff\xd8\xff": "not a format that is read",
     rb"(?i)\s*<(\?xml|!doctype|html)": "a web page or XML",
 }
 _DAMAGE = (EOFError, zlib.error, zipfile.BadZipFile, pa.ArrowException, csv.Error, NotImplementedError, ValueError)
 
 
-def read_table(source: Source, role: str, options: ReadOptions) -> Table:
-    """`role` is "series" or "events"."""
-    if isinstance(source, str | os.PathLike):
-        source = Path(source)
-    if not isinstance(source, Path | Upload | pd.DataFrame | pd.Series):
-        raise InputError(f"the {role} must be a path or a pandas frame, not {type(source).__name__}")
+class EmptyFileError(InputError):
+    """One of many may be."""
+
+
+def read_table(source: Path | Upload | pd.DataFrame | Sql, role: str, options: ReadOptions) -> Table:
+    if isinstance(source, Sql):
+        return read_query(source, f"the {role} query", options.limits)
     name = name_of(source) if isinstance(source, Path | Upload) else f"the {role} frame"
     try:
         if not isinstance(source, Path | Upload):
@@ -53,6 +54,8 @@ def read_table(source: Source, role: str, options: ReadOptions) -> Table:
 
 def _read_blob(blob: Blob, role: str, options: ReadOptions) -> Table:
     head = blob.head(512)
+    if head.startswith(b"SQLite format"):
+        raise InputError(f"{blob.name} is a database; give --database sqlite:///{blob.name} and --{role}-query")
     if head.startswith(b"PAR1"):
         return read_parquet(blob, options.limits)
     if head.startswith(b"PK\x03\x04"):
@@ -71,7 +74,7 @@ def _read_text(blob: Blob, role: str, options: ReadOptions) -> Table:
     start = blob.head(1 << 16).decode(encoding, "ignore")
     text = start.removeprefix("\ufeff").lstrip()
     if not text:
-        raise InputError(f"{blob.name} is empty")
+        raise EmptyFileError(f"{blob.name} is empty")
     try:
         with io.TextIOWrapper(blob.open(), encoding) as stream:
             stream.read(start.startswith("\ufeff"))

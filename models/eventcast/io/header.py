@@ -1,29 +1,32 @@
 """Which of the first rows of a sheet or a text file is the header."""
 
+import itertools
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from eventcast.errors import InputError, quoted
-from eventcast.io.dates import looks_like_date
-from eventcast.io.intervals import is_interval
+from eventcast.io.dates import is_number, looks_like_date
+from eventcast.io.intervals import holds_date
 from eventcast.io.names import PARTS, PERHAPS_TIME, TIME, folded, without_remark
 from eventcast.io.options import ReadOptions
 from eventcast.io.table import Table
+from eventcast.io.wide import dates_among, with_years
 
 ROWS_SEARCHED = 100
 _CELLS_SEARCHED = 40
-_NUMBER = re.compile(r"\s*[+-]?[.,]?\d[\d.,]*([eE][+-]?\d+)?\s*")
+_COMMENTS_SEARCHED, _TITLE_ROWS = 10, 30
+COMMENT = re.compile(r'\s*"?(#(?!\d)|//|/\*|--|%|!)')
 Rows = Sequence[Sequence[str]]
 
 
 @dataclass(frozen=True)
 class Header:
     names: Sequence[str]  # empty if there is none
-    data_from: int  # the index of the row after it
+    row: int | None  # its index; None if the user gave the names
+    data_from: int
     evidence: int  # 2 if it names a time column, 1 if it stands above dates, else 0
     skipped: Sequence[str] = ()  # the filled rows above the data
-    is_given: bool = False  # by the user, and not in the file
 
     def require(self, file: str, role: str) -> None:
         if not self.names:
@@ -36,19 +39,26 @@ class Header:
             table.note("rows_skipped", f"skipped {quoted(self.skipped[0])}{more} above the table")
 
 
-def is_number(text: str) -> bool:
-    return bool(_NUMBER.fullmatch(text))
-
-
-def holds_date(text: str) -> bool:
-    return looks_like_date(text) or is_interval(text)
-
-
 def find_header(rows: Rows, role: str, options: ReadOptions) -> Header:
-    """Titles and details of the export may come before it, and settings, units or formats after it."""
+    """Titles, comments and details of the export may come before it, and settings, units or formats after it."""
     filled = [index for index, row in enumerate(rows) if any(cell.strip() for cell in row)]
-    dated = [index for index in filled if any(map(holds_date, rows[index][:_CELLS_SEARCHED]))]
+    comments = list(itertools.takewhile(lambda index: COMMENT.match(rows[index][0]), filled))
+    # The header may itself be written as the last comment, or begin as one does.
+    header = _header_among(rows, filled[max(len(comments) - _COMMENTS_SEARCHED, 0) :], role, options)
+    if comments and not options.as_format_1:
+        below = _header_among(rows, filled[len(comments) :], role, options)
+        is_own = below.evidence or not any(map(is_number, below.names))
+        if below.names and is_own and below.evidence >= header.evidence:
+            header = below
+    skipped = [index for index in filled if index < header.data_from and index != header.row]
+    return replace(header, skipped=[" ".join(" ".join(rows[index]).split()) for index in skipped])
+
+
+def _header_among(rows: Rows, filled: list[int], role: str, options: ReadOptions) -> Header:
     given = options.series_header if role == "series" else options.events_header
+    if not given and (across := _dates_as_header(rows, filled)):
+        return across
+    dated = [index for index in filled if any(map(holds_date, rows[index][:_CELLS_SEARCHED]))]
     if not given:
         header = _written_header(rows, filled, dated, options)
         if header.evidence or not (given := options.fallback(f"{role}_header")):
@@ -56,7 +66,26 @@ def find_header(rows: Rows, role: str, options: ReadOptions) -> Header:
         if header.names and not any(map(is_number, header.names)) and filled[0] not in dated:
             return header
     start = next((index for index in filled if index in dated or any(map(is_number, rows[index]))), 0)
-    return Header(given, start, 2, _texts(rows, [index for index in filled if index < start]), is_given=True)
+    return Header(given, None, start, 2)
+
+
+def _dates_as_header(rows: Rows, filled: list[int]) -> Header | None:
+    """A row of times with numbers under them. Its years may stand in the row above, each over its first month."""
+    widest = 0
+    for place, index in enumerate(filled[:-1]):
+        titles = with_years(rows[index], rows[filled[place - 1]] if place else ())
+        is_over_months = with_years(under := rows[filled[place + 1]], rows[index]) != list(under)
+        if not is_over_months and (dates := dates_among(titles)):
+            below = [rows[other] for other in filled[place + 1 : place + 4]]
+            cells = [cell for row in below for title, cell in zip(titles, row, strict=False) if title in dates]
+            # A row of data may happen to hold 2001, 2002 and 2003.
+            is_data = widest >= _width(titles) or any(holds_date(title) for title in titles if title not in dates)
+            is_sure = all(looks_like_date(time) for _, time in dates.values())
+            has_numbers = any(re.search(r"\d", cell) for cell in cells) and not any(map(holds_date, cells))
+            return Header(titles, index, index + 1, 2) if has_numbers and (is_sure or not is_data) else None
+        if (widest := max(widest, sum(bool(cell.strip()) for cell in titles))) > 2 and place > _TITLE_ROWS:
+            break
+    return None
 
 
 def _written_header(rows: Rows, filled: list[int], dated: list[int], options: ReadOptions) -> Header:
@@ -66,14 +95,22 @@ def _written_header(rows: Rows, filled: list[int], dated: list[int], options: Re
         if index in dated or all(is_number(cell) for cell in rows[index] if cell.strip()):
             continue
         evidence, *others = rank(rows, index, filled[place + 1 :], dated, options)
-        if evidence or not place:
+        # With no time in sight, it is the first row, or one that is as wide as the numbers right under it.
+        under = rows[filled[place + 1]] if place + 1 < len(filled) else ()
+        if evidence or not place or (not dated and _is_above_numbers(rows[index], under)):
             ranked.append((evidence, *others, -index))
     if not ranked:
-        return Header((), 0, 0)
+        return Header((), 0, 0, 0)
     evidence, *_, negated = max(ranked)
     start = -negated
-    header = Header(rows[start], start + 1, evidence, _texts(rows, [index for index in filled if index < start]))
-    return _past_wide_rows(header, rows, next((index for index in dated if index > start), 0))
+    # Rows between the header and the data that do not fit under its names never enter the table.
+    between = range(start, next((index for index in dated if index > start), 0))
+    last = max((index for index in between if _width(rows[index]) > len(rows[start])), default=start)
+    return Header(rows[start], start, last + 1, evidence)
+
+
+def _is_above_numbers(row: Sequence[str], under: Sequence[str]) -> bool:
+    return 1 < _width(row) == _width(under) and not any(map(is_number, row)) and any(map(is_number, under))
 
 
 def _rank(rows: Rows, index: int, below: list[int], dated: list[int], options: ReadOptions) -> tuple[int, ...]:
@@ -94,7 +131,7 @@ def _rank(rows: Rows, index: int, below: list[int], dated: list[int], options: R
     is_wider = data_from is not None and _width(row) > len(rows[data_from])
     if is_wider and not (is_near and (is_all_text or named)):  # a remark
         evidence = 0
-    return evidence, len(cells), bool(sure), is_all_text, is_near
+    return evidence, len(cells), bool(sure), is_all_text, is_near, index + 1 in below[:1]
 
 
 def _rank_for_format_1(
@@ -126,22 +163,9 @@ def _first_dated(index: int, dated: list[int]) -> int | None:
     return next((other for other in dated if other > index), None)
 
 
-def _past_wide_rows(header: Header, rows: Rows, first_dated: int) -> Header:
-    """Rows between the header and the data that do not fit under its names never enter the table."""
-    wide = [index for index in range(header.data_from, first_dated) if _width(rows[index]) > len(header.names)]
-    if not wide:
-        return header
-    skipped = _texts(rows, [index for index in range(header.data_from, wide[-1] + 1) if _width(rows[index])])
-    return replace(header, data_from=wide[-1] + 1, skipped=[*header.skipped, *skipped])
-
-
 def _may_be_time(row: Sequence[str], column: int) -> bool:
     return column < len(row) and bool(is_number(row[column]) or re.search(r"\d\D+\d", row[column]))
 
 
 def _width(row: Sequence[str]) -> int:
     return max((place for place, cell in enumerate(row, 1) if cell.strip()), default=0)
-
-
-def _texts(rows: Rows, indices: list[int]) -> list[str]:
-    return [" ".join(" ".join(rows[index]).split()) for index in indices]

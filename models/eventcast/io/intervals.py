@@ -24,7 +24,7 @@ _LONGEST = 130
 
 def is_interval(text: str) -> bool:
     """Between dates, with or without times of day."""
-    return any(_is_pair(spelling, text, dated=True) for spelling in _SPELLINGS)
+    return len(text) > 10 and any(_is_pair(spelling, text, dated=True) for spelling in _SPELLINGS)
 
 
 def is_clock_interval(text: str) -> bool:
@@ -72,3 +72,7 @@ def _ends_pass_for_offsets(cells: list[str]) -> bool:
         starts.add(start)
         lengths.add((end - start) % (24 * 60))
     return len(starts) > 2 and len(lengths) == 1
+
+
+def holds_date(text: str) -> bool:
+    return looks_like_date(text) or is_interval(text)

@@ -5,10 +5,9 @@ import re
 import numpy as np
 import pyarrow as pa
 
-from eventcast.errors import listed
+from eventcast.errors import InputError, listed
 from eventcast.io import names
-from eventcast.io.dates import looks_like_date, month_number
-from eventcast.io.header import is_number
+from eventcast.io.dates import has_date, is_number, looks_like_date, month_number
 from eventcast.io.intervals import CLOCK, is_clock_interval, is_interval
 from eventcast.io.numeric_times import UNIX_FROM
 from eventcast.io.options import ReadOptions
@@ -31,6 +30,10 @@ _RANGES = {
 _RANGES |= {"day": (1, 31), "weekday": (1, 7), "hour": (0, 24), "minute": (0, 59), "second": (0, 59)}
 _HEAD = 5_000  # rows, enough to see a few days of slots
 Columns = dict[str, Column]
+
+
+class NoTimeError(InputError):
+    """No column looks like one of times."""
 
 
 def time_columns(table: Table, role: str, options: ReadOptions) -> list[str]:
@@ -59,10 +62,11 @@ def time_columns(table: Table, role: str, options: ReadOptions) -> list[str]:
         )
     if chosen := _by_content(columns, dated, options):
         return chosen
-    raise table.error(
-        f"no column is called time or holds dates; there are {listed(present)}. Name one with --time-column, "
-        "or if there is no header, name them all with --series-header or --events-header"
-    )
+    advice = "Name one with --time-column, or if there is no header, name them all with --{role}-header"
+    if sum(bool(month_number(name.split(" ")[0])) for name in present) > 2:
+        advice = "The columns are dates with no year; add it to their names, or add a column called year"
+    found = f"no column is called time or holds dates; there are {listed(present)}"
+    raise NoTimeError(f"{table.name}: {found}. {advice.format(role=role)}")
 
 
 def is_guess(time: list[str], options: ReadOptions) -> bool:
@@ -170,7 +174,15 @@ def _by_content(columns: Columns, dated: list[str], options: ReadOptions) -> lis
     if len(unix) == 1:
         return unix
     single = names.find([*names.PERHAPS_TIME, *names.START, *_PERIOD_NAMES], present)
-    return _parts(columns, options) or ([single] if single else [])
+    if chosen := _parts(columns, options) or ([single] if single else []):
+        return chosen
+    worded = [name for name in present if is_text(columns[name]) and share(columns[name], has_date) > 0.9]
+    return (worded or [name for name in present if names.counts_time(name) and _counts_up(columns[name])])[:1]
+
+
+def _counts_up(column: Column) -> bool:
+    gaps = np.diff(np.unique(_numbers(column)))
+    return len(gaps) > 1 and bool(np.isclose(gaps, gaps[0]).all())
 
 
 def _parts(columns: Columns, options: ReadOptions) -> list[str]:

@@ -11,20 +11,20 @@ from eventcast.data.dataset import ONLY_TYPE
 from eventcast.errors import InputError, listed, quoted
 from eventcast.io import names
 from eventcast.io.ends import Ends, read_ends
-from eventcast.io.labels import Labels
+from eventcast.io.ids import Labels
 from eventcast.io.numbers import NumberReader
 from eventcast.io.options import ReadOptions
 from eventcast.io.rows import MOST_UNTIMED_IDS, Rows, timed_rows
 from eventcast.io.sources import Source
-from eventcast.io.table import CellError, Column, Table
+from eventcast.io.table import CellError, Column
 
 
 def event_rows(source: Source, options: ReadOptions, series: Rows | None, spare_good_ids: bool = False) -> Rows:
-    rows = timed_rows(source, "events", options, partial(_no_strays, series=series, options=options), spare_good_ids)
+    spared, known_ids = partial(_no_strays, series=series, options=options), series.ids.labels.names if series else ()
+    rows = timed_rows(source, "events", options, spared, spare_good_ids, known_ids)
     rows.time_cells.clear()
     table = rows.table
-    kind = _column(table, options.type_column, names.TYPE)
-    value = _column(table, options.value_column, names.VALUE)
+    kind, value = options.type_and_value(list(table.columns))
     rows.types = Labels.constant(ONLY_TYPE, len(rows))
     if not len(rows):
         rows.types = Labels((), rows.types.codes)
@@ -50,11 +50,6 @@ def event_rows(source: Source, options: ReadOptions, series: Rows | None, spare_
     return rows
 
 
-def _column(table: Table, given: str | None, usual: tuple[str, ...]) -> str | None:
-    """A given name may be meant for the other file."""
-    return names.find([given, *usual] if given else usual, list(table.columns))
-
-
 def _no_strays(rows: Rows, series: Rows | None, options: ReadOptions) -> Bools:
     """Events in the time of the series, and plans however far ahead."""
     times = rows.times.written.microseconds
@@ -63,7 +58,7 @@ def _no_strays(rows: Rows, series: Rows | None, options: ReadOptions) -> Bools:
         measured = series.times.written.microseconds
         margin = 0 if rows.times.numbered else NEAREST
         spared = (times >= measured.min() - margin) & (times <= measured.max() + margin)
-    kind = _column(rows.table, options.type_column, names.TYPE)
+    kind, _ = options.type_and_value(list(rows.table.columns))
     if kind and options.card:
         with rows.table.blaming(kind):
             types = Labels.of(rows.table.columns[kind])
@@ -108,7 +103,7 @@ def _types(rows: Rows, types: Labels, options: ReadOptions) -> Labels:
     table = rows.table
     if not types.names[0]:
         blank = types.codes == 0
-        message = f"{blank.sum()} events, from row {table.rows[blank.argmax()]}, have no type"
+        message = f"{blank.sum()} events, from {table.row(blank.argmax())}, have no type"
         table.note("no_type", f"{message} and are called {quoted(ONLY_TYPE)}")
     spelled = [name or ONLY_TYPE for name in types.names]
     if options.card:

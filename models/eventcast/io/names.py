@@ -59,23 +59,29 @@ def names_in(given: str | None, present: Sequence[str]) -> list[str]:
     return [name.strip() for name in (given or "").split(",") if name.strip()]
 
 
+def id_columns(given: str | None, present: Sequence[str]) -> list[str]:
+    """Those that --id-column names, or else the usual one. A given name may be meant for the other file."""
+    named = list(dict.fromkeys(found for name in names_in(given, present) if (found := find([name], present))))
+    return named or list(filter(None, [find(ID, present)]))
+
+
 def is_start(name: str) -> bool:
     """Such as `from` or `promo_start`."""
-    return folded(name) in START or any(word in _OPPOSITES for word in _words(name))
+    return folded(name) in START or any(word in _OPPOSITES for word in words(name))
 
 
 def ends_of(start: str, present: Sequence[str]) -> list[str]:
     """The columns that are called as the end of this one would be: `promo_end` for `promo_start`."""
-    words = _words(start)
+    own = words(start)
     ends = [
-        [*words[:place], opposite, *words[place + 1 :]]
-        for place, word in enumerate(words)
+        [*own[:place], opposite, *own[place + 1 :]]
+        for place, word in enumerate(own)
         for opposite in _OPPOSITES.get(word, ())
     ]
-    return [name for name in present if _words(name) in ends]
+    return [name for name in present if words(name) in ends]
 
 
-def _words(name: str) -> list[str]:
+def words(name: str) -> list[str]:
     return [word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+", name)]
 
 
@@ -104,3 +110,9 @@ def respelled(names: Sequence[str], known: Sequence[str]) -> list[str]:
         spellings.setdefault(folded(name), []).append(name)
     matches = (spellings.get(folded(name), []) for name in names)
     return [match[0] if len(match) == 1 else name for name, match in zip(names, matches, strict=True)]
+
+
+def counts_time(name: str) -> bool:
+    """Such as `Nth day` or `cycle_no`."""
+    units = ("time", "step", "period", "cycle", "second", "minute", "hour", "day", "week", "month", "quarter", "year")
+    return any(word in units for word in words(name))

@@ -12,7 +12,7 @@ from eventcast.arrays import Bools, Floats
 from eventcast.errors import listed, quoted
 from eventcast.io.options import ReadOptions
 from eventcast.io.rows import Rows
-from eventcast.io.table import MISSING, CellError, Column, distinct, is_text
+from eventcast.io.table import MISSING, CellError, Column, distinct, flags, is_text
 from eventcast.limits import MAGNITUDE
 
 _SPREADSHEET_ERRORS = ("#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!")
@@ -43,15 +43,15 @@ class _Cells:
     @classmethod
     def of(cls, cells: Column, missing: Sequence[str]) -> "_Cells":
         text = pc.utf8_lower(cells)
-        absent = _flags(pc.is_in(text, pa.array([*MISSING, *_SPREADSHEET_ERRORS, *map(str.lower, missing)])))
+        absent = flags(pc.is_in(text, pa.array([*MISSING, *_SPREADSHEET_ERRORS, *map(str.lower, missing)])))
         if not pc.all(pc.string_is_ascii(text), min_count=0).as_py():  # 10² is not 102
             text = pc.if_else(pc.match_substring_regex(text, r"\p{No}"), text, pc.utf8_normalize(text, "NFKC"))
-        if (_flags(pc.is_in(text, pa.array(list(_TRUTHS)))) | absent).all():
+        if (flags(pc.is_in(text, pa.array(list(_TRUTHS)))) | absent).all():
             text = pa.array([_TRUTHS.get(cell, cell) for cell in text.to_pylist()], pa.string())
         for pattern, replacement in _REWRITES:
             text = pc.replace_substring_regex(text, pattern, replacement)
         return cls(
-            text, absent, {mark: _flags(pc.match_substring_regex(text, _spelling(mark))) & ~absent for mark in ".,"}
+            text, absent, {mark: flags(pc.match_substring_regex(text, _spelling(mark))) & ~absent for mark in ".,"}
         )
 
     def votes(self, mark: str) -> int:
@@ -59,7 +59,7 @@ class _Cells:
         return int(np.count_nonzero(self.fits[mark] & ~self.fits["." if mark == "," else ","]))
 
     def having(self, pattern: str) -> Bools:
-        return _flags(pc.match_substring_regex(self.text, pattern)) & self.fits["."] & self.fits[","]
+        return flags(pc.match_substring_regex(self.text, pattern)) & self.fits["."] & self.fits[","]
 
 
 class NumberReader:
@@ -106,6 +106,8 @@ class NumberReader:
             return None
 
     def _spelled(self, column: Column, name: str, required: bool) -> Floats | None:
+        if not required and _is_prose(column):
+            return None
         written, codes = distinct(column)
         cells = _Cells.of(written, self.options.missing)
         numbers = cells.fits["."] | cells.fits[","]
@@ -145,5 +147,10 @@ class NumberReader:
             self.table.note("thousands_points", f"points in {quoted(name)} separate thousands; if not, give --decimal")
 
 
-def _flags(mask: Column) -> Bools:
-    return np.asarray(mask.to_numpy(zero_copy_only=False), bool)
+def _is_prose(column: Column) -> bool:
+    """Told from a sample, since trying a million remarks as numbers takes several times their size in memory."""
+    if len(column) <= _SAMPLE:
+        return False
+    cells = [column[place].as_py() for place in np.linspace(0, len(column) - 1, _SAMPLE).astype(int)]
+    texts = _Cells.of(pa.array(set(filter(None, cells)), pa.string()), ())
+    return len(texts.text) > _SAMPLE / 20 and (texts.fits["."] | texts.fits[","]).mean() < 0.1

@@ -1,11 +1,13 @@
 """What the user can say about files. Whatever is left unsaid is inferred, or asked for."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Self
 
 from eventcast.arrays import Json
+from eventcast.data.cleaning.aggregation import parse_rules
 from eventcast.errors import InputError, listed, quoted
+from eventcast.io.names import TYPE, VALUE, find
 
 INPUTS = ("covariates", "past_covariates", "static")  # the columns of a series that are not forecast
 _LISTS = ("time_column", "columns", "series_header", "events_header", "missing", "sheet", *INPUTS, "cumulative")
@@ -14,7 +16,6 @@ _LISTS = ("time_column", "columns", "series_header", "events_header", "missing",
 _MEANING = ("aggregate", "absent", "cumulative", "missing", "keep_all")
 _COLUMNS = ("time_column", "id_column", "type_column", "value_column", "end_column")
 _FORM = ("series_header", "events_header", "time_format", "day_first", "decimal", "encoding", "separator", "sheet")
-_AGGREGATES = ("mean", "sum", "min", "max", "last")
 NUMERIC_TIMES = ("unix", "unix-ms", "unix-us", "unix-ns", "excel", "steps")
 _SPELLED = {"point": ".", "comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " "}
 
@@ -26,15 +27,18 @@ class FileLimits:
     file_bytes: int = 2_000_000_000
     unpacked_bytes: int = 2_000_000_000
     rows: int = 50_000_000
-    columns: int = 2_000
+    columns: int = 20_000  # as saved, where each date may have one
+    variables: int = 2_000
     cells: int = 200_000_000  # rows times columns, both as read and with the gaps filled in
     ids: int = 200_000
 
     def check(self, name: str, **found: int) -> None:
         for measure, amount in found.items():
             if amount > (limit := getattr(self, measure)):
-                unit = {"file_bytes": "bytes", "unpacked_bytes": "bytes when unpacked"}.get(measure, measure)
-                raise InputError(f"{name} is over the limit of {limit:,} {unit}; use a part of it")
+                unit = {"file_bytes": "bytes", "unpacked_bytes": "bytes when unpacked", "variables": "columns"}
+                raise InputError(
+                    f"{name} is over the limit of {limit:,} {unit.get(measure, measure)}; use a part of it"
+                )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,7 +65,7 @@ class ReadOptions:
     day_first: bool | None = None
     decimal: str | None = None
     missing: tuple[str, ...] = ()
-    aggregate: str | None = None
+    aggregate: str | None = None  # a rule, or rules by column: sum,price=mean
     encoding: str | None = None
     separator: str | None = None
     sheet: tuple[str, ...] = ()
@@ -87,8 +91,10 @@ class ReadOptions:
             raise InputError(f"--decimal is point or comma, not {quoted(str(self.decimal))}")
         if self.separator is not None and (len(self.separator) != 1 or self.separator in '"\r\n'):
             raise InputError(f"--separator is one character, or tab or space, not {quoted(self.separator)}")
-        if self.aggregate not in (None, *_AGGREGATES):
-            raise InputError(f"--aggregate is one of {listed(_AGGREGATES)}, not {quoted(str(self.aggregate))}")
+        if isinstance(rules := vars(self)["aggregate"], Mapping):
+            object.__setattr__(self, "aggregate", ",".join(f"{name}={rule}" for name, rule in rules.items()))
+        if self.aggregate is not None:
+            parse_rules(self.aggregate)
         if self.time_format is not None and self.time_format not in NUMERIC_TIMES and "%" not in self.time_format:
             raise InputError(f"--time-format is one of {listed(NUMERIC_TIMES)}, or a pattern such as %d.%m.%Y")
 
@@ -108,6 +114,15 @@ class ReadOptions:
         return self.card is not None and self.card.get("reading") is None
 
     @property
+    def inputs(self) -> tuple[str, ...]:
+        return (*self.covariates, *self.past_covariates, *self.static)
+
+    @property
+    def variables(self) -> Sequence[str]:
+        """Those that the model or the user asks for; with none, all are wanted."""
+        return self.card["variables"] if self.card else self.columns
+
+    @property
     def cleans(self) -> bool:
         """Whether stray times and sentinels are taken out."""
         return not (self.keep_all or self.as_format_1)
@@ -116,6 +131,11 @@ class ReadOptions:
     def remembered(self) -> Json:
         """What the model keeps of how its training data was read."""
         return (self.card or {}).get("reading") or {}
+
+    def type_and_value(self, present: Sequence[str]) -> tuple[str | None, str | None]:
+        """A log's two columns. A given name may be meant for the other file."""
+        kinds, values = filter(None, [self.type_column, *TYPE]), filter(None, [self.value_column, *VALUE])
+        return find(kinds, present), find(values, present)
 
     def fallback(self, name: str) -> Any:
         """An option about the form of the training files, for a file that leaves doubt. None if there is none."""

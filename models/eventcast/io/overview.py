@@ -9,7 +9,7 @@ from eventcast.data.cleaning.advice import type_counts, variable_values
 from eventcast.data.clock import DAY, HOUR, MINUTE, SECOND, Clock
 from eventcast.data.dataset import Dataset
 from eventcast.data.times import format_time
-from eventcast.errors import listed, quoted
+from eventcast.errors import listed
 from eventcast.io.reader import FileReport
 
 MOST_LISTED = 20
@@ -111,7 +111,7 @@ def _rate(count: int, watched: float, clock: Clock) -> str:
 
 
 def _shown(name: str) -> str:
-    return name if name.isprintable() and len(name) <= 40 else quoted(name, 40)
+    return name if name.isprintable() else repr(name)
 
 
 def _more(count: int) -> list[list[str]]:

@@ -19,9 +19,10 @@ from eventcast.io.events import histories_with
 from eventcast.io.log import event_rows
 from eventcast.io.names import find, names_in
 from eventcast.io.options import ReadOptions
-from eventcast.io.rows import Rows, sort_rows
+from eventcast.io.rows import Rows, replace_overlaps, sort_rows
 from eventcast.io.series import Gridded, gridded
 from eventcast.io.sources import Source
+from eventcast.io.table import ROW_BITS
 from eventcast.io.variables import series_rows
 
 
@@ -50,7 +51,7 @@ def read_with_reports(
     series: Source | None, events: Source | None, options: ReadOptions, spare_good_ids: bool = False
 ) -> tuple[Dataset, list[FileReport]]:
     if series is None and events is None:
-        raise InputError("there is no data; give --series, --events or both")
+        raise InputError("there is no data; give --series, --events or both, or --database with a query for either")
     given_clock = clock_named(options.timezone) if options.timezone else None
     if options.step:
         Step.parse(options.step)  # before a long read
@@ -63,7 +64,9 @@ def read_with_reports(
     if series is None and options.cumulative and not options.card:
         raise InputError("--cumulative names columns of a series; give --series")
     measured = None if series is None else series_rows(series, options, spare_good_ids)
-    log = None if events is None else event_rows(events, options, measured, spare_good_ids)
+    # The column that a wide table showed to be its id is the log's too.
+    for_log = replace(options, **measured.learned) if measured else options
+    log = None if events is None else event_rows(events, for_log, measured, spare_good_ids)
     files = {role: rows for role, rows in (("series", measured), ("events", log)) if rows is not None}
     _check_named_columns(list(files.values()), options)
     clock = _clock([rows for rows in files.values() if len(rows)], given_clock, options, notices)
@@ -77,6 +80,7 @@ def read_with_reports(
     else:
         histories = histories_with(log, event_times, clock, by_id, measured, options)
     for rows in files.values():
+        reading |= rows.learned
         if rows.faults:
             histories = _with_faults(histories, rows.faults)
     notices = [*(notice for rows in files.values() for notice in rows.table.notices), *notices]
@@ -116,8 +120,7 @@ def _times_by_id(log: Rows | None, instants: Ints, series_has_ids: bool) -> dict
 
 def _findings(dataset: Dataset, placed: Gridded | None, options: ReadOptions) -> list[Notice]:
     """What options the data seems to need and, for training, what is likely to make a poor model."""
-    inputs = (*options.covariates, *options.past_covariates, *options.static)
-    variables = [name for name in dataset.columns if name not in inputs]
+    variables = [name for name in dataset.columns if name not in options.inputs]
     amounts = [name for name in variables if name not in options.cumulative]
     meters, absences = list[Notice](), list[Notice]()
     if placed and amounts:
@@ -126,7 +129,7 @@ def _findings(dataset: Dataset, placed: Gridded | None, options: ReadOptions) ->
         meters += meter_notices(ids, amounts, verb)
         if not options.absent:
             absences += absence_notices(ids, amounts, verb)
-    advice = [] if options.card else advice_on(dataset, variables, gaps_explained=bool(absences or options.absent))
+    advice = [] if options.card else advice_on(dataset, variables, options.cumulative, bool(absences or options.absent))
     return [*meters, *absences, *advice]
 
 
@@ -182,9 +185,11 @@ def _clock_of_times(files: list[Rows], options: ReadOptions, notices: list[Notic
 
 def _instants(rows: Rows, clock: Clock) -> Ints:
     notices: list[Notice] = []
-    instants = instants_in_sequence(
-        rows.times.written, clock, notices, rows.ids.labels.codes, stepped=rows.types is None
-    )
+    runs = rows.ids.labels.codes  # of rows whose order tells the two passes of a repeated hour apart
+    if rows.table.pieces:
+        runs = (rows.table.rows >> ROW_BITS << ROW_BITS) + runs
+    instants = instants_in_sequence(rows.times.written, clock, notices, runs, stepped=rows.types is None)
+    instants = replace_overlaps(rows, instants)
     for notice in notices:
         rows.table.note(notice.code, notice.message)
     rows.times = replace(rows.times, written=WrittenTimes.plain(instants[:0].copy()))  # frees the memory

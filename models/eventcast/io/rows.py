@@ -1,29 +1,26 @@
 """One file's rows with their times and ids: what a series and a log have in common."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
 import pyarrow as pa
 
-from eventcast.arrays import Bools, Floats, Ints
+from eventcast.arrays import Bools, Floats, Ints, Json
 from eventcast.data.cleaning.strays import may_lead_to_stray, stray_times
 from eventcast.data.times import WrittenTimes
 from eventcast.errors import InputError, listed, quoted
 from eventcast.io import names
+from eventcast.io.dates import without_words
 from eventcast.io.ends import Ends, day_order, end_columns
-from eventcast.io.formats import read_table
-from eventcast.io.ids import Ids, take_ids
+from eventcast.io.ids import Ids, Labels, take_ids
 from eventcast.io.intervals import split_intervals
-from eventcast.io.labels import Labels
-from eventcast.io.layout import is_guess, time_columns
-from eventcast.io.margins import drop_blank_rows, drop_margins
+from eventcast.io.layout import is_guess
 from eventcast.io.options import ReadOptions
-from eventcast.io.slots import stack_slots
-from eventcast.io.sources import Source
-from eventcast.io.table import CellError, Column, Table
+from eventcast.io.sources import Source, read_source
+from eventcast.io.table import ROW_BITS, CellError, Column, Table
 from eventcast.io.times import Times, read_times
 
 SAMPLE = 20_000  # rows from which advice is worked out
@@ -47,6 +44,7 @@ class Rows:
     spare: dict[str, Column] = field(default_factory=dict)  # left out, but perhaps a part of the id
     types: Labels | None = None
     ends: Ends | None = None
+    learned: Json = field(default_factory=dict)  # what a model must remember, to read later files alike
     faults: dict[str, str] | None = None  # by id, the first; with None, a fault in one id is raised
 
     def __len__(self) -> int:
@@ -62,6 +60,16 @@ class Rows:
         for name in columns:
             self.table.columns.pop(name, None)
             self.roles[name] = f"left out: {why.split(';')[0]}"
+
+    def keep(self, mask: Bools) -> None:
+        self.table.keep(mask)
+        self.times = self.times.kept(mask)
+        self.ids = replace(self.ids, labels=self.ids.labels.kept(mask))
+        self.types = self.types and self.types.kept(mask)
+        self.ends = self.ends and self.ends.kept(mask)
+        self.numbers = {name: column[mask] for name, column in self.numbers.items()}
+        for cells in (self.time_cells, self.spare):
+            cells.update({name: column.filter(mask) for name, column in cells.items()})
 
     def blame(self, key: str, error: InputError) -> None:
         """A fault that concerns one id alone."""
@@ -123,14 +131,16 @@ def timed_rows(
     options: ReadOptions,
     spared: Callable[[Rows], Bools] | None = None,
     spare_good_ids: bool = False,
+    known_ids: Collection[str] = (),
 ) -> Rows:
     """`role` is "series" or "events". `spared` gives the rows that are no strays, however far from the others."""
-    table = read_table(source, role, options)
-    drop_blank_rows(table)
+    table = read_source(source, role, options)
     if not len(table.rows):  # a log with no events needs no columns
         times = Times(WrittenTimes.plain(np.empty(0, np.int64)), "")
         return Rows(table, times, Ids(Labels.constant("", 0)), dict.fromkeys(table.columns, "no rows"))
-    columns = _time_columns(table, role, options)
+    columns = table.time
+    if is_guess(columns, options) and columns[0] not in table.unnamed and not table.keys:
+        table.note("time_column", f"the time is taken from {listed(columns)}; if it is not, give --time-column")
     roles = dict.fromkeys(table.columns, "")
     ends = _separate_ends(table, columns, options) if role == "events" else []
     cells = {name: table.columns.pop(name) for name in columns}
@@ -149,7 +159,10 @@ def timed_rows(
         ids = take_ids(table, options, blanks_allowed=role == "events")
     roles |= dict.fromkeys(columns, f"time ({times.description})")
     rows = Rows(table, times, ids, roles, cells, ends, faults=faults)
-    _settle_ids(rows, role, options)
+    if times.worded:
+        bare = quoted(without_words(times.worded))
+        table.note("words_in_times", f"times are read without the words around them: {quoted(times.worded)} as {bare}")
+    _settle_ids(rows, role, options, known_ids)
     strays = _strays(rows, by_id=role == "series", options=options)
     if strays.any() and not options.keep_all:
         _drop_strays(rows, strays & ~spared(rows) if spared else strays, options)
@@ -157,19 +170,6 @@ def timed_rows(
         rows.times.check_range()
     pa.default_memory_pool().release_unused()
     return rows
-
-
-def _time_columns(table: Table, role: str, options: ReadOptions) -> list[str]:
-    count = len(table.rows)
-    columns = time_columns(table, role, options)
-    drop_margins(table, columns[0])
-    if not len(table.rows):
-        raise table.error(f"no row has a time in {listed(columns)}")
-    if len(table.rows) < count:  # they may have hidden what a column holds
-        columns = time_columns(table, role, options)
-    if is_guess(columns, options) and columns[0] not in table.unnamed:
-        table.note("time_column", f"the time is taken from {listed(columns)}; if it is not, give --time-column")
-    return stack_slots(table, columns, options) if role == "series" else columns
 
 
 def _separate_ends(table: Table, time: list[str], options: ReadOptions) -> list[str]:
@@ -220,20 +220,38 @@ def _times_of_good_ids(
     return read(cells), replace(ids, labels=labels.kept(kept))
 
 
-def _settle_ids(rows: Rows, role: str, options: ReadOptions) -> None:
+def _settle_ids(rows: Rows, role: str, options: ReadOptions, known_ids: Collection[str]) -> None:
     ids = rows.ids
-    count = len(ids.labels.names)
-    numbers_rows = count == len(rows) > _FEW_ROWS and role == "events" and not options.id_column and not options.card
     if not rows.has_ids:
         rows.leave_out(ids.columns, "no values")
-    elif numbers_rows:
-        rows.leave_out(ids.columns, "it differs in every row; if each row is its own history, give --id-column")
+    elif role == "events" and _numbers_records(rows, options, known_ids):
+        rows.leave_out(ids.columns, "it numbers the records; if each is its own history, give --id-column")
+        rows.learned["numbered_records"] = True
+        if ids.labels.names[0] and (count := len(ids.labels.names)) < len(rows):
+            rows.table.note("rows_continued", f"{count:,} records have {len(rows):,} rows, and each row is an event")
     else:
-        options.limits.check(rows.table.name, ids=count)
+        options.limits.check(rows.table.name, ids=len(ids.labels.names))
         rows.roles |= dict.fromkeys(ids.columns, "id")
         rows.report_look_alikes(ids.labels, "ids")
+        if rows.table.keys and not options.id_column:
+            rows.table.note("id_column", f"the id is taken from {listed(ids.columns)}; if it is not, give --id-column")
+            rows.learned["id_column"] = ",".join(ids.columns)
         return
     rows.ids = Ids(Labels.constant("", len(rows)))
+
+
+def _numbers_records(rows: Rows, options: ReadOptions, known_ids: Collection[str]) -> bool:
+    """Whether a log's ids are those of orders or tickets: many, each with one time, and unknown to the series."""
+    labels, times = rows.ids.labels, rows.times.written.microseconds
+    if options.id_column or options.card:
+        return not options.id_column and bool(options.remembered.get("numbered_records"))
+    if (len(labels.names) <= _FEW_ROWS and not rows.table.has_lines) or set(known_ids) & set(
+        filter(None, labels.names)
+    ):
+        return False
+    last = np.empty(len(labels.names), np.int64)
+    last[labels.codes] = times
+    return bool(((last[labels.codes] == times) | ((labels.codes == 0) & (not labels.names[0]))).all())
 
 
 def _strays(rows: Rows, by_id: bool, options: ReadOptions) -> Bools:
@@ -259,14 +277,45 @@ def _drop_strays(rows: Rows, strays: Bools, options: ReadOptions) -> None:
     for place in places[:_MOST_NAMED]:
         written = " ".join(str(column[place].cast(pa.string())) for column in rows.time_cells.values())
         written = re.sub(r"(?<=:\d\d)\.0+\b", "", written)
-        named.append(f"{quoted(written)} in row {rows.table.rows[place]}")
+        named.append(f"{quoted(written)} in {rows.table.row(place)}")
     more = f" and {len(places) - _MOST_NAMED} more" if len(places) > _MOST_NAMED else ""
     found = f"{', '.join(named)}{more}, far from all other times"
     if not options.cleans:
         rows.table.note("stray_times", f"there is {found}; correct or remove what is not real")
         return
     rows.table.note("stray_times", f"left out {found}; if that is real, give --keep-all")
-    rows.table.keep(~strays)
-    rows.times = rows.times.kept(~strays)
-    rows.ids = replace(rows.ids, labels=rows.ids.labels.kept(~strays))
-    rows.time_cells = {name: column.filter(~strays) for name, column in rows.time_cells.items()}
+    rows.keep(~strays)
+
+
+def replace_overlaps(rows: Rows, instants: Ints) -> Ints:
+    """Of rows with one id and time, and in a log one type, the latest file's count. Returns the instants that are left.
+
+    A series keeps an earlier file's values in the columns that the later one lacks.
+    """
+    table, pieces = rows.table, rows.table.pieces
+    if len({piece.layer for piece in pieces}) < 2:
+        return instants
+    keys = [instants, rows.ids.labels.codes, *([rows.types.codes] if rows.types else [])]
+    order = np.lexsort(keys)
+    is_first = np.append(True, np.any([np.diff(key[order]) != 0 for key in keys], axis=0))
+    groups = np.empty(len(order), np.int64)
+    groups[order] = is_first.cumsum() - 1
+    kept, replaced = np.zeros((2, len(order)), bool)
+    for name in [None] if rows.types else rows.numbers:
+        has = [name is None or names.folded(name) in piece.columns for piece in pieces]
+        layers = np.where(has, [piece.layer for piece in pieces], -1)[table.rows >> ROW_BITS]
+        is_old = layers < np.maximum.reduceat(layers[order], np.flatnonzero(is_first))[groups]
+        kept |= (layers >= 0) & ~is_old
+        replaced |= (layers >= 0) & is_old
+        if name is not None:
+            rows.numbers[name] = np.where(is_old, np.nan, rows.numbers[name])
+    if not replaced.any():
+        return instants
+    kept |= ~replaced
+    what = "id, time and type" if rows.types else "id and time"
+    message = f"{replaced.sum():,} rows, from {table.row(replaced.argmax())}, gave way to later ones of that {what}"
+    if gone := [pieces[place].name for place in np.setdiff1d(table.rows >> ROW_BITS, table.rows[kept] >> ROW_BITS)]:
+        message += f"; that is all of {listed(gone, 3)}, so if the files are separate histories, give them an id column"
+    table.note("rows_replaced", message)
+    rows.keep(kept)
+    return instants[kept]

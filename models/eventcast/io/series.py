@@ -9,16 +9,18 @@ import numpy as np
 from eventcast.arrays import Bools, Floats, Ints
 from eventcast.data.alignment import Adjustments, OffGridError, RepeatError, merge_repeats, nearest_rows
 from eventcast.data.cleaning.absence import with_zeros
+from eventcast.data.cleaning.advice import how_to_aggregate
 from eventcast.data.cleaning.aggregation import combined, is_finer, partial_steps, short_steps
+from eventcast.data.cleaning.findings import as_argument
 from eventcast.data.clock import Clock
 from eventcast.data.dataset import Series
 from eventcast.data.grid import Grid
 from eventcast.data.spacing import fit_grid, infer_step
 from eventcast.data.step import Step
 from eventcast.data.times import format_time
-from eventcast.errors import InputError, Notice, quoted
+from eventcast.errors import InputError, Notice, listed, quoted
+from eventcast.io.combining import column_rules, how_to_separate, meters_in
 from eventcast.io.options import ReadOptions
-from eventcast.io.remedies import Remedies
 from eventcast.io.rows import Rows, SortedRows
 
 # A long series that is emptier than this has a mistyped year or the wrong step.
@@ -38,7 +40,9 @@ def gridded(rows: Rows, data: SortedRows, clock: Clock, options: ReadOptions) ->
     step = Step.parse(options.step) if options.step else infer_step(data.instants, data.codes, clock)
     if step is None:
         raise rows.table.error("one time is too few to tell the step; give --step")
-    placer = _Placer(rows, data, clock, step, options)
+    placer = _Placer(
+        rows, data, clock, step, options, column_rules(rows, data.names, options) if options.aggregate else {}
+    )
     spans = rows.ids.labels.spans()
     statics = {key: placer.static_values(key, span) for key, span in spans.items()}
     if options.aggregate and not options.as_format_1:
@@ -94,6 +98,7 @@ class _Placer:
     clock: Clock
     step: Step
     options: ReadOptions
+    rules: dict[str, str]  # by column; empty if rows are not to be combined
     adjustments: Adjustments = field(default_factory=Adjustments)
     steps: int = 0
     filled: int = 0
@@ -183,34 +188,47 @@ class _Placer:
     def _merged(self, span: slice) -> tuple[Ints, Grid, Floats]:
         """The steps that have rows, their grid, and one line of values for each."""
         table, first, options = self.rows.table, span.start, self.options
-        combine = partial(combined, self._hows()) if options.aggregate else None
+        combine = partial(combined, list(self.rules.values())) if self.rules else None
         try:
             grid, rows = self._rows(self.data.instants[span])
             self._check_length(rows, first)
-            if self.bins and options.aggregate == "sum" and self.step.unit != "month" and options.absent != "zero":
+            if self.bins and "sum" in self.rules.values() and self.step.unit != "month" and options.absent != "zero":
                 self.short += short_steps(rows)
             rows, values = merge_repeats(grid, rows, self.data.values[span], self.adjustments, combine)
         except OffGridError as error:
             step = "" if options.card else "give the --step that is meant and, if rows are finer, "
-            advice = f"correct it, or {step}combine the rows of each step with {self._remedies.to_combine}"
+            advice = f"correct it, or {step}combine the rows of each step with {self._to_combine}"
             raise _IdError(table.error(f"{error}; {advice}", first + error.index)) from None
         except RepeatError as error:
-            remedies = self._remedies
-            advice = remedies.for_repeats(self.rows)
-            if error.may_be_clock_change and not remedies.keys:
-                zone = "write offsets, or train with" if options.card else "give"
-                advice = f"if the clocks went back in that hour, {zone} --timezone, or {advice}"
+            advice = self._on_repeats(error.may_be_clock_change)
             raise _IdError(table.error(f"{error}; {advice}", first + error.first, first + error.second)) from None
         return rows, grid, values
 
-    def _hows(self) -> list[str]:
-        """Categories cannot be added or averaged, and a meter's readings should not be."""
-        states = (*self.rows.categories, *self.options.cumulative)
-        return ["last" if name in states else str(self.options.aggregate) for name in self.data.names]
+    @cached_property
+    def meters(self) -> list[str]:
+        return meters_in(self.rows, self.data, self.options)
 
     @cached_property
-    def _remedies(self) -> Remedies:
-        return Remedies.of(self.rows, self.data, self.options)
+    def _to_separate(self) -> str:
+        return how_to_separate(self.rows, self.data)
+
+    @cached_property
+    def _to_combine(self) -> str:
+        if self.options.card and self.meters:  # a trained model takes no --cumulative
+            return f"--aggregate {as_argument([f'{name}=last' for name in self.meters])}, and a rule for any other"
+        return how_to_aggregate(self.data.names, self.meters)
+
+    def _on_repeats(self, may_be_clock_change: bool) -> str:
+        if self._to_separate:
+            return self._to_separate
+        advice = f"remove one, or combine them with {self._to_combine}"
+        if not self.rows.has_ids:
+            hint = f" ({listed(list(self.rows.spare), 3)}?)" if self.rows.spare else ""
+            advice += f"; or name a column that tells them apart with --id-column{hint}"
+        zone = "write offsets, or train with" if self.options.card else "give"
+        return (
+            f"if the clocks went back in that hour, {zone} --timezone, or {advice}" if may_be_clock_change else advice
+        )
 
     def _rows(self, instants: Ints) -> tuple[Grid, Ints]:
         if self.bins is None:
@@ -231,12 +249,8 @@ class _Placer:
 
     def _spoiled_by_partial_steps(self) -> list[int]:
         """The columns in which a part of a step would pass for a low whole one."""
-        names, options = self.data.names, self.options
-        return [
-            column
-            for column, how in enumerate(self._hows())
-            if names[column] in options.cumulative or (how == "sum" and names[column] not in options.static)
-        ]
+        rules = enumerate(self.rules.items())
+        return [column for column, (name, rule) in rules if rule == "sum" or name in self.options.cumulative]
 
     def _without_partial_steps(self, span: slice, rows: Ints, values: Floats) -> tuple[Ints, Floats]:
         if self.bins is None:
@@ -245,14 +259,15 @@ class _Placer:
         if self.options.absent != "zero" and self.rows.has_ids:
             edges |= partial_steps(self.bins, self._measured_times(span))
         is_partial = np.isin(rows, list(edges))
+        # Covariates may run on after the measurements, and then have a last step of their own.
+        last_measured = self._measured_times(span).max(initial=self.data.instants[span][0])
         self.partial.update(rows[is_partial].tolist())
-        spoiled = self._spoiled_by_partial_steps()
-        has_future = rows[-1] > max(edges, default=rows[-1])
-        blanked = [
-            column for column in spoiled if not (has_future and self.data.names[column] in self.options.covariates)
-        ]
-        for column in blanked:
-            values[is_partial, column] = np.nan
+        for column in self._spoiled_by_partial_steps():
+            blanked = is_partial
+            if self.data.names[column] in self.options.covariates and self.data.instants[span][-1] > last_measured:
+                blanked = np.isin(rows, list(partial_steps(self.bins, self.data.instants[span])))
+            values[blanked, column] = np.nan
+            self.partial.update(rows[blanked].tolist())
         keep = np.ones(len(rows), bool)
         for edge in (0, -1):
             keep[edge] = not (is_partial[edge] and np.isnan(values[edge, self.columns_but()]).all())
@@ -282,17 +297,19 @@ class _Placer:
             self.rows.table.note(notice.code, notice.message)
 
     def _on_aggregation(self, step: str) -> list[Notice]:
-        how = self.options.aggregate
-        message = f"{len(self.rows)} rows became {self.filled} steps of {step} by their {how}"
+        by_rule = {rule: [name for name in self.rules if self.rules[name] == rule] for rule in self.rules.values()}
+        how = " and ".join(f"the {rule} of {listed(columns, 3)}" for rule, columns in by_rule.items())
+        message = f"{len(self.rows)} rows became {self.filled} steps of {step} by {how}"
         notices = [Notice("aggregated", f"{message}, each timed by its start" if self.binned else message)]
-        if not self.options.card and (remedies := self._remedies).keys:
-            notices.append(
-                Notice("ids_combined", f"if the {how} across histories is not meant: {remedies.to_separate}")
-            )
+        if not self.options.card and self._to_separate:
+            notices.append(Notice("ids_combined", f"if combining across histories is not meant: {self._to_separate}"))
+        if summed := [name for name in by_rule.get("sum", ()) if name in self.meters]:
+            advice = f"{'train with' if self.options.card else 'give'} --cumulative {as_argument(summed)}"
+            notices.append(Notice("meter", f"{listed(summed)} only rises, so its sum means nothing; {advice}"))
         if self.bins and self.partial:
             times = [str(format_time(self.bins.time(row), self.clock)) for row in sorted(self.partial)]
             steps = " and ".join(times) if len(times) <= 2 else f"{times[-1]} and {len(times) - 1} others"
-            result = "so that is left out" if self._spoiled_by_partial_steps() else f"so its {how} is of that part"
+            result = "so that is left out" if self._spoiled_by_partial_steps() else "so its value is of that part"
             notices.append(Notice("unfinished_step", f"the rows cover only a part of the step of {steps}, {result}"))
         if self.short:
             message = f"{self.short} steps lack some of their rows, so their sums may be too low"

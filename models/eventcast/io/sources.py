@@ -1,110 +1,231 @@
-"""Where a table comes from, and its bytes once they are unpacked."""
+"""Where a series or a log comes from: files, folders, frames and queries, any number of them, joined as one table."""
 
-import gzip
-import io
-import zipfile
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+import glob
+import os
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import IO, cast
+from typing import cast
+from urllib.parse import unquote
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
 
-from eventcast.errors import InputError, listed, quoted
-from eventcast.io.options import FileLimits
+from eventcast.errors import InputError, Notice, listed
+from eventcast.io.blobs import Upload, name_of
+from eventcast.io.database import Sql
+from eventcast.io.dates import looks_like_date
+from eventcast.io.formats import EmptyFileError, read_table
+from eventcast.io.layout import NoTimeError, time_columns
+from eventcast.io.names import find, folded
+from eventcast.io.options import ReadOptions
+from eventcast.io.shape import find_data
+from eventcast.io.table import ROW_BITS, Column, Piece, Table, concatenated
 
-BLOCK = 1 << 23
+One = str | os.PathLike[str] | Upload | pd.DataFrame | Sql
+Source = One | Sequence[One]  # where they overlap, later ones replace earlier ones
+
+MOST_FILES = 100_000
+_URL = re.compile(r"(?:jdbc:)?([a-z][a-z0-9+_]+):/", re.IGNORECASE)  # a Path keeps only one of the two slashes
+_DATA_FILE = re.compile(r"(?!readme).*\.(csv|tsv|tab|txt|dat|json|jsonl|ndjson|parquet|parq|pq|xlsx?|xlsm|ods|gz|zip)")
+_HIDDEN = (".", "_", "~$")  # unfinished files, markers such as _SUCCESS, and Excel's locks
+_PART = re.compile(r"part[-._]\d.*\.parquet")
+_DATE_IN_NAME = re.compile(r"(?<!\d)((?:19|20)\d\d)[-_./]?(0[1-9]|1[0-2])[-_./]?([0-3]\d)(?!\d)")
+_NOTICES_OF_A_KIND = 3
+
+
+def sources_from(
+    series: Sequence[One] = (),
+    events: Sequence[One] = (),
+    database: str | None = None,
+    series_query: str | None = None,
+    events_query: str | None = None,
+) -> tuple[Source | None, Source | None]:
+    """The series and the log that the flags of these names stand for. A query comes after the files."""
+    if (series_query or events_query) and not database:
+        raise InputError(f"--{'series' if series_query else 'events'}-query needs --database")
+    return (
+        [*series, *([Sql(series_query, database)] if series_query and database else [])] or None,
+        [*events, *([Sql(events_query, database)] if events_query and database else [])] or None,
+    )
+
+
+def refuse_url(path: str | os.PathLike[str], flag: str) -> None:
+    """Only its scheme is repeated, since the rest may hold a password or a token."""
+    if (url := _URL.match(os.fspath(path))) and not os.path.lexists(path):
+        remedy = "for a database, give --database with --series-query, --events-query or --out-table"
+        raise InputError(f"{flag} takes a path on this machine, not a URL ({url[1]}://...); {remedy}")
+
+
+def would_read(source: Source | None, path: Path) -> bool:
+    """Whether a file is a part of the source, or will be once it is written."""
+    for given in (Path(one).expanduser() for one in _each(source) if isinstance(one, str | os.PathLike)):
+        if given.is_dir() and path.resolve().is_relative_to(given.resolve()):
+            inside = path.resolve().relative_to(given.resolve()).parts
+            is_read = bool(_DATA_FILE.fullmatch(path.name.lower())) and not any(n.startswith(_HIDDEN) for n in inside)
+        elif given.exists():
+            is_read = path.exists() and given.samefile(path)
+        else:
+            is_read = path.absolute().match(str(given.absolute()))
+        if is_read:
+            return True
+    return False
 
 
 @dataclass(frozen=True)
-class Upload:
-    name: str
-    content: bytes
+class Found:
+    """One file, frame or query. Those of one `layer` are parts of one table, and do not replace each other."""
+
+    source: Path | Upload | pd.DataFrame | Sql
+    layer: tuple[object, ...]
+    partition: dict[str, str | None] = field(default_factory=dict)  # from folders called column=value
 
 
-Source = Path | Upload | pd.DataFrame
+def files_of(source: Source, role: str, notices: list[Notice]) -> Iterator[Found]:
+    """With folders and patterns spelled out, in the order of their files' names."""
+    for place, one in enumerate(_each(source)):
+        if isinstance(one, Upload | pd.DataFrame | pd.Series | Sql):
+            yield Found(cast("Upload | pd.DataFrame | Sql", one), (place,))  # a Series is read as a frame
+            continue
+        if not isinstance(one, str | os.PathLike):
+            raise InputError(f"the {role} must be a path or a pandas frame, not {type(one).__name__}")
+        refuse_url(one, f"--{role}")
+        path = Path(os.path.expanduser(one))  # noqa: PTH111 - Path's raises for a name such as ~$book.xlsx
+        matches = [] if os.path.lexists(path) else glob.glob(str(path), recursive=True)  # noqa: PTH207 - may be absolute
+        roots = [Path(match) for match in matches] or [path]
+        files = {file for root in roots for file in (_files_in(root, notices) if root.is_dir() else [root])}
+        for file in sorted(files, key=_natural_order):
+            pairs = [name.split("=", 1) for name in file.parts[:-1] if "=" in name] if file != path else []
+            partition = {key: None if "HIVE_DEFAULT" in value else unquote(value) for key, value in pairs}
+            # Partitions by the day of an export may overlap, as daily files do.
+            days = [value for value in partition.values() if value and looks_like_date(value)]
+            is_part = partition or _PART.fullmatch(file.name)
+            layer = (*days, *(name for name in file.parts[:-1] if "=" not in name)) if is_part else (file,)
+            yield Found(file, (place, *layer), partition)
 
 
-@dataclass(frozen=True)
-class Blob:
-    """Bytes within the limits, which can be read any number of times without being held in memory."""
-
-    name: str
-    open: Callable[[], IO[bytes]]
-    packing: str = ""
-
-    def head(self, size: int) -> bytes:
-        with self.open() as stream:
-            return stream.read(size)
-
-    def seekable(self) -> IO[bytes]:
-        """Seeking in a packed stream unpacks it again from the start."""
-        return io.BytesIO(self.head(-1)) if self.packing else self.open()
+def _each(source: Source | None) -> Sequence[One]:
+    return () if source is None else source if isinstance(source, list | tuple) else [cast(One, source)]
 
 
-def name_of(source: Path | Upload) -> str:
-    name = str(source) if isinstance(source, Path) else source.name
-    return name if name.isprintable() and 0 < len(name) < 300 else quoted(name, 100)
+def _files_in(folder: Path, notices: list[Notice]) -> list[Path]:
+    def refuse(error: OSError) -> None:
+        raise InputError(f"cannot read {name_of(Path(error.filename))}: {str(error.strerror).lower()}")
+
+    files, others = list[Path](), list[Path]()
+    for parent, folders, names in os.walk(folder, onerror=refuse, followlinks=True):
+        if "_delta_log" in folders:
+            raise InputError(f"{name_of(Path(parent))} is a Delta table, which keeps deleted rows too; export it first")
+        folders[:] = [name for name in folders if not name.startswith(_HIDDEN)]
+        for name in (name for name in names if not name.startswith(_HIDDEN)):
+            is_data = _DATA_FILE.fullmatch(name.lower()) or ("." not in name and "=" in Path(parent).name)
+            (files if is_data else others).append(Path(parent, name))
+        if len(files) + len(others) > MOST_FILES:
+            raise InputError(f"{name_of(folder)} is over the limit of {MOST_FILES:,} files; use a part of it")
+    skipped = listed(sorted(path.name for path in others), 3)
+    if not files:
+        raise InputError(f"cannot read {name_of(folder)}: it has no CSV, Excel, Parquet or JSON file; it has {skipped}")
+    if others:
+        notices.append(Notice("files_skipped", f"{name_of(folder)}: skipped {skipped}, not named as data files are"))
+    return files
 
 
-def blob_of(source: Path | Upload, limits: FileLimits) -> Blob:
-    """The format is told by the content, so a wrong ending does no harm."""
-    name = name_of(source)
-    if isinstance(source, Path) and source.is_file():
-        limits.check(name, file_bytes=source.stat().st_size)
-        blob = Blob(name, lambda: source.open("rb"))
-    else:
-        content = source.content if isinstance(source, Upload) else _from_pipe(source, limits)
-        limits.check(name, file_bytes=len(content))
-        blob = Blob(name, lambda: io.BytesIO(content))
-    if blob.head(2) == b"\x1f\x8b":
-        blob = _gunzipped(blob, limits)
-    return _unzipped(blob, limits) if blob.head(4) == b"PK\x03\x04" else blob
+def _natural_order(path: Path) -> list[str | int]:
+    """So that day-9 comes before day-10."""
+    return [int(part) if place % 2 else part for place, part in enumerate(re.split(r"(\d+)", str(path)))]
 
 
-def archive_names(blob: Blob, limits: FileLimits) -> list[str]:
-    """The files in a zip archive, if they are within the limit. None can grow past the size that it declares."""
-    with blob.seekable() as stream, zipfile.ZipFile(stream) as archive:
-        limits.check(blob.name, unpacked_bytes=sum(member.file_size for member in archive.infolist()))
-        if any(member.flag_bits & 1 for member in archive.infolist()):
-            raise InputError(f"{blob.name} needs a password; save it without one")
-        return [member.filename for member in archive.infolist() if not member.is_dir()]
+def read_source(source: Source, role: str, options: ReadOptions) -> Table:
+    """`role` is "series" or "events". The table has only rows of data, and knows which columns hold their time."""
+    notices: list[Notice] = []
+    found = list(files_of(source, role, notices))
+    if not found:
+        raise InputError(f"the list of {role} is empty")
+    if len(found) == 1:
+        table = _read_one(found[0], role, options)
+        table.notices[:0] = notices
+        return table
+    given, *others = _each(source)
+    name = f"the {role}" if others or not isinstance(given, str | os.PathLike) else name_of(Path(given))
+    tables, layers, rows, size = [], [], 0, 0
+    for one in found:
+        try:
+            table = _read_one(one, role, options)
+        except EmptyFileError as error:
+            notices.append(Notice("files_skipped", f"{error}, and was skipped"))
+            continue
+        rows, size = rows + len(table.rows), size + sum(column.nbytes for column in table.columns.values())
+        options.limits.check(name, rows=rows, cells=rows * len(table.columns), unpacked_bytes=size)
+        tables.append(table)
+        layers.append(one.layer)
+    if not tables:
+        raise InputError(f"every file of {name} is empty")
+    table = _joined(name, tables, layers, options)
+    table.format = f"{len(tables):,} sources: {table.format}"
+    table.notices = _few_of_each([*notices, *(notice for one in tables for notice in one.notices), *table.notices])
+    if len(table.rows) and not table.stacked:
+        table.time = time_columns(table, role, options)  # one file may be too short to show what holds the hour
+    return table
 
 
-def _from_pipe(path: Path, limits: FileLimits) -> bytes:
-    blocks: list[bytes] = []
-    with path.open("rb") as stream:
-        while len(blocks) * BLOCK <= limits.file_bytes and (block := stream.read(BLOCK)):
-            blocks.append(block)
-    return b"".join(blocks)
+def _read_one(found: Found, role: str, options: ReadOptions) -> Table:
+    table = read_table(found.source, role, options)
+    for name, value in found.partition.items():
+        table.columns.setdefault(name, _constant(value, len(table.rows)))
+        table.partitions.append(name)
+    try:
+        find_data(table, role, options)
+    except NoTimeError:
+        if not isinstance(found.source, Path) or not (dates := _DATE_IN_NAME.findall(found.source.as_posix())):
+            raise
+        table.columns["date"] = _constant("-".join(dates[-1]), len(table.rows))
+        table.note("time_column", "no column holds a time, so the date is taken from the file's name")
+        find_data(table, role, options)
+    return table
 
 
-def _gunzipped(packed: Blob, limits: FileLimits) -> Blob:
-    def unpack() -> IO[bytes]:
-        stream = packed.open()
-        unpacked = gzip.GzipFile(fileobj=stream, mode="rb")
-        unpacked.myfileobj = cast("io.FileIO", stream)  # so that closing one closes both
-        return cast("IO[bytes]", unpacked)
-
-    # The size that gzip declares wraps at 4 GB and covers only its last part, so the bytes are counted.
-    size = 0
-    with unpack() as stream:
-        while block := stream.read(1 << 20):
-            size += len(block)
-            limits.check(packed.name, unpacked_bytes=size)
-    return replace(packed, open=unpack, packing="gzipped")
+def _constant(text: str | None, count: int) -> Column:
+    return pa.chunked_array([pa.repeat(pa.scalar(text, pa.string()), count)])
 
 
-def _unzipped(packed: Blob, limits: FileLimits) -> Blob:
-    """A workbook is a zip archive too, and stays as it is."""
-    names = archive_names(packed, limits)
-    if "[Content_Types].xml" in names or "mimetype" in names:
-        return packed
-    names = [name for name in names if not name.startswith(("__MACOSX/", "."))]
-    if len(names) != 1:
-        raise InputError(f"{packed.name} holds {listed(names, 5)}; unpack it and give one file")
+def _joined(name: str, tables: list[Table], layers: list[tuple[object, ...]], options: ReadOptions) -> Table:
+    """Columns are matched by name, but for case and spaces, and the time by its role."""
+    filled = [(table, layer) for table, layer in zip(tables, layers, strict=True) if len(table.rows)]
+    if not filled:
+        return tables[0]
+    first, names, ranks, pieces = filled[0][0], list[str](), dict[object, int](), []
+    for table, layer in filled:
+        times = dict(zip(table.time, first.time, strict=False)) if len(table.time) == len(first.time) else {}
+        known = {title: times.get(title) or find([title], names) or title for title in table.columns}
+        if len(set(known.values())) == len(known):
+            table.columns = {known[title]: column for title, column in table.columns.items()}
+        names += [title for title in table.columns if title not in names]
+        pieces.append(Piece(table.name, frozenset(map(folded, table.columns)), ranks.setdefault(layer, len(ranks))))
+    rows = np.concatenate([table.rows + np.int64(place << ROW_BITS) for place, (table, _) in enumerate(filled)])
+    options.limits.check(name, columns=len(names), cells=len(rows) * len(names))
+    columns = {
+        title: concatenated([table.columns.pop(title, _constant(None, len(table.rows))) for table, _ in filled])
+        for title in names
+    }
+    formats = "; ".join(list(dict.fromkeys(table.format for table, _ in filled))[:_NOTICES_OF_A_KIND])
+    unnamed = [title for title in names if any(title in table.unnamed for table, _ in filled)]
+    joined = replace(first, name=name, format=formats, columns=columns, rows=rows, unnamed=unnamed, pieces=pieces)
+    joined.notices, joined.has_lines = [], any(table.has_lines for table, _ in filled)
+    for title in names:
+        if lacking := [piece.name for piece in pieces if folded(title) not in piece.columns]:
+            joined.note("columns_differ", f"{listed([title])} is not in {listed(lacking, 3)}")
+    return joined
 
-    def unpack() -> IO[bytes]:
-        return zipfile.ZipFile(io.BytesIO(packed.head(-1))).open(names[0])
 
-    return replace(packed, open=unpack, packing="zipped")
+def _few_of_each(notices: list[Notice]) -> list[Notice]:
+    """Daily files all have the same title line."""
+    kept, counts = [], Counter[str]()
+    for notice in notices:
+        counts[notice.code] += 1
+        if counts[notice.code] <= _NOTICES_OF_A_KIND:
+            kept.append(notice)
+    more = {code: count - _NOTICES_OF_A_KIND for code, count in counts.items() if count > _NOTICES_OF_A_KIND}
+    return kept + [Notice(code, f"there are {count:,} more notes of the kind {code}") for code, count in more.items()]

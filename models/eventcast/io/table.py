@@ -1,11 +1,11 @@
 """A file's cells by column, before they are given a meaning."""
 
-from collections import Counter
+import itertools
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import date, datetime, time, timedelta
-from typing import Any, Self, SupportsInt
+from typing import Any, NamedTuple, Self, SupportsInt
 
 import numpy as np
 import pyarrow as pa
@@ -13,15 +13,18 @@ import pyarrow.compute as pc
 
 from eventcast.arrays import Array, Bools
 from eventcast.data.dataset import tidy
-from eventcast.errors import InputError, Notice, listed, quoted
+from eventcast.errors import InputError, Notice, quoted
 from eventcast.io.names import is_unnamed
 from eventcast.io.options import FileLimits
 from eventcast.limits import NAME_LENGTH
 
 Column = Any  # a pyarrow.ChunkedArray. Text is trimmed, and blank text is null.
-MISSING = ("na", "n/a", "n.a.", "nan", "-nan", "null", "none", "nil", "<na>", "\\n", "#n/a", "-", "--", "?", ".")
+MISSING = ["na", "n/a", "n.a.", "nan", "-nan", "null", "none", "nil", "<na>", "\\n", "#n/a", "-", "--", "?", "."]
+MISSING += ["..", "...", ":"]  # of statistics offices
+ROW_BITS = 32
 _BATCH_CELLS = 200_000
 _SAMPLE = 20
+_MIDNIGHT = r" 00:00:00(\.0+)?$"
 
 
 class CellError(InputError):
@@ -32,29 +35,49 @@ class CellError(InputError):
         self.index = int(index)
 
 
+class Piece(NamedTuple):
+    """One of the files that a table was joined from."""
+
+    name: str
+    columns: frozenset[str]  # folded
+    layer: int  # its rows replace those of lower layers
+
+
 @dataclass
 class Table:
     name: str
     format: str
     columns: dict[str, Column]
-    rows: Array  # the number by which the user finds each row
+    rows: Array  # the number by which the user finds each row, and above ROW_BITS the place of its piece
     unnamed: list[str]
+    repeated: dict[str, list[str]] = field(default_factory=dict)  # a name of several columns, and their own names
     notices: list[Notice] = field(default_factory=list)
-    stacked: str | None = None  # the column that was made of one for each slot
+    pieces: list[Piece] = field(default_factory=list)
+    time: list[str] = field(default_factory=list)  # the columns that make the time, once they are known
+    stacked: list[str] = field(default_factory=list)  # the variables that were made of a column for each time
+    keys: list[str] = field(default_factory=list)  # the columns that told the rows apart before that
+    partitions: list[str] = field(default_factory=list)  # the columns that folders are called after
+    has_lines: bool = False  # whether some rows continue the one above
 
     @classmethod
     def of(cls, name: str, kind: str, header: Sequence[str], columns: Sequence[Column], rows: Array) -> Self:
-        """Columns with neither a name nor a cell are dropped. Other nameless ones are called by their place."""
-        named, unnamed = [], []
+        """Nameless columns are called by their place, or dropped if empty. Those that share a name are numbered."""
+        table, groups = cls(name, kind, {}, rows, []), dict[str, list[Column]]()
         for place, (title, column) in enumerate(zip(map(tidy, header), columns, strict=True), start=1):
             if len(title) > NAME_LENGTH:
                 raise InputError(f"{name}: the name of column {place} is over {NAME_LENGTH} characters long")
-            if title or column.null_count < len(column):
-                named.append((title or f"column {place}", column))
-                unnamed += [named[-1][0]] * is_unnamed(title)
-        if repeated := [title for title, count in Counter(title for title, _ in named).items() if count > 1]:
-            raise InputError(f"{name}: more than one column is called {listed(repeated)}; rename or remove one")
-        return cls(name, kind, dict(named), rows, unnamed)
+            alike = groups.setdefault(title or f"column {place}", [])
+            is_empty = column.null_count == len(column) and (alike or not title)
+            if not is_empty and not (alike and alike[0].equals(column)):  # a join repeats its key
+                alike.append(column)
+                table.unnamed += [title or f"column {place}"] * is_unnamed(title)
+        for title, alike in groups.items():
+            own = [title]
+            if len(alike) > 1:
+                free = (f"{title} ({number})" for number in itertools.count(1) if f"{title} ({number})" not in groups)
+                own = table.repeated[title] = list(itertools.islice(free, len(alike)))
+            table.columns |= dict(zip(own, alike, strict=False))
+        return table
 
     def keep(self, mask: Bools) -> None:
         if not mask.all():
@@ -70,10 +93,15 @@ class Table:
     def note(self, code: str, message: str) -> None:
         self.notices.append(Notice(code, f"{self.name}: {message}"))
 
-    def error(self, message: str, *indices: int) -> InputError:
-        rows = " and ".join(map(str, sorted(int(self.rows[index]) for index in indices)))
-        where = f", row{'s' * (len(indices) > 1)} {rows}" if rows else ""
-        return InputError(f"{self.name}{where}: {message}")
+    def row(self, *indices: SupportsInt) -> str:
+        """Where the user finds them."""
+        places = sorted(divmod(int(self.rows[int(index)]), 1 << ROW_BITS) for index in indices)
+        if self.pieces:
+            return " and ".join(f"row {number} of {self.pieces[piece].name}" for piece, number in places)
+        return f"row{'s' * (len(places) > 1)} " + " and ".join(str(number) for _, number in places)
+
+    def error(self, message: str, *indices: SupportsInt) -> InputError:
+        return InputError(f"{self.name}, {self.row(*indices)}: {message}" if indices else f"{self.name}: {message}")
 
     @contextmanager
     def blaming(self, *columns: str) -> Iterator[None]:
@@ -83,8 +111,7 @@ class Table:
             raise self.cell_error(error.index, columns, str(error)) from None
 
     def cell_error(self, index: int, columns: Sequence[str], message: str) -> InputError:
-        where = f"row {self.rows[index]}, column {' and '.join(map(quoted, columns))}"
-        return InputError(f"{self.name}, {where}: {message}")
+        return InputError(f"{self.name}, {self.row(index)}, column {' and '.join(map(quoted, columns))}: {message}")
 
 
 @dataclass
@@ -145,6 +172,37 @@ def trimmed(text: Column) -> Column:
     return pc.if_else(blank, None, text) if pc.any(blank).as_py() else text
 
 
+def concatenated(columns: Sequence[Column]) -> Column:
+    """In their own type if they share one, else as numbers or as text."""
+    kinds = {column.type for column in columns if column.null_count < len(column)} or {pa.string()}
+    if len(kinds) > 1 and all(pa.types.is_integer(kind) or pa.types.is_floating(kind) for kind in kinds):
+        kinds = {pa.float64()}
+    kind = kinds.pop() if len(kinds) == 1 else pa.string()
+    chunks = []
+    for column in columns:
+        if column.null_count == len(column):
+            chunks.append(pa.nulls(len(column), kind))
+        else:
+            chunks += (_as_text(column) if kind == pa.string() else column.cast(kind, safe=False)).chunks
+    joined = pa.chunked_array(chunks, kind)
+    return pa.chunked_array([joined.combine_chunks()]) if len(joined) < 1000 * len(chunks) else joined
+
+
+def _as_text(column: Column) -> Column:
+    """As `cell_text`, at Arrow's speed."""
+    text = column.cast(pa.string())
+    if pa.types.is_floating(column.type):
+        return pc.replace_substring_regex(text, r"(\.\d{2})(\d)$", r"\1\20")
+    if pa.types.is_timestamp(column.type) and pc.all(pc.match_substring_regex(text, _MIDNIGHT)).as_py():
+        return pc.replace_substring_regex(text, _MIDNIGHT, "")
+    return text
+
+
+def flags(mask: Column) -> Bools:
+    """False for a blank."""
+    return np.asarray(mask.fill_null(False).to_numpy(zero_copy_only=False), bool)
+
+
 def sample(column: Column) -> list[str]:
     """The first few filled cells, as text."""
     cells: list[str] = column[: 5 * _SAMPLE].drop_null()[:_SAMPLE].cast(pa.string()).to_pylist()
@@ -158,9 +216,7 @@ def share(column: Column, test: Callable[[str], object]) -> float:
 
 
 def matching(column: Column, pattern: str) -> Bools:
-    """False for a blank."""
-    matches = pc.match_substring_regex(column.cast(pa.string()), pattern).fill_null(False)
-    return np.asarray(matches.to_numpy(zero_copy_only=False), bool)
+    return flags(pc.match_substring_regex(column.cast(pa.string()), pattern))
 
 
 def first_true(mask: Column) -> int:

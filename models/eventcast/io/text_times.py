@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from datetime import datetime
 from typing import TypeVar
 
@@ -10,11 +11,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from eventcast.arrays import Array, Ints
-from eventcast.data.clock import DAY, SECOND
+from eventcast.data.clock import DAY, HOUR, SECOND, Clock
 from eventcast.data.times import WrittenTimes
-from eventcast.data.zones import parse_offset
+from eventcast.data.zones import clock_named, parse_offset
 from eventcast.errors import InputError, quoted
-from eventcast.io.dates import DOTTED_CLOCK, MOMENT, WITH_COLONS, day_numbers
+from eventcast.io.dates import DOTTED_CLOCK, MOMENT, REGIONS, WITH_COLONS, ZONES, day_numbers
 from eventcast.io.table import CellError, Column, distinct, first_true
 
 T = TypeVar("T")
@@ -47,8 +48,25 @@ def text_times(column: Column, day_first: bool | None) -> tuple[WrittenTimes, st
     days = np.array([reading.get("plain", reading.get(order)) for reading in readings], np.int64)
     seconds, clock_codes = _parsed(column, clocks, _seconds)
     wall = days[date_codes] * DAY + np.array(seconds)[clock_codes] * SECOND + fractions.to_numpy()
-    known, zone_codes = _parsed(column, zones, lambda text: parse_offset(text) if text else _NO_OFFSET)
-    return _written(wall, np.array(known, np.int64)[zone_codes]), ORDERS.get(order, "dates")
+    return _written(wall, _offsets(column, zones, wall)), ORDERS.get(order, "dates")
+
+
+def _offsets(column: Column, zones: Column, wall: Ints) -> Ints:
+    def parse(name: str) -> int | Clock | None:
+        if not name:
+            return _NO_OFFSET
+        if name.lower() in ZONES:
+            return ZONES[name.lower()] * HOUR
+        with suppress(InputError):
+            return clock_named(REGIONS.get(name.lower(), name)) if (offset := parse_offset(name)) is None else offset
+        return None
+
+    known, codes = _parsed(column, zones, parse)
+    offsets = np.array([0 if isinstance(zone, Clock) else zone for zone in known], np.int64)[codes]
+    for code, zone in enumerate(known):
+        if isinstance(zone, Clock):
+            offsets[codes == code] = wall[codes == code] - zone.instants(wall[codes == code])
+    return np.asarray(offsets)
 
 
 def patterned_times(column: Column, pattern: str) -> WrittenTimes:

@@ -13,10 +13,11 @@ from eventcast.data.clock import FIRST_INSTANT, LAST_INSTANT, Clock
 from eventcast.data.times import WrittenTimes
 from eventcast.data.zones import clock_named
 from eventcast.errors import InputError, quoted
+from eventcast.io.dates import without_words
 from eventcast.io.numeric_times import DESCRIPTIONS, numbers_in, numeric_times
 from eventcast.io.options import NUMERIC_TIMES, ReadOptions
 from eventcast.io.parts import period_codes, times_of_day, wall_from_year, year_first
-from eventcast.io.table import CellError, Column, first_true
+from eventcast.io.table import CellError, Column, distinct, first_true, is_text
 from eventcast.io.text_times import iso_times, patterned_times, text_times
 
 _MICROSECONDS = {"s": 1_000_000, "ms": 1000, "us": 1}
@@ -29,6 +30,7 @@ class Times:
     description: str
     numbered: bool = False
     zone: str | None = None  # that a typed column names
+    worded: str | None = None  # the first cell that was read without the words around its time
 
     def kept(self, mask: Bools) -> Self:
         written = self.written
@@ -98,6 +100,17 @@ def read_time(text: str, clock: Clock, flag: str, day_first: bool | None = None)
 
 
 def _single(column: Column, name: str, options: ReadOptions) -> Times:
+    try:
+        return _bare(column, name, options)
+    except CellError as error:
+        if not is_text(column) or without_words(cell := column[error.index].as_py()) == cell:
+            raise
+    cells, codes = distinct(column)
+    bare = pa.array([without_words(text) for text in cells.to_pylist()], pa.string())
+    return replace(_bare(pa.chunked_array([bare.take(codes)]), name, options), worded=cell)
+
+
+def _bare(column: Column, name: str, options: ReadOptions) -> Times:
     if pa.types.is_temporal(column.type):
         return _typed(column)
     if options.time_format and "%" in options.time_format:

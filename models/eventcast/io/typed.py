@@ -1,5 +1,7 @@
 """Tables whose columns already have types: Parquet files and pandas frames."""
 
+from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -10,8 +12,8 @@ import pyarrow.parquet
 
 from eventcast.data.zones import clock_named
 from eventcast.errors import InputError, listed
+from eventcast.io.blobs import Blob
 from eventcast.io.options import FileLimits
-from eventcast.io.sources import Blob
 from eventcast.io.table import Column, Table, cell_text, trimmed
 
 _BATCH_ROWS = 16_384
@@ -64,6 +66,21 @@ def read_frame(frame: "pd.DataFrame | pd.Series[Any]", name: str, limits: FileLi
     return Table.of(name, "a data frame", [title for title, _ in named], columns, np.arange(len(frame), dtype=np.int32))
 
 
+def column_of(cells: Sequence[object]) -> Column:
+    """Of a database's values. Arrow would give mixed ones the type, or the offset, of the first."""
+    kinds = {(type(cell), getattr(cell, "tzinfo", None)) for cell in cells if cell is not None}
+    if len(kinds) == 1:
+        with suppress(pa.ArrowException, InputError, OverflowError, TypeError):
+            return _simplified(_known_zone(pa.chunked_array([cells])))
+    return trimmed(pa.chunked_array([map(cell_text, cells)], pa.string()))
+
+
+def _known_zone(column: Column) -> Column:
+    if zone := getattr(column.type, "tz", None):
+        clock_named(zone)
+    return column
+
+
 def _arrow(column: "pd.Series[Any]") -> Column:
     if isinstance(column.dtype, pd.CategoricalDtype):
         column = pd.Series(column.cat.categories.array.take(column.cat.codes.to_numpy(), allow_fill=True))
@@ -71,13 +88,8 @@ def _arrow(column: "pd.Series[Any]") -> Column:
         column = column.dt.to_timestamp()
     # Arrow would give mixed objects the type, or the zone, of the first.
     if column.dtype.kind != "m" and (column.dtype != object or pd.api.types.infer_dtype(column) == "string"):
-        try:
-            array = pa.array(column, from_pandas=True)
-            if zone := getattr(array.type, "tz", None):
-                clock_named(zone)
-        except (pa.ArrowException, InputError):
-            pass
-        else:
+        with suppress(pa.ArrowException, InputError):
+            array = _known_zone(pa.array(column, from_pandas=True))
             return array if isinstance(array, pa.ChunkedArray) else pa.chunked_array([array])
     cells = zip(column.astype(object), column.isna(), strict=True)
     return pa.chunked_array([["" if absent else cell_text(cell) for cell, absent in cells]], pa.string())
@@ -94,14 +106,12 @@ def _simplified(column: Column) -> Column:
     if pa.types.is_dictionary(column.type):
         column = column.cast(column.type.value_type)
     kind = column.type
-    if pa.types.is_decimal(kind) or pa.types.is_float16(kind):
+    if (pa.types.is_decimal(kind) and kind.scale) or pa.types.is_float16(kind):
         return column.cast(pa.string()).cast(pa.float64())
     kept = (pa.types.is_integer, pa.types.is_floating, pa.types.is_boolean, pa.types.is_timestamp, pa.types.is_date)
     if any(is_kind(kind) for is_kind in kept):
         return column
-    try:
-        if not pa.types.is_duration(kind):
+    with suppress(pa.ArrowException):
+        if not pa.types.is_duration(kind) and not isinstance(kind, pa.BaseExtensionType):  # such as a UUID
             return trimmed(column.cast(pa.string()))
-    except pa.ArrowException:
-        pass
     return trimmed(pa.chunked_array([[cell_text(cell) for cell in column.to_pylist()]], pa.string()))

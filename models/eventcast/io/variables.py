@@ -7,7 +7,7 @@ from eventcast.arrays import Floats
 from eventcast.data.clock import Clock
 from eventcast.errors import InputError, listed, quoted
 from eventcast.io import names
-from eventcast.io.labels import Labels
+from eventcast.io.ids import Labels
 from eventcast.io.numbers import NumberReader
 from eventcast.io.options import INPUTS, ReadOptions
 from eventcast.io.parts import date_parts_of
@@ -28,18 +28,16 @@ def series_rows(source: Source, options: ReadOptions, spare_good_ids: bool = Fal
         raise table.error("there are no rows below the header")
     rows.time_cells.clear()
     roles = _roles(options)
-    wanted = options.card["variables"] if options.card else options.columns
+    wanted = options.variables
     named = _named_columns(rows, [*wanted, *roles], roles, options)
     rest = [name for name in table.columns if name not in named.values()]
     rows.leave_out([name for name in rest if name in table.unnamed], "no name")
     rest = [name for name in rest if name in table.columns]
-    if wanted:
-        rows.spare = {name: table.columns[name] for name in rest}
-        rows.leave_out(rest, "not asked for")
-        chosen = named
-    else:
-        spelled = {column: name for name, column in named.items()}
-        chosen = {spelled.get(column, column): column for column in table.columns}
+    unasked = rest if wanted else [name for name in rest if name in table.partitions]
+    rows.spare = {name: table.columns[name] for name in unasked}
+    rows.leave_out(unasked, "not asked for" if wanted else "it names a partition")
+    spelled = {column: name for name, column in named.items()}
+    chosen = named if wanted else {spelled.get(column, column): column for column in table.columns}
     text = _take_columns(rows, chosen, set(named), roles, options)
     _leave_out_non_variables(rows, [name for name in rows.numbers if name not in named])
     if not rows.numbers:
@@ -128,8 +126,18 @@ def _leave_out_non_variables(rows: Rows, unasked: list[str]) -> None:
     counters = [
         name for name in unasked if names.folded(name) in _ROW_NUMBERS and (np.diff(rows.numbers[name]) == 1).all()
     ]
-    of_rows = [name for name in unasked if rows.table.stacked not in (None, name)]
-    for columns, why in ((parts, "parts of the date"), (counters, "it counts the rows"), (of_rows, "not a slot")):
+    of_rows = [name for name in unasked if rows.table.stacked and name not in rows.table.stacked]
+    alike = [name for group in rows.table.repeated.values() for name in group if name in unasked]
+    if alike and len(alike) == len(rows.numbers):
+        advice = f"rename one, or choose among {listed(alike)} with --columns"
+        raise rows.table.error(f"more than one column is called {listed(list(rows.table.repeated))}; {advice}")
+    reasons = {
+        "parts of the date": parts,
+        "it counts the rows": counters,
+        "not a slot": of_rows,
+        "they share a name": alike,
+    }
+    for why, columns in reasons.items():
         columns = [name for name in columns if name in rows.numbers]
         if len(columns) < len(rows.numbers):
             rows.leave_out(columns, f"{why}; to use one, name it in --columns or --covariates")

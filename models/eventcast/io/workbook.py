@@ -10,10 +10,10 @@ from typing import Any
 import openpyxl
 
 from eventcast.errors import InputError, listed, quoted
+from eventcast.io.blobs import Blob, archive_names
 from eventcast.io.header import ROWS_SEARCHED, Header, find_header
 from eventcast.io.names import find
 from eventcast.io.options import FileLimits, ReadOptions
-from eventcast.io.sources import Blob, archive_names
 from eventcast.io.table import Collector, Table, cell_text
 
 _SHEET_ROWS = 1 << 20

@@ -129,7 +129,7 @@ def test_ids_in_only_one_file():
 
 def test_an_id_that_numbers_the_rows_is_not_a_history():
     events = csv("id,time", *(f"{row},{row}" for row in range(50)))
-    assert "differs in every row" in said(read(events=events), "columns_left_out")
+    assert "it numbers the records" in said(read(events=events), "columns_left_out")
     assert (len(read(events=events).histories), len(read(events=events, id_column="id").histories)) == (1, 50)
 
 

@@ -145,9 +145,11 @@ def test_an_unfinished_step_is_not_summed(rows, step, last, whole):
 def test_an_id_that_stops_early_and_covariates_that_run_on():
     frame = pd.DataFrame({"id": "a", "time": HOURS, "y": 1.0, "price": 2.0})
     frame = pd.concat([frame.assign(y=np.where(HOURS < "2024-03-30 07:00", 1, np.nan)), frame[:60].assign(id="b")])
-    read_ = content(read(frame, step="1d", aggregate="sum", covariates="price"))
+    read_ = content(read(frame, step="1d", aggregate="sum,price=sum", covariates="price"))
     assert (read_["a"][0][2]["y"][-3:], read_["a"][0][2]["price"][-3:]) == ([24, None, None], [48] * 3)
     assert read_["b"][0][2]["y"] == [24, 24]
+    cut_short = read(frame[: len(HOURS) - 9], step="1d", aggregate="sum,price=sum", covariates="price")
+    assert values(cut_short, "price")[-2:] == [48, None]
 
 
 def test_sums_over_lost_rows_are_named():

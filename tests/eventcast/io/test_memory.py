@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from eventcast import InputError
-from eventcast.io import FileLimits, ReadOptions, Upload, read_dataset, records
+from eventcast.io import FileLimits, ReadOptions, Upload, json_rows, read_dataset
 
 CELLS = st.one_of(st.integers(-999, 999), st.text(' ,]["\\a\u00e9', max_size=3))
 
@@ -19,20 +19,20 @@ CELLS = st.one_of(st.integers(-999, 999), st.text(' ,]["\\a\u00e9', max_size=3))
 def test_a_json_list_is_read_the_same_wherever_its_blocks_end(rows, indent, padding):
     text = " " * padding + json.dumps(rows, indent=indent) + "\n" * padding
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(records, "LONGEST_LINE", 48)
-        assert list(records._listed(io.StringIO(text), "f")) == list(enumerate(rows, 1))
+        patch.setattr(json_rows, "LONGEST_LINE", 48)
+        assert list(json_rows._listed(io.StringIO(text), "f")) == list(enumerate(rows, 1))
 
 
 @pytest.mark.parametrize("text", ['[{"a": 1}', '[{"a": 1},]', '[{"a": 1} {"a": 2}]', '[{"a": 1}] []', '[{"a": }]'])
 def test_a_broken_json_list_is_refused(text):
     with pytest.raises(InputError, match=r"not valid JSON \(row [12]: "):
-        list(records._listed(io.StringIO(text), "f"))
+        list(json_rows._listed(io.StringIO(text), "f"))
 
 
 def test_a_json_list_is_not_held_whole():
     stream = io.StringIO("[" + '{"a": 1},' * 1_000_000 + "{}]")
-    assert next(records._listed(stream, "f")) == (1, {"a": 1})
-    assert stream.tell() <= 2 * records.LONGEST_LINE
+    assert next(json_rows._listed(stream, "f")) == (1, {"a": 1})
+    assert stream.tell() <= 2 * json_rows.LONGEST_LINE
 
 
 @pytest.mark.parametrize(("part", "size", "words"), [("sharedStrings", 300_000, "texts"), ("styles", 20_000, "styles")])

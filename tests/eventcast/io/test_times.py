@@ -109,7 +109,7 @@ def test_day_or_month_first_is_decided_from_the_whole_column(other, options, exp
         (["24/03/01", "24/03/02", "24/03/03"], {}, "may begin with the year"),
         (["2024-02-28", "2024-02-30"], {}, "row 3.*cannot read the time '2024-02-30'"),
         (["2024-02-28 10:00", "2024-02-28 25:00"], {}, "row 3.*cannot read"),
-        (["2024-02-28 10:00 CST"], {}, "cannot read.*--time-format"),
+        (["2024-02-28 at noon"], {}, "cannot read.*--time-format"),
         (["2024-02-28 10:30.5"], {}, "cannot read"),
         (["2024-02-28 13:00 PM"], {}, "cannot read"),
         (["14-Mar"], {}, "cannot read"),

@@ -6,12 +6,25 @@ import numpy as np
 
 from eventcast import limits
 from eventcast.arrays import Floats, Ints
+from eventcast.data.cleaning.findings import as_argument
+from eventcast.data.cleaning.meters import is_meter
 from eventcast.data.clock import MINUTE, SECOND
 from eventcast.data.dataset import Dataset, EventLog
 from eventcast.errors import Notice, listed, quoted
 
 FEW_STEPS, FEW_EVENTS, RARE = 100, 100, 10
-HOW_TO_AGGREGATE = "--aggregate sum for amounts such as sales, or --aggregate mean for levels such as temperature"
+
+
+def how_to_aggregate(columns: Sequence[str], meters: Sequence[str]) -> str:
+    """The options that combine rows rightly. A meter's readings must be neither added nor averaged."""
+    usual = "--aggregate sum for amounts such as sales, or --aggregate mean for levels such as temperature"
+    if len(columns) > len(meters) + 1:
+        usual += "; each column may have its own rule, as in --aggregate sales=sum,price=mean"
+    if not meters:
+        return usual
+    if len(meters) == len(columns):
+        return f"--aggregate last --cumulative {as_argument(meters)}, as suits a meter's readings"
+    return f"--cumulative {as_argument(meters)}, which keeps a meter's last reading, and for the rest {usual}"
 
 
 def variable_values(dataset: Dataset, index: int) -> Floats:
@@ -24,26 +37,33 @@ def type_counts(dataset: Dataset) -> Ints:
     return np.bincount(codes, minlength=len(dataset.event_types))
 
 
-def advice_on(dataset: Dataset, variables: Sequence[str], gaps_explained: bool) -> list[Notice]:
+def advice_on(dataset: Dataset, variables: Sequence[str], meters: Sequence[str], gaps_explained: bool) -> list[Notice]:
     """For training. `variables` are the columns to be forecast."""
-    messages = [*_on_series(dataset, variables, gaps_explained), *_on_events(dataset)]
+    messages = [*_on_series(dataset, variables, meters, gaps_explained), *_on_events(dataset)]
     return [Notice("advice", message) for message in messages]
 
 
-def _on_series(dataset: Dataset, variables: Sequence[str], gaps_explained: bool) -> Iterator[str]:
+def _on_series(
+    dataset: Dataset, variables: Sequence[str], meters: Sequence[str], gaps_explained: bool
+) -> Iterator[str]:
     if len(dataset.columns) > limits.VARIABLES:
         yield f"a model takes up to {limits.VARIABLES} columns; choose them with --columns"
     steps = sum(len(history.series.values) for history in dataset.histories if history.series)
     if 0 < steps < FEW_STEPS:
         yield f"the series has only {steps} steps; expect wide bands, or add history"
+    to_combine = ""
     for name in variables:
         values = variable_values(dataset, dataset.columns.index(name))
         given = values[~np.isnan(values)]
         if len(given) < steps / 2 and not gaps_explained:
+            if not to_combine:
+                longest = max((one.series for one in dataset.histories if one.series), key=lambda one: len(one.values))
+                rising = [one for one in variables if one in meters or is_meter(longest.columns([one])[:, 0])]
+                to_combine = how_to_aggregate(variables, rising)
             remedy = "leave it out with --columns, or" if len(variables) > 1 else "if rows come at uneven times,"
             yield (
                 f"{quoted(name)} is missing at {1 - len(given) / steps:.0%} of steps; "
-                f"{remedy} give a longer --step and {HOW_TO_AGGREGATE}"
+                f"{remedy} give a longer --step and {to_combine}"
             )
         if given.size and given.min() == given.max():
             yield f"{quoted(name)} is always {given[0]:g}; leave it out with --columns, unless that is expected"

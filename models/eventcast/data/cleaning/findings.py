@@ -1,5 +1,6 @@
 """What a series' values show of their meaning, as notices that name the option to give."""
 
+import shlex
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
@@ -10,7 +11,7 @@ from eventcast.data.cleaning.absence import closed_slots, omits_zeros
 from eventcast.data.cleaning.meters import FEWEST_READINGS, is_meter
 from eventcast.data.clock import DAY
 from eventcast.data.dataset import Series
-from eventcast.errors import Notice, listed, quoted
+from eventcast.errors import Notice, listed
 
 _MOST_IDS, _MOST_STEPS = 500, 100_000  # that are examined; what they show holds for all
 _LONGEST_METER_STEP = 31 * DAY  # by quarters and years, anything that grows only rises
@@ -78,4 +79,4 @@ def absence_notices(ids: Sequence[Measured], names: Sequence[str], verb: str) ->
 def as_argument(names: Sequence[str]) -> str:
     """Names as one word of a command line."""
     text = ",".join(names)
-    return text if all(letter.isalnum() or letter in "_,.-" for letter in text) else quoted(text, 200)
+    return shlex.quote(text) if text.isprintable() else repr(text)

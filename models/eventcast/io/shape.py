@@ -1,0 +1,190 @@
+"""From a table as people lay it out to one with a row for each time, and no other rows."""
+
+import re
+from collections.abc import Callable
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from eventcast.arrays import Bools
+from eventcast.errors import listed, quoted
+from eventcast.io import names
+from eventcast.io.dates import has_date, is_number
+from eventcast.io.header import ROWS_SEARCHED
+from eventcast.io.intervals import holds_date
+from eventcast.io.layout import time_columns
+from eventcast.io.options import ReadOptions
+from eventcast.io.table import Column, Table, distinct, flags, is_text, matching
+from eventcast.io.wide import Slots, dates_across, stack_dates, stack_slots
+
+_TOTAL = re.compile(r"(grand |sub)?totals?\b|(sum|summe|gesamt|average|mean|count)\b", re.IGNORECASE)
+_MISTYPED_DATE = re.compile(r"\d+[-/.:]\d+[-/.:]\d")
+_FOOTER_ROWS = 20
+_MOST_NAMED = 5
+_FEWEST_LINES = 3
+
+
+def find_data(table: Table, role: str, options: ReadOptions) -> None:
+    """Also settles `table.time`, unless there are no rows."""
+    if all(column.null_count for column in table.columns.values()):
+        table.keep(_any_filled(table, list(table.columns)))
+    if not len(table.rows):
+        return
+    _refuse_repeated_names(table, role, options)
+    if slots := dates_across(table, options):
+        if role == "events":
+            raise table.error("the columns are dates, as in a wide table of measurements; give it as --series")
+        _drop_rows_without_values(table, slots)
+        _fill_groups(table, [name for name in table.columns if name not in slots and is_text(table.columns[name])])
+        stack_dates(table, slots, options)
+    else:
+        count, table.time = len(table.rows), time_columns(table, role, options)
+        _drop_margins(table, table.time[0])
+        if not len(table.rows):
+            raise table.error(f"no row has a time in {listed(table.time)}")
+        if len(table.rows) < count:  # they may have hidden what a column holds
+            table.time = time_columns(table, role, options)
+        ids = names.id_columns(options.id_column, list(table.columns))
+        if role == "series":
+            _fill_groups(table, [*ids, table.time[0]])
+            stack_slots(table, options)
+        elif not options.as_format_1:
+            _join_lines(table, ids, options)
+    options.limits.check(table.name, variables=len(table.columns))
+
+
+def _refuse_repeated_names(table: Table, role: str, options: ReadOptions) -> None:
+    """Only where such a column would be used."""
+    wanted = [*(options.time_column or names.TIME), *(names.names_in(options.id_column, []) or names.ID)]
+    if role == "series":
+        wanted += [*options.variables, *options.cumulative, *options.inputs]
+    else:
+        wanted += [options.type_column or "type", options.value_column or "value", options.end_column or "end"]
+    if name := names.find(wanted, list(table.repeated)):
+        advice = f"rename one, or choose among {listed(table.repeated[name])} with the option for its role"
+        raise table.error(f"more than one column is called {quoted(name)}; {advice}")
+
+
+def _any_filled(table: Table, columns: list[str]) -> Bools:
+    filled = np.zeros(len(table.rows), bool)
+    for name in columns:
+        filled |= flags(table.columns[name].is_valid())
+    return filled
+
+
+def _drop_margins(table: Table, time: str) -> None:
+    """Rows between the header and the data, the header again where files were joined, and totals or remarks."""
+    column = table.columns[time]
+    if is_text(column) and (repeats := flags(pc.is_in(column, pa.array([time, f"\ufeff{time}"])))).any():
+        table.note("rows_skipped", f"skipped {repeats.sum()} repeats of the header, from {table.row(repeats.argmax())}")
+        table.keep(~repeats)
+    count, is_time = len(table.rows), _test_of_times(table.columns[time])
+
+    def is_data(index: int) -> bool:
+        """A date among words may as well be in a title or a total."""
+        cells = table.cells(index)
+        cell = str(table.columns[time][index].as_py() or "") if is_text(column) else ""
+        if is_time(cell) or (not is_text(column) and table.columns[time][index].is_valid):
+            return True
+        return has_date(cell) and len(cells) > 1 and not _TOTAL.match(cell)
+
+    def is_footer(index: int) -> bool:
+        cells = table.cells(index)
+        cell = cells.get(time, "")
+        if not is_text(column) or re.match(r"[+-]?\d", cell) or (has_date(cell) and is_data(index)):
+            return False
+        is_line = column.null_count > _FEWEST_LINES and next(iter(table.columns)) not in cells
+        is_remark = len(cells) == 1 and not is_line and not any(map(is_number, cells.values()))
+        return is_remark or any(map(_TOTAL.match, cells.values()))
+
+    first = next((index for index in range(min(count, ROWS_SEARCHED + _FOOTER_ROWS)) if is_data(index)), 0)
+    last = count - 1
+    while last > max(count - _FOOTER_ROWS, first - 1, 0) and is_footer(last):
+        last -= 1
+    _skip(table, [*range(first), *range(last + 1, count)], "no time")
+
+
+def _test_of_times(times: Column) -> Callable[[str], object]:
+    """The last cells of the head show what a time is like."""
+    cells = [cell or "" for cell in times[: ROWS_SEARCHED + _FOOTER_ROWS].cast(pa.string()).to_pylist()]
+    later = cells[len(cells) // 2 :]
+    if 2 * sum(map(holds_date, later)) > len(later):
+        return lambda cell: holds_date(cell) or _MISTYPED_DATE.match(cell)
+    if 2 * sum(map(is_number, later)) > len(later):
+        return lambda cell: is_number(cell) or holds_date(cell)
+    return re.compile(r"\d\d|^\d").search
+
+
+def _drop_rows_without_values(table: Table, slots: Slots) -> None:
+    """In a table with a column for each date: units, headings of sections, sources, and totals at either end."""
+    has_value = np.zeros(len(table.rows), bool)
+    for name in slots:
+        has_value |= matching(table.columns[name], r"\d")
+    first = next(iter(table.columns))
+    is_total = matching(table.columns[first], rf"(?i)^({_TOTAL.pattern})\W*$") & (has_value.sum() > 1)
+    _skip(table, np.flatnonzero(~has_value).tolist(), "no values")
+    _skip(table, np.flatnonzero(is_total[has_value]).tolist(), "a total")
+
+
+def _skip(table: Table, indices: list[int], what: str) -> None:
+    for index in indices[:_MOST_NAMED]:
+        text = quoted(" ".join(table.cells(index).values()))
+        table.note("rows_skipped", f"skipped {table.row(index)}, {text}, which has {what}")
+    if more := indices[_MOST_NAMED:]:
+        table.note("rows_skipped", f"skipped {len(more)} more rows with {what}, up to {table.row(more[-1])}")
+    if indices:
+        table.keep(~np.isin(np.arange(len(table.rows)), indices))
+
+
+def _fill_groups(table: Table, columns: list[str]) -> None:
+    """Merged cells and pivot tables name a group only in its first row."""
+    for name in columns:
+        if 2 * table.columns[name].null_count >= len(table.rows):
+            blank = flags(table.columns[name].is_null())
+            sizes = np.diff(np.flatnonzero(np.append(~blank, True)))
+            if not blank[0] and len(sizes) > 1 and np.median(sizes) > 1 and sizes[-1] <= 3 * sizes[:-1].max():
+                _fill_down(table, [name], blank)
+
+
+def _fill_down(table: Table, columns: list[str], rows: Bools) -> None:
+    above = np.maximum.accumulate(np.where(rows, 0, np.arange(len(rows))))
+    for name in columns:
+        table.columns[name] = pc.coalesce(table.columns[name], table.columns[name].take(above))
+    message = f"{rows.sum():,} rows, from {table.row(rows.argmax())}, continue the row above, and take its"
+    table.note("rows_continued", f"{message} {listed(columns)}")
+
+
+def _join_lines(table: Table, ids: list[str], options: ReadOptions) -> None:
+    """In a log, one record may run over several rows, as an order does over its lines.
+
+    A blank id otherwise means every id, so it takes evidence that the row belongs to the one above.
+    """
+    own = [name for name in options.type_and_value(list(table.columns)) if name]
+    others = [name for name in table.columns if name not in (*table.time, *own)]
+    lines = flags(table.columns[table.time[0]].is_null())
+    if lines.any():  # the first other column then names the record, once or on each of its lines
+        key = table.columns[others[0]] if others else None
+        is_new = lines if key is None else flags(key.is_valid()) & ~_as_above(key)
+        lines &= lines.sum() >= _FEWEST_LINES and not is_new[lines].any() and is_new[~lines].mean() > 0.9
+    elif ids and _FEWEST_LINES <= (blank := ~_any_filled(table, ids)).sum() < len(blank):
+        lines = blank & np.all([_as_above(table.columns[name]) for name in table.time], axis=0)
+        is_once = len(distinct(table.columns[ids[-1]])[0]) == (~blank).sum()
+        kinds = distinct(table.columns[own[0]])[1] if own and own[0] == options.type_and_value(own)[0] else blank * 0
+        is_usual = np.isin(kinds[blank], [-1, *kinds[~blank]]).mean() > 0.5  # holidays have types of their own
+        if lines.sum() < 0.8 * blank.sum():
+            if is_once and is_usual and blank.sum() >= 2 * (~blank).sum():
+                _fill_groups(table, ids)
+            return
+        heads = (flags(table.columns[name].is_valid()) for name in others if name not in ids)
+        lines &= is_once or (is_usual and any(head[~blank].mean() > 0.9 and not head[lines].any() for head in heads))
+    if lines.any():
+        table.has_lines = True
+        _fill_down(table, [*table.time, *ids], lines)
+        if (empty := lines & ~_any_filled(table, own)).any():
+            table.note("rows_continued", f"{empty.sum():,} of them have no type or value, so are not counted as events")
+            table.keep(~empty)
+
+
+def _as_above(column: Column) -> Bools:
+    return np.append(False, flags(pc.equal(column[1:], column[:-1])))

@@ -1,0 +1,219 @@
+"""Tables with times across the columns: a column for each date, for each month of a year, or each slot of a day."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+
+from eventcast.errors import listed
+from eventcast.io import names
+from eventcast.io.dates import DATE_WITHIN, is_number, looks_like_date, month_number
+from eventcast.io.intervals import holds_date
+from eventcast.io.layout import has_no_clock, holds_clocks, holds_dates, holds_days, holds_numbers
+from eventcast.io.options import ReadOptions
+from eventcast.io.parts import LABELLED, SLOT_MINUTES
+from eventcast.io.table import Column, Table, concatenated, distinct, flags, is_text, share
+
+Slots = dict[str, tuple[str, str]]  # by a column's name: its variable, or "", and its time
+_YEAR = re.compile(r"(?<![\d.,-])(?:1[89]|20)\d\d(?:[01]\d)?(?!\d|[.,-]\d)")  # perhaps with its month
+_STEP = re.compile(r"(?i)(?:d|t|w|m|day|wk|week|month|period|step)[ _]?(\d{1,5})")
+_FEWEST_DATES = 3
+_TO = r" ?(?:[-\u2013]|to|bis) ?\d"
+_CLOCK = re.compile(rf"(?:\D+)?(\d\d?)(?:[:.h](\d\d)(?::00[.0]*)?|(?= ?[ap]m|{_TO})) ?([ap]m)?(?:{_TO}.*| .+)?")
+_FOUR_DIGITS = re.compile(r"^([01]\d|2[0-4])([0-5][05])$")
+_NUMBERED = re.compile(r"(?:h|hh|he|hr|hour|hour ?ending|stunde|heure|hora|slot|period|sp)?[ _]?(\d{1,3})h?")
+_FEWEST_CLOCKS = 4
+_MINUTES = 24 * 60
+
+
+def dates_among(titles: Sequence[str]) -> Slots:
+    """Such as `1/22/20`, `2020 [YR2020]`, `sales_2020Q1` or `Week 3`. None unless the titles are mostly so."""
+    slots, plain = {}, 0
+    for title in filter(str.strip, titles):
+        text = names.without_remark(title).strip(" *")
+        if holds_date(text):
+            slots[title] = "", text
+        elif step := _STEP.fullmatch(text):
+            slots[title] = "", step[1]
+        elif time := DATE_WITHIN.search(text) or _YEAR.search(text):
+            words = (part.strip(" _-.,:") for part in text.split(time[0]))
+            slots[title] = " ".join(word for word in words if len(word) > 2), time[0]  # not FY, nor an estimate's E
+        elif (plain := plain + 1) > 40:
+            return {}
+    for variable in {variable for variable, _ in slots.values()}:
+        times = [time for own, time in slots.values() if own == variable]
+        gaps = np.diff([int(time) for time in times if time.isdigit()])
+        if len(set(times)) < _FEWEST_DATES or not ((gaps > 0).all() or (gaps < 0).all()):
+            slots = {title: slot for title, slot in slots.items() if slot[0] != variable}
+    return {} if any(is_number(title) for title in titles if title not in slots) else slots
+
+
+def with_years(titles: Sequence[str], above: Sequence[str]) -> Sequence[str]:
+    """Months or quarters, each with the year that was last written in the row above."""
+    joined, year = [], ""
+    for title, over in zip(titles, [*above, *[""] * len(titles)], strict=False):
+        year = found[0] if (found := _YEAR.search(over)) else year
+        is_part = year and (month_number(title.strip()) or re.fullmatch(r"[Qq][1-4]", title.strip()))
+        joined.append(f"{title.strip()} {year}" if is_part else title)
+    return joined
+
+
+def dates_across(table: Table, options: ReadOptions) -> Slots:
+    """Years and numbers may also be the names of variables, beside a column of times."""
+    slots = dates_among(list(table.columns))
+    wanted = options.variables
+    if not slots or names.find(wanted, list(slots)) or not any(holds_numbers(table.columns[name]) for name in slots):
+        return {}
+    if all(not variable and looks_like_date(time) for variable, time in slots.values()):
+        return slots
+    others = {name: column for name, column in table.columns.items() if name not in slots}
+    for place, (name, column) in enumerate(others.items()):
+        usual = [*names.TIME, *names.PERHAPS_TIME, *options.time_column]
+        is_called = names.find(usual, [name]) or names.counts_time(name) or names.part_named(name)
+        if (holds_dates(column) and (is_called or not place)) or (is_called and holds_numbers(column)):
+            return slots if _completes(slots, name, column) else {}
+    return slots
+
+
+def _completes(slots: Slots, name: str, column: Column) -> bool:
+    """Whether a column holds the months of the years across, or the times of day of the dates."""
+    if not all(re.fullmatch(r"\d{4}", time) for _, time in slots.values()):
+        return holds_clocks(column) or (names.part_named(name) == "hour" and holds_numbers(column))
+    is_labelled = share(column, lambda cell: month_number(cell) or LABELLED.fullmatch(cell)) > 0.9
+    is_numbered = share(column, re.compile(r"\d\d?").fullmatch) > 0.9
+    return is_labelled or (is_numbered and names.part_named(name) in ("quarter", "month", "week"))
+
+
+def stack_dates(table: Table, slots: Slots, options: ReadOptions) -> None:
+    """Each row becomes an id. A blank cell is a step with no row, as in a pivot table."""
+    labels = [name for name in table.columns if name not in slots]
+    rest = [name for name in labels if _completes(slots, name, table.columns[name])][:1]
+    table.keys = _keys(
+        table, [name for name in labels if name not in rest and not names.find(options.inputs, [name])], rest
+    )
+    label = "step" if _STEP.fullmatch(next(iter(slots))) else "date"
+    if label in table.columns:
+        table.columns = {f"{name} (1)" if name == label else name: column for name, column in table.columns.items()}
+        table.keys = [f"{name} (1)" if name == label else name for name in table.keys]
+    table.time = [label, *rest]
+    _stack(table, slots, label, options)
+    table.keep(np.any([flags(table.columns[name].is_valid()) for name in table.stacked], axis=0))
+
+
+def _keys(table: Table, candidates: list[str], given: list[str]) -> list[str]:
+    """The first few columns that tell the rows apart: text, or else whole numbers that come before the dates."""
+
+    def count(columns: list[str]) -> int:
+        codes = [distinct(table.columns[name])[1] for name in [*given, *columns]]
+        return np.unique(codes, axis=1).shape[1] if codes else 1
+
+    texts = [name for name in candidates if is_text(table.columns[name]) and not holds_numbers(table.columns[name])]
+    leading = [name for name, own in zip(candidates, table.columns, strict=False) if name == own]
+    codes = [name for name in leading if share(table.columns[name], str.isdigit) == 1]
+    keys: list[str] = []
+    for name in [*filter(None, [names.find(names.ID, candidates)]), *texts, *codes]:
+        if count([*keys, name]) > count(keys) or not (keys or given):
+            keys.append(name)
+    for name in keys[:-1]:
+        if count([other for other in keys if other != name]) == count(keys):
+            keys.remove(name)
+    return keys
+
+
+def stack_slots(table: Table, options: ReadOptions) -> None:
+    """Give each slot of a day, or each part of a year, a row of its own, if the table is of this kind."""
+    time, wanted = table.time, options.variables
+    others = [name for name in table.columns if name not in time]
+    parts = [names.part_named(name) for name in time]
+    is_date = len(time) == 1 and holds_days(table.columns[time[0]]) and has_no_clock(table.columns[time[0]])
+    if parts == ["year"]:
+        slots = _parts_of_year(others)
+    elif is_date or set(parts) == {"year", "month", "day"}:
+        slots = _clocks(others) or _numbered(others)
+    else:
+        return
+    if slots and not names.find(wanted, others if options.as_format_1 else list(slots)):
+        table.time = [*time, f"{next(iter(slots))} to {list(slots)[-1]}"]
+        _stack(table, {title: ("", slot) for title, slot in slots.items()}, table.time[-1], options)
+
+
+def _stack(table: Table, slots: Slots, label: str, options: ReadOptions) -> None:
+    """`label` names the new column of times."""
+    wanted = options.variables
+    unnamed = wanted[0] if len(wanted) == 1 else "value"
+    cells = {slot: table.columns.pop(title) for title, slot in slots.items()}
+    if len(cells) < len(slots):
+        raise table.error(f"two of the columns {listed(list(slots), 5)} are for the same time; remove one")
+    times, variables = (list(dict.fromkeys(slot[part] for slot in cells)) for part in (1, 0))
+    count, width = len(table.rows), len(times)
+    options.limits.check(
+        table.name, rows=count * width, cells=count * width * (len(table.columns) + 1 + len(variables))
+    )
+    rows, places = np.divmod(np.arange(count * width), width)
+    table.rows = table.rows[rows]
+    table.columns = {name: column.take(rows) for name, column in table.columns.items()}
+    table.columns[label] = pa.chunked_array([pa.array(times).take(places)])
+    blank = pa.chunked_array([pa.nulls(count, pa.string())])
+    for variable in variables:
+        name = variable if variable and (len(variables) > 1 or len(wanted) != 1) else unnamed
+        while name in table.columns:
+            name += "s"
+        table.columns[name] = concatenated([cells.get((variable, time), blank) for time in times]).take(
+            places * count + rows
+        )
+        table.stacked.append(name)
+    advice = "" if options.card else "; if they are separate variables, name them in --columns"
+    message = f"the {len(slots)} columns {listed(list(slots), 2)} are times of {listed(table.stacked)}"
+    table.note("slots_stacked", f"{message}, each counted from its start{advice}")
+
+
+def _clocks(titles: Sequence[str]) -> dict[str, str]:
+    """Columns called 00:30, 0030, 9 am or 00:00-01:00."""
+    minutes = {}
+    whole_day = sum(map(bool, map(_FOUR_DIGITS.fullmatch, titles))) in SLOT_MINUTES  # else they may be years
+    for title in titles:
+        written = _FOUR_DIGITS.sub(r"\1:\2", title) if whole_day else title
+        if match := _CLOCK.fullmatch(names.without_remark(written).lower()):
+            hour = int(match[1]) % 12 + 12 * (match[3] == "pm") if match[3] else int(match[1])
+            minutes[title] = 60 * hour + int(match[2] or 0)
+    if len(minutes) < _FEWEST_CLOCKS:
+        return {}
+    *earlier, last = minutes
+    if minutes[last] == 0 and minutes[earlier[0]] < minutes[earlier[-1]]:  # the midnight that ends the day
+        minutes[last] = _MINUTES
+    minutes = dict(sorted(minutes.items(), key=lambda item: item[1]))
+    starts = np.array(list(minutes.values()))
+    gaps = np.diff(starts)
+    if gaps[0] <= 0 or (gaps != gaps[0]).any() or starts[-1] > _MINUTES:
+        return {}
+    # Ages such as 0-4 and 5-9 are evenly spaced too, but an hour starts where the one before ends.
+    bare = [re.findall(r"\d+", title) for title in minutes if re.fullmatch(r"\D*\d+ ?[-\u2013] ?\d+", title)]
+    if len(bare) > 1 and (int(bare[0][1]) != int(bare[1][0]) or gaps[0] != 60):
+        return {}
+    if starts[-1] == _MINUTES:  # called after their ends
+        starts -= gaps[0]
+    return _written(list(minutes), starts.tolist()) if starts[0] >= 0 else {}
+
+
+def _numbered(titles: Sequence[str]) -> dict[str, str]:
+    """Columns called 0 to 23, H1 to H24 or 1 to 48. Only a whole day counts."""
+    numbers = {
+        title: int(match[1]) for title in titles if (match := _NUMBERED.fullmatch(names.without_remark(title).lower()))
+    }
+    first = min(numbers.values(), default=0)
+    if len(numbers) not in SLOT_MINUTES or first > 1 or len(set(numbers.values())) != len(numbers):
+        return {}
+    if max(numbers.values()) - first != len(numbers) - 1:
+        return {}
+    return _written(list(numbers), [(number - first) * SLOT_MINUTES[len(numbers)] for number in numbers.values()])
+
+
+def _written(titles: list[str], minutes: list[int]) -> dict[str, str]:
+    return {title: f"{minute // 60:02}:{minute % 60:02}" for title, minute in zip(titles, minutes, strict=True)}
+
+
+def _parts_of_year(titles: Sequence[str]) -> dict[str, str]:
+    months = {title: f"M{number}" for title in titles if (number := month_number(title))}
+    quarters = {title: title for title in titles if re.fullmatch("[qQ][1-4]", title)}
+    return months if len(months) == 12 else quarters if len(quarters) == 4 else {}
