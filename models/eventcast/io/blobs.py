@@ -11,7 +11,7 @@ from typing import IO, cast
 from eventcast.errors import InputError, listed, quoted
 from eventcast.io.options import FileLimits
 
-BLOCK = 1 << 23
+BLOCK = 1 << 21
 
 
 @dataclass(frozen=True)

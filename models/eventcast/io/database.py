@@ -64,21 +64,19 @@ class ResultTable:
 
     def write(self, schema: Any, tables: Iterable[Any]) -> None:
         """Arrow tables, each with whole ids, in one transaction. They replace what an earlier run said of the same."""
-        import sqlalchemy as sa
-
+        when = "origin" if "origin" in schema.names else "time"
+        names = [field.name for field in schema if not pa.types.is_null(field.type)]  # whose types are still unknown
         with self._connected() as connection:
             as_text = connection.dialect.name == "sqlite"  # it has no type for times, and would drop their offsets
-            target = self._prepared(connection, schema, as_text)
-            when = "origin" if "origin" in schema.names else "time"
-            keys = [name for name in ("model", "id") if name in schema.names]
-            same = [target.c[name] == sa.bindparam(f"key_{name}") for name in keys]
-            if "id" not in keys:
-                same.append(target.c.id.is_(None))
-            span = target.c[when].between(sa.bindparam(f"{when}_min"), sa.bindparam(f"{when}_max"))
-            for table in filter(len, tables):
+            target = None
+            for table in (table.select(names) for table in tables if len(table)):
+                target = self._prepared(connection, table.schema, as_text) if target is None else target
+                keys = [name for name in ("model", "id") if name in names]
                 runs = table.group_by(keys, use_threads=False).aggregate([(when, "min"), (when, "max")])
-                runs = runs.rename_columns({name: f"key_{name}" for name in keys})
-                connection.execute(target.delete().where(span, *same), _records(runs, as_text))
+                for run in _records(runs, as_text):
+                    same = [target.c[name] == run.get(name) for name in ("model", "id")]
+                    span = target.c[when].between(run[f"{when}_min"], run[f"{when}_max"])
+                    connection.execute(target.delete().where(span, *same))
                 for batch in table.to_batches(_BATCH_ROWS):
                     connection.execute(target.insert(), _records(batch, as_text))
             connection.commit()
@@ -134,7 +132,7 @@ def _sql_type(kind: Any, times_as_text: bool) -> Any:
 
     if pa.types.is_timestamp(kind) and not times_as_text:
         return sa.DateTime(timezone=kind.tz is not None)
-    if pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_null(kind):
+    if pa.types.is_integer(kind) or pa.types.is_floating(kind):
         return sa.Double()  # a later run may have fractions where this one has none
     return sa.Boolean() if pa.types.is_boolean(kind) else sa.Text()
 

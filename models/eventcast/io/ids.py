@@ -12,9 +12,10 @@ from eventcast.data.dataset import tidy
 from eventcast.errors import listed, quoted
 from eventcast.io import names
 from eventcast.io.options import ReadOptions
-from eventcast.io.table import CellError, Column, Table, distinct
+from eventcast.io.table import CellError, Column, Table, distinct, has_over
 from eventcast.limits import NAME_LENGTH
 
+_MOST_LABELS = 250_000
 Parts = Mapping[str, str]  # an id's filled cells, by the folded name of their column
 
 
@@ -25,6 +26,8 @@ class Labels:
 
     @classmethod
     def of(cls, column: Column) -> Self:
+        if has_over(column, _MOST_LABELS):
+            raise CellError(0, f"there are over {_MOST_LABELS:,} different texts, as in remarks; name another column")
         cells, codes = distinct(column)
         names = [tidy(name) for name in cells.cast(pa.string()).to_pylist()]
         for code, name in enumerate(names):
@@ -57,6 +60,7 @@ class Ids:
     labels: Labels  # all "" if there are none
     columns: list[str] = field(default_factory=list)
     parts: dict[str, Parts] = field(default_factory=dict)  # by id, where several columns make it
+    are_too_many: bool = False  # for histories, and so left unread: they number a log's records
 
 
 def take_ids(table: Table, options: ReadOptions, blanks_allowed: bool) -> Ids:
@@ -70,6 +74,10 @@ def take_ids(table: Table, options: ReadOptions, blanks_allowed: bool) -> Ids:
         raise table.error(f"--id-column names {listed(wanted)}, but the columns are {listed(present)}")
     if not columns:
         return Ids(Labels.constant("", len(table.rows)))
+    if has_over(first := table.columns[columns[0]], _MOST_LABELS):
+        if blanks_allowed and not options.id_column and len(first[:_MOST_LABELS].unique()) == _MOST_LABELS:
+            return Ids(Labels.constant("", len(table.rows)), columns, are_too_many=True)
+        options.limits.check(table.name, ids=_MOST_LABELS)
     blanks_allowed |= len(table.keys) > 1 and len(columns) > 1  # a country with no province
     labels = []
     for name in columns:

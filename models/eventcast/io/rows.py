@@ -117,7 +117,9 @@ def sort_rows(rows: Rows, instants: Ints) -> SortedRows:
         rows.table.rows = rows.table.rows[order]
         if ((order[1:] < order[:-1]) & (codes[1:] == codes[:-1])).any():
             rows.table.note("rows_sorted", "the rows were put in order of time")
-    rows.spare = {name: column.take(places) for name, column in rows.spare.items()}
+    if rows.spare:  # `take` alone would first copy a column whole
+        sampled, ranks = np.bincount(places, minlength=len(rows)) > 0, places.argsort().argsort()
+        rows.spare = {name: column.filter(sampled).take(ranks) for name, column in rows.spare.items()}
     values = np.empty((len(instants), len(names)))
     for place, name in enumerate(names):
         values[:, place] = rows.numbers.pop(name)[order]
@@ -222,9 +224,9 @@ def _times_of_good_ids(
 
 def _settle_ids(rows: Rows, role: str, options: ReadOptions, known_ids: Collection[str]) -> None:
     ids = rows.ids
-    if not rows.has_ids:
+    if not rows.has_ids and not ids.are_too_many:
         rows.leave_out(ids.columns, "no values")
-    elif role == "events" and _numbers_records(rows, options, known_ids):
+    elif ids.are_too_many or (role == "events" and _numbers_records(rows, options, known_ids)):
         rows.leave_out(ids.columns, "it numbers the records; if each is its own history, give --id-column")
         rows.learned["numbered_records"] = True
         if ids.labels.names[0] and (count := len(ids.labels.names)) < len(rows):

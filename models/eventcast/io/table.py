@@ -230,6 +230,11 @@ def distinct(column: Column) -> tuple[Any, Array]:
     return chunks[-1].dictionary, np.concatenate([chunk.indices.fill_null(-1).to_numpy() for chunk in chunks])
 
 
+def has_over(column: Column, most: int) -> bool:
+    """Distinct cells. Remarks show it early, without a table of them all."""
+    return len(column) > most and any(len(part.unique()) > most for part in (column[: most + most // 8 + 1], column))
+
+
 def cell_text(cell: object) -> str:
     """A typed cell of a workbook, a frame or JSON, as text that is read back exactly."""
     if isinstance(cell, str):

@@ -14,9 +14,9 @@ from eventcast.data.zones import clock_named
 from eventcast.errors import InputError, listed
 from eventcast.io.blobs import Blob
 from eventcast.io.options import FileLimits
-from eventcast.io.table import Column, Table, cell_text, trimmed
+from eventcast.io.table import Column, Table, cell_text, concatenated, trimmed
 
-_BATCH_ROWS = 16_384
+_BATCH_ROWS, _LONG_TEXT = 16_384, 2_000
 
 
 def read_parquet(blob: Blob, limits: FileLimits) -> Table:
@@ -29,27 +29,41 @@ def read_parquet(blob: Blob, limits: FileLimits) -> Table:
     limits.check(blob.name, columns=width, rows=rows, cells=rows * width, unpacked_bytes=size)
     nested = [field.name for field in footer.schema_arrow if pa.types.is_nested(field.type)]
     flat = [name for name in footer.schema_arrow.names if name not in nested]
-    read = _read_within(content, flat, blob.name, limits)
-    columns = [_simplified(column) for column in read.columns]
-    table = Table.of(blob.name, "Parquet", read.column_names, columns, np.arange(1, rows + 1, dtype=np.int32))
+    columns = _read_within(content, list(dict.fromkeys(flat)), blob.name, limits)
+    flat.sort(key=flat.copy().index)  # Arrow gives those of one name together
+    table = Table.of(blob.name, "Parquet", flat, columns, np.arange(1, rows + 1, dtype=np.int32))
     if nested:
         table.note("columns_left_out", f"left out {listed(nested)}, whose cells hold lists or objects")
     return table
 
 
-def _read_within(content: Any, names: list[str], name: str, limits: FileLimits) -> Any:
-    """Text stays a dictionary until its full size is known to be within the limit. Arrow cannot do so for deltas."""
-    footer = pyarrow.parquet.read_metadata(content)
-    groups = map(footer.row_group, range(footer.num_row_groups))
-    chunks = (group.column(place) for group in groups for place in range(group.num_columns))
-    deltas = {chunk.path_in_schema for chunk in chunks if any("DELTA" in encoding for encoding in chunk.encodings)}
-    file = pyarrow.parquet.ParquetFile(content, read_dictionary=[name for name in names if name not in deltas])
+def _read_within(content: Any, names: list[str], name: str, limits: FileLimits) -> list[Column]:
+    """In batches that are checked against the limit, since one long text in a dictionary can stand for gigabytes."""
+    plain = pyarrow.parquet.ParquetFile(content)
     batches, size = [], 0
-    for batch in file.iter_batches(_BATCH_ROWS, columns=names, use_threads=False):
-        size += sum(map(_full_size, batch.columns))
-        limits.check(name, unpacked_bytes=size)
-        batches.append(batch)
-    return pa.Table.from_batches(batches) if batches else file.read(names)
+    for number in range(plain.num_row_groups):
+        chunks = map(plain.metadata.row_group(number).column, range(plain.metadata.num_columns))
+        coded = [chunk.path_in_schema for chunk in chunks if any("DICTIONARY" in how for how in chunk.encodings)]
+        file = pyarrow.parquet.ParquetFile(content, metadata=plain.metadata, read_dictionary=set(coded) & set(names))
+        # Read as a dictionary, distinct texts are copied into every batch. So only very long ones are.
+        first = next(file.iter_batches(1, [number], names, use_threads=False), None)
+        longest = sum(pc.max(_lengths(array)).as_py() or 0 for array in first.columns) if first else 0
+        for batch in (file if longest > _LONG_TEXT else plain).iter_batches(_BATCH_ROWS, [number], names, False):
+            size += sum(map(_full_size, batch.columns))
+            limits.check(name, unpacked_bytes=size)
+            batches.append([_simplified(pa.chunked_array([array])) for array in batch.columns])
+    width = sum(title in names for title in plain.schema_arrow.names)
+    return [concatenated([batch[place] for batch in batches]) for place in range(width)]
+
+
+def _lengths(array: Any) -> Any:
+    """Of the texts in an array's dictionary, if it has one."""
+    has_texts = pa.types.is_dictionary(array.type) and not pa.types.is_primitive(array.type.value_type)
+    return pc.binary_length(array.dictionary) if has_texts else pa.array([], pa.int32())
+
+
+def _full_size(array: Any) -> int:
+    return int(pc.sum(lengths.take(array.indices)).as_py() or 0) if len(lengths := _lengths(array)) else array.nbytes
 
 
 def read_frame(frame: "pd.DataFrame | pd.Series[Any]", name: str, limits: FileLimits) -> Table:
@@ -93,12 +107,6 @@ def _arrow(column: "pd.Series[Any]") -> Column:
             return array if isinstance(array, pa.ChunkedArray) else pa.chunked_array([array])
     cells = zip(column.astype(object), column.isna(), strict=True)
     return pa.chunked_array([["" if absent else cell_text(cell) for cell, absent in cells]], pa.string())
-
-
-def _full_size(array: Any) -> int:
-    if not pa.types.is_dictionary(array.type) or pa.types.is_primitive(array.type.value_type):
-        return int(array.nbytes)
-    return pc.sum(pc.binary_length(array.dictionary).take(array.indices)).as_py() or 0
 
 
 def _simplified(column: Column) -> Column:

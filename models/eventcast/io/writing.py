@@ -3,6 +3,7 @@
 import codecs
 import re
 from collections.abc import Iterable
+from contextlib import closing
 from datetime import datetime
 from typing import Any, BinaryIO
 
@@ -10,6 +11,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
+
+from eventcast.errors import InputError
 
 # Arrow's, which has no type annotations.
 Table = Any
@@ -22,6 +25,7 @@ _NEEDS_QUOTES = re.compile(r'[,"\r\n]')
 _LINE_END = "\r\n"
 # Between these, Arrow spells a number as Python does, but for the ".0" of a whole one.
 _PLAIN_FROM, _PLAIN_UNTIL = 1e-4, 1e10
+_SHEET_ROWS = 1 << 20
 _GROUP_ROWS = 500_000  # of a Parquet file
 
 
@@ -64,6 +68,40 @@ def write_parquet(file: BinaryIO, schema: Schema, tables: Iterable[Table]) -> No
                 group.clear()
         if group:
             writer.write_table(pa.concat_tables(group))
+
+
+def check_sheet(rows: int) -> None:
+    if rows >= _SHEET_ROWS:
+        raise InputError(f"a sheet holds {_SHEET_ROWS - 1:,} rows, and there are more; write .csv or .parquet instead")
+
+
+def write_workbook(file: BinaryIO, schema: Schema, tables: Iterable[Table]) -> None:
+    """Excel has no zones, so times are local, and a last column names their zone."""
+    from openpyxl import Workbook
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
+    from openpyxl.utils import get_column_letter
+
+    def cell(value: object) -> object:
+        if isinstance(value, datetime):
+            return value.replace(tzinfo=None) if value.year >= 1900 else value.isoformat()
+        if not isinstance(value, str):
+            return value
+        text = WriteOnlyCell(sheet, re.sub("[\ufffe\uffff]", "\ufffd", ILLEGAL_CHARACTERS_RE.sub("\ufffd", value)))
+        text.data_type = "s"  # and never a formula
+        return text
+
+    book = Workbook(write_only=True)
+    sheet = book.create_sheet("results")
+    sheet.freeze_panes = "A2"
+    for place, field in enumerate(schema, 1):
+        sheet.column_dimensions[get_column_letter(place)].width = 20 if pa.types.is_timestamp(field.type) else 14
+    zones = [zone] if (zone := getattr(schema.field("time").type, "tz", None)) else []
+    with closing(sheet):
+        sheet.append([cell(name) for name in [*schema.names, *["timezone"] * len(zones)]])
+        for table in tables:
+            for row in zip(*(column.to_pylist() for column in table.columns), strict=True):
+                sheet.append([cell(value) for value in [*row, *zones]])
+    book.save(file)
 
 
 def _header(schema: Schema) -> str:
