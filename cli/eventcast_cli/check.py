@@ -11,7 +11,7 @@ from rich.text import Text
 from eventcast_cli.reading import Data, reads_data
 
 if TYPE_CHECKING:
-    from eventcast.io.overview import Section
+    from eventcast_cli.overview import Section
 
 # The notices that ask for a decision. The others say what was done.
 _FINDINGS = {
@@ -30,14 +30,19 @@ _FINDINGS = {
 @reads_data()
 def command(data: Data) -> None:
     """Show how the files are understood, and what to fix, before any time is spent training."""
-    from eventcast.io.overview import overview
-    from eventcast.io.reader import read_with_reports
+    from eventcast.data.cleaning.stale import stale_ids
+    from eventcast.errors import listed
+    from eventcast.io.reader import read_with_rows
+    from eventcast_cli.overview import overview
 
-    dataset, reports = read_with_reports(data.series, data.events, data.options())
+    options = data.options()
+    dataset, sources = read_with_rows(data.series, data.events, options)
     console = Console(markup=False, highlight=False, emoji=False)
-    for section in overview(dataset, reports):
+    for section in overview(dataset, sources):
         _print_section(console, section)
     advice = [notice.message for notice in dataset.notices if notice.code in _FINDINGS]
+    if stale := stale_ids(dataset, [name for name in dataset.columns if name not in options.inputs]):
+        advice.append(f"the data of {listed(list(stale), 5)} ends well before the rest; see whether a feed has stopped")
     _print_list(
         console, "While reading", [notice.message for notice in dataset.notices if notice.code not in _FINDINGS]
     )

@@ -1,9 +1,16 @@
-"""One date, in any common spelling. Date libraries guess cell by cell, and would flip day and month within a column."""
+"""One date or interval, in any common spelling.
+
+Date libraries guess cell by cell, and would flip day and month within a column.
+"""
 
 import re
 import unicodedata
 from datetime import UTC, date, datetime
 from functools import lru_cache
+
+import pyarrow.compute as pc
+
+from eventcast.io.table import Column, is_text, sample, trimmed
 
 # Hours east of UTC. CST and IST each name several zones, so they and CDT count as words beside a local time.
 ZONES = {"wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2, "mez": 1, "mesz": 2, "eet": 2, "eest": 3, "msk": 3}
@@ -25,10 +32,10 @@ _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
 _NUMERIC = re.compile(r"(\d{1,4})([-/.年]) ?(\d{1,2})[-/.月] ?(\d{1,4})[.日]?")
 _NUMBER = re.compile(r"\s*[+-]?[.,]?\d[\d.,]*([eE][+-]?\d+)?\s*")
 _MONTH = "(?<![a-z])(?:" + "|".join(f"{month}|{month[:3]}" for month in _MONTHS) + "|sept)(?![a-z])"
-_DAY = r"\d\d?(?:st|nd|rd|th)?"
+_ORDINAL = r"\d\d?(?:st|nd|rd|th)?"
 DATE_WITHIN = re.compile(
-    rf"(?i)(?<!\d)(?:\d{{1,4}}[-/.年]\d\d?[-/.月]\d{{1,4}}|\d{{4}}\W{_MONTH}\W\d\d?|{_MONTH}\W*{_DAY}\W+\d{{2,4}}"
-    rf"|(?:{_DAY}(?: of)?\W*)?{_MONTH}\W*\d{{2,4}}|\d{{4}}(?:[-/]|[-/ ]?[qwm])\d\d?|q[1-4]\W?\d{{4}}|\d{{8}})(?!\d)"
+    rf"(?i)(?<!\d)(?:\d{{1,4}}[-/.年]\d\d?[-/.月]\d{{1,4}}|\d{{4}}\W{_MONTH}\W\d\d?|{_MONTH}\W*{_ORDINAL}\W+\d{{2,4}}"
+    rf"|(?:{_ORDINAL}(?: of)?\W*)?{_MONTH}\W*\d{{2,4}}|\d{{4}}(?:[-/]|[-/ ]?[qwm])\d\d?|q[1-4]\W?\d{{4}}|\d{{8}})(?!\d)"
 )
 _CLOCK_WITHIN = re.compile(
     r"(?i)(?:(?<=\d{4}):|(?<![\d:+]))(\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[ap]\.?m\b\.?)?)"
@@ -38,6 +45,19 @@ _REMARKS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]| m=[+-][\d.]+|\*")  # m= is Go's
 _SAYS_WHEN = re.compile(r"(?i)\d|\b([ap]\.?m|\w*noon|\w*night|morning|evening|before|after)\b|午")
 _EPOCH = date(1970, 1, 1).toordinal()
 Readings = dict[str, tuple[int, int, int]]
+CLOCK = re.compile(r"\d{1,2}:\d\d|\d{1,2} ?[ap]m$", re.IGNORECASE)
+_DASH = "[-\u2013\u2014~]"
+_REMARK = r"(?: ?\([^)]*\))?"  # such as (CET)
+_DATE = r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}"
+_HOURS = r"\d\d?(?:[:.]\d\d){0,2}(?: ?[aApP][mM])?"
+# Both Python and Arrow can run them.
+_SPELLINGS = (
+    rf"^(?P<start>.+?){_REMARK} +(?:{_DASH}|to|bis|/) +(?P<end>.+?){_REMARK}$",
+    rf"^(?P<start>{_DATE}(?:[ T][^/]+?)?)(?:/|{_DASH}{{1,2}})(?P<end>{_DATE}.*)$",
+    rf"^(?P<start>{_HOURS}){_DASH}(?P<end>{_HOURS})$",
+)
+_LIKE_AN_OFFSET = r"^(?P<start>.+[ T]\d\d:\d\d)-(?P<end>\d\d:\d\d)$"
+_LONGEST = 130
 
 
 def is_number(text: str) -> bool:
@@ -155,3 +175,59 @@ def _with_month_name(text: str) -> Readings:
     if len(numbers) == 1 and (len(numbers[0]) == 4 or re.fullmatch(r"[a-z]+-\d\d", text)):
         return {"plain": (_year(numbers[0]), month, 1)}
     return {}
+
+
+def is_interval(text: str) -> bool:
+    """Between dates, with or without times of day."""
+    return len(text) > 10 and any(_is_pair(spelling, text, dated=True) for spelling in _SPELLINGS)
+
+
+def is_clock_interval(text: str) -> bool:
+    return any(_is_pair(spelling, text, dated=False) for spelling in _SPELLINGS)
+
+
+def split_intervals(column: Column, as_format_1: bool) -> tuple[Column, Column] | None:
+    """The starts and the ends, or None if the column does not hold intervals. A cell with one time is a start."""
+    if not is_text(column) or not (cells := sample(column)):
+        return None
+    spellings = [
+        spelling
+        for spelling in _SPELLINGS
+        if any(_is_pair(spelling, cell, dated) for cell in cells for dated in (True, False))
+    ]
+    if as_format_1:  # which took 05:00-06:00 for a time with an offset
+        spellings = [spelling for spelling in spellings if spelling != _SPELLINGS[-1]]
+    elif _ends_pass_for_offsets(cells):
+        spellings = [_LIKE_AN_OFFSET]
+    if not spellings:
+        return None
+    pairs = pc.extract_regex(column, spellings[0])
+    starts, ends = pairs.flatten()
+    return pc.if_else(pairs.is_valid(), starts, column), trimmed(ends)
+
+
+def _is_pair(spelling: str, text: str, dated: bool) -> bool:
+    if len(text) > _LONGEST or not (match := re.match(spelling, text.strip())):
+        return False
+    start, end = match["start"], match["end"]
+    ends_with_clock = bool(re.fullmatch(_HOURS, end))
+    if not dated:
+        return ends_with_clock and bool(re.fullmatch(_HOURS, start)) and not looks_like_date(start)
+    # In `March 1, 2024 - 14:00`, the dash only joins a date and its time.
+    return looks_like_date(start) and (looks_like_date(end) or (ends_with_clock and bool(CLOCK.search(start))))
+
+
+def _ends_pass_for_offsets(cells: list[str]) -> bool:
+    """In `2024-03-01 05:00-06:00`, an offset would stay as it is from row to row, while an end moves with its start."""
+    starts, lengths = set(), set()
+    for cell in cells:
+        if not (match := re.match(_LIKE_AN_OFFSET, cell)):
+            return False
+        start, end = (60 * int(clock[-5:-3]) + int(clock[-2:]) for clock in match.groups())
+        starts.add(start)
+        lengths.add((end - start) % (24 * 60))
+    return len(starts) > 2 and len(lengths) == 1
+
+
+def holds_date(text: str) -> bool:
+    return looks_like_date(text) or is_interval(text)

@@ -13,8 +13,7 @@ from eventcast.io import names
 from eventcast.io.layout import holds_clocks, holds_dates, holds_numbers
 from eventcast.io.options import ReadOptions
 from eventcast.io.table import MISSING, CellError, Column, Table, is_text, matching
-from eventcast.io.text_times import ORDERS, text_times
-from eventcast.io.times import Times, read_times
+from eventcast.io.times import ORDERS, Times, read_times, text_times
 
 _DAY_FIRST = {ORDERS["dmy"]: True, ORDERS["mdy"]: False}
 _HAS_CLOCK = r"(?i)\d:\d\d|\dT\d|\d ?[ap]m$| \d\d?[.h]\d\d"

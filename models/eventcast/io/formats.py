@@ -11,10 +11,9 @@ import pandas as pd
 import pyarrow as pa
 
 from eventcast.errors import InputError, Notice, quoted
-from eventcast.io.blobs import Blob, Upload, blob_of, name_of
+from eventcast.io.blobs import Blob, Upload, blob_of, encoding_of, first_undecodable, name_of
 from eventcast.io.database import Sql, read_query
 from eventcast.io.delimited import read_delimited
-from eventcast.io.encoding import encoding_of, first_undecodable
 from eventcast.io.json_rows import read_records
 from eventcast.io.options import ReadOptions
 from eventcast.io.table import Table

@@ -6,8 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from eventcast.errors import InputError, quoted
-from eventcast.io.dates import is_number, looks_like_date
-from eventcast.io.intervals import holds_date
+from eventcast.io.dates import holds_date, is_number, looks_like_date
 from eventcast.io.names import PARTS, PERHAPS_TIME, TIME, folded, without_remark
 from eventcast.io.options import ReadOptions
 from eventcast.io.table import Table

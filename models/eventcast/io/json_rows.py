@@ -45,54 +45,30 @@ def _lined(stream: IO[str], name: str, limits: FileLimits) -> Iterator[tuple[int
 
 def _listed(stream: IO[str], name: str) -> Iterator[tuple[int, object]]:
     """A row at a time, since parsed whole a list takes ten times the size of its text."""
-    text, number = _Window(stream), 0
+    text, place, number = "", 0, 0
+
+    def next_mark() -> str:
+        """Passes over spaces, and keeps at least the next `LONGEST_LINE` characters in hand."""
+        nonlocal text, place
+        while True:
+            place = space.end() if (space := _SPACE.match(text, place)) else place
+            if len(text) - place >= LONGEST_LINE or not (block := stream.read(LONGEST_LINE)):
+                return text[place : place + 1]
+            text, place = text[place:] + block, 0
+
     try:
-        text.take("[")
-        more = not text.take("]")
-        while more:
+        while (mark := next_mark()) == ("," if number else "["):
+            place += 1
+            if (mark := next_mark()) == "]" and not number:
+                break
             number += 1
-            yield number, text.value()
-            more = text.take(",")
-            if not more and not text.take("]"):
-                raise ValueError("Expecting ',' or ']' after it")
-        if not text.at_end():
-            raise ValueError("Extra data after the list")
-    except UnicodeDecodeError:
-        raise
+            record, place = _DECODER.raw_decode(text, place)
+            yield number, record
+        place += 1
+        if mark != "]" or next_mark():
+            raise json.JSONDecodeError("Expecting ',' or one last ']' after it", text, 0)
     except (ValueError, RecursionError) as error:
+        if isinstance(error, UnicodeDecodeError):
+            raise
         cause = getattr(error, "msg", error)
         raise InputError(f"{name} is not valid JSON (row {max(number, 1)}: {cause}); {_SHAPE}") from None
-
-
-class _Window:
-    """A stream of JSON, of which at least the next `LONGEST_LINE` characters are in hand."""
-
-    def __init__(self, stream: IO[str]) -> None:
-        self._stream, self._text, self._place = stream, "", 0
-        self._more = True
-
-    def take(self, mark: str) -> bool:
-        self._skip_space()
-        found = self._text.startswith(mark, self._place)
-        if found:
-            self._place += len(mark)
-        return found
-
-    def value(self) -> object:
-        self._skip_space()
-        value, self._place = _DECODER.raw_decode(self._text, self._place)
-        return value
-
-    def at_end(self) -> bool:
-        self._skip_space()
-        return self._place == len(self._text)
-
-    def _skip_space(self) -> None:
-        while True:
-            if space := _SPACE.match(self._text, self._place):
-                self._place = space.end()
-            if not self._more or len(self._text) - self._place >= LONGEST_LINE:
-                return
-            block = self._stream.read(LONGEST_LINE)
-            self._text, self._place = self._text[self._place :] + block, 0
-            self._more = bool(block)

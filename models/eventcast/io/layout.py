@@ -7,12 +7,11 @@ import pyarrow as pa
 
 from eventcast.errors import InputError, listed
 from eventcast.io import names
-from eventcast.io.dates import has_date, is_number, looks_like_date, month_number
-from eventcast.io.intervals import CLOCK, is_clock_interval, is_interval
-from eventcast.io.numeric_times import UNIX_FROM
+from eventcast.io.dates import CLOCK, has_date, is_clock_interval, is_interval, is_number, looks_like_date, month_number
 from eventcast.io.options import ReadOptions
 from eventcast.io.parts import IN_ORDER, LABELLED, SLOT_MINUTES
 from eventcast.io.table import Column, Table, is_text, matching, sample, share
+from eventcast.io.times import UNIX_FROM
 
 _DOTTED_CLOCK = re.compile(r"([01]?\d|2[0-4])(\.[0-5]\d\.[0-5]\d|h[0-5]\d)")
 _TIMELY = re.compile(r"time|date|_at$", re.IGNORECASE)

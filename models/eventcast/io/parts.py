@@ -1,26 +1,28 @@
 """Times that are spread over columns: a year with its quarter, week or month, and a date with its hour."""
 
 import re
+from contextlib import suppress
+from datetime import date, timedelta
+from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from eventcast.arrays import Ints
-from eventcast.data.clock import DAY
+from eventcast.arrays import Array, Ints
+from eventcast.data.clock import DAY, SECOND
 from eventcast.errors import quoted
 from eventcast.io import names
-from eventcast.io.dates import month_number
-from eventcast.io.intervals import CLOCK
-from eventcast.io.numeric_times import numbers_in, wall_from_parts
-from eventcast.io.table import CellError, Column, distinct, is_text, matching, sample, share
+from eventcast.io.dates import CLOCK, month_number
+from eventcast.io.table import CellError, Column, distinct, first_true, is_text, matching, sample, share
 
+_NUMBER = r"^[+-]?\d+([.,]\d+)?([eE][+-]?\d+)?$"
 IN_ORDER = ("year", "month", "day", "hour", "minute", "second")
 SLOT_MINUTES = {24: 60, 48: 30, 96: 15, 144: 10, 288: 5}  # by the number of slots in a day
 LABELLED = re.compile(r"(q|qtr|quarter|w|wk|kw|week|m|month)[ .]{0,2}0?(\d\d?)", re.IGNORECASE)  # Q1, W05, M12
 _LABELS = {"q": "quarter", "qtr": "quarter", "quarter": "quarter", "m": "month", "month": "month"}
 _MONTHS_IN = {"half": 6, "quarter": 3}
-_THURSDAY = 3  # 1970-01-01
 _NOT_WHOLE = "year, month, day, hour, minute and second must be whole numbers, in that order"
 
 
@@ -51,13 +53,12 @@ def wall_from_year(columns: dict[str, Column], by_position: bool) -> Ints:
     years, numbers = _whole(year), _period_numbers(column)
     part = "month" if by_position else _period_kind(name, column, numbers, years)
     later = [numbers for _, other in rest for numbers in _clock_parts(other)]
-    if part == "week":
-        parts = _date_parts(_iso_week_days(years, numbers, later.pop(0) if later else np.ones_like(numbers)))
-    elif part == "day of year":
-        parts = _date_parts(_new_years(years) + numbers - 1)
-        _refuse(parts[0] != years, years, numbers, "day")
+    if part in ("week", "day of year"):
+        weekdays = later.pop(0) if later and part == "week" else np.ones_like(numbers)
+        parts = _counted_days(years, numbers, weekdays, part)
     elif months := _MONTHS_IN.get(part):
-        _refuse((numbers < 1) | (numbers * months > 12), years, numbers, part)
+        if (bad := (numbers < 1) | (numbers * months > 12)).any():
+            raise CellError(bad.argmax(), f"a year has no {part} {numbers[bad.argmax()]}; correct it")
         parts = [years, months * (numbers - 1) + 1]
     else:
         parts = [years, numbers]
@@ -110,49 +111,40 @@ def _period_kind(name: str, column: Column, numbers: Ints, years: Ints) -> str:
     return "month" if numbers.max() <= 12 else "week" if numbers.max() <= 53 else "day of year"
 
 
-def _new_years(years: Ints) -> Ints:
-    return np.asarray((years - 1970).astype("datetime64[Y]").astype("datetime64[D]").astype(np.int64))
+def _counted_days(years: Ints, numbers: Ints, weekdays: Ints, part: str) -> list[Ints]:
+    """Year, month and day, from an ISO week with its weekday or from a day of the year."""
+    triples, firsts, codes = np.unique([years, numbers, weekdays], axis=1, return_index=True, return_inverse=True)
+    days = []
+    for (year, number, weekday), row in zip(triples.T.tolist(), firsts, strict=True):
+        try:
+            day = (
+                date.fromisocalendar(year, number, weekday)
+                if part == "week"
+                else date(year, 1, 1) + timedelta(number - 1)
+            )
+        except (ValueError, OverflowError):
+            day = None
+        if day is None or (part != "week" and day.year != year):
+            what = f"ISO week {number} with a day {weekday}" if part == "week" else f"day {number}"
+            raise CellError(row, f"{year} has no {what}; correct it, or add a column of dates")
+        days.append(day.timetuple()[:3])
+    return list(np.array(days)[codes.ravel()].T)
 
 
-def _iso_week_days(years: Ints, weeks: Ints, weekdays: Ints) -> Ints:
-    """Week 1 holds 4 January, and a week belongs to the year of its Thursday."""
-    fourth = _new_years(years) + 3
-    mondays = fourth - (fourth + _THURSDAY) % 7 + 7 * (weeks - 1)
-    _refuse(_date_parts(mondays + 3)[0] != years, years, weeks, "ISO week")
-    _refuse((weekdays < 1) | (weekdays > 7), years, weekdays, "ISO weekday")
-    return np.asarray(mondays + weekdays - 1)
-
-
-def _date_parts(days: Ints) -> list[Ints]:
-    months = days.astype("datetime64[D]").astype("datetime64[M]")
-    years, month = np.divmod(months.astype(np.int64), 12)
-    return [years + 1970, month + 1, days - months.astype("datetime64[D]").astype(np.int64) + 1]
-
-
-def _refuse(bad: np.ndarray, years: Ints, numbers: Ints, what: str) -> None:
-    if bad.any():
-        row = bad.argmax()
-        raise CellError(row, f"{years[row]} has no {what} {numbers[row]}; correct it, or add a column of dates")
-
-
-def date_parts_of(wall: Ints) -> dict[str, list[Ints]]:
+def date_parts_of(wall: Ints) -> dict[str, list[Any]]:
     """The numbers that a column of each part of these times might hold."""
-    days, within = np.divmod(wall, DAY)
-    year, month, day = _date_parts(days)
-    weekday = (days + _THURSDAY) % 7
-    thursday = days - weekday + 3
-    iso_year = _date_parts(thursday)[0]
-    minutes = within // (DAY // (24 * 60))
+    times = pd.DatetimeIndex(wall.astype("datetime64[us]"))
+    iso_year, week, weekday = times.isocalendar().to_numpy(np.int64).T
     return {
-        "year": [year, iso_year, year % 100],
-        "quarter": [(month + 2) // 3],
-        "month": [month],
-        "week": [(thursday - _new_years(iso_year)) // 7 + 1],
-        "day of year": [days - _new_years(year) + 1],
-        "day": [day, weekday, weekday + 1],
-        "weekday": [weekday, weekday + 1, (weekday + 1) % 7, (weekday + 1) % 7 + 1],
-        "hour": [minutes // 60, minutes // 60 + 1],
-        "minute": [minutes % 60],
+        "year": [times.year, iso_year, times.year % 100],
+        "quarter": [times.quarter],
+        "month": [times.month],
+        "week": [week],
+        "day of year": [times.day_of_year],
+        "day": [times.day, weekday - 1, weekday],
+        "weekday": [weekday - 1, weekday, weekday % 7, weekday % 7 + 1],
+        "hour": [times.hour, times.hour + 1],
+        "minute": [times.minute],
     }
 
 
@@ -170,7 +162,9 @@ def times_of_day(columns: dict[str, Column], as_format_1: bool) -> Column:
     numbers = text.cast(pa.int64()).to_numpy()
     minutes = _slot_starts(numbers, name) if not as_format_1 else None
     if minutes is not None:
-        return clock_text(minutes)
+        return pa.chunked_array(
+            [pa.array([f"{hour:02}:{minute:02}" for hour in range(24) for minute in range(60)]).take(minutes)]
+        )
     if numbers.max() <= 24:
         return pc.binary_join_element_wise(text, "00", ":")
     return pc.replace_substring_regex(pc.utf8_lpad(text, 4, "0"), r"^(\d\d)", r"\1:")
@@ -190,6 +184,31 @@ def _slot_starts(numbers: Ints, name: str) -> Ints | None:
     return SLOT_MINUTES[count] * (numbers - first)
 
 
-def clock_text(minutes: Ints) -> Column:
-    clocks = pa.array([f"{minute // 60:02}:{minute % 60:02}" for minute in range(24 * 60)])
-    return pa.chunked_array([clocks.take(minutes)])
+def numbers_in(column: Column) -> Array | None:
+    """None unless the column is mostly numbers. Whole ones stay integers, which keeps every nanosecond."""
+    if not is_text(column):
+        return None if pa.types.is_boolean(column.type) else np.asarray(column.to_numpy())
+    if pc.mean(pc.match_substring_regex(column[:100], _NUMBER)).as_py() < 0.5:
+        return None
+    if (odd := first_true(pc.invert(pc.match_substring_regex(column, _NUMBER)))) >= 0:
+        raise CellError(odd, f"{quoted(column[odd].as_py())} is not a number, as the other times are; correct it")
+    if (odd := first_true(pc.match_substring_regex(column, r"^\d{1,3},\d{3}$"))) >= 0 and pc.all(
+        pc.match_substring_regex(column, r"^\d{1,3}(,\d{3})?$")
+    ).as_py():
+        raise CellError(odd, f"the comma in {quoted(column[odd].as_py())} could mean two things; use a point or none")
+    if not pc.any(pc.match_substring_regex(column, "[.,eE+]")).as_py():
+        with suppress(pa.ArrowInvalid):
+            return np.asarray(column.cast(pa.int64()).to_numpy())
+    return np.asarray(pc.replace_substring(column, ",", ".").cast(pa.float64()).to_numpy())
+
+
+def wall_from_parts(parts: list[Ints]) -> tuple[Ints | None, int]:
+    """From year, month, day, hour, minute and second, as far as they go; or None and the first invalid row."""
+    starts = [np.array([start]) for start in (1, 1, 1, 0, 0, 0)]
+    year, month, day, hour, minute, second = parts + starts[len(parts) :]
+    months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
+    dates = months.astype("datetime64[D]") + (day - 1)
+    seconds = hour * 3600 + minute * 60 + second
+    valid = (year >= 1) & (year <= 9999) & (month >= 1) & (month <= 12) & (dates.astype("datetime64[M]") == months)
+    valid &= (hour >= 0) & (seconds <= 86_400) & (minute >= 0) & (minute < 60) & (second >= 0) & (second < 60)
+    return (dates.astype(np.int64) * DAY + seconds * SECOND, -1) if valid.all() else (None, int(valid.argmin()))

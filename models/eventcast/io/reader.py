@@ -1,12 +1,11 @@
 """A series file and an events file, as one data set."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from eventcast.arrays import Ints, Json
-from eventcast.data.cleaning.advice import advice_on
-from eventcast.data.cleaning.findings import Measured, absence_notices, meter_notices
+from eventcast.arrays import Ints
+from eventcast.data.cleaning.findings import Measured, absence_notices, advice_on, meter_notices
 from eventcast.data.clock import Clock
 from eventcast.data.dataset import Dataset, EventLog, History
 from eventcast.data.local import instants_in_sequence
@@ -14,27 +13,14 @@ from eventcast.data.step import Step
 from eventcast.data.times import WrittenTimes, zone_of
 from eventcast.data.zones import clock_named
 from eventcast.errors import InputError, Notice, listed
-from eventcast.io.cleaning import remove_sentinels
-from eventcast.io.events import histories_with
-from eventcast.io.log import event_rows
+from eventcast.io.log import event_rows, histories_with
 from eventcast.io.names import find, names_in
 from eventcast.io.options import ReadOptions
 from eventcast.io.rows import Rows, replace_overlaps, sort_rows
-from eventcast.io.series import Gridded, gridded
+from eventcast.io.series import Gridded, gridded, remove_sentinels
 from eventcast.io.sources import Source
 from eventcast.io.table import ROW_BITS
 from eventcast.io.variables import series_rows
-
-
-@dataclass(frozen=True)
-class FileReport:
-    """How one file was understood."""
-
-    role: str
-    name: str
-    format: str
-    rows: int
-    columns: dict[str, str]  # what each was taken for
 
 
 def read_dataset(
@@ -44,12 +30,13 @@ def read_dataset(
 
     With `spare_good_ids`, what is wrong in the rows of only some ids becomes the `fault` of their histories.
     """
-    return read_with_reports(series, events, options or ReadOptions(), spare_good_ids)[0]
+    return read_with_rows(series, events, options or ReadOptions(), spare_good_ids)[0]
 
 
-def read_with_reports(
+def read_with_rows(
     series: Source | None, events: Source | None, options: ReadOptions, spare_good_ids: bool = False
-) -> tuple[Dataset, list[FileReport]]:
+) -> tuple[Dataset, dict[str, Rows]]:
+    """Also gives, for "series" and "events", how the source was understood."""
     if series is None and events is None:
         raise InputError("there is no data; give --series, --events or both, or --database with a query for either")
     given_clock = clock_named(options.timezone) if options.timezone else None
@@ -65,7 +52,7 @@ def read_with_reports(
         raise InputError("--cumulative names columns of a series; give --series")
     measured = None if series is None else series_rows(series, options, spare_good_ids)
     # The column that a wide table showed to be its id is the log's too.
-    for_log = replace(options, **measured.learned) if measured else options
+    for_log = replace(options, id_column=options.id_column or (measured.learned.get("id_column") if measured else None))
     log = None if events is None else event_rows(events, for_log, measured, spare_good_ids)
     files = {role: rows for role, rows in (("series", measured), ("events", log)) if rows is not None}
     _check_named_columns(list(files.values()), options)
@@ -73,7 +60,7 @@ def read_with_reports(
     event_times = np.empty(0, np.int64) if log is None else _instants(log, clock)
     reading, placed = options.to_remember(), None
     if measured is not None:
-        placed = _series(measured, _times_by_id(log, event_times, measured.has_ids), clock, options, reading)
+        placed = _series(measured, _times_by_id(log, event_times, measured.has_ids), clock, options)
     by_id = placed.series if placed else {}
     if log is None:
         histories = [History(key or None, one, EventLog.empty()) for key, one in by_id.items()]
@@ -86,10 +73,7 @@ def read_with_reports(
     notices = [*(notice for rows in files.values() for notice in rows.table.notices), *notices]
     dataset = Dataset(clock, placed.step if placed else None, histories, notices, reading)
     dataset.notices.extend(_findings(dataset, placed, options))
-    reports = [
-        FileReport(role, rows.table.name, rows.table.format, len(rows), rows.roles) for role, rows in files.items()
-    ]
-    return dataset, reports
+    return dataset, files
 
 
 def _with_faults(histories: list[History], faults: dict[str, str]) -> list[History]:
@@ -100,13 +84,12 @@ def _with_faults(histories: list[History], faults: dict[str, str]) -> list[Histo
     return [replace(one, fault=one.fault or faults[one.id]) if one.id in faults else one for one in histories]
 
 
-def _series(rows: Rows, events: dict[str, Ints], clock: Clock, options: ReadOptions, reading: Json) -> Gridded:
-    """Adds to `reading` what the rows showed."""
+def _series(rows: Rows, events: dict[str, Ints], clock: Clock, options: ReadOptions) -> Gridded:
     data = sort_rows(rows, _instants(rows, clock))
     if sentinels := remove_sentinels(rows, data, events, clock, options):
-        reading["sentinels"] = sentinels
+        rows.learned["sentinels"] = sentinels
     if rows.categories:
-        reading["categories"] = list(rows.categories)
+        rows.learned["categories"] = list(rows.categories)
     return gridded(rows, data, clock, options)
 
 

@@ -13,10 +13,9 @@ from eventcast.data.cleaning.strays import may_lead_to_stray, stray_times
 from eventcast.data.times import WrittenTimes
 from eventcast.errors import InputError, listed, quoted
 from eventcast.io import names
-from eventcast.io.dates import without_words
+from eventcast.io.dates import split_intervals, without_words
 from eventcast.io.ends import Ends, day_order, end_columns
 from eventcast.io.ids import Ids, Labels, take_ids
-from eventcast.io.intervals import split_intervals
 from eventcast.io.layout import is_guess
 from eventcast.io.options import ReadOptions
 from eventcast.io.sources import Source, read_source
@@ -247,9 +246,8 @@ def _numbers_records(rows: Rows, options: ReadOptions, known_ids: Collection[str
     labels, times = rows.ids.labels, rows.times.written.microseconds
     if options.id_column or options.card:
         return not options.id_column and bool(options.remembered.get("numbered_records"))
-    if (len(labels.names) <= _FEW_ROWS and not rows.table.has_lines) or set(known_ids) & set(
-        filter(None, labels.names)
-    ):
+    are_few = len(labels.names) <= _FEW_ROWS and not rows.table.has_lines
+    if are_few or any(set(known_ids).intersection(labels.names)):
         return False
     last = np.empty(len(labels.names), np.int64)
     last[labels.codes] = times

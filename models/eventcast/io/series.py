@@ -1,6 +1,7 @@
-"""A series file's rows, as one gridded series an id."""
+"""A series file's rows, as one gridded series an id. Sentinels are taken out before any rows are combined."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
@@ -9,9 +10,9 @@ import numpy as np
 from eventcast.arrays import Bools, Floats, Ints
 from eventcast.data.alignment import Adjustments, OffGridError, RepeatError, merge_repeats, nearest_rows
 from eventcast.data.cleaning.absence import with_zeros
-from eventcast.data.cleaning.advice import how_to_aggregate
 from eventcast.data.cleaning.aggregation import combined, is_finer, partial_steps, short_steps
-from eventcast.data.cleaning.findings import as_argument
+from eventcast.data.cleaning.findings import as_argument, how_to_aggregate
+from eventcast.data.cleaning.sentinels import Readings, is_outside, sentinels_among
 from eventcast.data.clock import Clock
 from eventcast.data.dataset import Series
 from eventcast.data.grid import Grid
@@ -22,6 +23,7 @@ from eventcast.errors import InputError, Notice, listed, quoted
 from eventcast.io.combining import column_rules, how_to_separate, meters_in
 from eventcast.io.options import ReadOptions
 from eventcast.io.rows import Rows, SortedRows
+from eventcast.io.table import Table
 
 # A long series that is emptier than this has a mistyped year or the wrong step.
 _LONG, _EMPTIEST = 1_000_000, 0.01
@@ -315,3 +317,43 @@ class _Placer:
             message = f"{self.short} steps lack some of their rows, so their sums may be too low"
             notices.append(Notice("short_steps", message))
         return notices
+
+
+def remove_sentinels(
+    rows: Rows, data: SortedRows, events: Mapping[str, Ints], clock: Clock, options: ReadOptions
+) -> dict[str, list[float]]:
+    """Returns those removed, by column. `events` are their times by id, with "" for those of every id."""
+    if options.keep_all:
+        return {}
+    spans, no_events = rows.ids.labels.spans(), np.empty(0, np.int64)
+    removed: dict[str, list[float]] = {}
+    for name, column in zip(data.names, data.values.T, strict=True):
+        if name in rows.categories or name in options.static:
+            continue
+        ids = [
+            Readings(data.instants[span], column[span], (events.get(key, no_events), events.get("", no_events)))
+            for key, span in spans.items()
+        ]
+        sentinels = sorted({*sentinels_among(ids, clock), *options.remembered.get("sentinels", {}).get(name, ())})
+        for value in sentinels:
+            cells = np.concatenate([is_outside(one.values, value, sentinels) for one in ids])
+            if not cells.any():
+                continue
+            # 0 is so often real that only the user can take it out.
+            is_removed = options.cleans and value != 0
+            rows.table.note("sentinel", _message(name, value, rows.table, np.flatnonzero(cells), is_removed))
+            if is_removed:
+                column[cells] = np.nan
+                if name not in (*options.covariates, *options.past_covariates):
+                    data.had_sentinel[cells] = True
+                removed.setdefault(name, []).append(value)
+    return removed
+
+
+def _message(name: str, value: float, table: Table, rows: Ints, is_removed: bool) -> str:
+    number = f"{value:.15g}"
+    where = f"{len(rows)} rows, from " * (len(rows) > 1) + table.row(rows[table.rows[rows].argmin()])
+    seen = f"{number} in {quoted(name)} stands apart from the other values ({where})"
+    if is_removed:
+        return f"{seen} and counts as missing; give --missing={number} to confirm that, or --keep-all if it is real"
+    return f"{seen}; if it means no value, give --missing={number}"

@@ -10,9 +10,8 @@ import pyarrow.compute as pc
 from eventcast.arrays import Bools
 from eventcast.errors import listed, quoted
 from eventcast.io import names
-from eventcast.io.dates import has_date, is_number
+from eventcast.io.dates import has_date, holds_date, is_number
 from eventcast.io.header import ROWS_SEARCHED
-from eventcast.io.intervals import holds_date
 from eventcast.io.layout import time_columns
 from eventcast.io.options import ReadOptions
 from eventcast.io.table import Column, Table, distinct, flags, is_text, matching

@@ -20,7 +20,7 @@ from eventcast.io.database import Sql
 from eventcast.io.dates import looks_like_date
 from eventcast.io.formats import EmptyFileError, read_table
 from eventcast.io.layout import NoTimeError, time_columns
-from eventcast.io.names import find, folded
+from eventcast.io.names import ID, TYPE, find, folded
 from eventcast.io.options import ReadOptions
 from eventcast.io.shape import find_data
 from eventcast.io.table import ROW_BITS, Column, Piece, Table, concatenated
@@ -192,14 +192,16 @@ def _constant(text: str | None, count: int) -> Column:
 
 
 def _joined(name: str, tables: list[Table], layers: list[tuple[object, ...]], options: ReadOptions) -> Table:
-    """Columns are matched by name, but for case and spaces, and the time by its role."""
+    """Columns are matched by name, but for case and spaces, or else by their role as the time, id or type."""
     filled = [(table, layer) for table, layer in zip(tables, layers, strict=True) if len(table.rows)]
     if not filled:
         return tables[0]
     first, names, ranks, pieces = filled[0][0], list[str](), dict[object, int](), []
     for table, layer in filled:
-        times = dict(zip(table.time, first.time, strict=False)) if len(table.time) == len(first.time) else {}
-        known = {title: times.get(title) or find([title], names) or title for title in table.columns}
+        roles = dict(zip(table.time, first.time, strict=False)) if len(table.time) == len(first.time) else {}
+        for usual in (ID, TYPE):
+            roles[find(usual, list(table.columns)) or ""] = find(usual, names) or ""
+        known = {title: find([title], names) or roles.get(title) or title for title in table.columns}
         if len(set(known.values())) == len(known):
             table.columns = {known[title]: column for title, column in table.columns.items()}
         names += [title for title in table.columns if title not in names]

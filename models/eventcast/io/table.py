@@ -111,7 +111,10 @@ class Table:
             raise self.cell_error(error.index, columns, str(error)) from None
 
     def cell_error(self, index: int, columns: Sequence[str], message: str) -> InputError:
-        return InputError(f"{self.name}, {self.row(index)}, column {' and '.join(map(quoted, columns))}: {message}")
+        where = (
+            "among the times across" if columns[0] in self.stacked else f"column {' and '.join(map(quoted, columns))}"
+        )
+        return InputError(f"{self.name}, {self.row(index)}, {where}: {message}")
 
 
 @dataclass

@@ -8,16 +8,16 @@ import pyarrow as pa
 
 from eventcast.errors import listed
 from eventcast.io import names
-from eventcast.io.dates import DATE_WITHIN, is_number, looks_like_date, month_number
-from eventcast.io.intervals import holds_date
+from eventcast.io.dates import DATE_WITHIN, holds_date, is_number, looks_like_date, month_number
 from eventcast.io.layout import has_no_clock, holds_clocks, holds_dates, holds_days, holds_numbers
 from eventcast.io.options import ReadOptions
 from eventcast.io.parts import LABELLED, SLOT_MINUTES
 from eventcast.io.table import Column, Table, concatenated, distinct, flags, is_text, share
 
 Slots = dict[str, tuple[str, str]]  # by a column's name: its variable, or "", and its time
-_YEAR = re.compile(r"(?<![\d.,-])(?:1[89]|20)\d\d(?:[01]\d)?(?!\d|[.,-]\d)")  # perhaps with its month
+_YEAR = re.compile(r"(?<![\d.,-])(?:(?:1[89]|20)\d\d(?:[01]\d)?|4\d{4})(?!\d|[.,-]\d)")  # or 202403, or Excel's day
 _STEP = re.compile(r"(?i)(?:d|t|w|m|day|wk|week|month|period|step)[ _]?(\d{1,5})")
+_AMOUNT = re.compile(r"\W*\d[^:/]*")
 _FEWEST_DATES = 3
 _TO = r" ?(?:[-\u2013]|to|bis) ?\d"
 _CLOCK = re.compile(rf"(?:\D+)?(\d\d?)(?:[:.h](\d\d)(?::00[.0]*)?|(?= ?[ap]m|{_TO})) ?([ap]m)?(?:{_TO}.*| .+)?")
@@ -63,7 +63,11 @@ def dates_across(table: Table, options: ReadOptions) -> Slots:
     """Years and numbers may also be the names of variables, beside a column of times."""
     slots = dates_among(list(table.columns))
     wanted = options.variables
-    if not slots or names.find(wanted, list(slots)) or not any(holds_numbers(table.columns[name]) for name in slots):
+    if (
+        not slots
+        or names.find(wanted, list(slots))
+        or not any(share(table.columns[name], _AMOUNT.fullmatch) for name in slots)
+    ):
         return {}
     if all(not variable and looks_like_date(time) for variable, time in slots.values()):
         return slots

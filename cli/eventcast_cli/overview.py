@@ -1,16 +1,16 @@
-"""How files were understood, as sections of plain text."""
+"""What `eventcast check` shows of the data, as sections of plain text."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from eventcast.data.cleaning.advice import type_counts, variable_values
+from eventcast.data.cleaning.findings import type_counts, variable_values
 from eventcast.data.clock import DAY, HOUR, MINUTE, SECOND, Clock
 from eventcast.data.dataset import Dataset
 from eventcast.data.times import format_time
 from eventcast.errors import listed
-from eventcast.io.reader import FileReport
+from eventcast.io.rows import Rows
 
 MOST_LISTED = 20
 _UNITS = {"second": SECOND, "minute": MINUTE, "hour": HOUR, "day": DAY, "year": 365.2425 * DAY}
@@ -26,16 +26,16 @@ class Section:
     rows: Sequence[Sequence[str]] = field(default_factory=list)
 
 
-def overview(dataset: Dataset, reports: Sequence[FileReport]) -> list[Section]:
-    return [(_series if report.role == "series" else _events)(dataset, report) for report in reports]
+def overview(dataset: Dataset, sources: dict[str, Rows]) -> list[Section]:
+    return [(_series if role == "series" else _events)(dataset, rows) for role, rows in sources.items()]
 
 
-def _series(dataset: Dataset, report: FileReport) -> Section:
+def _series(dataset: Dataset, source: Rows) -> Section:
     having = [(history.id, history.series) for history in dataset.histories if history.series]
     step, lengths = having[0][1].grid.step, [len(series.values) for _, series in having]
     first = min(series.grid.anchor for _, series in having)
     last = max(series.grid.time(len(series.values) - 1) for _, series in having)
-    facts = _file_facts(report, dataset.clock, first, last, [key for key, _ in having], lengths, "steps")
+    facts = _file_facts(source, dataset.clock, first, last, [key for key, _ in having], lengths, "steps")
     blank = [np.isnan(series.values).all(1) for _, series in having]
     gaps = sum(int(np.count_nonzero(np.diff(rows, prepend=False) & rows)) for rows in blank)
     facts["step"] = f"{step.describe(dataset.clock)}, {sum(lengths):,} in all"
@@ -52,16 +52,16 @@ def _series(dataset: Dataset, report: FileReport) -> Section:
             shown = ["", f"{len(categories):,} categories", ""]
         rows.append([_shown(name), f"{1 - len(given) / len(values):.1%}", *shown])
     heads = ("variable", "missing", "lowest", "median", "highest")
-    return Section(f"Series: {report.name}", facts, heads, rows + _more(len(dataset.columns)))
+    return Section(f"Series: {source.table.name}", facts, heads, rows + _more(len(dataset.columns)))
 
 
-def _events(dataset: Dataset, report: FileReport) -> Section:
-    title, logs = f"Events: {report.name}", [history for history in dataset.histories if len(history.events)]
+def _events(dataset: Dataset, source: Rows) -> Section:
+    title, logs = f"Events: {source.table.name}", [history for history in dataset.histories if len(history.events)]
     if not logs:
-        return Section(title, {"format": report.format, "rows": "0"})
+        return Section(title, {"format": source.table.format, "rows": "0"})
     first, last = min(log.events.times[0] for log in logs), max(log.events.times[-1] for log in logs)
     sizes = [len(log.events) for log in logs]
-    facts = _file_facts(report, dataset.clock, int(first), int(last), [log.id for log in logs], sizes, "events")
+    facts = _file_facts(source, dataset.clock, int(first), int(last), [log.id for log in logs], sizes, "events")
     counts, watched = type_counts(dataset), _time_watched(dataset)
     facts["types"] = f"{len(counts):,}"
     if lasting := sum(np.count_nonzero(log.events.ends > log.events.times) for log in logs):
@@ -75,12 +75,12 @@ def _events(dataset: Dataset, report: FileReport) -> Section:
 
 
 def _file_facts(
-    report: FileReport, clock: Clock, first: int, last: int, ids: list[str | None], sizes: list[int], unit: str
+    source: Rows, clock: Clock, first: int, last: int, ids: list[str | None], sizes: list[int], unit: str
 ) -> dict[str, str]:
     by_role: dict[str, list[str]] = {}
-    for name, role in report.columns.items():
+    for name, role in source.roles.items():
         by_role.setdefault(role, []).append(name)
-    facts = {"format": report.format, "rows": f"{report.rows:,}"}
+    facts = {"format": source.table.format, "rows": f"{len(source):,}"}
     facts["columns"] = "\n".join(f"{listed(names, 8)}: {role}" for role, names in by_role.items())
     facts["clock"] = "step numbers" if clock.numbered else clock.timezone or "no zone, and no daylight saving"
     facts["span"] = " to ".join(str(format_time(time, clock, clock.timezone is not None)) for time in (first, last))
