@@ -2,8 +2,8 @@
 
 import sys
 from collections.abc import Callable, Sequence
-from contextlib import closing
-from dataclasses import dataclass
+from contextlib import ExitStack, closing
+from dataclasses import asdict, dataclass
 from functools import partial
 from pathlib import Path
 from tempfile import SpooledTemporaryFile
@@ -25,13 +25,17 @@ if TYPE_CHECKING:
     from eventcast.arrays import Json
     from eventcast.data.dataset import Dataset, History
     from eventcast.engine.engine import Engine
+    from eventcast.io import ResultTable
     from eventcast_cli.sinks import Tabulate
 
-_FORMATS = (".json", ".jsonl", ".csv", ".parquet")
+_FORMATS = (".json", ".jsonl", ".csv", ".parquet", ".xlsx")
 _IN_MEMORY_BYTES = 64 * 2**20  # of output; more waits in a temporary file
 
 BundleArgument = Annotated[Path, typer.Argument(metavar="BUNDLE", help="The model's folder.")]
-Out = Annotated[Path | None, typer.Option(metavar="FILE", help="Write .json, or a .csv or .parquet table.")]
+Out = Annotated[Path | None, typer.Option(metavar="FILE", help="Write .json, or a .csv, .parquet or .xlsx table.")]
+OutTable = Annotated[
+    str | None, typer.Option(metavar="TABLE", help="Write to this table of --database; a rerun replaces its own rows.")
+]
 Plot = Annotated[Path | None, typer.Option(metavar="FILE", help="Draw it, as .png, .svg or .pdf.")]
 
 
@@ -46,6 +50,7 @@ class Answering:
     dataset: "Dataset"
     out: Path | None
     plot: Path | None
+    table: "ResultTable | None" = None
 
     @classmethod
     def start(
@@ -57,6 +62,7 @@ class Answering:
         plot: Path | None,
         fields: "Json",
         planned: str | None = None,
+        table: "ResultTable | None" = None,
     ) -> "Answering":
         """Check all that can be checked, then read the files. `fields` are the request's that came from flags."""
         from eventcast.api.datasets import read_for
@@ -73,7 +79,7 @@ class Answering:
         )
         for notice in dataset.notices:
             warn(notice.message)
-        return cls(engine, card, dataset, out, plot)
+        return cls(engine, card, dataset, out, plot, table)
 
     def finish(
         self,
@@ -109,25 +115,31 @@ class Answering:
 
         report = Report({notice.code for notice in self.dataset.notices})
         total = sum(map(len, parts))
-        with SpooledTemporaryFile(_IN_MEMORY_BYTES) as spool:
-            sink = sink_for(self.out, spool, tabulate, self.dataset.clock.timezone)
+        targets = [target for target in (self.table, self.out) if target is not None]
+        zone, notices = self.dataset.clock.timezone, [asdict(notice) for notice in self.dataset.notices]
+        with ExitStack() as spools:
+            sinks = [
+                sink_for(target, spools.enter_context(SpooledTemporaryFile(_IN_MEMORY_BYTES)), tabulate, zone, notices)
+                for target in targets or [None]
+            ]
 
             def work(histories: "Sequence[History]") -> "tuple[Any, Findings]":
                 outcomes = answer(histories)
                 replies = [outcome for outcome in outcomes if isinstance(outcome, dict)]
                 findings = Findings.of(histories, outcomes, tally, with_first=self.plot is not None)
-                return sink.encode(replies) if replies else None, findings
+                return [sink.encode(replies) for sink in sinks if replies], findings
 
-            shown = self.out is not None or not sys.stdout.isatty()
+            shown = bool(targets) or not sys.stdout.isatty()
             with closing(map_on_cores(work, parts)) as results, Progress(total, shown) as progress:
                 for part, (encoded, findings) in zip(parts, results, strict=True):
-                    if encoded is not None:
-                        sink.add(encoded)
+                    for sink, content in zip(sinks, encoded, strict=False):
+                        sink.add(content)
                     report.add(part, findings)
                     progress.advance(len(part))
             report.print_failures(total)
-            sink.finish()
-        if self.out is not None:  # a table has no place for them
+            for sink in sinks:
+                sink.finish()
+        if targets:  # printed replies hold them
             report.print_warnings()
         if self.plot is not None and report.first is not None:
             from eventcast.plots.style import save

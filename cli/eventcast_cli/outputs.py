@@ -2,10 +2,14 @@
 
 import os
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from eventcast.disk import write_output
 from eventcast.errors import InputError, quoted
 from eventcast_cli.reading import Data
+
+if TYPE_CHECKING:
+    from eventcast.io import ResultTable
 
 PICTURES = (".png", ".svg", ".pdf")
 
@@ -32,6 +36,19 @@ def check_output(path: Path | None, flag: str, endings: tuple[str, ...], data: D
         raise InputError(f"{flag} {harm} {name}; write it elsewhere")
     if path.exists() and is_part_of_a_bundle(path.resolve()):
         raise InputError(f"{flag} would overwrite {name}, which is part of a bundle")
+
+
+def result_table(name: str | None, database: str | None) -> "ResultTable | None":
+    """What --out-table names, once it is known that it can be written."""
+    from eventcast.io import ResultTable
+
+    if name is None:
+        return None
+    if not database:
+        raise InputError("--out-table needs --database")
+    table = ResultTable(name, database)
+    table.check()
+    return table
 
 
 def write_text(path: Path, text: str) -> None:

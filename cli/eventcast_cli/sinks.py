@@ -2,7 +2,7 @@
 
 import json
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 from tempfile import gettempdir
@@ -11,11 +11,13 @@ from typing import IO, Any, BinaryIO, NamedTuple, Protocol
 import orjson
 import pyarrow as pa
 
+from eventcast.api.exports import export, labelled
 from eventcast.api.frames import Outline, Table, conformed, joint_schema, with_datetimes
 from eventcast.arrays import Json
 from eventcast.disk import write_output
 from eventcast.errors import InputError, quoted
-from eventcast.io.writing import is_ascii, table_of, write_csv, write_parquet
+from eventcast.io import ResultTable
+from eventcast.io.writing import check_sheet, is_ascii, table_of, write_csv, write_parquet
 
 Tabulate = Callable[[list[Json]], Table]
 
@@ -29,9 +31,14 @@ class Sink(Protocol):
     def finish(self) -> None: ...
 
 
-def sink_for(out: Path | None, spool: IO[bytes], tabulate: Tabulate, zone: str | None) -> Sink:
+def sink_for(
+    out: Path | ResultTable | None, spool: IO[bytes], tabulate: Tabulate, zone: str | None, notices: Sequence[Json] = ()
+) -> Sink:
+    """`notices` are the reader's, for an output that carries warnings."""
     if out is None:
         return _Printed()
+    if isinstance(out, ResultTable) or out.suffix.lower() == ".xlsx":
+        return _Export(out, _Parts(spool), tabulate, zone, notices)
     if out.suffix.lower() in (".csv", ".parquet"):
         return _TableFile(out, _Parts(spool), tabulate, zone)
     return _JsonFile(out, _Parts(spool))
@@ -83,22 +90,17 @@ class _Packed(NamedTuple):
     is_ascii: bool
 
 
-class _TableFile:
-    """Its columns are those of all the parts, so nothing can be written before the last."""
+class _Tables:
+    """Their columns are those of all the parts, so nothing can be written before the last."""
 
-    def __init__(self, path: Path, parts: _Parts, tabulate: Tabulate, zone: str | None) -> None:
-        self._path = path
+    def __init__(self, parts: _Parts, tabulate: Tabulate) -> None:
         self._parts = parts
         self._tabulate = tabulate
-        self._zone = zone
-        self._is_csv = path.suffix.lower() == ".csv"
         self._outlines: list[Outline] = []
         self._all_ascii = True
 
     def encode(self, replies: list[Json]) -> _Packed:
         table = self._tabulate(replies)
-        if not self._is_csv:
-            table = table_of(with_datetimes(table.to_pandas(use_threads=False), self._zone))
         stream = pa.BufferOutputStream()
         options = pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False)
         with pa.ipc.new_stream(stream, table.schema, options=options) as writer:
@@ -110,16 +112,47 @@ class _TableFile:
         self._outlines.append(encoded.outline)
         self._all_ascii &= encoded.is_ascii
 
+    def _unpacked(self) -> Iterator[Table]:
+        return (pa.ipc.open_stream(part).read_all() for part in self._parts)
+
+
+class _TableFile(_Tables):
+    def __init__(self, path: Path, parts: _Parts, tabulate: Tabulate, zone: str | None) -> None:
+        def typed(replies: list[Json]) -> Table:
+            return table_of(with_datetimes(tabulate(replies).to_pandas(use_threads=False), zone))
+
+        self._path = path
+        self._is_csv = path.suffix.lower() == ".csv"
+        super().__init__(parts, tabulate if self._is_csv else typed)
+
     def finish(self) -> None:
         write_output(self._path, self._write)
 
     def _write(self, file: BinaryIO) -> None:
         schema = joint_schema(self._outlines)
-        tables = (conformed(pa.ipc.open_stream(part).read_all(), schema) for part in self._parts)
+        tables = (conformed(table, schema) for table in self._unpacked())
         if self._is_csv:
             write_csv(file, schema, tables, self._all_ascii)
         else:
             write_parquet(file, schema, tables)
+
+
+class _Export(_Tables):
+    def __init__(
+        self, target: Path | ResultTable, parts: _Parts, tabulate: Tabulate, zone: str | None, notices: Sequence[Json]
+    ) -> None:
+        super().__init__(parts, lambda some: labelled(tabulate(some).to_pandas(use_threads=False), some, zone, notices))
+        self._target = target
+        self._rows = 0
+
+    def add(self, encoded: _Packed) -> None:
+        super().add(encoded)
+        self._rows += encoded.outline.rows
+        if isinstance(self._target, Path):
+            check_sheet(self._rows)  # before the other ids are computed
+
+    def finish(self) -> None:
+        export(self._target, self._outlines, self._unpacked)
 
 
 def _json_line(reply: Json) -> bytes:

@@ -1,10 +1,9 @@
 """Request bodies from calls that give frames or files."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property
-from pathlib import Path
 from typing import Any, Protocol, Self, cast
 
 import pandas as pd
@@ -14,12 +13,13 @@ from eventcast import limits
 from eventcast.api.datasets import ROLES, read_for
 from eventcast.api.plain import plain
 from eventcast.arrays import Json
+from eventcast.data.cleaning.stale import stale_ids
 from eventcast.data.dataset import Dataset, History
 from eventcast.engine.bodies import event_list, forecast_body, uses_ends
 from eventcast.engine.cards import is_trained
 from eventcast.engine.parts import scored_in_parts
-from eventcast.errors import InputError, listed, quoted
-from eventcast.io import Source, read_time
+from eventcast.errors import InputError, Notice, listed, quoted
+from eventcast.io import Source, Sql, read_time
 
 
 class ArrowStream(Protocol):
@@ -32,12 +32,12 @@ class LazyFrame(Protocol):
     def collect(self) -> Any: ...
 
 
-TableLike = pd.DataFrame | pd.Series | ArrowStream | LazyFrame | str | os.PathLike[str]
+OneTable = pd.DataFrame | pd.Series | ArrowStream | LazyFrame | str | os.PathLike[str] | Sql
+TableLike = OneTable | Sequence[OneTable]  # where they overlap, a later one's rows replace an earlier one's
 
 
 def has_tables(arguments: Mapping[str, object]) -> bool:
-    values = (arguments.get("series"), arguments.get("events"))
-    return any(_is_foreign(value) or _source(value) is not None for value in values)
+    return _is_table(arguments.get("series")) or _is_table(arguments.get("events"))
 
 
 @dataclass(frozen=True)
@@ -73,6 +73,16 @@ class Tables:
     @property
     def warnings(self) -> list[Json]:
         return [asdict(notice) for notice in self.dataset.notices]
+
+    def warnings_for(self, history: History) -> list[Json]:
+        """Those that only a forecast of this id earns. Its own request could not show them."""
+        return [asdict(self._stale[history.id])] if history.id in self._stale else []
+
+    @cached_property
+    def _stale(self) -> Mapping[str | None, Notice]:
+        if "series" in self.fields or len(self.dataset.histories) < 2:
+            return {}
+        return dict(stale_ids(self.dataset, self.card["variables"], self.card["planned_types"], self.origin).items())
 
     @cached_property
     def origin(self) -> int | None:
@@ -120,7 +130,10 @@ class Tables:
 def required_source(value: object, name: str) -> Source | None:
     """For an argument that can be nothing but a table, or None."""
     if (source := _source(value)) is None and value is not None:
-        raise InputError(f"`{name}` must be a data frame or a path; found a {type(value).__name__}", f"/{name}")
+        raise InputError(
+            f"`{name}` must be a data frame or a path, an Sql, or a list of them; found a {type(value).__name__}",
+            f"/{name}",
+        )
     return source
 
 
@@ -131,12 +144,19 @@ def _is_foreign(value: object) -> bool:
     return hasattr(value, "__arrow_c_stream__") and not isinstance(value, pd.DataFrame | pd.Series)
 
 
+def _is_table(value: object) -> bool:
+    if isinstance(value, list | tuple):
+        return bool(value) and all(map(_is_table, value))
+    return isinstance(value, str | os.PathLike | Sql | pd.DataFrame | pd.Series) or _is_foreign(value)
+
+
 def _source(value: Any) -> Source | None:
-    if isinstance(value, str | os.PathLike):
-        return Path(value)
+    if not _is_table(value):
+        return None
+    if isinstance(value, list | tuple):
+        return cast(Source, [_source(one) for one in value])
     if _is_foreign(value):
         for method in ("collect", "to_table"):  # of a lazy frame, and of Arrow's datasets
             value = getattr(value, method)() if hasattr(value, method) else value
         value = value.to_pandas() if hasattr(value, "to_pandas") else RecordBatchReader.from_stream(value).read_pandas()
-    # The reader takes a Series as a frame of one column.
-    return cast(pd.DataFrame, value) if isinstance(value, pd.DataFrame | pd.Series) else None
+    return cast(Source, value)

@@ -1,5 +1,6 @@
 """Ids whose feed seems to have stopped: their data ends well before that of the others."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -20,20 +21,18 @@ def stale_ids(
     """By the `variables`, or with none by the events that are not `planned`. Nothing after `origin` counts."""
     has_zeros = dataset.reading.get("absent") == "zero"  # which hide where the rows stop
 
-    def records(history: History) -> Ints:
+    def records(history: History, which: slice = slice(None)) -> Ints:
         if not variables:
-            events = history.events
-            times = events.times[~np.isin(events.names, planned)[events.codes]]
-        elif history.series is not None:
-            values = history.series.columns(variables)
-            is_record = (np.abs(values) > 0 if has_zeros else ~np.isnan(values)).any(axis=1)
-            times = history.series.grid.times(np.flatnonzero(is_record))
-        else:
-            times = np.empty(0, np.int64)
-        return times if origin is None else times[times <= origin]
+            times = history.events.times[~np.isin(history.events.names, planned)[history.events.codes]]
+            return (times if origin is None else times[times <= origin])[which]
+        if (series := history.series) is None:
+            return np.empty(0, np.int64)
+        stop = None if origin is None else max(math.floor(series.grid.position(origin)) + 1, 0)
+        values = series.columns(variables, slice(stop))
+        return series.grid.times(np.flatnonzero((np.abs(values) > 0 if has_zeros else values == values).any(1))[which])
 
     histories = [history for history in dataset.histories if history.id and not history.fault]
-    ends = [int(times[-1]) if (times := records(history)).size else None for history in histories]
+    ends = [int(times[-1]) if (times := records(history, slice(-1, None))).size else None for history in histories]
     if len(known := [end for end in ends if end is not None]) < 2:
         return {}
     present, step = int(np.quantile(known, _LATEST, method="higher")), dataset.step.length if dataset.step else 0
