@@ -31,5 +31,5 @@ $(VENV)/.serving: pyproject.toml constraints.txt | $(BIN)/python
 	touch $@
 
 $(VENV)/.everything: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) ".[train,dev]" $(PIP_ARGS)
+	$(INSTALL) ".[train,sql,dev]" $(PIP_ARGS)
 	touch $@ $(VENV)/.serving

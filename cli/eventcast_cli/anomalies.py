@@ -4,8 +4,9 @@ import sys
 from typing import TYPE_CHECKING, Annotated
 
 from eventcast.errors import InputError
-from eventcast_cli.answering import Answering, BundleArgument, Out, Plot, request_option
-from eventcast_cli.reading import Data, reads_data_for_model
+from eventcast_cli.answering import Answering, BundleArgument, Out, OutTable, Plot, request_option
+from eventcast_cli.outputs import result_table
+from eventcast_cli.reading import Data, Database, reads_data_for_model
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -21,6 +22,8 @@ def command(
     bundle: BundleArgument,
     data: Data,
     out: Out = None,
+    out_table: OutTable = None,
+    database: Database = None,
     plot: Plot = None,
     false_alarm_rate: Annotated[
         float | None, request_option("P", "The share of ordinary events or values to flag; by default the model's.")
@@ -32,7 +35,7 @@ def command(
     fields: Json = {"false_alarm_rate": false_alarm_rate}
     if data.series is None and since is not None:
         raise InputError("--since goes only with --series")
-    run = Answering.start("/anomalies", bundle, data, out, plot, fields)
+    run = Answering.start("/anomalies", bundle, data, out, plot, fields, table=result_table(out_table, database))
     if data.series is None:
         tallies, what = _score_events(run, fields, only), "events"
     else:

@@ -115,7 +115,7 @@ class Answering:
 
         report = Report({notice.code for notice in self.dataset.notices})
         total = sum(map(len, parts))
-        targets = [target for target in (self.table, self.out) if target is not None]
+        targets: list[Path | ResultTable | None] = [target for target in (self.table, self.out) if target is not None]
         zone, notices = self.dataset.clock.timezone, [asdict(notice) for notice in self.dataset.notices]
         with ExitStack() as spools:
             sinks = [

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from eventcast.errors import InputError, quoted
-from eventcast_cli.answering import Answering, Out, Plot, request_option
-from eventcast_cli.reading import Data, reads_data
+from eventcast_cli.answering import Answering, Out, OutTable, Plot, request_option
+from eventcast_cli.outputs import result_table
+from eventcast_cli.reading import Data, Database, reads_data
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -24,6 +25,8 @@ def command(
     ],
     data: Data,
     out: Out = None,
+    out_table: OutTable = None,
+    database: Database = None,
     plot: Plot = None,
     planned: Annotated[
         str | None, request_option("TYPE,...", "For auto: event types that are known in advance.")
@@ -61,7 +64,9 @@ def command(
     fields["events_by"] = events_by
     fields = {name: value for name, value in fields.items() if value is not None}
 
-    run = Answering.start("/forecast", bundle, data, out, plot, fields, planned)
+    run = Answering.start(
+        "/forecast", bundle, data, out, plot, fields, planned, table=result_table(out_table, database)
+    )
     engine, clock = run.engine, run.dataset.clock
     if origin is not None:
         read_time(origin, clock, "--origin", data.day_first)  # so that a refusal names the flag

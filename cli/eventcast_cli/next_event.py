@@ -2,8 +2,9 @@
 
 from typing import TYPE_CHECKING, Annotated
 
-from eventcast_cli.answering import Answering, BundleArgument, Out, Plot, request_option
-from eventcast_cli.reading import Data, reads_events_for_model
+from eventcast_cli.answering import Answering, BundleArgument, Out, OutTable, Plot, request_option
+from eventcast_cli.outputs import result_table
+from eventcast_cli.reading import Data, Database, reads_events_for_model
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -17,6 +18,8 @@ def command(
     bundle: BundleArgument,
     data: Data,
     out: Out = None,
+    out_table: OutTable = None,
+    database: Database = None,
     plot: Plot = None,
     at: Annotated[
         list[str] | None, request_option("TIME", "When it might come. Repeatable; by default a spread.")
@@ -32,7 +35,7 @@ def command(
     from eventcast.engine.bodies import event_list
     from eventcast.io import read_time
 
-    run = Answering.start("/next-event", bundle, data, out, plot, {})
+    run = Answering.start("/next-event", bundle, data, out, plot, {}, table=result_table(out_table, database))
     clock = run.dataset.clock
     instants = np.array([read_time(text, clock, "--at", data.day_first) for text in at or ()], np.int64)
     times = format_times(instants, clock, clock.timezone is not None) or None

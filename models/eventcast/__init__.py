@@ -33,6 +33,7 @@ __all__ = [
     "NextEvent",
     "RefusedError",
     "ServiceError",
+    "Sql",
     "UnavailableError",
     "__version__",
     "load",
@@ -44,9 +45,10 @@ if TYPE_CHECKING:
     from eventcast.api.model import Model, load
     from eventcast.api.results import Anomalies, Backtest, Forecast, Forecasts, NextEvent
     from eventcast.api.training import train
+    from eventcast.io import Sql
 else:
     # Imported on first use: they bring pandas, httpx or ONNX Runtime, which `eventcast --help` should not wait for.
-    _LAZY = {"Client": "client", "Model": "model", "load": "model", "train": "training"}
+    _LAZY = {"Client": "client", "Model": "model", "load": "model", "Sql": "tables", "train": "training"}
     _LAZY |= dict.fromkeys(("Anomalies", "Backtest", "Forecast", "Forecasts", "NextEvent"), "results")
 
     def __getattr__(name):

@@ -30,12 +30,15 @@ class Notice:
 
 def quoted(text: str, longest: int = 60) -> str:
     """Users' text for a message: shortened, with control characters escaped."""
-    return repr(text if len(text) <= longest else text[:longest] + "...")
+    return repr(text if len(text) <= longest else f"{text[: longest - longest // 3]}...{text[-(longest // 3) :]}")
 
 
 def listed(names: Sequence[str], most: int = 20) -> str:
     more = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(quoted(name) for name in names[:most]) + more if names else "none"
+    # Long names that differ only in their middles would all look alike.
+    shown = names[:most]
+    longest = next((size for size in (60, 200) if len({quoted(name, size) for name in shown}) == len(set(shown))), 1000)
+    return ", ".join(quoted(name, longest) for name in shown) + more if names else "none"
 
 
 def pointer_to(*path: str | int) -> str:

@@ -4,6 +4,7 @@ from eventcast.errors import InputError
 
 HISTORY_ROWS = 100_000
 EVENTS = 100_000
+LOCAL_EVENTS = 5_000_000  # of one id within a forecast's window, for a model in the caller's own process
 BATCH = 256
 QUANTILES = 99
 SAMPLES = 10_000

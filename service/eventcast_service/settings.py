@@ -87,5 +87,5 @@ class Settings(BaseSettings):
 def unknown_variables() -> list[str]:
     """Likely misspellings. Those that Kubernetes makes for Services are passed over."""
     names = (name.removeprefix(PREFIX) for name in os.environ if name.startswith(PREFIX))
-    unknown = (name for name in names if name.lower() not in Settings.model_fields)
+    unknown = (name for name in names if name.lower() not in (*Settings.model_fields, "database"))
     return sorted(PREFIX + name for name in unknown if not {"PORT", "SERVICE"} & set(name.split("_")))

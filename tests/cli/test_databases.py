@@ -106,11 +106,21 @@ def test_every_command_reads_queries_and_no_bundle_holds_the_password(run, postg
         for _ in range(2):
             run(command, cafes, *query, "--out-table", table)
         stored = postgres.get(f"SELECT * FROM {table}")
-        assert sorted(stored.probability.dropna()) == pytest.approx(sorted(pd.read_csv("file.csv").probability.dropna()))
+        assert sorted(stored.probability.dropna()) == pytest.approx(
+            sorted(pd.read_csv("file.csv").probability.dropna())
+        )
     assert "another command's" in run("anomalies", cafes, *query, "--out-table", "results.next", status=2)
     Path("tiny.toml").write_text("[model]\nwidth = 8\npoints = 4\nepochs = 1\n")
     run("train", *query, "--family", "fd-dir", "--config", "tiny.toml", "--out", "model")
-    run("backtest", "model", *query, "--from", pd.read_csv("log.csv").time.sort_values().iloc[-40], "--json", "scores.json")
+    run(
+        "backtest",
+        "model",
+        *query,
+        "--from",
+        pd.read_csv("log.csv").time.sort_values().iloc[-40],
+        "--json",
+        "scores.json",
+    )
     written = [path for path in Path().rglob("*") if path.is_file()]
     assert Path("model/manifest.json") in written
     assert not [path for path in written if b"hunter" in path.read_bytes()]
@@ -129,7 +139,11 @@ def test_a_workbook_has_typed_cells_and_says_where_they_came_from(run):
         header, *rows = openpyxl.load_workbook(name).active.iter_rows()
         first = {title.value: cell.value for title, cell in zip(header, rows[0], strict=True)}
         assert (len(rows), rows[0][0].data_type, first["id"]) == (6, "s", "=SUM(A1)")
-        assert (first["origin"], first["time"], first["timezone"]) == (DAYS[-1], pd.Timestamp("2024-03-01"), "Asia/Tokyo")
+        assert (first["origin"], first["time"], first["timezone"]) == (
+            DAYS[-1],
+            pd.Timestamp("2024-03-01"),
+            "Asia/Tokyo",
+        )
         assert first["mean"] == forecasts[0]["series"]["values"]["sales"]["mean"][0]
         assert (first["model_version"], "rows_replaced: " in first["warnings"]) == (AUTO.describe()["version"], True)
 

@@ -43,6 +43,10 @@ class Calls(ABC):
     @abstractmethod
     def _forecast_ids(self, tables: Tables, histories: Sequence[History], workers: int | None) -> Parts: ...
 
+    def _ask_of_log(self, route: str, body: Json) -> Json:
+        """For a body made from a table, whose events are in order of time."""
+        return self._ask(route, body)
+
     def _spec(self) -> Spec | None:
         """Only a trained model in this process has one."""
         return None
@@ -109,7 +113,8 @@ class Calls(ABC):
             return Forecast(self._ask("/forecast", body), sent=SentBody(self._spec(), body))
         tables = self._read("/forecast", arguments, read)
         history = tables.chosen()
-        reply = _warned(self._ask("/forecast", tables.body("/forecast", history)), tables.warnings)
+        reply = tables.with_own_warnings(history, self._ask("/forecast", tables.body("/forecast", history)))
+        reply = _warned(reply, tables.warnings)
         return Forecast(reply, tables.dataset.clock.timezone, self._sent(tables, history))
 
     def next_event(
@@ -239,7 +244,7 @@ class Calls(ABC):
         if not has_tables(arguments):
             return self._ask(route, plain(arguments)), None
         tables = self._read(route, arguments, read)
-        reply = self._ask(route, tables.body(route, tables.chosen()))
+        reply = self._ask_of_log(route, tables.body(route, tables.chosen()))
         return _warned(reply, tables.warnings), tables.dataset.clock.timezone
 
     def _series_card(self, model: str | None) -> Json:

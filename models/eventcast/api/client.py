@@ -90,7 +90,7 @@ class Client(Calls):
                 except InputError as error:
                     refusals[index] = error
             replies = iter(self._forecast_batch(bodies) if bodies else ())
-            yield [refusals.get(index) or next(replies) for index in range(len(part))]
+            yield [refusals.get(at) or tables.with_own_warnings(one, next(replies)) for at, one in enumerate(part)]
 
     def _forecast_batch(self, bodies: Sequence[Json]) -> list[Outcome]:
         try:

@@ -63,9 +63,10 @@ class ManyForecasts:
         queries: Sequence[Query | InputError | None] = [None] * len(histories)
         if is_trained(tables.card) and not tables.fields.keys() & _DATA_FIELDS:
             queries = self._from_arrays(tables, histories)
-        return self._answers(
+        outcomes = self._answers(
             [query or self._from_body(tables, history) for query, history in zip(queries, histories, strict=True)]
         )
+        return [tables.with_own_warnings(*pair) for pair in zip(histories, outcomes, strict=True)]
 
     def _from_arrays(self, tables: Tables, histories: Sequence[History]) -> Sequence[Query | InputError | None]:
         engine = self._engine
@@ -87,7 +88,7 @@ class ManyForecasts:
         return body if isinstance(body, InputError) else self._prepared(body)
 
     def _prepared(self, body: Json) -> Query | InputError:
-        return attempt(lambda: self._engine.prepare(ROUTE, parse_request(ROUTE, body)))
+        return attempt(lambda: self._engine.prepare(ROUTE, parse_request(ROUTE, body, local=True)))
 
     def _answers(self, prepared: Sequence[Query | InputError]) -> list[Outcome]:
         replies = iter(self._replies([query for query in prepared if isinstance(query, Query)]))

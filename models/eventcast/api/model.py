@@ -21,6 +21,7 @@ from eventcast.data.dataset import History
 from eventcast.data.spec import Spec
 from eventcast.disk import write_output
 from eventcast.engine.engine import Engine
+from eventcast.engine.parts import events_scored_in_parts
 from eventcast.errors import InputError, quoted
 from eventcast.io import read_time
 
@@ -117,6 +118,11 @@ class Model(Calls):
 
     def _ask(self, route: str, body: Json) -> Json:
         return self._engine.ask(route, body)
+
+    def _ask_of_log(self, route: str, body: Json) -> Json:
+        if route != "/anomalies":
+            return self._ask(route, body)
+        return events_scored_in_parts(self._engine, body["events"], body)
 
     def _forecast_bodies(self, bodies: Sequence[Json], workers: int | None) -> Parts:
         many = ManyForecasts(self._engine, len(bodies))

@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from eventcast.api.frames import PARTS, anomalies_frame, forecast_frame, next_event_frame, with_datetimes
+from eventcast.api.exports import Exportable, labelled, of_different_ids
+from eventcast.api.frames import PARTS, Table, anomalies_frame, forecast_frame, next_event_frame, with_datetimes
 from eventcast.arrays import Json
 from eventcast.errors import EventcastError, InputError
 from eventcast.plots.sent import Sent
@@ -21,10 +22,19 @@ if TYPE_CHECKING:
 _TEXT_WIDTH = 110
 
 
-class _Reply(dict[str, Any]):
+class _Reply(dict[str, Any], Exportable):
     def __init__(self, reply: Json, timezone: str | None = None) -> None:
         super().__init__(reply)
         self._timezone = timezone
+
+    def to_frame(self) -> pd.DataFrame:
+        raise NotImplementedError
+
+    def _labelled(self) -> list[Table]:
+        frame = self.to_frame()
+        if self["id"] is not None and "id" not in frame:
+            frame.insert(0, "id", self["id"])
+        return [labelled(frame, [self], self._timezone)]
 
 
 class Forecast(_Reply):
@@ -54,7 +64,7 @@ class Forecast(_Reply):
         return Forecasts([self]).to_frame(part)
 
 
-class Forecasts(list[Forecast]):
+class Forecasts(list[Forecast], Exportable):
     """Forecasts in the order asked for. `errors` has, by position in that order, those that were skipped."""
 
     def __init__(self, forecasts: Iterable[Forecast] = ()) -> None:
@@ -66,6 +76,9 @@ class Forecasts(list[Forecast]):
         if part is not None and part not in PARTS:
             raise ValueError(f"part must be one of {', '.join(PARTS)}; found {part!r}")
         return with_datetimes(forecast_frame(self, part), self[0]._timezone if self else None)
+
+    def _labelled(self) -> list[Table]:
+        return [labelled(Forecasts(run).to_frame(), run, run[0]._timezone) for run in of_different_ids(self)]
 
 
 class NextEvent(_Reply):

@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property
-from typing import Any, Protocol, Self, cast
+from typing import Any, Protocol, Self, TypeVar, cast
 
 import pandas as pd
 from pyarrow import RecordBatchReader
@@ -32,6 +32,7 @@ class LazyFrame(Protocol):
     def collect(self) -> Any: ...
 
 
+Answer = TypeVar("Answer")
 OneTable = pd.DataFrame | pd.Series | ArrowStream | LazyFrame | str | os.PathLike[str] | Sql
 TableLike = OneTable | Sequence[OneTable]  # where they overlap, a later one's rows replace an earlier one's
 
@@ -74,9 +75,11 @@ class Tables:
     def warnings(self) -> list[Json]:
         return [asdict(notice) for notice in self.dataset.notices]
 
-    def warnings_for(self, history: History) -> list[Json]:
-        """Those that only a forecast of this id earns. Its own request could not show them."""
-        return [asdict(self._stale[history.id])] if history.id in self._stale else []
+    def with_own_warnings(self, history: History, outcome: Answer) -> Answer:
+        """Adds to an id's forecast what only the other ids can show of it."""
+        if isinstance(outcome, dict) and history.id in self._stale:
+            outcome["warnings"].insert(0, asdict(self._stale[history.id]))
+        return outcome
 
     @cached_property
     def _stale(self) -> Mapping[str | None, Notice]:

@@ -34,7 +34,7 @@ class Keywords(TypedDict, total=False):
     jumps: Mapping[str, float]
     cumulative: Names
     absent: Literal["zero", "missing"]
-    aggregate: Literal["mean", "sum", "min", "max", "last"]
+    aggregate: str | Mapping[str, str]
     missing: Names | float
     keep_all: bool
     description: str

@@ -19,7 +19,7 @@ from eventcast.engine import anomalies, forecast, next_event, series_anomalies
 from eventcast.engine.cards import described, untrained_card, untrained_example
 from eventcast.engine.implied_spec import implied_spec
 from eventcast.engine.query import Query
-from eventcast.engine.requests import AnomaliesRequest, ForecastRequest, NextEventRequest, Request, field_errors
+from eventcast.engine.requests import LONG, AnomaliesRequest, ForecastRequest, NextEventRequest, Request, field_errors
 from eventcast.errors import BundleError, InputError, quoted
 from eventcast.forecasters import FAMILIES
 from eventcast.forecasters.base import Forecaster
@@ -153,12 +153,14 @@ class Engine:
 
     def ask(self, route: str, body: Mapping[str, object]) -> Json:
         """Validate, prepare and answer one body."""
-        return self.answer(route, [self.prepare(route, parse_request(route, body))])[0]
+        return self.answer(route, [self.prepare(route, parse_request(route, body, local=True))])[0]
 
 
-def parse_request(route: str, body: Mapping[str, object]) -> Request:
+def parse_request(route: str, body: Mapping[str, object], local: bool = False) -> Request:
+    """A `local` body, made in this process, may hold more events than one that is sent."""
+    kind = ROUTES[route].request
     try:
-        return ROUTES[route].request.model_validate(body)
+        return (LONG.get(kind, kind) if local else kind).model_validate(body)
     except ValidationError as error:
         first = field_errors(error)[0]
         raise InputError(f"{first['pointer']}: {first['detail']}", first["pointer"]) from None

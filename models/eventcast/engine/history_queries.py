@@ -36,7 +36,7 @@ def history_queries(
     logs, with_ignored = _coded_logs(spec, [history.events for history in histories])
     for index, (history, log) in enumerate(zip(histories, logs, strict=True)):
         try:
-            if len(history.id or "") <= limits.NAME_LENGTH and len(history.events) <= limits.EVENTS:
+            if len(history.id or "") <= limits.NAME_LENGTH and len(history.events) <= limits.LOCAL_EVENTS:
                 entries[index] = entry = _entry(spec, card, history, log, origin, clock)
                 if index in with_ignored:
                     for sent in event_fields(card, history.events, entry.track.grid, entry.origin).values():

@@ -141,6 +141,24 @@ class AnomaliesRequest(Request):
     keep_all: bool = Field(False, description="With a `series`: let wild values count in the forecasts of later ones.")
 
 
+class _LongLog(Body):
+    events: Annotated[list[Event], Field(max_length=limits.LOCAL_EVENTS, fail_fast=True)] = Field([])
+
+
+class LongForecastRequest(_LongLog, ForecastRequest):
+    """Not sent over HTTP, and so not held to its limit on events."""
+
+
+class LongAnomaliesRequest(_LongLog, AnomaliesRequest):
+    """Likewise."""
+
+
+LONG: dict[type[Request], type[Request]] = {
+    ForecastRequest: LongForecastRequest,
+    AnomaliesRequest: LongAnomaliesRequest,
+}
+
+
 class BatchRequest(Body):
     """Several forecasts in one call."""
 

@@ -67,7 +67,7 @@ class Asker:
 
     def _prepared(self, route: str, body: Json, quiet: bool) -> Query | None:
         try:
-            query = self.engine.prepare(route, parse_request(route, body))
+            query = self.engine.prepare(route, parse_request(route, body, local=True))
         except InputError as error:
             self._note(Notice("refused", str(error)))
             return None

@@ -38,7 +38,7 @@ def test_a_local_model_takes_more_events_than_a_request_may_hold():
     minutes = pd.date_range("2024-01-01", periods=limits.EVENTS + 800, freq="min")
     forecast = eventcast.load("auto").forecast(events=pd.DataFrame({"time": minutes}), step="1d", horizon=2)
     assert forecast["counts"]["event"]["mean"] == pytest.approx(2 * 1440, rel=0.05)
-    with pytest.raises(eventcast.InputError, match="100,?000"):
+    with pytest.raises(eventcast.InputError, match=r"100,?000"):
         parse_request("/forecast", {"events": [{"time": 0}] * (limits.EVENTS + 1)})
 
 
