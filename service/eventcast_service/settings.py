@@ -41,6 +41,7 @@ class Settings(BaseSettings):
     inline_ms: float = Field(20, ge=0)
     drain_seconds: float = Field(0.5, ge=0)
     shutdown_seconds: float = Field(25, gt=0)
+    worker_timeout_seconds: float = Field(10, ge=1)
 
     live_share: float = Field(0.01, ge=0, le=1)
 

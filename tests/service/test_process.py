@@ -1,15 +1,16 @@
 """`eventcast serve` as a process: start, signals and workers."""
 
 import json
-import os
 import signal
 import socket
 import subprocess
 import sys
+import time
 from collections import Counter
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 
 import httpx
+import psutil
 import pytest
 
 from eventcast import demo
@@ -26,6 +27,7 @@ from tests.support.service import (
     metric,
     serving,
     wait_until,
+    workers_of,
 )
 
 TINY = BUNDLES / "vsmhn"
@@ -100,7 +102,7 @@ def test_sigterm_drops_readiness_then_finishes_what_it_has(workers):
 
 
 def test_workers_share_connections_and_metrics_and_are_replaced():
-    with serving(TINY, workers=2, drain_seconds=0) as server, ExitStack() as stack:
+    with serving(TINY, workers=2, drain_seconds=0, worker_timeout_seconds=4) as server, ExitStack() as stack:
         clients = [stack.enter_context(client_of(server)) for _ in range(6)]
         body = clients[0].get("/models/vsmhn/example").json()
         for seed, client in enumerate(clients):
@@ -117,17 +119,28 @@ def test_workers_share_connections_and_metrics_and_are_replaced():
         for client in clients[:2]:
             assert_totals(client.get("/metrics").text)
         # Of these, the frozen worker is sent two. It never takes them, so they must go to the other.
-        os.kill(doomed := next(iter(served)), signal.SIGSTOP)
+        (frozen := psutil.Process(next(iter(served)))).suspend()
         try:
             late = [begin_post(server.port, "/next-event", {}) for _ in range(4)]
-            wait_until(lambda: sum(line["route"] == "/next-event" for line in log_lines(server, "request")) == 2)
+            assert [finish(connection).status_code for connection in late] == [422] * 4
+            (line,) = wait_until(lambda: log_lines(server, "replacing a worker"))
+            assert (line["cause"], frozen.is_running()) == ("a worker gave no sign of life for 4 s", False)
         finally:
-            os.kill(doomed, signal.SIGKILL)
-        assert [finish(connection).status_code for connection in late] == [422] * 4
-        wait_until(lambda: log_lines(server, "replacing a worker"))
+            with suppress(psutil.NoSuchProcess):
+                frozen.kill()
         client = stack.enter_context(client_of(server))
         wait_until(lambda: len(log_lines(server, "model loaded")) == 3)
         assert_totals(client.get("/metrics").text)
+
+        # A pause of the whole service is no worker's fault.
+        workers = workers_of(server.process.pid)
+        for process in (everyone := [psutil.Process(server.process.pid), *workers]):
+            process.suspend()
+        time.sleep(4.5)
+        for process in everyone:
+            process.resume()
+        assert client.get("/healthz").is_success
+        assert workers_of(server.process.pid) == workers
 
         server.process.kill()  # workers must not outlive their supervisor
         with pytest.raises(httpx.TransportError):

@@ -4,20 +4,23 @@ import http.client
 import json
 import os
 import re
+import select
 import shutil
 import socket
+import socketserver
 import subprocess
 import sys
 import tempfile
 import threading
 import time
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
 import httpx
 import psutil
+import redis
 import uvicorn
 from prometheus_client.parser import text_string_to_metric_families
 
@@ -169,21 +172,56 @@ class RedisServer:
         self.url, self._options = f"redis://127.0.0.1:{self.port}", options
 
     def __enter__(self):
+        self._folder = tempfile.TemporaryDirectory()
         self.start()
         return self
 
     def __exit__(self, *_):
         self.kill()
+        self._folder.cleanup()
 
     def start(self):
         program = shutil.which("redis-server", path=Path(sys.executable).parent) or "redis-server"
         command = [program, "--port", str(self.port), "--bind", "127.0.0.1", "--save", "", *self._options]
+        command += ["--dir", self._folder.name]  # a replica stores what its primary sends
         self.process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
         wait_until(lambda: listening(self.port))
 
     def kill(self):
         self.process.kill()
         self.process.wait()
+
+
+class Relay(socketserver.ThreadingTCPServer):
+    """An address that leads to the port `target`. Moving it leaves open connections where they are, as DNS does."""
+
+    daemon_threads = True
+
+    def __init__(self, target, wrap=lambda connection: connection):
+        super().__init__(("127.0.0.1", 0), None)
+        self.port, self.target, self._wrap = self.server_address[1], target, wrap
+        threading.Thread(target=self.serve_forever, args=(0.02,), daemon=True).start()
+
+    def __exit__(self, *_):
+        self.shutdown()
+        self.server_close()
+
+    def finish_request(self, request, _):
+        with (
+            suppress(OSError),
+            self._wrap(request) as front,
+            socket.create_connection(("127.0.0.1", self.target)) as back,
+        ):
+            for end in (front, back):
+                end.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            while data := (source := select.select([front, back], [], [])[0][0]).recv(65536):
+                (back if source is front else front).sendall(data)
+
+    def fail_over(self, old, new):
+        """Between two Redis servers, as a managed one does: the old primary stays up, as a replica."""
+        self.target = new.port
+        with redis.Redis("127.0.0.1", old.port) as client:
+            client.execute_command("REPLICAOF", "127.0.0.1", new.port)
 
 
 def listening(port):

@@ -66,6 +66,8 @@ class RedisCache:
         except Exception as error:
             self._errors.inc()
             self._mark(error)
+            # After a failover they still lead to the old primary, which stays up and refuses every write.
+            await self._attempt("close", self._redis.connection_pool.disconnect())
         else:
             self._failures.clear()
             self._mark(None)

@@ -10,7 +10,7 @@ from pathlib import Path
 from types import FrameType
 
 from eventcast.bundle.runtime import gpu_lost
-from eventcast_service.process.channel import CLOSED, LEAVING, READY, RECEIVED
+from eventcast_service.process.channel import ALIVE, BEAT_SECONDS, CLOSED, LEAVING, READY, RECEIVED
 from eventcast_service.process.connection import Connection
 from eventcast_service.process.worker import Worker
 from eventcast_service.settings import Settings
@@ -26,11 +26,17 @@ class ChildWorker(Worker):
         await super().startup(sockets)
         self._channel.setblocking(False)
         asyncio.get_running_loop().add_reader(self._channel, self._receive)
+        self._beat()
 
     async def on_tick(self, counter: int) -> bool:
         stopping = await super().on_tick(counter)
         self._tell(LEAVING if gpu_lost.is_set() else b"")
         return stopping
+
+    def _beat(self) -> None:
+        """On a timer of its own, since uvicorn stops ticking while open requests finish."""
+        self._tell(b"" if self._unsent else ALIVE)
+        asyncio.get_running_loop().call_later(BEAT_SECONDS, self._beat)
 
     def handle_exit(self, sig: int, frame: FrameType | None) -> None:
         """The supervisor may be handing over connections a little longer than its own drain, so outlast that."""

@@ -29,6 +29,8 @@ from eventcast_service.settings import Settings
 
 TICK_SECONDS = 0.1
 RESTART_SECONDS = 1.0
+SUSPECT_SECONDS = 2.0  # of silence, after which a worker gets a connection only if all are as silent
+LOADING_SECONDS = 600.0  # a worker says nothing until its models are loaded
 log = logging.getLogger(__name__)
 
 
@@ -40,6 +42,9 @@ class _Child:
     connections: int = 0
     last_served: float = 0.0
     failure: bytes = b""
+    hung: str = ""
+    heard: bool = False
+    silence: float = 0.0  # seconds
     # Kept open until the worker has them: macOS can lose a socket that is closed in transit, and the worker may die.
     in_transit: deque[socket.socket] = field(default_factory=deque)
 
@@ -53,6 +58,7 @@ class Supervisor:
         self._waiting: deque[socket.socket] = deque()  # accepted, and not yet sent to a worker
         self._started = False
         self._next_start = 0.0
+        self._attended = time.monotonic()
         self._stop_at: float | None = None
 
     def run(self, on_ready: Callable[[], None]) -> None:
@@ -98,13 +104,29 @@ class Supervisor:
         if accepting and not self._waiting:
             sockets.append(self._listener)
         readable = wait(sockets, TICK_SECONDS)
-        for child in [child for child in self._children if child.channel in readable]:
-            self._hear(child)
+        # Time in which we were paused too, as by Ctrl+Z or `docker pause`, is not held against the workers.
+        waited = min((now := time.monotonic()) - self._attended, 5 * TICK_SECONDS)
+        self._attended = now
+        for child in list(self._children):
+            if child.channel in readable:
+                self._hear(child)
+            else:
+                self._miss(child, waited)
         self._hand_over()
         if self._listener in readable:
             self._accept()
 
+    def _miss(self, child: _Child, seconds: float) -> None:
+        """Killing a worker closes its channel, and it is then buried like any other."""
+        child.silence += seconds
+        allowed = self._settings.worker_timeout_seconds if child.heard else LOADING_SECONDS
+        if child.silence > allowed and self._stop_at is None:
+            child.ready = False
+            child.hung = f"a worker gave no sign of life for {allowed:g} s"
+            child.process.kill()
+
     def _hear(self, child: _Child) -> None:
+        child.heard, child.silence = True, 0.0
         try:
             news = child.channel.recv(65536)
         except ConnectionError:
@@ -133,7 +155,8 @@ class Supervisor:
 
     def _send(self, connection: socket.socket) -> bool:
         ready = [child for child in self._children if child.ready]
-        for child in sorted(ready, key=lambda child: (child.connections, child.last_served)):
+        ready.sort(key=lambda child: (child.silence > SUSPECT_SECONDS, child.connections, child.last_served))
+        for child in ready:
             with suppress(OSError):  # a dead or stalled worker: try the next
                 socket.send_fds(child.channel, [CONNECTION], [connection.fileno()])
                 child.in_transit.append(connection)
@@ -146,11 +169,13 @@ class Supervisor:
         self._children.remove(child)
         self._waiting.extend(child.in_transit)
         child.channel.close()
+        child.process.join(self._settings.worker_timeout_seconds)
+        child.process.kill()  # if it hangs on its way out
         child.process.join()
         mark_process_dead(child.process.pid)  # type: ignore[no-untyped-call]
         if self._stop_at is not None:
             return
-        cause = child.failure[1:].decode() or f"a worker ended with status {child.process.exitcode}"
+        cause = child.failure[1:].decode() or child.hung or f"a worker ended with status {child.process.exitcode}"
         if not self._started:
             raise EventcastError(cause)
         log.error("replacing a worker", extra={"fields": {"cause": cause}})
