@@ -1,6 +1,6 @@
 """What training learns of each column, and which values it then sets aside."""
 
-from datetime import date
+import re
 
 import numpy as np
 import pandas as pd
@@ -132,14 +132,52 @@ def test_the_days_that_never_had_a_value_are_kept():
     assert [variable.unobserved for variable in spec.variables] == [(5, 6), ()]
 
 
-def test_holidays_are_a_regions_own_and_reach_decades_ahead():
-    def days(code, name):
-        found = inferred(data({"y": level()}), holidays=code)[0].holidays.days.get(name, ())
-        return {date.fromordinal(date(1970, 1, 1).toordinal() + day).isoformat() for day in found}
+def calendar(code):
+    """Each holiday's dates, and what training says of them."""
+    spec, dataset = inferred(data({"y": level()}), holidays=code)
+    dates = {name: set(np.array(days, "datetime64[D]").astype(str)) for name, days in spec.holidays.days.items()}
+    return dates, {notice.code: notice.message for notice in dataset.notices}
 
-    assert {"2024-01-06", "2060-01-06"} < days("de-by", "Epiphany")
-    assert not days("DE", "Epiphany")
-    assert {"2026-07-03", "2026-07-04"} < days("US", "Independence Day")  # a Saturday, observed on the Friday
+
+def test_holidays_are_a_regions_own_and_reach_decades_ahead():
+    assert {"2024-01-06", "2060-01-06"} < calendar("de-by")[0]["Epiphany"]
+    assert "Epiphany" not in calendar("DE")[0]
+    assert {"2026-07-03", "2026-07-04"} < calendar("US")[0]["Independence Day"]  # a Saturday, observed on the Friday
+
+
+@pytest.mark.parametrize(
+    ("code", "name", "moved"),
+    [
+        ("KR", "Chuseok", "2025-10-08"),
+        ("TH", "Chakri Memorial Day", "2024-04-08"),
+        ("JE", "Boxing Day", "2026-12-28"),
+        ("CN", "Day off in exchange for a working day", "2024-10-07"),
+    ],
+)
+def test_a_moved_holiday_has_a_name_that_recurs(code, name, moved):
+    dates, _ = calendar(code)
+    assert moved in dates[name]
+    assert not [name for name in dates if re.search(r"\d{4}|in lieu|substitute|Alternative|observed|estimated", name)]
+
+
+def test_weekend_days_that_are_worked_have_a_name():
+    assert {"2024-02-04", "2024-02-18", "2024-10-12"} < calendar("CN")[0]["Working day on a weekend"]
+    assert "Working day on a weekend" not in calendar("US")[0]
+
+
+@pytest.mark.parametrize(("code", "year"), [("IN", 2035), ("LK", 2027), ("UA", 2022), ("DK", None), ("SA", None)])
+def test_a_calendar_ends_where_a_yearly_holiday_is_no_longer_known(code, year):
+    """Denmark abolished one after 2023, and that ends nothing."""
+    dates, notices = calendar(code)
+    assert max(map(max, dates.values()))[:4] == str(year or 2064)
+    assert (f"only through {year}" in notices["holidays_end"]) if year else ("holidays_end" not in notices)
+
+
+def test_a_national_list_that_lacks_the_usual_days_names_them_and_the_regions():
+    assert re.search(
+        r"'Easter Monday'.*GB-REGION with one of ENG, NIR, SCT, WLS", calendar("GB")[1]["holidays_national"]
+    )
+    assert [calendar(code)[1] for code in ("GB-ENG", "US")] == [{}, {}]
 
 
 @pytest.mark.parametrize(

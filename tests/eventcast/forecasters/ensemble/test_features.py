@@ -124,6 +124,20 @@ def test_holidays_mark_their_day_and_the_days_around():
     assert features[:, AROUND.index(2)].tolist() == (days == "2021-11-23").tolist()
 
 
+def named_on(code, day):
+    """The names that a day's features have, and whether it counts as a day off."""
+    recipe = daily(400, np.arange(400.0), holidays=code)
+    names = list(recipe.design.spec.holidays.days)
+    features = Holidays(recipe.design)._features(torch.tensor([[pd.Timestamp(day).value // 1000]]))[0, 0]
+    on_the_day = features[len(AROUND) :].view(3, len(names))[1]
+    return [name for name, flag in zip(names, on_the_day, strict=True) if flag], features[AROUND.index(0)].item()
+
+
+def test_a_day_keeps_all_its_holidays_and_a_worked_weekend_is_none():
+    assert named_on("IN-MH", "2025-10-02") == (["Dussehra", "Mahatma Gandhi's Birthday"], 1)
+    assert named_on("CN", "2024-02-04") == (["Working day on a weekend"], 0)
+
+
 def baselines_at(recipe, row):
     extractor = Extractor(recipe.design, recipe.setup.curves)
     features, _ = extractor(tensors(recipe, recipe.training[row : row + 1]), torch.arange(14))
