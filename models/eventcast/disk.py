@@ -4,9 +4,12 @@ import errno
 import json
 import os
 import shutil
+import signal
+import sys
+import threading
 import uuid
-from collections.abc import Callable, Collection, Iterable
-from contextlib import suppress
+from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
@@ -15,6 +18,7 @@ from eventcast.errors import InputError, quoted
 
 LEDGER = ".eventcast-written"
 Content = bytes | Callable[[BinaryIO], None]  # or what writes it, which may be called again for a second try
+_ENDINGS = [number for number in signal.Signals if number.name in ("SIGTERM", "SIGHUP")]
 
 
 def write_output(path: Path, content: Content) -> None:
@@ -43,8 +47,7 @@ def _replaced(path: Path, content: Content) -> bool:
 
 
 def _write_whole(path: Path, content: Content, partial_name: str) -> None:
-    partial = path.with_name(partial_name)
-    try:
+    with _removed_afterwards(path.with_name(partial_name)) as partial:
         with partial.open("xb") as file:
             if path.exists():
                 with suppress(OSError):  # some file systems have no permissions
@@ -53,8 +56,28 @@ def _write_whole(path: Path, content: Content, partial_name: str) -> None:
             file.flush()
             os.fsync(file.fileno())
         partial.replace(path)
+
+
+@contextmanager
+def _removed_afterwards(path: Path) -> Iterator[Path]:
+    """Even if a signal ends the process, which by default runs no `finally`. A program's own handlers stay."""
+
+    def end(number: int, _: object) -> None:
+        path.unlink(missing_ok=True)
+        signal.signal(number, signal.SIG_DFL)
+        signal.raise_signal(number)
+        sys.exit(128 + number)  # a container's first process is not ended by it
+
+    may_handle = threading.current_thread() is threading.main_thread()
+    fatal = [number for number in _ENDINGS if may_handle and signal.getsignal(number) is signal.SIG_DFL]
+    try:
+        for number in fatal:
+            signal.signal(number, end)
+        yield path
     finally:
-        partial.unlink(missing_ok=True)
+        path.unlink(missing_ok=True)
+        for number in fatal:
+            signal.signal(number, signal.SIG_DFL)
 
 
 def _write(file: BinaryIO, content: Content) -> None:
