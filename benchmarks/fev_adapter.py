@@ -1,7 +1,7 @@
 """Eventcast as a model of the `fev` library, to run fev-bench or any other list of fev's tasks.
 
 usage: python benchmarks/fev_adapter.py TASKS.yaml --out RESULTS.csv [--auto] [--preset fast] [--only NAME...]
-A task that is already in RESULTS.csv is not run again. `fev.leaderboard` reads that file.
+A task that RESULTS.csv has for the same model and options is not run again. `fev.leaderboard` reads that file.
 """
 
 import argparse
@@ -16,6 +16,7 @@ import eventcast
 from eventcast.arrays import Json
 
 MEDIAN = 0.5
+DEFAULTS = {"growth": 1.0, "preset": "default", "max_minutes": 10}
 SQUARED_ERRORS = ("MSE", "RMSE", "RMSSE", "RMSLE")  # the mean is their best point forecast, and the median the others'
 
 
@@ -31,6 +32,14 @@ class EventcastModel(fev.ForecastingModel):
         self.growth = growth
         self.options = options
         self.refused = 0  # forecasts in the last task that Eventcast would not give. Each repeats the last value
+
+    @property
+    def label(self) -> str:
+        """Its `model_name` in the results, which holds every option that is not the default."""
+        if self.auto:
+            return "eventcast-auto"
+        options = sorted((self.options | {"growth": self.growth}).items())
+        return "-".join(["eventcast", *(f"{name}={value}" for name, value in options if value != DEFAULTS.get(name))])
 
     def _fit_predict(self, task: fev.Task) -> list[dict[str, list[Json]]]:
         self.refused = 0
@@ -125,11 +134,17 @@ def evaluate(model: EventcastModel, task: fev.Task) -> Json:
     predictions = model.fit_predict(task)
     return task.evaluation_summary(
         predictions,
-        model_name="eventcast-auto" if model.auto else "eventcast",
+        model_name=model.label,
         training_time_s=model.training_time,
         inference_time_s=model.inference_time,
         extra_info={"eventcast_version": eventcast.__version__, "refused_forecasts": model.refused},
     )
+
+
+def _key(result: Json) -> tuple[str, ...]:
+    """What fev tells results apart by, as a CSV file holds it."""
+    cells = (result.get(column) for column in ("model_name", "task_name", *fev.analysis.TASK_DEF_COLUMNS))
+    return tuple("" if cell is None else str(cell) for cell in cells)
 
 
 def main(argv: list[str] | None = None) -> None:
@@ -138,25 +153,31 @@ def main(argv: list[str] | None = None) -> None:
     parser.add_argument("--out", type=Path, required=True)
     parser.add_argument("--only", nargs="+", metavar="NAME", help="the tasks of these names")
     parser.add_argument("--auto", action="store_true", help="the model that needs no training")
-    parser.add_argument("--growth", type=float, default=1.0, help="train again only when the past has grown so much")
-    parser.add_argument("--preset", choices=("fast", "default", "paper"), default="default")
-    parser.add_argument("--max-minutes", type=float, default=10, help="for each training")
+    parser.add_argument("--growth", type=float, help="train again only when the past has grown so much")
+    parser.add_argument("--preset", choices=("fast", "default", "paper"))
+    parser.add_argument("--max-minutes", type=float, help="for each training")
+    parser.set_defaults(**DEFAULTS)
     arguments = parser.parse_args(argv)
     tasks = fev.Benchmark.from_yaml(arguments.tasks).tasks
     if unknown := set(arguments.only or ()) - {task.task_name for task in tasks}:
         parser.error(f"no task is called {', '.join(sorted(unknown))}")
     model = EventcastModel(arguments.auto, arguments.growth, preset=arguments.preset, max_minutes=arguments.max_minutes)
-    results = pd.read_csv(arguments.out).to_dict("records") if arguments.out.exists() else []
-    done = {(result["task_name"], result["horizon"]) for result in results}
+    results = []
+    if arguments.out.exists():
+        results = pd.read_csv(arguments.out, dtype=str, keep_default_na=False).to_dict("records")
+    done = set(map(_key, results))
     for task in tasks:
-        if (task.task_name, task.horizon) in done or (arguments.only and task.task_name not in arguments.only):
+        if arguments.only and task.task_name not in arguments.only:
+            continue
+        if _key(task.to_dict() | {"model_name": model.label}) in done:
+            print(f"{task.task_name}: {arguments.out} already has it for {model.label}", flush=True)
             continue
         try:
             results.append(evaluate(model, task))
         except eventcast.InputError as error:  # fev's leaderboard has its own rule for a missing task
             print(f"{task.task_name}: not trained: {error}", flush=True)
             continue
-        pd.DataFrame(results).to_csv(arguments.out, index=False)
+        pd.DataFrame(results, dtype=object).to_csv(arguments.out, index=False)
         print(f"{task.task_name}: {results[-1]['test_error']:.4f}", flush=True)
 
 

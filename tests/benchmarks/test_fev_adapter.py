@@ -75,6 +75,20 @@ def test_a_model_that_knows_the_rule_gets_no_error_and_a_task_is_run_once(adapte
     assert [query.track.past_covariates[23, 0] for query in engine.model.queries] == [51, 51, 55, 55]
 
 
+def test_only_the_same_model_on_the_same_task_is_skipped(adapter, tasks, tmp_path, monkeypatch, capsys):
+    def evaluate(model, task):
+        return task.to_dict() | {"model_name": model.label, "test_error": 1.0}
+
+    monkeypatch.setattr(adapter, "evaluate", evaluate)
+    (task,) = yaml.safe_load(tasks.read_text())["tasks"]
+    tasks.write_text(yaml.safe_dump({"tasks": [task, task | {"max_context_length": 30}]}))
+    for options in ([], ["--auto"], ["--preset", "fast"], ["--auto"], ["--max-minutes", "10"]):
+        adapter.main([str(tasks), "--out", str(tmp_path / "results.csv"), *options])
+    names = pd.read_csv(tmp_path / "results.csv")["model_name"].tolist()
+    assert names == ["eventcast"] * 2 + ["eventcast-auto"] * 2 + ["eventcast-preset=fast"] * 2
+    assert capsys.readouterr().out.count("already has it") == 4
+
+
 def test_auto_finds_the_rule_with_no_training(adapter, tasks):
     (task,) = adapter.fev.Benchmark.from_yaml(tasks).tasks
     result = adapter.evaluate(adapter.EventcastModel(auto=True), task)
