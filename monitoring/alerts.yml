@@ -96,7 +96,7 @@ groups:
 
   # Each alert needs the last day to be bad, so that it ends within a day of a better model, and enough evidence:
   # from that day, or else from two weeks that are bad as a whole. Every worker may have scored the same history,
-  # so evidence is counted for each worker.
+  # so evidence is counted for each worker. Prometheus must keep the two weeks: give the Operator `retention: 15d`.
   - name: eventcast-accuracy
     interval: 2m
     rules:

@@ -1,5 +1,6 @@
 #!/bin/sh
 # Prints alerts.yml as a PrometheusRule, for `| kubectl apply -f -`. Kustomize cannot embed a file in a resource.
+# The accuracy alerts need `retention: 15d` in the Prometheus resource, which is more than its default.
 set -eu
 cat <<HEADER
 apiVersion: monitoring.coreos.com/v1

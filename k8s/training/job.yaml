@@ -7,7 +7,9 @@ spec:
   completions: 2
   parallelism: 2
   # Losing one pod fails them all; their replacements carry on from the last checkpoint.
-  backoffLimit: 6
+  # So failures are counted for each node: `backoffLimit` would count one loss as many as there are nodes.
+  backoffLimitPerIndex: 6
+  maxFailedIndexes: 0
   podReplacementPolicy: Failed
   ttlSecondsAfterFinished: 86400
   template:

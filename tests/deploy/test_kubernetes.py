@@ -191,6 +191,12 @@ def test_the_nodes_of_the_job_can_find_the_first():
     assert f"--master-addr={job['metadata']['name']}-0.{domain}" in container_of(job)["command"]
 
 
+def test_the_job_survives_as_many_losses_whatever_its_nodes():
+    spec = rendered("training")[JOB]["spec"]
+    assert (spec["backoffLimitPerIndex"], spec["maxFailedIndexes"], spec.get("backoffLimit")) == (6, 0, None)
+    assert spec["template"]["spec"]["restartPolicy"] == "Never"  # Kubernetes takes the limit with no other
+
+
 def test_one_number_sets_the_nodes_of_the_job(tmp_path):
     for path in (ROOT / "k8s/training").iterdir():
         (tmp_path / path.name).write_text(path.read_text().replace("completions: 2", "completions: 5"))

@@ -27,6 +27,11 @@ def test_every_alert_is_shown_firing_and_is_in_the_manual():
     assert set(re.findall(r"`(Eventcast[A-Z]\w+)`", MANUAL.read_text())) == ALERTS
 
 
+def test_the_retention_that_the_manual_asks_for_covers_every_rule():
+    [kept] = named_in_files(r"retention: (\d+)d")
+    assert int(kept) > max(int(days) for rule in rules() for days in re.findall(r"\[(\d+)d\]", rule["expr"]))
+
+
 def test_every_setting_named_exists():
     assert named_in_files(rf"{PREFIX}[A-Z_]+") <= {PREFIX + name.upper() for name in Settings.model_fields}
 

@@ -100,8 +100,9 @@ def test_a_gpu_answers_as_the_cpu_does(folder):
     assert on_gpu.card["device"] == "cuda"
     for route in on_cpu.routes:
         body = example_for(on_cpu, route)
-        expected, found = on_cpu.ask(route, body), on_gpu.ask(route, body)
-        assert on_gpu.ask(route, body) == found
+        expected, found, again = (engine.ask(route, body) for engine in (on_cpu, on_gpu, on_gpu))
         if route == "/forecast":  # chosen by comparing numbers, so rounding can add or drop one
-            del expected["events"], found["events"]
+            del expected["events"], found["events"], again["events"]
+        # Atomic adds sum in any order, so even a repeat may differ in the last digit that a reply keeps.
+        np.testing.assert_allclose(numbers_in(again), numbers_in(found), rtol=1e-3, atol=1e-4)
         np.testing.assert_allclose(numbers_in(found), numbers_in(expected), rtol=5e-3, atol=1e-3)
