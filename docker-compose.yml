@@ -1,4 +1,4 @@
-# The service with the demo, Redis, Prometheus and Grafana. See docs/deployment.md.
+# The service with the demo and a watch, Redis, Prometheus and Grafana. See docs/deployment.md.
 name: eventcast
 
 x-common: &common
@@ -22,6 +22,9 @@ services:
       EVENTCAST_AUTO: ${EVENTCAST_AUTO:-}
       EVENTCAST_DEFAULT_MODEL: ${EVENTCAST_DEFAULT_MODEL:-}
       EVENTCAST_WORKERS: ${EVENTCAST_WORKERS:-1}
+      EVENTCAST_WATCH: /etc/eventcast/watch.toml
+    volumes:
+      - ./monitoring/demo-watch.toml:/etc/eventcast/watch.toml:ro
     ports: ["127.0.0.1:8000:8000"]
     networks: [default, cache]
     read_only: true
@@ -48,6 +51,7 @@ services:
     volumes:
       - ./monitoring/prometheus.yml:/etc/prometheus/prometheus.yml:ro
       - ./monitoring/alerts.yml:/etc/prometheus/alerts.yml:ro
+      - ./monitoring/watch-alerts.yml:/etc/prometheus/watch-alerts.yml:ro
       - prometheus:/prometheus
 
   grafana:

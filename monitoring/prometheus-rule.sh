@@ -1,5 +1,5 @@
 #!/bin/sh
-# Prints alerts.yml as a PrometheusRule, for `| kubectl apply -f -`. Kustomize cannot embed a file in a resource.
+# Prints the alerts as a PrometheusRule, for `| kubectl apply -f -`. Kustomize cannot embed a file in a resource.
 # The accuracy alerts need `retention: 15d` in the Prometheus resource, which is more than its default.
 set -eu
 cat <<HEADER
@@ -10,3 +10,4 @@ metadata:
 spec:
 HEADER
 sed 's/^/  /' "$(dirname "$0")/alerts.yml"
+sed '/^groups:/d; s/^/  /' "$(dirname "$0")/watch-alerts.yml"

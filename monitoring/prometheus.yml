@@ -2,7 +2,7 @@ global:
   scrape_interval: 15s
   evaluation_interval: 15s
 
-rule_files: [alerts.yml]
+rule_files: [alerts.yml, watch-alerts.yml]
 
 scrape_configs:
   # The alerts and the dashboard select on this name. List every replica: each reports only its own workers.

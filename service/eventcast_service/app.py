@@ -18,6 +18,7 @@ from eventcast_service import page
 from eventcast_service.problems import Problem, invalid_fields
 from eventcast_service.service import Service
 from eventcast_service.settings import Settings
+from eventcast_service.watch.board import Board
 from eventcast_service.web.gateway import Gateway
 from eventcast_service.web.routes import API_ROUTES
 
@@ -31,9 +32,9 @@ class _App(FastAPI):
         return layer
 
 
-def create_app(settings: Settings, paths: Sequence[Path] = ()) -> FastAPI:
+def create_app(settings: Settings, paths: Sequence[Path] = (), board: Board | None = None) -> FastAPI:
     """Loads and warms the bundles under `paths`, or the demo if there are none."""
-    service = Service(settings, paths)
+    service = Service(settings, paths, board or Board())
     app = _App(
         routes=list(API_ROUTES),
         lifespan=lambda _: service.running(),

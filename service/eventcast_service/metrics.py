@@ -1,7 +1,7 @@
-"""Prometheus metrics. Every label's value comes from the source or from a loaded bundle, never from a caller."""
+"""Prometheus metrics. Every label's value comes from the source, a bundle or a watch, never from a caller."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import cache
 from typing import Literal
 
@@ -18,8 +18,9 @@ _SPREADS = (0, 0.5, 1, 2, 5, 10)
 
 
 class Metrics:
-    def __init__(self) -> None:
-        self.registry = CollectorRegistry()
+    def __init__(self, others: Callable[[], Iterable[Metric]] = tuple) -> None:
+        """`others` are the same in every worker, so are not added up."""
+        self.registry, self._others = CollectorRegistry(), others
         # Looking a series up by its labels takes longer than adding to it.
         self._requests = cache(self._counter("requests", "Requests answered.", "route", "status", "model").labels)
         self._durations = cache(
@@ -94,6 +95,7 @@ class Metrics:
                 # Series in the workers' shared files cannot be removed, so a replaced model's is set to zero.
                 family.samples = [sample for sample in family.samples if sample.value]
             yield family
+        yield from self._others()
 
     def _counter(self, name: str, text: str, *labels: str) -> Counter:
         return Counter(name, text, labels, "eventcast", registry=self.registry)

@@ -24,13 +24,15 @@ from eventcast_service.models.catalog import identity_of
 from eventcast_service.models.registry import Registry
 from eventcast_service.problems import caller_gone
 from eventcast_service.settings import Settings
+from eventcast_service.watch import gauges
+from eventcast_service.watch.board import Board
 
 Result = TypeVar("Result")
 
 
 class Service:
-    def __init__(self, settings: Settings, paths: Sequence[Path]) -> None:
-        self.settings, self.metrics = settings, Metrics()
+    def __init__(self, settings: Settings, paths: Sequence[Path], board: Board) -> None:
+        self.settings, self.board, self.metrics = settings, board, Metrics(partial(gauges.families, board))
         self.caching = settings.cache_mb > 0 or settings.redis_url is not None
         self._cache = ReplyCache(settings, self.metrics)
         self._flights: Flights[Reply] = Flights()

@@ -1,6 +1,7 @@
 """The `EVENTCAST_*` variables. docs/operations.md describes each."""
 
 import os
+from pathlib import Path
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, SecretStr, ValidationError, field_validator
@@ -25,6 +26,7 @@ class Settings(BaseSettings):
     default_model: str | None = None
     auto: bool = True
     reload_seconds: float = Field(2, ge=0)
+    watch: Path | None = None
     api_keys: Annotated[tuple[SecretStr, ...], NoDecode] = ()
 
     cache_mb: float = Field(64, ge=0)

@@ -3,6 +3,7 @@ from urllib.parse import urlsplit
 
 import pytest
 
+from eventcast_service.watch.file import read_watches
 from tests.support.deploy import (
     ROOT,
     composed,
@@ -70,12 +71,20 @@ def test_each_container_finds_the_next():
 
 def test_prometheus_and_grafana_see_their_files():
     prometheus, grafana = composed()["prometheus"], composed()["grafana"]
-    [rule_file] = read_yaml(host_path(prometheus, "/etc/prometheus/prometheus.yml"))["rule_files"]
-    assert host_path(prometheus, f"/etc/prometheus/{rule_file}").is_file()
+    for rule_file in read_yaml(host_path(prometheus, "/etc/prometheus/prometheus.yml"))["rule_files"]:
+        assert host_path(prometheus, f"/etc/prometheus/{rule_file}").is_file()
     assert read_yaml(host_path(grafana, "/etc/grafana/provisioning/datasources/eventcast.yml"))["datasources"]
     [provider] = read_yaml(host_path(grafana, "/etc/grafana/provisioning/dashboards/eventcast.yml"))["providers"]
     home = host_path(grafana, grafana["environment"]["GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH"])
-    assert list(host_path(grafana, provider["options"]["path"]).iterdir()) == [home]
+    assert set(host_path(grafana, provider["options"]["path"]).iterdir()) == {home, home.with_name("forecasts.json")}
+
+
+@pytest.mark.parametrize("overrides", [(), ("models",)])
+def test_the_demo_watch_is_mounted_and_finds_prometheus(overrides):
+    service, prometheus = composed(*overrides)["eventcast"], composed(*overrides)["prometheus"]
+    [watch] = read_watches(host_path(service, settings_of(service).watch), ["auto"]).values()
+    assert watch.prometheus.url == f"http://prometheus:{prometheus['ports'][0]['target']}"
+    assert service["networks"].keys() & prometheus["networks"].keys()
 
 
 def test_the_models_override_serves_the_mounted_folder():

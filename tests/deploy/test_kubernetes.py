@@ -21,6 +21,7 @@ from tests.support.deploy import (
     pod_of,
     read_yaml,
     rendered,
+    rules,
     run,
     settings_from,
 )
@@ -211,9 +212,11 @@ def test_the_operator_gets_the_same_job_rules_and_dashboard_as_compose():
     service = resources["Service", job["job_name"]]
     assert monitor["spec"]["selector"]["matchLabels"] == service["metadata"]["labels"]
     assert monitor["spec"]["endpoints"][0]["port"] == service["spec"]["ports"][0]["name"]
-    assert json.loads(resources["ConfigMap", "eventcast-dashboard"]["data"]["eventcast.json"]) == dashboard()
+    for name in ("eventcast", "forecasts"):
+        assert json.loads(resources["ConfigMap", "eventcast-dashboard"]["data"][f"{name}.json"]) == dashboard(name)
     rule = yaml.safe_load(subprocess.check_output(["sh", ROOT / "monitoring/prometheus-rule.sh"]))
-    assert (rule["kind"], rule["spec"]) == ("PrometheusRule", read_yaml("monitoring/alerts.yml"))
+    assert rule["kind"] == "PrometheusRule"
+    assert [each for group in rule["spec"]["groups"] for each in group["rules"]] == rules()
 
 
 def test_the_overlay_in_the_manual_works_with_every_component(tmp_path):

@@ -10,15 +10,14 @@ import shutil
 import subprocess
 import sys
 import time
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from functools import partial
 
 import httpx
 import pytest
-import yaml
 
-from tests.support.deploy import container_of, dashboard, free_port, read_yaml, rules, stage, tool
-from tests.support.service import BUNDLES, PATIENCE, RedisServer, environment, listening, metric, serving, wait_until
+from tests.support.deploy import container_of, dashboard, evaluate, free_port, prometheus, read_yaml, rules, stage
+from tests.support.service import BUNDLES, PATIENCE, RedisServer, environment, metric, serving, wait_until
 from tests.support.streams import plant_requests
 
 PANELS = {
@@ -26,38 +25,13 @@ PANELS = {
     for panel in dashboard()["panels"]
     for target in panel.get("targets", [])
 }
-RULES = {rule.get("alert") or rule["record"]: rule["expr"] for rule in rules()}
+RULES = {rule.get("alert") or rule["record"]: rule["expr"] for rule in rules("alerts.yml")}
 SELECTOR = re.compile(r"([\w:]+)\{([^}]*)\}")
 # Matchers for what this service does not do: fail, shed load or use a GPU. The promtool tests have those.
 NOT_STAGED = re.compile(r'(status=~"5\.\."|status="503"|device="cuda")')
 REQUESTS = 30
 STREAMS = {"steady": plant_requests, "changed": partial(plant_requests, changed=True)}
 SCORED = 60
-
-
-@contextmanager
-def prometheus(target, folder):
-    """The shipped configuration, with this target a quicker pace, and alerts that fire at once."""
-    config, port = read_yaml("monitoring/prometheus.yml"), free_port()
-    config["global"] = {"scrape_interval": "1s", "evaluation_interval": "1s"}
-    config["scrape_configs"][0]["static_configs"] = [{"targets": [target]}]
-    (folder / "prometheus.yml").write_text(yaml.safe_dump(config))
-    alerts = read_yaml("monitoring/alerts.yml")
-    for group in alerts["groups"]:
-        group.pop("interval", None)
-        for rule in group["rules"]:
-            rule.pop("for", None)
-    (folder / "alerts.yml").write_text(yaml.safe_dump(alerts))
-    command = [tool("prometheus"), "--config.file=prometheus.yml", "--storage.tsdb.path=data", "--log.level=error"]
-    with (
-        subprocess.Popen([*command, f"--web.listen-address=127.0.0.1:{port}"], cwd=folder) as process,
-        httpx.Client(base_url=f"http://127.0.0.1:{port}", timeout=PATIENCE, trust_env=False) as client,
-    ):
-        try:
-            wait_until(lambda: listening(port) and client.get("/-/ready").is_success)
-            yield client
-        finally:
-            process.kill()
 
 
 def client_of(url):
@@ -104,13 +78,10 @@ def server(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def query(server, tmp_path_factory):
-    with prometheus(f"127.0.0.1:{server.port}", tmp_path_factory.mktemp("prometheus")) as client:
+    with prometheus(tmp_path_factory.mktemp("prometheus"), eventcast=f"127.0.0.1:{server.port}") as client:
 
         def query(expression):
-            expression = expression.replace("$__rate_interval", "10m").replace("$instance", ".*")
-            reply = client.post("/api/v1/query", data={"query": expression}).json()
-            assert reply["status"] == "success", reply
-            return [(series["metric"], float(series["value"][1])) for series in reply["data"]["result"]]
+            return evaluate(client, expression.replace("$__rate_interval", "10m").replace("$instance", ".*"))
 
         # A rate needs a series to be scraped once before it grows.
         for round_number in range(2):

@@ -8,15 +8,18 @@ import shutil
 import socket
 import subprocess
 import sys
+from contextlib import contextmanager
 from pathlib import Path
 from unittest import mock
 
+import httpx
 import pytest
 import typer
 import yaml
 
 from eventcast_cli.main import app
 from eventcast_service.settings import Settings, unknown_variables
+from tests.support.service import PATIENCE, listening, wait_until
 
 ROOT = Path(__file__).parents[2]
 KUSTOMIZATIONS = sorted(
@@ -79,12 +82,51 @@ def free_port():
         return probe.getsockname()[1]
 
 
-def dashboard():
-    return json.loads((ROOT / "monitoring/grafana/dashboards/eventcast.json").read_text())
+def dashboard(name="eventcast"):
+    return json.loads((ROOT / f"monitoring/grafana/dashboards/{name}.json").read_text())
 
 
-def rules():
-    return [rule for group in read_yaml("monitoring/alerts.yml")["groups"] for rule in group["rules"]]
+def rules(*files):
+    """By default, of every file that Prometheus loads."""
+    files = files or read_yaml("monitoring/prometheus.yml")["rule_files"]
+    return [rule for name in files for group in read_yaml(f"monitoring/{name}")["groups"] for rule in group["rules"]]
+
+
+@contextmanager
+def prometheus(folder, port=None, pace="1s", **targets):
+    """The shipped configuration, with these targets by job, a quicker pace, and alerts that fire at once."""
+    config, port = read_yaml("monitoring/prometheus.yml"), port or free_port()
+    config["global"] = {"scrape_interval": pace, "evaluation_interval": pace}
+    jobs = {job["job_name"]: job for job in config["scrape_configs"]}
+    config["scrape_configs"] = [
+        jobs.get(name, {}) | {"job_name": name, "static_configs": [{"targets": [target]}]}
+        for name, target in targets.items()
+    ]
+    (folder / "prometheus.yml").write_text(yaml.safe_dump(config))
+    for name in config["rule_files"]:
+        alerts = read_yaml(f"monitoring/{name}")
+        for group in alerts["groups"]:
+            group.pop("interval", None)
+            for rule in group["rules"]:
+                rule.pop("for", None)
+        (folder / name).write_text(yaml.safe_dump(alerts))
+    command = [tool("prometheus"), "--config.file=prometheus.yml", "--storage.tsdb.path=data", "--log.level=error"]
+    with (
+        subprocess.Popen([*command, f"--web.listen-address=127.0.0.1:{port}"], cwd=folder) as process,
+        httpx.Client(base_url=f"http://127.0.0.1:{port}", timeout=PATIENCE, trust_env=False) as client,
+    ):
+        try:
+            wait_until(lambda: listening(port) and client.get("/-/ready").is_success)
+            yield client
+        finally:
+            process.kill()
+
+
+def evaluate(client, expression):
+    """The labels and the value of each series that Prometheus finds."""
+    reply = client.post("/api/v1/query", data={"query": expression}).json()
+    assert reply["status"] == "success", reply
+    return [(series["metric"], float(series["value"][1])) for series in reply["data"]["result"]]
 
 
 @functools.cache

@@ -112,9 +112,11 @@ class Api(httpx.Client):
 
 
 @contextmanager
-def in_thread(*paths, **settings):
+def in_thread(*paths, board=None, **settings):
     """The service in this process, over a real socket. By default it has the tiny rnn-ode model."""
-    app = create_app(Settings(**{"reload_seconds": 0, "device": "cpu"} | settings), paths or [BUNDLES / "rnn-ode"])
+    app = create_app(
+        Settings(**{"reload_seconds": 0, "device": "cpu"} | settings), paths or [BUNDLES / "rnn-ode"], board
+    )
     server = uvicorn.Server(uvicorn.Config(app, http=Connection, ws="none", log_config=None, access_log=False))
     with socket.create_server(("127.0.0.1", 0)) as listener, Api(app.state.service, listener.getsockname()[1]) as api:
         thread = threading.Thread(target=server.run, args=([listener],))

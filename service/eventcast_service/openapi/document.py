@@ -15,6 +15,7 @@ from eventcast_service.models.examples import example_for
 from eventcast_service.openapi.common import Health, ModelDetails, ModelList, Problem
 from eventcast_service.openapi.forecasts import BatchResults, Forecast
 from eventcast_service.openapi.next_events import Anomalies, NextEvent
+from eventcast_service.openapi.watches import WatchList, WatchTable
 from eventcast_service.problems import MEDIA_TYPE
 
 REPLIES: dict[str, tuple[type[BaseModel], str]] = {
@@ -28,7 +29,7 @@ _REQUESTS[BATCH_ROUTE] = BatchRequest
 _PROBLEMS = {
     400: "The body is not JSON.",
     401: "The service has API keys, and the request has none of them.",
-    404: "There is no such model.",
+    404: "There is no such model or watch.",
     408: "The body came too slowly.",
     413: "The body is too large.",
     415: "The body is compressed.",
@@ -49,6 +50,13 @@ def openapi_document(models: Catalog, keyed: bool) -> Json:
     """Examples hold users' data: for a caller who may not see them, pass an empty catalog."""
     name = _parameter("name", "path", "A model's name, from /models.", list(_offered(models)))
     route = _parameter("route", "query", "The route that the body is for; by default the model's first.", list(ROUTES))
+    whole = {"schema": {"type": "integer", "minimum": 0}}
+    of_table = [
+        _parameter("name", "path", "A watch's name, from /watches.", []),
+        _parameter("limit", "query", "The most rows to give: by default 100, and up to 1,000.", []) | whole,
+        _parameter("offset", "query", "How many rows to pass over first.", []) | whole,
+        _parameter("id", "query", "Give only this id's row.", []),
+    ]
     text = {"text/plain": {"schema": {"type": "string"}}}
     paths = {path: {"post": _post(path, models)} for path in REPLIES} | {
         "/models": _get("list_models", "The loaded models", _json(ModelList), [401]),
@@ -56,6 +64,8 @@ def openapi_document(models: Catalog, keyed: bool) -> Json:
         "/models/{name}/example": _get(
             "get_example", "A valid request body", _json(), [401, 404, 422, 503], name, route
         ),
+        "/watches": _get("list_watches", "The watches, and how each last ran", _json(WatchList), [401]),
+        "/watches/{name}": _get("get_watch", "A watch's ids, by risk", _json(WatchTable), [401, 404, 422], *of_table),
         "/healthz": _get("liveness", "Whether the process is alive", _json(Health), [503]),
         "/readyz": _get("readiness", "Whether it should be sent requests", _json(Health), [503]),
         "/metrics": _get("metrics", "Prometheus metrics", text, []),
@@ -73,7 +83,7 @@ def openapi_document(models: Catalog, keyed: bool) -> Json:
 
 @cache
 def _schemas() -> Json:
-    shapes: list[type[BaseModel]] = [ModelList, ModelDetails, Health, *_REQUESTS.values()]
+    shapes: list[type[BaseModel]] = [ModelList, ModelDetails, Health, WatchList, WatchTable, *_REQUESTS.values()]
     shapes += [reply for reply, _ in REPLIES.values()]
     _, found = models_json_schema([(shape, "validation") for shape in shapes], ref_template=_reference("{model}"))
     schemas: Json = found["$defs"]
@@ -102,7 +112,7 @@ def _offered(models: Catalog) -> dict[str, Engine]:
 
 
 def _get(name: str, summary: str, content: Json, problems: list[int], *parameters: Json) -> Json:
-    tag = "models" if 401 in problems else "operations"
+    tag = "watches" if "watch" in name else "models" if 401 in problems else "operations"
     return {"get": _operation(name, summary, content, problems) | {"tags": [tag], "parameters": parameters}}
 
 

@@ -14,11 +14,12 @@ from eventcast_service.process.channel import ALIVE, BEAT_SECONDS, CLOSED, LEAVI
 from eventcast_service.process.connection import Connection
 from eventcast_service.process.worker import Worker
 from eventcast_service.settings import Settings
+from eventcast_service.watch.board import Board
 
 
 class ChildWorker(Worker):
-    def __init__(self, settings: Settings, paths: Sequence[Path], channel: socket.socket) -> None:
-        super().__init__(settings, paths, partial(self._tell, READY))
+    def __init__(self, settings: Settings, paths: Sequence[Path], channel: socket.socket, board: Board) -> None:
+        super().__init__(settings, paths, partial(self._tell, READY), board)
         self._channel, self._unsent = channel, bytearray()
         self._adoptions: set[asyncio.Task[object]] = set()
 

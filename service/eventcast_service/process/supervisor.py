@@ -26,6 +26,7 @@ from eventcast.errors import EventcastError
 from eventcast_service.logs import configure_logs
 from eventcast_service.process.channel import CLOSED, CONNECTION, FAILED, LEAVING, READY, RECEIVED
 from eventcast_service.settings import Settings
+from eventcast_service.watch.board import Board
 
 TICK_SECONDS = 0.1
 RESTART_SECONDS = 1.0
@@ -50,10 +51,10 @@ class _Child:
 
 
 class Supervisor:
-    def __init__(self, settings: Settings, paths: Sequence[Path], listener: socket.socket) -> None:
+    def __init__(self, settings: Settings, paths: Sequence[Path], listener: socket.socket, board: Board) -> None:
         if not hasattr(socket, "send_fds"):
             raise EventcastError("this system cannot share a port between workers; run one worker on each port")
-        self._settings, self._paths, self._listener = settings, paths, listener
+        self._settings, self._paths, self._listener, self._board = settings, paths, listener, board
         self._children: list[_Child] = []
         self._waiting: deque[socket.socket] = deque()  # accepted, and not yet sent to a worker
         self._started = False
@@ -93,7 +94,7 @@ class Supervisor:
             ours, theirs = socket.socketpair()
             # Spawned, since CUDA does not survive a fork.
             context = multiprocessing.get_context("spawn")
-            process = context.Process(target=_work, args=(self._settings, self._paths, theirs))
+            process = context.Process(target=_work, args=(self._settings, self._paths, theirs, self._board))
             process.start()
             theirs.close()
             ours.setblocking(False)
@@ -198,13 +199,13 @@ class Supervisor:
             connection.close()
 
 
-def _work(settings: Settings, paths: Sequence[Path], channel: socket.socket) -> None:
+def _work(settings: Settings, paths: Sequence[Path], channel: socket.socket, board: Board) -> None:
     """A worker's entry point."""
     from eventcast_service.process.child import ChildWorker  # the supervisor has no use for ONNX Runtime
 
     configure_logs(settings)
     try:
-        ChildWorker(settings, paths, channel).run([])
+        ChildWorker(settings, paths, channel, board).run([])
     except EventcastError as error:
         channel.setblocking(True)
         channel.sendall(FAILED + str(error).encode(errors="backslashreplace"))

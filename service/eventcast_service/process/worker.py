@@ -16,12 +16,15 @@ from eventcast_service.memory import share_freed_memory
 from eventcast_service.process.connection import Connection
 from eventcast_service.process.listener import BACKLOG
 from eventcast_service.settings import Settings
+from eventcast_service.watch.board import Board
 
 
 class Worker(uvicorn.Server):
-    def __init__(self, settings: Settings, paths: Sequence[Path], on_ready: Callable[[], None]) -> None:
+    def __init__(
+        self, settings: Settings, paths: Sequence[Path], on_ready: Callable[[], None], board: Board | None = None
+    ) -> None:
         share_freed_memory()
-        app = create_app(settings, paths)
+        app = create_app(settings, paths, board)
         self._service, self._on_ready = app.state.service, on_ready
         config = uvicorn.Config(
             app,

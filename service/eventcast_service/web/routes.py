@@ -1,6 +1,7 @@
 """The routes. Each parses, calls and returns; openapi/ describes them."""
 
 import asyncio
+import re
 from dataclasses import dataclass
 
 import orjson
@@ -12,7 +13,7 @@ from starlette.types import Receive, Scope, Send
 
 from eventcast.bundle.runtime import GpuLostError, gpu_lost
 from eventcast.engine.engine import ROUTES
-from eventcast.errors import quoted
+from eventcast.errors import listed, quoted
 from eventcast_service.compute.stages import BATCH_ROUTE
 from eventcast_service.models.catalog import Catalog
 from eventcast_service.models.examples import example_for
@@ -20,6 +21,7 @@ from eventcast_service.problems import Problem, overloaded
 from eventcast_service.service import Service, service_of
 
 POST_ROUTES = (*ROUTES, BATCH_ROUTE)
+USUAL_ROWS, MOST_ROWS = 100, 1_000  # of a watch's table in one reply
 
 
 def json_response(content: object) -> Response:
@@ -70,6 +72,28 @@ async def model_example(request: Request) -> Response:
     return json_response(example_for(engine, route))
 
 
+async def list_watches(request: Request) -> Response:
+    board = service_of(request).board
+    return json_response({"watches": await asyncio.to_thread(list, map(board.status, board.watches))})
+
+
+async def watch_table(request: Request) -> Response:
+    board, name = service_of(request).board, request.path_params["name"]
+    if name not in board.watches:
+        raise Problem(404, f"no watch {quoted(name)}; this service has {listed(list(board.watches))}")
+    if unknown := sorted(request.query_params.keys() - {"offset", "limit", "id"}):
+        raise Problem(422, f"there is no parameter {listed(unknown)}; this route takes `offset`, `limit` and `id`")
+    offset, limit = _whole(request, "offset", 0, 999_999_999), _whole(request, "limit", USUAL_ROWS, MOST_ROWS)
+    return json_response(await asyncio.to_thread(board.table, name, offset, limit, request.query_params.get("id")))
+
+
+def _whole(request: Request, name: str, default: int, most: int) -> int:
+    text = request.query_params.get(name, str(default))
+    if not (re.fullmatch("[0-9]{1,9}", text) and int(text) <= most):
+        raise Problem(422, f"`{name}` must be a whole number from 0 to {most:,}")
+    return int(text)
+
+
 async def description(request: Request) -> Response:
     from eventcast_service.openapi.document import openapi_document  # building its schemas would slow every start
 
@@ -103,6 +127,8 @@ API_ROUTES = (
     Route("/models", list_models),
     Route("/models/{name}", describe_model),
     Route("/models/{name}/example", model_example),
+    Route("/watches", list_watches),
+    Route("/watches/{name}", watch_table),
     Route("/openapi.json", description),
     Route("/healthz", liveness),
     Route("/readyz", readiness),
