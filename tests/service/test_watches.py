@@ -19,6 +19,7 @@ from eventcast_cli.main import app
 from eventcast_service.openapi.watches import WatchList, WatchTable
 from eventcast_service.settings import Settings
 from eventcast_service.watch import schedule
+from eventcast_service.watch.gauges import families
 from tests.support.service import BUNDLES, PATIENCE, in_thread, metric, serving, wait_until
 from tests.support.watches import MODELS, board_of, run
 
@@ -43,8 +44,8 @@ def folder(tmp_path, monkeypatch):
 
 
 def gauges(api):
-    families = text_string_to_metric_families(api.get("/metrics").text)
-    return [sample for family in families if "_watch_" in family.name for sample in family.samples]
+    found = text_string_to_metric_families(api.get("/metrics").text)
+    return [sample for family in found if "_watch_" in family.name for sample in family.samples]
 
 
 def test_the_table_and_the_gauges_hold_what_the_command_prints(folder):
@@ -93,13 +94,15 @@ def test_ids_are_behind_the_key_unless_the_watch_exports_them(folder):
         assert api.metric("watch_ids", state="forecast") == 3
 
 
-def test_the_riskiest_whole_ids_are_exported_up_to_the_bound(folder):
-    table = run(board := board_of(folder, FLEET + "metrics = true\nmax_series = 32"))
-    with in_thread(board=board) as api:
-        exported = [sample.labels["id"] for sample in gauges(api) if "id" in sample.labels]
-        assert api.metric("watch_ids", state="not_exported") == 1
-    assert sorted(exported) == [ODD] * 11 + ["worst"] * 11  # an event, and five quantiles at two steps
-    assert (len(table["rows"]), table["warnings"][-1]["code"]) == (3, "series_limit")
+@pytest.mark.parametrize(("most", "series"), [(2, [1, 1, 0]), (22, [11, 1, 1]), (32, [11, 11, 1]), (33, [11, 11, 11])])
+def test_the_bound_on_series_favours_chances_and_the_riskiest_ids(folder, most, series):
+    """An id has one chance, and five quantiles at two steps."""
+    table = run(board := board_of(folder, f"{FLEET}metrics = true\nmax_series = {most}"))
+    found = {family.name: family.samples for family in families(board)}
+    exported = [sample.labels.get("id") for samples in found.values() for sample in samples]
+    assert [exported.count(row["id"]) for row in table["rows"]] == series
+    assert [sample.value for sample in found["eventcast_watch_ids"]] == [3, 0, series.count(0)]
+    assert ("series_limit" in str(table["warnings"])) == (most < 33)
 
 
 def test_a_failed_run_keeps_the_last_result_and_says_why(folder):

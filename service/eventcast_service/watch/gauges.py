@@ -28,20 +28,24 @@ def families(board: Board) -> Iterator[Metric]:
     yield from (family for family in found.values() if family.samples)
 
 
-def of_row(row: Json) -> list[Sample]:
+def chances_of(row: Json) -> list[Sample]:
     samples: list[Sample] = []
-    of_id = {"id": row["id"] or ""}
     for name, event in row["events"].items():
-        samples.append(("event_probability", of_id | {"type": name}, event["probability"]))
+        samples.append(("event_probability", {"id": row["id"] or "", "type": name}, event["probability"]))
     for name, variable in row["values"].items():
-        labels = of_id | {"variable": name}
         for threshold in variable["thresholds"]:
-            level = repr(float(threshold["above"])).removesuffix(".0")
-            samples.append(("threshold_probability", labels | {"above": level}, threshold["probability"]))
-        for step in variable["steps"]:
-            for level, value in step["quantiles"].items():
-                samples.append(("forecast", labels | {"ahead": str(step["ahead"]), "quantile": level}, value))
+            labels = {"id": row["id"] or "", "variable": name, "above": repr(threshold["above"]).removesuffix(".0")}
+            samples.append(("threshold_probability", labels, threshold["probability"]))
     return samples
+
+
+def quantiles_of(row: Json) -> list[Sample]:
+    return [
+        ("forecast", {"id": row["id"] or "", "variable": name, "ahead": str(step["ahead"]), "quantile": level}, value)
+        for name, variable in row["values"].items()
+        for step in variable["steps"]
+        for level, value in step["quantiles"].items()
+    ]
 
 
 def _of_status(status: Json, exports: bool) -> Iterator[Sample]:

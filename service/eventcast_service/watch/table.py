@@ -10,7 +10,7 @@ from eventcast.arrays import Json
 from eventcast.errors import InputError, Notice, listed, quoted
 from eventcast_service.watch.board import Sample
 from eventcast_service.watch.definition import Watch
-from eventcast_service.watch.gauges import of_row
+from eventcast_service.watch.gauges import chances_of, quantiles_of
 
 
 def tabulate(
@@ -33,11 +33,9 @@ def tabulate(
         message = f"`risk` names {listed(unknown)}, but the forecasts have chances only for {listed(list(risks))}"
         notices.append(Notice("risk_unknown", message))
     rows = [text for _, text in sorted(ranked, key=lambda pair: -pair[0])]
-    samples, exported = _riskiest(rows, watch.max_series) if watch.metrics else ([], 0)
-    if watch.metrics and exported < len(rows):
-        message = (
-            f"the gauges hold the {exported:,} riskiest of {len(rows):,} ids; `max_series` is {watch.max_series:,}"
-        )
+    samples, exported, whole = _riskiest(rows, watch.max_series) if watch.metrics else ([], 0, True)
+    if not whole:
+        message = f"the gauges would be over the `max_series` of {watch.max_series:,}, so the least risky ids lack some"
         notices.append(Notice("series_limit", message))
     summary: Json = {"ids": len(rows) + len(failed), "failed_ids": len(failed), "exported_ids": exported}
     summary["warnings"] = [asdict(notice) for notice in dict.fromkeys(notices)]
@@ -76,11 +74,14 @@ def _chances(row: Json) -> list[tuple[str, float]]:
     return [(name, each["probability"]) for name, each in (*row["events"].items(), *passing)]
 
 
-def _riskiest(rows: list[bytes], most: int) -> tuple[list[Sample], int]:
-    """The samples of as many whole ids as fit, and how many those are."""
+def _riskiest(rows: list[bytes], most: int) -> tuple[list[Sample], int, bool]:
+    """The samples that fit, how many ids have some, and whether that is all. Alerts need the chances, so they lead."""
     samples: list[Sample] = []
-    for place, row in enumerate(rows):
-        if len(samples) + len(own := of_row(orjson.loads(row))) > most:
-            return samples, place
-        samples += own
-    return samples, len(rows)
+    exported = 0
+    for samples_of in (chances_of, quantiles_of):
+        for place, row in enumerate(rows, 1):
+            if len(samples) + len(own := samples_of(orjson.loads(row))) > most:
+                return samples, exported, False
+            samples += own
+            exported = max(exported, place if own else 0)
+    return samples, len(rows), True
