@@ -1,5 +1,6 @@
-"""Two replicas and a real Redis under mixed requests, while Redis is killed and restarted, a model is swapped, workers
-are killed and a replica is stopped. Every reply is checked against the same model run in this process.
+"""Two replicas and a real Redis under mixed requests, while Redis is killed, restarted and failed over, a model is
+swapped, workers are killed or frozen and a replica is stopped. One replica runs a watch, whose file changes and for a
+while is missing. Every reply is checked against the same model run in this process.
 
 usage: python benchmarks/soak.py [--requests 20000]    (needs the dev extra; exits with 1 if a check fails)
 """
@@ -15,24 +16,34 @@ import sys
 import tempfile
 import time
 from collections import Counter
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
+from contextlib import closing, suppress
 from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
 import httpx
+import pandas as pd
+import psutil
+import redis
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
+import eventcast
 from eventcast.bundle.manifest import FORMAT_VERSION
 from eventcast.bundle.store import read_bundle, write_bundle
+from eventcast.disk import write_output
 from eventcast.engine.engine import Engine
 from eventcast_service.models.discovery import bundles_in
 from eventcast_service.models.examples import example_for
-from tests.support.service import BUNDLES, RedisServer, Server, metric, serving, wait_until, workers_of
+from tests.support.service import BUNDLES, RedisServer, Relay, Server, metric, serving, wait_until, workers_of
 
 CLIENTS = 8
 SETTINGS = {"queue_size": 6, "drain_seconds": 3, "reload_seconds": 0.5, "device": "cpu"}  # a queue that can overflow
+SETTINGS["worker_timeout_seconds"] = 5
+WATCH = '[soak]\nmodel = "auto"\nevery = "10s"\nseries = "watched.csv"\nthreshold = {x = 12}\nmetrics = true\n'
 KINDS = {"new": 40, "auto": 5, "repeated": 35, "uncached": 5, "batch": 4, "invalid": 8, "unreadable": 2, "heavy": 1}
+KINDS["watch"] = 1
 SWAPPED, BEFORE, AFTER = "swapped", "rnn-ode", "vsmhn"
 MOST_MB, MOST_GROWTH_MB = 400, 10
 
@@ -77,11 +88,48 @@ class Oracle:
         return engine is not None and agree(reply, self._reply(engine, route, anonymous) | {"id": body.get("id")})
 
 
+class Caches(NamedTuple):
+    primary: RedisServer
+    standby: RedisServer
+    address: Relay
+
+    def standby_keys(self) -> int:
+        with redis.Redis("127.0.0.1", self.standby.port) as client:
+            return client.dbsize()
+
+
+class Watched:
+    """The watch's file, and the table that each of its versions should give."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self._tables, self.seen, self.kept_while_failing = path, [], set(), False
+        self.renew()
+
+    def renew(self) -> None:
+        draw, times = random.Random(len(self._tables)), pd.date_range("2024-01-01", periods=50, freq="h")
+        rows = [(f"m{key}", moment, round(draw.gauss(8 + key / 2, 1), 2)) for key in range(8) for moment in times]
+        frame = pd.DataFrame(rows, columns=["id", "time", "x"])
+        forecasts = eventcast.load("auto").forecast_many(frame, thresholds={"x": [12]}, workers=1, progress=False)
+        risks = [[each["id"], each["series"]["values"]["x"]["thresholds"][0]["any_step"]] for each in forecasts]
+        self._tables.append(sorted(risks, key=lambda pair: -pair[1]))
+        write_output(self.path, frame.to_csv(index=False).encode())
+
+    def judge(self, table: dict) -> str:
+        """Only a watch that has not yet run may have no rows."""
+        found = [[row["id"], row["risk"]] for row in table["rows"]]
+        if versions := {version for version, expected in enumerate(self._tables) if agree(found, expected)}:
+            self.seen |= versions
+            self.kept_while_failing |= table["state"] == "failed"
+            return "right (watch)"
+        return "WRONG" if found or table["state"] != "waiting" else "no result yet (watch)"
+
+
 class Soak:
-    def __init__(self, oracle: Oracle, replicas: list[Server], total: int) -> None:
-        self.oracle, self.in_rotation, self.total = oracle, list(replicas), total
+    def __init__(self, oracle: Oracle, watched: Watched, replicas: list[Server], total: int) -> None:
+        """The first replica has the watch."""
+        self.oracle, self.watched, self.in_rotation, self.total = oracle, watched, list(replicas), total
         self._numbers, self._swapped_ports = itertools.count(), set()
-        self.begun, self.outcomes, self.workers_killed = 0, [], 0
+        self.begun, self.outcomes = 0, []
         # A client's own port tells its connections apart.
         self._swapped_connections, self._cut_connections = set(), set()
 
@@ -106,6 +154,10 @@ class Soak:
 
     def _exchange(self, connection: http.client.HTTPConnection, own_port: int, draw: random.Random, number: int) -> str:
         (kind,) = draw.choices(list(KINDS), list(KINDS.values()))
+        if kind == "watch" and connection.port == self.in_rotation[0].port:
+            connection.request("GET", "/watches/soak")
+            with closing(connection.getresponse()) as response:
+                return self.watched.judge(json.load(response))
         route, body = self.oracle.request(draw, "/forecast" if kind in ("batch", "heavy") else None)
         if kind == "auto":
             route, body = self.oracle.request_for_auto(draw)
@@ -137,14 +189,25 @@ class Soak:
                 return "STALE"
         return f"right ({response.headers['X-Cache']})"
 
-    def kill_a_worker(self, replica: Server) -> None:
-        """The newer one, so that the other's memory can be followed to the end."""
-        *others, worker = workers_of(replica.process.pid)
-        if others:
-            worker.suspend()
+    def end_a_worker(self, replica: Server, frozen: bool = False) -> None:
+        """The newer one, so that the other's memory can be followed. A frozen one is left to the supervisor."""
+        wait_until(lambda: metric(httpx.get(f"{replica.url}/metrics", verify=False).text, "workers") == 2)
+        worker = workers_of(replica.process.pid)[-1]
+        worker.suspend()
+        try:
             self._cut_connections |= {each.raddr.port for each in worker.net_connections() if each.raddr}
-            worker.kill()
-            self.workers_killed += 1
+            if frozen:
+                wait_until(lambda: not worker.is_running())
+        finally:
+            with suppress(psutil.NoSuchProcess):
+                worker.kill()
+
+    def after_a_run(self, state: str, action: Callable[[], None] = lambda: None) -> None:
+        """Under load a run may take a while, since requests come first."""
+        url = f"{self.in_rotation[0].url}/watches/soak"
+        table = wait_until(lambda: (table := httpx.get(url, verify=False).json())["state"] == state and table)
+        self.outcomes.append(self.watched.judge(table))
+        action()
 
     def stop(self, replica: Server) -> None:
         """As a load balancer does: it keeps sending until the replica says that it is not ready."""
@@ -157,15 +220,20 @@ class Soak:
         return len(self._swapped_ports)
 
 
-def run(folder: Path, redis: RedisServer, kept: Server, stopped: Server, total: int) -> dict:
-    soak, memory = Soak(Oracle(folder), [kept, stopped], total), {kept.port: [], stopped.port: []}
+def run(folder: Path, caches: Caches, watched: Watched, kept: Server, stopped: Server, total: int) -> dict:
+    soak, memory = Soak(Oracle(folder), watched, [kept, stopped], total), {kept.port: [], stopped.port: []}
     faults = {
-        15: redis.kill,
-        30: redis.start,
+        10: caches.primary.kill,
+        20: caches.primary.start,
+        25: lambda: soak.after_a_run("ok", watched.path.unlink),
+        35: lambda: soak.end_a_worker(kept, frozen=True),
         40: lambda: write_bundle(read_bundle(folder / AFTER), folder / SWAPPED),
-        55: lambda: soak.kill_a_worker(stopped),
-        70: lambda: soak.kill_a_worker(kept),
+        50: lambda: soak.after_a_run("failed", watched.renew),
+        55: lambda: soak.end_a_worker(stopped),
+        60: lambda: caches.address.fail_over(caches.primary, caches.standby),
+        70: lambda: soak.end_a_worker(kept),
         80: lambda: soak.stop(stopped),
+        90: lambda: soak.after_a_run("ok"),
     }
     with ThreadPoolExecutor(CLIENTS) as pool:
         clients = [pool.submit(soak.drive) for _ in range(CLIENTS)]
@@ -183,7 +251,11 @@ def run(folder: Path, redis: RedisServer, kept: Server, stopped: Server, total: 
         "nine in ten were answered": outcomes["refused with 503"] < total / 10,
         "Redis failed and came back": metric(metrics, "redis_errors_total") > 0 and metric(metrics, "redis_up") == 1,
         "both replicas swapped the model": soak.swaps_seen == 2,
-        "two workers were killed": soak.workers_killed == 2,
+        "replies went to the new primary": caches.standby_keys() > 1,
+        "three workers were replaced": (kept.log() + stopped.log()).count("replacing a worker") == 3,
+        "one of them for hanging": kept.log().count("no sign of life") == 1,
+        "the watch followed its file": watched.seen == {0, 1},
+        "and kept its result while that was missing": watched.kept_while_failing,
         "the stopped replica ended cleanly": stopped.process.wait(60) == 0,
         f"memory under {MOST_MB} MB": max(map(max, memory.values())) < MOST_MB,
         "memory flat over the second half": memory[kept.port][-1] - memory[kept.port][9] <= MOST_GROWTH_MB,
@@ -195,14 +267,21 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--requests", type=int, default=20_000)
     total = parser.parse_args().requests
-    with tempfile.TemporaryDirectory() as scratch, RedisServer() as redis:
+    with (
+        tempfile.TemporaryDirectory() as scratch,
+        RedisServer() as primary,
+        RedisServer() as standby,
+        Relay(primary.port) as address,
+    ):
+        (watch := Path(scratch, "watch.toml")).write_text(WATCH)
+        watched = Watched(Path(scratch, "watched.csv"))
         folder = Path(shutil.copytree(BUNDLES, Path(scratch, "models")))
         for bundle in (BUNDLES.parent / f"v{FORMAT_VERSION}").iterdir():
             shutil.copytree(bundle, folder / f"today-{bundle.name}")
         shutil.copytree(folder / BEFORE, folder / SWAPPED)
-        settings = SETTINGS | {"redis_url": redis.url, "workers": 2}
-        with serving(folder, **settings) as kept, serving(folder, **settings) as stopped:
-            report = run(folder, redis, kept, stopped, total)
+        settings = SETTINGS | {"redis_url": f"redis://127.0.0.1:{address.port}", "workers": 2}
+        with serving(folder, watch=watch, **settings) as kept, serving(folder, **settings) as stopped:
+            report = run(folder, Caches(primary, standby, address), watched, kept, stopped, total)
     for name, value in report.items():
         print(f"{name}: {json.dumps(value)}")
     sys.exit(not all(report["checks"].values()))
