@@ -1,3 +1,8 @@
+import json
+import threading
+import uuid
+from contextlib import closing
+
 import pytest
 
 import eventcast
@@ -5,7 +10,7 @@ from eventcast.engine.engine import Engine, parse_request
 from eventcast_service.compute.cost import cost_of
 from eventcast_service.compute.stages import LIGHT_WORK
 from eventcast_service.openapi.next_events import Anomalies
-from tests.support.service import BUNDLES, in_thread
+from tests.support.service import BUNDLES, PATIENCE, begin_post, finish, in_thread, wait_until
 from tests.support.variants import plant_frames
 
 SERIES, EVENTS = plant_frames(12)
@@ -39,3 +44,44 @@ def test_a_long_stretch_is_heavy_work_and_the_latest_step_is_light():
     requests = [parse_request("/anomalies", BODY | fields) for fields in ({}, {"since": "2024-03-01T11:00:00"})]
     whole, latest = (cost_of(engine, each, engine.prepare("/anomalies", each)).work for each in requests)
     assert latest < LIGHT_WORK < whole
+
+
+@pytest.fixture
+def scoring(api, monkeypatch):
+    """A request of ten parts, held in its first until `go` is set, and the size of each part that is forecast."""
+    forecaster, go, parts = api.service.registry.models.named("rnn-ode").forecaster, threading.Event(), []
+    distributions = forecaster.distributions
+
+    def held(batch, options):
+        parts.append(len(batch.tracks))
+        assert go.wait(PATIENCE)
+        return distributions(batch, options)
+
+    monkeypatch.setattr(forecaster, "distributions", held)
+    body = {"series": {"start": "2024-03-01T00:00:00", "values": {"load": plant_frames(164)[0]["load"].tolist()}}}
+    with closing(begin_post(api.port, "/anomalies", body | {"id": str(uuid.uuid4())})) as connection:
+        wait_until(lambda: parts)
+        yield connection, go, parts
+        go.set()
+
+
+def test_scoring_stops_when_its_caller_has_gone(api, scoring):
+    connection, go, parts = scoring
+    connection.close()
+    wait_until(lambda: api.metric("queue_depth") == 0)
+    go.set()
+    assert api.post("/page/history", json={"model": "rnn-ode"}).status_code == 200  # in the same lane
+    assert parts == [16]
+
+
+def test_scoring_lets_others_go_first_and_gives_the_same_reply(api, scoring):
+    connection, go, parts = scoring
+    other = begin_post(api.port, "/forecast", json.dumps(api.example()).encode().ljust(300_000))  # for the same lane
+    wait_until(lambda: api.metric("queue_depth") == 2)
+    go.set()
+    reply = finish(connection).json()
+    assert finish(other).status_code == 200
+    assert parts == [16, 1] + [16] * 9
+    values = {"load": reply["series"]["values"]["load"]["value"]}
+    body = {"series": {"start": "2024-03-01T00:00:00", "values": values}, "id": reply["id"]}
+    assert reply == Engine.open(BUNDLES / "rnn-ode").ask("/anomalies", body)

@@ -17,6 +17,7 @@ import numpy as np
 import onnxruntime
 
 from eventcast.arrays import Array
+from eventcast.checkpoint import checkpoint
 from eventcast.errors import EventcastError
 
 Device = Literal["auto", "cpu", "cuda"]
@@ -80,6 +81,7 @@ class Graph:
 
     def run(self, inputs: Mapping[str, Array]) -> dict[str, Array]:
         """Inputs that the graph does not use are passed over: export drops them."""
+        checkpoint()
         feed = {name: inputs[name] for name in self._inputs}
         large = sum(array.nbytes for array in feed.values()) > LARGE_INPUT_BYTES
         try:

@@ -8,6 +8,7 @@ import numpy as np
 
 from eventcast import limits
 from eventcast.arrays import Floats, Ints, Json
+from eventcast.checkpoint import checkpoint
 from eventcast.data.batch import Origin, make_batch
 from eventcast.data.spec import Spec
 from eventcast.data.track import Track, with_changes
@@ -141,6 +142,7 @@ def _scored(spec: Spec, forecaster: Forecaster, query: SeriesAnomaliesQuery, row
     steps = np.flatnonzero(~np.isnan(truths).all(1))
     quantiles = np.full((len(LEVELS), *truths.shape), np.nan)
     for start in range(0, len(steps), _AT_ONCE):
+        checkpoint(holds_little=True)
         some = steps[start : start + _AT_ONCE]
         origins = [_origin_before(spec, query.track, row) for row in rows[some].tolist()]
         batch = make_batch(spec, [query.track] * len(some), origins, query.keep_all)

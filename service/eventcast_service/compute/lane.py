@@ -8,12 +8,15 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeVar
 
 from eventcast import limits
+from eventcast.checkpoint import on_checkpoint
 from eventcast_service.metrics import Metrics
-from eventcast_service.problems import overloaded
+from eventcast_service.problems import caller_gone, overloaded
 
+MOST_PAUSED = 3  # long jobs that have let another go first, and hold their memory meanwhile
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 # Gives a result or an exception for each item, in order.
@@ -44,7 +47,7 @@ class Lane:
         self._batch_size, self._timeout, self._waits = batch_size, timeout, metrics.stages["queue"]
         self._jobs: deque[_Job] = deque()
         self._changed = threading.Condition()
-        self._open = True
+        self._open, self._paused = True, 0
         self._thread = threading.Thread(target=self._serve, name=name, daemon=True)
 
     def __enter__(self) -> None:
@@ -57,7 +60,7 @@ class Lane:
         self._thread.join()
 
     async def run(self, handler: Handler[Item, Result], item: Item, work: int = 0, timed: bool = True) -> Result:
-        """Cancelling drops the job if it has not begun. So does waiting too long, with a 503."""
+        """Cancelling drops the job, or stops it at its next checkpoint. Waiting too long drops it with a 503."""
         loop = asyncio.get_running_loop()
         job = _Job(handler, item, work, loop.create_future(), time.perf_counter() if timed else None)
         with self._changed:
@@ -87,14 +90,27 @@ class Lane:
 
     def _serve(self) -> None:
         while self._open:
-            self._work(self._take())
-            if self._after_batch:
-                self._after_batch()
+            self._turn(wait=True)
 
-    def _take(self) -> list[_Job]:
+    def _turn(self, wait: bool) -> None:
+        self._work(self._take(wait))
+        if self._after_batch:
+            self._after_batch()
+
+    def _checkpoint(self, batch: list[_Job], holds_little: bool) -> None:
+        if all(job.future.cancelled() for job in batch):
+            raise caller_gone()
+        if holds_little and self._jobs and self._paused < MOST_PAUSED:
+            self._paused += 1
+            try:
+                self._turn(wait=False)
+            finally:
+                self._paused -= 1
+
+    def _take(self, wait: bool) -> list[_Job]:
         batch: list[_Job] = []
         with self._changed:
-            self._changed.wait_for(lambda: self._jobs or not self._open)
+            self._changed.wait_for(lambda: self._jobs or not self._open or not wait)
             while self._jobs and (not batch or self._fits(batch, self._jobs[0])):
                 batch.append(self._jobs.popleft())
         return batch
@@ -109,11 +125,14 @@ class Lane:
         for job in batch:
             if job.queued is not None:
                 self._waits.observe(time.perf_counter() - job.queued)
+        outer = on_checkpoint.set(partial(self._checkpoint, batch))
         try:
             results = batch[0].handler([job.item for job in batch])
         except Exception as error:
             _drop_locals(error)
             results = [error] * len(batch)
+        finally:
+            on_checkpoint.reset(outer)
         batch[0].future.get_loop().call_soon_threadsafe(_deliver, batch, results)
 
 
