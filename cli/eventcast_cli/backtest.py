@@ -26,6 +26,10 @@ def command(
     ] = None,
     report: Annotated[Path | None, typer.Option(metavar="FILE", help="Write an .html page with plots.")] = None,
     summary: Annotated[Path | None, typer.Option("--json", metavar="FILE", help="Write the scores as .json.")] = None,
+    alert: Annotated[
+        list[str] | None,
+        typer.Option(metavar="TYPE=CHANCE,...", help="Score an alert at that chance; TYPE alone tries several."),
+    ] = None,
 ) -> None:
     """Roll through past data, and score the model beside simple baselines."""
     from rich.console import Console
@@ -49,7 +53,9 @@ def command(
     errors = Console(stderr=True)
     with Progress(console=errors, transient=True, disable=not errors.is_terminal) as bar:
         task = bar.add_task("Backtesting", total=None)
-        result = backtest(engine, dataset, first, last, stride, lambda n, of: bar.update(task, completed=n, total=of))
+        result = backtest(
+            engine, dataset, first, last, stride, lambda n, of: bar.update(task, completed=n, total=of), alert
+        )
     print_summary(result.summary, Console(), "Backtest")
     if summary is not None:
         write_text(summary, json.dumps(result.summary, indent=1) + "\n")

@@ -2,7 +2,7 @@
 
 import copy
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from numbers import Integral
 from pathlib import Path
@@ -79,11 +79,13 @@ class Model(Calls):
         stride: int | None = None,
         report: str | os.PathLike[str] | None = None,
         read: Body | None = None,
+        alert: Mapping[str, float | Sequence[float]] | str | Sequence[str] | None = None,
     ) -> Backtest:
         """Roll through frames or files, and score the model beside simple baselines, as `eventcast backtest` does.
 
         `start` is the first origin, by default where training ended, and `until` the last time scored. `stride` is
         the steps between origins. `report` is an .html file to write with plots. `read` is as for `forecast`.
+        `alert` scores alerts on event types at some chances, such as `{"failure": [0.2, 0.5]}`.
         """
         from eventcast.evaluation.run import backtest  # it brings SciPy, which a forecast may not need
 
@@ -102,7 +104,7 @@ class Model(Calls):
                 None if time is None else read_time(str(time), dataset.clock, keyword, tables.day_first)
                 for time, keyword in ((start, "start="), (until, "until="))
             )
-            result = backtest(self._engine, dataset, first, last, stride and int(stride))
+            result = backtest(self._engine, dataset, first, last, stride and int(stride), alert=alert)
         if page is not None:
             from eventcast.evaluation.report import report_page
 

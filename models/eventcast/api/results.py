@@ -109,8 +109,17 @@ class Backtest(dict[str, Any]):
         print_summary(self, Console(file=text, width=_TEXT_WIDTH, force_jupyter=False, color_system=None), "Backtest")
         return text.getvalue()
 
-    def to_frame(self) -> pd.DataFrame:
-        """A row for each score and variable, beside the baseline's. `low` and `high` bound the difference."""
+    def to_frame(self, part: str = "score") -> pd.DataFrame:
+        """A row for each score and variable, beside the baseline's. `low` and `high` bound the difference.
+
+        The part `alert` has a row for each event type and chance that `alert=` named.
+        """
+        if part == "alert" and "alerts" in self:
+            types = self["alerts"]["types"].items()
+            frame = pd.DataFrame([{"type": name} | score for name, scores in types for score in scores])
+            return frame.astype(dict.fromkeys(frame.columns[frame.isna().all()], float))
+        if part != "score":
+            raise ValueError(f"part must be score, or alert for a backtest with alert=; found {part!r}")
         rows = []
         for key, entry in self["scores"].items():
             score, _, variable = key.partition("/")

@@ -26,6 +26,7 @@ class Plan:
     effort: float = 1.0  # a share of the default number of windows
     deadline: float | None = None  # by `time.monotonic`; windows that it leaves no time for are not scored
     progress: Progress = lambda _done, _total: None
+    alerts: dict[str, tuple[float, ...]] = field(default_factory=dict)  # by event type, the chances to alert at
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from eventcast.data.dataset import Dataset
 from eventcast.engine.bodies import forecast_body
 from eventcast.engine.engine import Engine
+from eventcast.evaluation.alerts import HEADINGS, alert_note, alert_rows
 from eventcast.evaluation.plan import MODEL, WITHHELD, Chart
 from eventcast.evaluation.run import Backtest
 from eventcast.evaluation.wording import (
@@ -45,6 +46,9 @@ def report_page(engine: Engine, dataset: Dataset, result: Backtest) -> str:
     tables = [_table(name, rows) for name, rows in baseline_tables(summary).items()]
     if rows := withheld_table(summary):
         tables += ["<h2>What the events contributed</h2>", _note(WITHHELD_MEANING), _table("events withheld", rows)]
+    if "alerts" in summary:
+        cells = [("", row) for row in alert_rows(summary["alerts"])]
+        tables += ["<h2>Alerts</h2>", _note(alert_note(summary)), _html_table(HEADINGS, cells)]
     return Template(resources.files(__package__).joinpath("report.html").read_text("utf-8")).substitute(
         name=escape(engine.name),
         about=escape(f"{engine.manifest.family}, version {engine.version}. {coverage_of(summary)}."),
@@ -57,9 +61,15 @@ def report_page(engine: Engine, dataset: Dataset, result: Backtest) -> str:
 
 
 def _table(other: str, rows: list[Row]) -> str:
-    head = "".join(f"<th>{escape(text)}</th>" for text in ("score", "model", other, "difference", "95% interval", ""))
+    headings = ("score", "model", other, "difference", "95% interval", "")
+    return _html_table(headings, [(row.verdict, astuple(row)) for row in rows])
+
+
+def _html_table(headings: tuple[str, ...], rows: list[tuple[str, tuple[str, ...]]]) -> str:
+    """Each row has a class and its cells."""
+    head = "".join(f"<th>{escape(text)}</th>" for text in headings)
     body = "\n".join(
-        f'<tr class="{row.verdict}">{"".join(f"<td>{escape(cell)}</td>" for cell in astuple(row))}</tr>' for row in rows
+        f'<tr class="{kind}">{"".join(f"<td>{escape(cell)}</td>" for cell in cells)}</tr>' for kind, cells in rows
     )
     return f'<div class="wide"><table><thead><tr>{head}</tr></thead><tbody>\n{body}\n</tbody></table></div>'
 

@@ -8,6 +8,7 @@ from eventcast.data.dataset import Dataset
 from eventcast.data.times import format_time
 from eventcast.engine.engine import Engine
 from eventcast.errors import InputError, Notice, listed
+from eventcast.evaluation.alerts import alerts_from, backtest_alerts
 from eventcast.evaluation.asking import Asker
 from eventcast.evaluation.forecasts import backtest_forecasts
 from eventcast.evaluation.next_events import backtest_next_events
@@ -27,14 +28,16 @@ def backtest(
     until: int | None = None,
     stride: int | None = None,
     progress: Progress = lambda _done, _total: None,
+    alert: object = None,
 ) -> Backtest:
-    """With no `start`, begin where training ended, if the data reaches beyond that."""
+    """With no `start`, begin where training ended, if the data reaches beyond that. `alerts_from` reads `alert`."""
     if engine.spec.variables and not dataset.columns:
         raise InputError(f"this model needs --series with {listed(engine.spec.variable_names)}")
     if start is not None and until is not None and start >= until:
         raise InputError("--from must be before --until")
     ends = training_ends(engine, dataset)
-    plan = Plan([start] * len(ends), until, stride, progress=progress)
+    alerts = alerts_from(alert, engine, dataset) if alert else {}
+    plan = Plan([start] * len(ends), until, stride, progress=progress, alerts=alerts)
     try:
         result = carry_out(engine, dataset, replace(plan, starts=ends) if start is None else plan)
     except NothingToScoreError as error:
@@ -61,6 +64,8 @@ def carry_out(engine: Engine, dataset: Dataset, plan: Plan) -> Backtest:
         "scores": outcome.scores,
         "warnings": [asdict(notice) for notice in outcome.notices + asker.notices()],
     }
+    if plan.alerts:
+        summary["alerts"] = backtest_alerts(engine, dataset, plan, outcome.stride or 1)
     return Backtest(summary, outcome)
 
 

@@ -6,7 +6,7 @@ from rich.table import Table
 from rich.text import Text
 
 from eventcast.arrays import Json
-from eventcast.evaluation import wording
+from eventcast.evaluation import alerts, wording
 
 _COLOURS = {"better": "green", "worse": "red", "": ""}
 
@@ -19,11 +19,23 @@ def print_summary(summary: Json, console: Console, title: str = "Validation") ->
     if rows := wording.withheld_table(summary):
         console.print("", _table("events withheld", "without", rows))
         console.print(Text(wording.WITHHELD_MEANING, "dim"))
+    if "alerts" in summary:
+        console.print("", _alert_table(summary["alerts"]))
+        console.print(Text(alerts.alert_note(summary), "dim"))
     console.print()
     for finding in wording.findings(summary):
         console.print(Text(finding.text, "bold red" if finding.bad else ""))
     for warning in summary["warnings"]:
         console.print(Text(f"warning: {warning['message']}", "yellow"))
+
+
+def _alert_table(scores: Json) -> Table:
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for place, heading in enumerate(alerts.HEADINGS):
+        table.add_column(heading, justify="right" if place else "left", overflow="fold")
+    for row in alerts.alert_rows(scores):
+        table.add_row(*map(Text, row))
+    return table
 
 
 def _table(title: str, other: str, rows: list[wording.Row]) -> Table:
