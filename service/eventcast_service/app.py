@@ -14,6 +14,7 @@ from starlette.responses import Response
 from starlette.types import ASGIApp
 
 from eventcast.errors import pointer_to
+from eventcast.refusals import plain_words
 from eventcast_service import page
 from eventcast_service.problems import Problem, invalid_fields
 from eventcast_service.service import Service
@@ -61,5 +62,5 @@ async def _routing_problem(_: Request, error: HTTPException) -> Response:
 
 
 async def _parameter_problem(_: Request, error: RequestValidationError) -> Response:
-    errors = [{"pointer": pointer_to(*entry["loc"][1:]), "detail": entry["msg"]} for entry in error.errors()[:20]]
+    errors = [{"pointer": pointer_to(*entry["loc"][1:]), "detail": plain_words(entry)} for entry in error.errors()[:20]]
     return invalid_fields(errors).response()

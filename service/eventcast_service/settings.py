@@ -8,6 +8,7 @@ from pydantic import Field, SecretStr, ValidationError, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from eventcast.errors import InputError
+from eventcast.refusals import plain_words
 
 PREFIX = "EVENTCAST_"
 MEGABYTE = 2**20
@@ -57,10 +58,10 @@ class Settings(BaseSettings):
         try:
             return cls(**given)  # type: ignore[arg-type]
         except ValidationError as error:
-            first = error.errors()[0]  # its input is not repeated: it may be a secret
+            first = error.errors()[0]
             name = str(first["loc"][0])
             source = f"--{name}" if name in given else PREFIX + name.upper()
-            raise InputError(f"{source}: {first['msg'].removeprefix('Value error, ')}") from None
+            raise InputError(f"{source}: {plain_words(first)}") from None
 
     @property
     def max_body_bytes(self) -> int:

@@ -76,7 +76,7 @@ def test_plots(log, command, options, text):
     ("arguments", "bundle", "message"),
     [
         (["anomalies"], "rnn-ode", "use `eventcast forecast`"),
-        (["anomalies", "--false-alarm-rate", "0.9"], "fd-dir", "--false-alarm-rate: Input should be less"),
+        (["anomalies", "--false-alarm-rate", "0.9"], "fd-dir", "--false-alarm-rate: must be at most 0.5"),
         (["anomalies", "--out", "one.csv"], "fd-dir", "would overwrite"),
         (["next-event", "--at", "2020-01-01"], "fd-dir", "cannot come before the last one"),
         (["next-event", "--id", "z"], "fd-dir", "no id 'z'"),

@@ -131,7 +131,11 @@ BAD_BODIES = {
     "deep": (b"[" * 100_000, 422, "nested"),
     "many lists": (b"[" + b"[]," * limits.CONTAINERS + b"[]]", 413, "lists and objects"),
     "many keys": (json.dumps(dict.fromkeys(range(limits.KEYS + 1))).encode(), 422, "keys"),
-    "many rows": (json.dumps({"series": {"values": {"a": [0] * (limits.HISTORY_ROWS + 1)}}}).encode(), 422, "at most"),
+    "many rows": (
+        json.dumps({"series": {"values": {"a": [0] * (limits.HISTORY_ROWS + 1)}}}).encode(),
+        422,
+        "limit of 100,000",
+    ),
     "many events": (json.dumps({"events": [{"time": 0}] * (limits.EVENTS + 1)}).encode(), 422, "/events"),
 }
 

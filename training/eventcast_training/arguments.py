@@ -11,6 +11,7 @@ from pydantic import ValidationError
 from eventcast.api.read_options import READ_OPTIONS, training_read_options
 from eventcast.errors import EventcastError, InputError, quoted
 from eventcast.io import ReadOptions
+from eventcast.refusals import plain_words
 from eventcast_training.options import TrainOptions
 
 _PACKAGES = ("torch", "torchdiffeq", "onnx", "safetensors", "holidays")
@@ -38,7 +39,7 @@ def options_from(given: Mapping[str, Any], config: Path | None) -> tuple[ReadOpt
         training = TrainOptions(**{name: value for name, value in merged.items() if name in TrainOptions.model_fields})
     except ValidationError as error:
         entry = error.errors()[0]
-        raise InputError(f"option `{entry['loc'][0]}`: {entry['msg']}") from None
+        raise InputError(f"option `{entry['loc'][0]}`: {plain_words(entry)}") from None
     return training_read_options({name: value for name, value in merged.items() if name in READ_OPTIONS}), training
 
 

@@ -13,6 +13,7 @@ from eventcast.bundle.manifest import Bundle, Effect, Manifest
 from eventcast.data.spec import Spec
 from eventcast.data.track import Track
 from eventcast.errors import InputError
+from eventcast.refusals import plain_words
 from eventcast_training.fitting import Fitter
 from eventcast_training.split import validation_cuts
 
@@ -45,7 +46,7 @@ class Job:
             entry = error.errors()[0]
             name = ".".join(map(str, entry["loc"]))
             known = f"; {self.family} has {', '.join(kind.model_fields)}" if entry["type"] == "extra_forbidden" else ""
-            raise InputError(f"setting `{name}` under [model]: {entry['msg']}{known}") from None
+            raise InputError(f"setting `{name}` under [model]: {plain_words(entry)}{known}") from None
 
     def bundle(
         self, settings: BaseModel, fitted: BaseModel, files: dict[str, bytes], effects: tuple[Effect, ...] = ()

@@ -8,13 +8,14 @@ from typing_extensions import TypedDict
 
 from eventcast import limits
 from eventcast.errors import pointer_to
+from eventcast.refusals import plain_words
 
 _STRICT = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
 # One error for the field, in place of one for each side of the union.
 _TIME_SCHEMA = core_schema.union_schema(
     [core_schema.str_schema(max_length=64), core_schema.float_schema(ge=-1e18, le=1e18, allow_inf_nan=False)],
     custom_error_type="time",
-    custom_error_message="Input should be an ISO 8601 time or Unix seconds",
+    custom_error_message="must be an ISO 8601 time or Unix seconds",
 )
 _CELL_SCHEMA = core_schema.union_schema(
     [
@@ -23,14 +24,8 @@ _CELL_SCHEMA = core_schema.union_schema(
     ],
     mode="left_to_right",
     custom_error_type="cell",
-    custom_error_message=f"Input should be a finite number within {limits.MAGNITUDE:g}, null, or a category's name",
+    custom_error_message=f"must be a finite number within {limits.MAGNITUDE:g}, null, or a category's name",
 )
-_PLAINER = {
-    "model_type": "Input should be a JSON object",
-    "dict_type": "Input should be a JSON object",
-    "extra_forbidden": "Unknown field",
-    "string_unicode": "Input should be valid Unicode, with no lone surrogate",
-}
 
 Time = Annotated[str | float, GetPydanticSchema(lambda _type, _handler: _TIME_SCHEMA)]
 Name = Annotated[str, Field(max_length=limits.NAME_LENGTH)]
@@ -167,8 +162,8 @@ class BatchRequest(Body):
 
 
 def field_errors(error: ValidationError, most: int = 20) -> list[dict[str, Any]]:
-    """`{pointer, detail}` for each bad field. The offending input is not repeated: it may be huge, or NaN."""
-    entries = error.errors(include_url=False, include_context=False, include_input=False)[:most]
+    """`{pointer, detail}` for each bad field."""
+    entries = error.errors(include_url=False, include_input=False)[:most]
     return [
-        {"pointer": pointer_to(*entry["loc"]), "detail": _PLAINER.get(entry["type"], entry["msg"])} for entry in entries
+        {"pointer": pointer_to(*entry["loc"]).removesuffix("/[key]"), "detail": plain_words(entry)} for entry in entries
     ]

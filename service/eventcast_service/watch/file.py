@@ -62,7 +62,7 @@ def _watch(table: Json, models: Collection[str]) -> Watch:
     except ValidationError as error:
         first = field_errors(error)[0]
         key = first["pointer"][1:].replace("/", ".")
-        raise InputError(f"`{key}`: {first['detail'].removeprefix('Value error, ')}") from None
+        raise InputError(f"`{key}`: {first['detail']}") from None
     if watch.model not in models:
         raise InputError(f"no model {quoted(watch.model)} is served; there are {listed(sorted(models))}")
     if watch.prometheus and not (watch.prometheus.series or watch.prometheus.events):

@@ -14,8 +14,7 @@ from eventcast.data.grid import Grid
 from eventcast.data.step import Step
 from eventcast.engine.engine import Engine
 from eventcast.errors import EventcastError, InputError, Notice, quoted
-from eventcast.forecasters.auto.cards import AUTO
-from eventcast.forecasters.auto.engine import AutoEngine
+from eventcast.forecasters.registry import UNTRAINED
 from eventcast.io import ReadOptions
 from eventcast_service.models.discovery import bundles_in
 from eventcast_service.watch.board import Board
@@ -47,11 +46,11 @@ def run_once(board: Board, name: str, bundles: Sequence[Path]) -> None:
 def _engine(model: str, bundles: Sequence[Path]) -> Engine:
     """As it is on disk now, so that a watch follows a model that is swapped."""
     folder = next((folder for folder in bundles_in(bundles) if folder.name == model), None)
-    if folder is None and model != AUTO:
+    if folder is None and model not in UNTRAINED:
         raise InputError(f"the model {quoted(model)} is no longer served")
-    engine = AutoEngine() if folder is None else Engine.open(folder)
+    engine = Engine(model) if folder is None else Engine.open(folder)
     if "/forecast" not in engine.routes:
-        raise InputError(f"{quoted(model)} is a {engine.card['family']} model, which does not forecast")
+        raise InputError(f"{quoted(model)} is a {engine.family} model, which does not forecast")
     return engine
 
 

@@ -108,12 +108,11 @@ def scheduled(settings: Settings, paths: Sequence[Path]) -> Iterator[Schedule]:
         return
     # Imported here, since a service with no watch need not load the reader.
     from eventcast import demo
-    from eventcast.forecasters.auto.cards import AUTO
     from eventcast_service.models.discovery import bundles_in, check_paths
     from eventcast_service.watch.file import read_watches
 
     check_paths(bundles := paths or list(demo.BUNDLES.values()))
-    watches = read_watches(settings.watch, {AUTO, *(folder.name for folder in bundles_in(bundles))})
+    watches = read_watches(settings.watch, {"auto", *(folder.name for folder in bundles_in(bundles))})
     with tempfile.TemporaryDirectory(prefix="eventcast-watches-") as folder:
         schedule = Schedule(
             settings, Board(watches, Path(folder).absolute()), bundles, settings.watch.absolute().parent
