@@ -28,6 +28,7 @@ class Settings(BaseSettings):
     auto: bool = True
     reload_seconds: float = Field(2, ge=0)
     watch: Path | None = None
+    database: SecretStr | None = None
     api_keys: Annotated[tuple[SecretStr, ...], NoDecode] = ()
 
     cache_mb: float = Field(64, ge=0)

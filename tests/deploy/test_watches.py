@@ -179,6 +179,17 @@ def test_a_wrong_address_is_explained_without_its_password(plant, tmp_path):
         assert "s3cret" not in str(table)
 
 
+def test_a_series_from_prometheus_goes_with_a_log_from_a_file(plant, tmp_path):
+    hours = pd.date_range(end=pd.Timestamp.now("UTC").floor("h"), periods=48, freq="h").tz_localize(None)
+    pd.DataFrame({"unit": "1", "when": hours[::2], "what": "trip"}).to_csv(log := tmp_path / "log.csv", index=False)
+    keys = f"events = '{log}'\nid_column = 'unit'\ntime_column = 'when'\ntype_column = 'what'\nhorizon = 8"
+    source = f"prometheus = {{url = '{plant[1].base_url}', history = '2d', series.load = '{TWO}'}}"
+    table = run(board_of(tmp_path, f"[w]\nmodel = 'auto'\nevery = 60\nstep = '1h'\n{keys}\n{source}"))
+    assert table["error"] is None
+    assert [(row["id"], row["values"]["load"]["steps"][0]["mean"]) for row in table["rows"]] == [("1", 1), ("2", 2)]
+    assert table["rows"][0]["events"]["trip"]["mean"] == pytest.approx(4, rel=0.25)
+
+
 def test_a_log_alone_is_forecast_from_the_last_step(plant, tmp_path):
     source = f"prometheus = {{url = '{plant[1].base_url}', events.alarm = 'minute() % 10 == bool 0'}}"
     [row] = run(board_of(tmp_path, f"[w]\nmodel = 'auto'\nevery = 60\nstep = '1min'\nhorizon = 60\n{source}"))["rows"]

@@ -68,6 +68,24 @@ def test_the_table_and_the_gauges_hold_what_the_command_prints(folder):
         assert metric(text, "watch_threshold_probability", above="69.5", **labels) == heat["thresholds"][0]["any_step"]
 
 
+def test_a_folder_and_a_database_are_read_anew_by_each_run(folder, database, monkeypatch):
+    expected = run(board_of(folder, FLEET))["rows"]
+    readings, log = pd.read_csv("readings.csv"), pd.read_csv("log.csv", parse_dates=["time"])
+    (daily := folder / "daily").mkdir()
+    readings[readings.time < readings.time.max()].to_csv(daily / "1.csv", index=False)
+    database.put("log", log[:5])
+    monkeypatch.setenv("PLANT", database.url)
+    keys = 'series = "daily"\ndatabase = "${PLANT}"\nevents_query = "select * from log"\nhorizon = 6'
+    board = board_of(folder, f'[fleet]\nmodel = "auto"\nevery = "5min"\n{keys}')
+    assert run(board)["rows"][0]["origin"] < expected[0]["origin"]
+    readings[readings.time == readings.time.max()].to_csv(daily / "2.csv", index=False)
+    database.run("drop table log")
+    assert "log" in run(board)["error"]
+    assert "hunter" not in str([board, board.status("fleet")])
+    database.put("log", log)
+    assert run(board)["rows"] == expected
+
+
 def test_a_trained_model_gives_the_numbers_of_forecast_many(folder):
     model = eventcast.load(MODELS / "rnn-ode-oscillator")
     [(name, values)] = model.example()["series"]["values"].items()
@@ -189,6 +207,7 @@ def test_a_table_is_read_in_pages_or_by_id(folder):
         (FLEET + 'threshold = "heat"', "write `threshold` like"),
         (FLEET + 'absent = "nil"', "`absent` is zero or missing"),
         (FLEET + "day-first = true\nmonth_first = true", "`day_first` is given twice"),
+        (FLEET + 'events_query = "select 1"', "`events_query` needs `database`"),
         (FLEET + 'database = "sqlite:///${NOT_SET_HERE}"', "no variable NOT_SET_HERE"),
         (FLEET + 'prometheus = {url = "me:s3cret@127.0.0.1", series.a = "up"}', "`prometheus.url`: must look like"),
         (FLEET + 'prometheus.url = "http://127.0.0.1:1"', "`prometheus` needs a query"),

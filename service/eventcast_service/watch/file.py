@@ -12,6 +12,7 @@ from eventcast.api.read_options import READ_OPTIONS, training_read_options
 from eventcast.arrays import Json
 from eventcast.engine.requests import ForecastRequest, field_errors
 from eventcast.errors import InputError, listed, quoted
+from eventcast.io import sources_from
 from eventcast_service.watch.definition import Watch
 
 MOST_WATCHES = 100
@@ -23,7 +24,8 @@ _REQUEST = set(ForecastRequest.model_fields) - _OWN - _READING - _FROM_SOURCES
 _OUTPUTS = ("out", "plot", "out_table")
 
 
-def read_watches(path: Path, models: Collection[str]) -> dict[str, Watch]:
+def read_watches(path: Path, models: Collection[str], database: str | None = None) -> dict[str, Watch]:
+    """`database` is for those that name none."""
     try:
         tables = tomllib.loads(path.read_text(encoding="utf-8-sig"))
     except OSError as error:
@@ -39,7 +41,7 @@ def read_watches(path: Path, models: Collection[str]) -> dict[str, Watch]:
                 raise InputError("this key is outside any watch; put a name such as [fleet] on a line above it")
             if not _NAME.fullmatch(name):
                 raise InputError("a watch's name has up to 100 letters, digits, dots, dashes and underscores")
-            watches[name] = _watch(table, models)
+            watches[name] = _watch({"database": database} | table, models)
         except InputError as error:
             raise InputError(f"{path}, {quoted(name)}: {in_keys(str(error))}") from None
     return watches
@@ -63,6 +65,7 @@ def _watch(table: Json, models: Collection[str]) -> Watch:
         first = field_errors(error)[0]
         key = first["pointer"][1:].replace("/", ".")
         raise InputError(f"`{key}`: {first['detail']}") from None
+    sources_from((), (), watch.database, watch.series_query, watch.events_query)  # refuses a query with no database
     if watch.model not in models:
         raise InputError(f"no model {quoted(watch.model)} is served; there are {listed(sorted(models))}")
     if watch.prometheus and not (watch.prometheus.series or watch.prometheus.events):

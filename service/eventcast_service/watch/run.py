@@ -15,7 +15,8 @@ from eventcast.data.step import Step
 from eventcast.engine.engine import Engine
 from eventcast.errors import EventcastError, InputError, Notice, quoted
 from eventcast.forecasters.registry import UNTRAINED
-from eventcast.io import ReadOptions
+from eventcast.io import ReadOptions, sources_from
+from eventcast.io.sources import One
 from eventcast_service.models.discovery import bundles_in
 from eventcast_service.watch.board import Board
 from eventcast_service.watch.definition import NOW, Watch
@@ -55,8 +56,8 @@ def _engine(model: str, bundles: Sequence[Path]) -> Engine:
 
 
 def _read(watch: Watch, card: Json, began: float, notices: list[Notice]) -> Tables:
-    series: list[object] = [*watch.series]
-    events: list[object] = [*watch.events]
+    series: list[One] = [*watch.series]
+    events: list[One] = [*watch.events]
     read, origin = dict(watch.read), watch.origin
     # A clock with no zone shows this machine's time, unless its times come from Prometheus.
     now = datetime.fromtimestamp(began, UTC).astimezone(UTC if watch.prometheus else None)
@@ -71,9 +72,12 @@ def _read(watch: Watch, card: Json, began: float, notices: list[Notice]) -> Tabl
         frames = read_frames(watch.prometheus, grid, steps, began, labels, notices)
         series += [] if frames.series is None else [frames.series]
         events += [] if frames.events is None else [frames.events]
-        if origin is None and (watch.prometheus.series or not series):
+        if origin is None and not (watch.series or watch.series_query):
             origin = frames.end.isoformat()
-    arguments = {"series": series[0] if series else None, "events": events[0] if events else None, "id": watch.id}
+    sources = sources_from(series, events, watch.database, watch.series_query, watch.events_query)
+    if not any(sources):
+        raise InputError("Prometheus has no events in the watch's `history`")
+    arguments: Json = {"series": sources[0], "events": sources[1], "id": watch.id}
     arguments["origin"] = now.isoformat(timespec="seconds") if origin == NOW else origin
     given = {name: value for name, value in arguments.items() if value is not None}
     return Tables.read(card, given | watch.request, read, many=True)

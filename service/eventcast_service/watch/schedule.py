@@ -112,7 +112,8 @@ def scheduled(settings: Settings, paths: Sequence[Path]) -> Iterator[Schedule]:
     from eventcast_service.watch.file import read_watches
 
     check_paths(bundles := paths or list(demo.BUNDLES.values()))
-    watches = read_watches(settings.watch, {"auto", *(folder.name for folder in bundles_in(bundles))})
+    models = {"auto", *(folder.name for folder in bundles_in(bundles))}
+    watches = read_watches(settings.watch, models, settings.database.get_secret_value() if settings.database else None)
     with tempfile.TemporaryDirectory(prefix="eventcast-watches-") as folder:
         schedule = Schedule(
             settings, Board(watches, Path(folder).absolute()), bundles, settings.watch.absolute().parent
