@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from eventcast.arrays import Floats
+from eventcast.checkpoint import checkpoint
 from eventcast.data.spec import Spec
 from eventcast.data.track import Track
 from eventcast.distributions.paths import EventPaths
@@ -32,6 +33,7 @@ class SeriesForecast:
         variables: list[VariableForecast] = []
         self._variables = variables
         for past in pasts:
+            checkpoint()
             seasons = strongest_cycle(past) if spec.numbered else windows.seasons
             variables.append(VariableForecast.of(replace(windows, past=past[None], seasons=seasons), unplanned))
         self.marginals = Marginals(
