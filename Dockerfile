@@ -18,14 +18,11 @@ RUN pip install --no-cache-dir --constraint constraints.txt --requirement build.
 COPY . .
 RUN pip install --no-cache-dir --no-deps --no-build-isolation --root /package .
 
-FROM builder AS libraries
-RUN pip install --no-cache-dir --constraint constraints.txt --requirement serve.txt
+FROM builder AS cpu-libraries
+RUN pip install --no-cache-dir --constraint constraints.txt --requirement serve.txt --requirement sql.txt
 
-FROM libraries AS cpu-libraries
-# Most of ONNX Runtime's size is GPU kernels, which it loads only for a GPU.
-RUN rm -f /opt/eventcast/lib/python3*/site-packages/onnxruntime/capi/libonnxruntime_providers_cuda.so
-
-FROM libraries AS gpu-libraries
+FROM cpu-libraries AS gpu-libraries
+# ONNX Runtime's GPU wheel overwrites the other, so it has to come second.
 RUN pip install --no-cache-dir --constraint constraints.txt --requirement cuda.txt
 
 FROM cpu-libraries AS train-libraries

@@ -36,8 +36,24 @@ def test_a_build_without_a_target_gives_the_cpu_image():
 @pytest.mark.parametrize(("target", "extras"), [("cpu", []), ("gpu", ["cuda"]), ("train", ["train"])])
 def test_an_image_gets_only_its_own_libraries(target, extras):
     [source] = re.findall(r"--from=(\w+-libraries)", str(stage(target)))
-    assert re.findall(r"--requirement (\w+)\.txt", str(stage(source))) == ["serve", *extras]
+    assert re.findall(r"--requirement (\w+)\.txt", str(stage(source))) == ["serve", "sql", *extras]
     assert set(extras) <= set(PROJECT["project"]["optional-dependencies"])
+
+
+@pytest.mark.parametrize(
+    ("system", "machine"), [("linux", "x86_64"), ("win32", "AMD64"), ("darwin", "arm64"), ("darwin", "x86_64")]
+)
+def test_a_plain_install_takes_the_runtime_that_other_libraries_do_in_a_version_for_the_machine(system, machine):
+    def runtimes(lines):
+        needs = [Requirement(line) for line in lines if line.startswith("onnxruntime")]
+        return [need for need in needs if need.marker.evaluate({"sys_platform": system, "platform_machine": machine})]
+
+    [need], pin = (
+        runtimes(PROJECT["project"]["dependencies"]),
+        runtimes((ROOT / "constraints.txt").read_text().splitlines())[0],
+    )
+    assert (need.name, pin.name) == ("onnxruntime", "onnxruntime")
+    assert ("1.23.2" in pin.specifier) == ((system, machine) == ("darwin", "x86_64"))  # the last for Intel Macs
 
 
 def test_the_build_context_holds_every_package():

@@ -24,7 +24,7 @@ from tests.support.worlds import QUICK, trained
 WATCH = """
 [fleet]
 model = "fleet"
-every = "4s"
+every = "5s"
 metrics = true
 threshold = {vibration = 7}
 id_column = "machine"

@@ -19,7 +19,9 @@ import onnx
 
 from eventcast.bundle.runtime import CUDA, CUDA_OPTIONS, onnxruntime  # through Eventcast, which turns off its telemetry
 
-PROVIDER = Path(onnxruntime.__file__).parent / "capi" / "libonnxruntime_providers_cuda.so"
+# Where `make install` puts the GPU wheel, for PYTHONPATH; or else the installed one may be it.
+WHEEL = apart if (apart := Path(sys.prefix, "gpu-wheel")).exists() else Path(onnxruntime.__file__).parents[1]
+PROVIDER = WHEEL / "onnxruntime" / "capi" / "libonnxruntime_providers_cuda.so"
 _ALLOCATE = "(void **p, size_t n) { *p = calloc(n, 1); return 0; }"
 _COPY = "(void *to, void *from, size_t n, int kind) { if (kind != 3) __builtin_memmove(to, from, n); return 0; }"
 _WORKING = {

@@ -98,7 +98,7 @@ class Graph:
 def cuda_obstacle() -> str | None:
     """Why CUDA cannot be used, or None. The provider is listed even where it cannot run, so only a run tells."""
     if CUDA not in onnxruntime.get_available_providers():
-        return "this build of ONNX Runtime has no CUDA support"
+        return "this ONNX Runtime is for CPUs (install the `cuda` extra, then onnxruntime-gpu again, over it)"
     if not _has_driver():
         return "there is no NVIDIA driver"
     onnxruntime.set_default_logger_severity(_FATAL)

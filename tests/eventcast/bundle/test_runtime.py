@@ -1,6 +1,7 @@
 import json
 import logging
 import os
+import platform
 import shutil
 import subprocess
 import sys
@@ -33,13 +34,14 @@ unfit (float[n, 2, 2] x) => (float[n] y) {
 @pytest.fixture(scope="module")
 def idle_libraries(tmp_path_factory):
     if not (cuda.PROVIDER.exists() and all(map(shutil.which, ("cc", "nm", "readelf")))):
-        pytest.skip("needs onnxruntime-gpu for Linux, a C compiler and binutils")
+        expected = os.environ.get("CI") and platform.machine() == "x86_64" and not cuda.PROVIDER.exists()
+        (pytest.fail if expected else pytest.skip)("needs onnxruntime-gpu for Linux, a C compiler and binutils")
     cuda.build_libraries(folder := tmp_path_factory.mktemp("cuda"))
     return folder
 
 
 def python_with(libraries, *arguments):
-    env = os.environ | {"LD_LIBRARY_PATH": str(libraries)}
+    env = os.environ | {"LD_LIBRARY_PATH": str(libraries), "PYTHONPATH": str(cuda.WHEEL)}
     done = subprocess.run([sys.executable, *arguments], env=env, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     return done
