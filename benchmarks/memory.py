@@ -54,6 +54,7 @@ class Requests:
         return {
             "a zipped JSON list": lambda: self._upload(series=_zipped({"rows.json": self._json_list()})),
             "two gzipped CSV files": lambda: self._upload(series=_csv(self._series()), events=_csv(self._events())),
+            "a column of remarks": lambda: self._upload(series=_csv(self._remarks())),
             "two Parquet files": lambda: self._upload(series=_parquet(self._series()), events=_parquet(self._events())),
             "a workbook of texts": lambda: self._upload(series=_workbook("sharedStrings", TEXTS)),
             "a workbook of styles": lambda: self._upload(series=_workbook("styles", STYLES)),
@@ -62,6 +63,7 @@ class Requests:
             "a body of events": self._many_events,
             "the most work on events": lambda: self._most_work(resolution=limits.RESOLUTION, quantiles=[0.5]),
             "the most work on a series": lambda: self._most_work(resolution=1, thresholds=thresholds),
+            "the most draws from auto": _most_draws,
         }
 
     def _upload(self, **files: bytes) -> tuple[str, dict]:
@@ -71,6 +73,11 @@ class Requests:
     def _series(self) -> pa.Table:
         ones = np.full(len(self._times), 1.2345678901234567)
         return pa.table({"time": self._times} | dict.fromkeys(self._names, ones))
+
+    def _remarks(self) -> pa.Table:
+        remarks = [f"Read by the logger, and found to be in order: {row:012}" for row in range(len(self._times))]
+        ones = dict.fromkeys(self._spec.variable_names, np.ones(len(remarks)))
+        return pa.table({"time": self._times, "note": remarks} | ones)
 
     def _events(self) -> pa.Table:
         rows = len(self._times)
@@ -104,6 +111,13 @@ class Requests:
         body = self._example | fields
         samples = bisect.bisect_left(range(1, limits.SAMPLES + 1), True, key=is_refused)
         return "/forecast", body | {"samples": samples}
+
+
+def _most_draws() -> tuple[str, dict]:
+    names = [str(index) for index in range(limits.SERIES_WORK // (limits.SAMPLES * limits.HORIZON))]
+    values = {name: np.random.default_rng(0).normal(100, 5, 2000).round(1).tolist() for name in names}
+    body = {"model": "auto", "step": "1h", "series": {"start": "2020-01-01T00:00", "values": values}}
+    return "/forecast", body | {"horizon": limits.HORIZON, "samples": limits.SAMPLES, "thresholds": {names[0]: [100]}}
 
 
 def _zipped(members: dict[str, bytes]) -> bytes:
