@@ -1,7 +1,6 @@
 """What is known at an origin. Training, requests, files, backtests, live scores and anomalies all go by this."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -44,8 +43,7 @@ def bounds_at(grid: Grid, origin: Origin, context: int, horizon: int, is_format_
     return Bounds(grid.time(origin.row - context), known_until, stop, grid.time(last + 2))
 
 
-@dataclass(frozen=True)
-class Batch:
+class Batch(NamedTuple):
     """What a forecaster is given: windows, each a track of the spec's context and horizon.
 
     Row `context - 1` is the last whole step up to the origin. Later rows hold only covariates and planned events.
@@ -79,8 +77,9 @@ def cut_at(spec: Spec, tracks: Sequence[Track], origins: Sequence[Origin]) -> Cu
         first = origin.row - spec.context + 1
         values, past_covariates = measured[index, :, :variables], measured[index, :, variables:]
         _copy_rows(track.values, first, values[: spec.context])
-        _copy_rows(track.past_covariates, first, past_covariates[: spec.context])
-        _copy_rows(track.covariates, first, covariates[index])
+        if spec.inputs:
+            _copy_rows(track.past_covariates, first, past_covariates[: spec.context])
+            _copy_rows(track.covariates, first, covariates[index])
         grid, offset = track.grid.moved(first), _offset(track.grid, origin)
         windows.append(Track(track.id, grid, values, covariates[index], events, past_covariates, track.static, offset))
     return Cut(windows, measured, covariates)
@@ -100,15 +99,14 @@ def _offset(grid: Grid, origin: Origin) -> float:
 
 
 def _known_logs(spec: Spec, tracks: Sequence[Track], origins: Sequence[Origin]) -> list[EventLog]:
-    """In one pass over all the logs, which need not be in order."""
+    """In one pass over all the logs."""
     sizes = [len(track.events) for track in tracks]
     if not any(sizes):
         return [track.events for track in tracks]
     log = EventLog.joined([track.events for track in tracks])
     window = (spec.context, spec.horizon, spec.is_format_1)
-    bounds = np.array([bounds_at(track.grid, origin, *window) for track, origin in zip(tracks, origins, strict=True)])
-    planned = log.codes >= len(spec.forecast_types)
-    known, ends = known_events(log.times, log.ends, planned, Bounds(*bounds.T.repeat(sizes, 1)))
-    owners, kept = np.arange(len(tracks)).repeat(sizes), known.nonzero()[0]
-    kept = kept[np.lexsort([column[kept] for column in (ends, log.values, log.codes, log.times, owners)])]
-    return EventLog(log.times, log.codes, log.values, log.names, ends)[kept].by_owner(owners[kept], len(tracks))
+    bounds = [bounds_at(track.grid, origin, *window) for track, origin in zip(tracks, origins, strict=True)]
+    by_event = bounds[0] if len(bounds) == 1 else Bounds(*np.array(bounds).T.repeat(sizes, 1))
+    known, ends = known_events(log.times, log.ends, log.codes >= len(spec.forecast_types), by_event)
+    shown = EventLog(log.times, log.codes, log.values, log.names, ends)[known]
+    return [shown] if len(tracks) == 1 else shown.by_owner(np.arange(len(tracks)).repeat(sizes)[known], len(tracks))

@@ -60,14 +60,19 @@ def zone_of(fields: Sequence[WrittenTimes]) -> str:
     return zone_matching(own.marked, own.offsets)
 
 
-def parse_times(times: Sequence[JsonTime], numbered: bool, pointer: str, open_ended: bool = False) -> WrittenTimes:
-    """`pointer` names the field in errors, with `{}` for the index. If `open_ended`, no time is too late."""
+def parse_times(
+    times: Sequence[JsonTime], numbered: bool, pointer: str, places: Sequence[int] = (), open_ended: bool = False
+) -> WrittenTimes:
+    """`pointer` names the field in errors, with `{}` for the index, or for that one of `places`.
+
+    If `open_ended`, no time is too late.
+    """
     if not times:
         return _NO_TIMES
     if len(times) > _FEW and not numbered and (usual := _all_alike(times)):
         return usual
     counts, absolute, marked, offsets = [], [], [], []
-    for index, time in enumerate(times):
+    for index, time in zip(places or range(len(times)), times, strict=True):
         offset = None
         if not isinstance(time, str):
             in_milliseconds = not numbered and abs(time) >= UNIX_MILLISECONDS_FROM
@@ -139,6 +144,9 @@ def format_times(instants: Ints, clock: Clock, with_offsets: bool = False) -> li
         return texts
     offsets = (wall - instants).tolist()
     suffixes = {offset: format_offset(offset) for offset in set(offsets)}
+    if len(suffixes) == 1:
+        suffix = suffixes[offsets[0]]
+        return [f"{text}{suffix}" for text in texts]
     return [f"{text}{suffixes[offset]}" for text, offset in zip(texts, offsets, strict=True)]
 
 

@@ -76,8 +76,9 @@ class Timeline:
         self._previous = _previous_of_type(self.events)
 
     def _laid_out(self, tables: list[Floats], rows: int) -> Floats:
-        whole = np.full((rows, tables[0].shape[1]), np.nan)
+        whole = np.empty((rows, tables[0].shape[1]))
         if whole.size:
+            whole.fill(np.nan)
             for start, table in zip(self.starts.tolist(), tables, strict=True):
                 whole[start : start + len(table)] = table
         return whole

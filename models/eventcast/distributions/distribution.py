@@ -7,7 +7,10 @@ after the last one's along V, and its event types likewise along C. C covers the
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from itertools import pairwise
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
 
 from eventcast.arrays import Floats, Ints
 from eventcast.distributions.paths import EventPaths
@@ -28,6 +31,14 @@ class ExpectedEvents(NamedTuple):
     probability: Floats | None = None
     earliest: Floats | None = None
     latest: Floats | None = None
+
+    def by_window(self, windows: int, types: int) -> list["ExpectedEvents"]:
+        if windows == 1:
+            return [self]
+        edges = self.codes.searchsorted(types * np.arange(windows + 1)).tolist()
+        columns = self._replace(codes=self.codes % types)
+        parts: list[list[Any]] = [[x if x is None else x[slice(*rows)] for x in columns] for rows in pairwise(edges)]
+        return [ExpectedEvents(*part) for part in parts]
 
 
 class Paths(NamedTuple):

@@ -264,5 +264,5 @@ def _scenarios(law: EventLaw, curves: Floats) -> Floats:
 def _running(values: Floats) -> Floats:
     """Sums along the last axis, from an empty one."""
     sums = np.zeros((*values.shape[:-1], values.shape[-1] + 1))
-    np.cumsum(values, -1, out=sums[..., 1:])
+    values.cumsum(-1, out=sums[..., 1:])
     return sums

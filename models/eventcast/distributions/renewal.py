@@ -15,7 +15,10 @@ SHORTEST = 1e-12  # of a window; the incomplete gamma function is undefined at (
 def chance_of_any(expected: Floats, shape: Floats | float) -> Floats:
     """In a window that expects so many events. It is E min(gap, window), in a form that is exact for small ones."""
     scaled = shape * expected
-    chance: Floats = expected * (1 - special.gammainc(shape, scaled)) + special.gammainc(shape + 1, scaled)
+    # The function at `shape` follows from that at `shape + 1` by an addition, which halves the time.
+    above = special.gammainc(shape + 1, scaled)
+    below = above + np.exp(special.xlogy(shape, scaled) - scaled - special.gammaln(shape + 1))
+    chance: Floats = expected * np.maximum(1 - below, 0) + above
     return np.minimum(chance, 1)
 
 

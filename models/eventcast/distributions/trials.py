@@ -39,7 +39,7 @@ def independent_counts(chances: Floats, most: int) -> Floats:
     table[0] = 1
     moved = np.empty(table.shape)
     into, out_of = table[1:], moved[:-1]
-    for chance in np.moveaxis(chances, -1, 0).copy():
+    for chance in chances.transpose(-1, *range(chances.ndim - 1)).copy():
         np.multiply(table, chance, out=moved)
         table -= moved
         into += out_of

@@ -13,15 +13,13 @@ from eventcast.data.batch import Batch
 from eventcast.data.clock import HOUR, SECOND
 from eventcast.data.spec import Spec
 from eventcast.data.times import JsonTime
-from eventcast.distributions.distribution import Distribution, ExpectedEvents, Paths, SeriesDistribution
+from eventcast.distributions.distribution import Distribution, EventDistribution, ExpectedEvents, SeriesDistribution
 from eventcast.distributions.paths import EventPaths
 from eventcast.engine.forecast_query import ForecastQuery, forecast_query
 from eventcast.engine.options import options_of
 from eventcast.engine.requests import ForecastRequest
 from eventcast.engine.rounding import rounded, significant
-from eventcast.forecasters.base import Forecaster, Options
-
-_NO_PATHS = np.empty((0, 0))
+from eventcast.forecasters.base import Forecaster
 
 
 def prepare(spec: Spec, forecaster: Forecaster, request: ForecastRequest) -> ForecastQuery:
@@ -45,12 +43,13 @@ def answer(forecaster: Forecaster, queries: Sequence[ForecastQuery]) -> list[Jso
         batch = Batch(queries[indices[0]].spec, [queries[index].track for index in indices])
         horizons: dict[object, _Horizon] = {}
         for run, distribution in forecaster.distributions(batch, options):
-            parts = _Parts(distribution, options, len(run))
-            for window, index in enumerate(indices[place] for place in run):
-                query = queries[index]
-                if (horizon := horizons.get(key := (query.track.grid, query.track.offset, query.clock))) is None:
-                    horizon = horizons[key] = _Horizon(query)
-                replies[index] = parts.reply(window, query, horizon)
+            own = [queries[indices[place]] for place in run]
+            keys = [(query.track.grid, query.track.offset, query.clock) for query in own]
+            horizons |= {
+                key: _Horizon(query) for key, query in dict(zip(keys, own, strict=True)).items() if key not in horizons
+            }
+            written = _Writer(distribution, own, [horizons[key] for key in keys]).replies()
+            replies.update(zip((indices[place] for place in run), written, strict=True))
     return [replies[index] for index in range(len(queries))]
 
 
@@ -96,86 +95,88 @@ class _Horizon:
         return [written[row * len(moments) : (row + 1) * len(moments)] for row in range(len(instants))]
 
 
-class _Parts:
-    """What the options ask of a distribution, computed once for all its windows."""
+class _Writer:
+    """The replies of a distribution's windows. Each part is computed and rounded for all of them at once."""
 
-    def __init__(self, distribution: Distribution, options: Options, windows: int) -> None:
-        self._distribution, self._options = distribution, options
-        self._levels = [repr(level) for level in options.quantiles]
-        if (series := distribution.series) is not None:
-            bands = np.concatenate([series.mean()[None], series.quantiles(options.quantiles)])
-            self._bands = bands.reshape(len(bands), windows, -1, options.horizon)
-        if (events := distribution.events) is not None:
-            self._cells = events.intensity(options.resolution, options.quantiles)
-            self._counts = events.count_quantiles(np.array(options.quantiles)).T.astype(np.int64).tolist()
-            self._chances = events.at_least_one()
-            events_by = options.events_by or distribution.events_by
-            self._events = events.events(events_by, options.min_probability, options.seed)
-        self._is_alone = windows == 1
+    def __init__(self, distribution: Distribution, queries: list[ForecastQuery], horizons: list[_Horizon]) -> None:
+        self._distribution, self._queries, self._horizons = distribution, queries, horizons
+        self._spec, self._options = queries[0].spec, queries[0].options
+        self._levels = [repr(level) for level in self._options.quantiles]
 
-    def reply(self, window: int, query: ForecastQuery, horizon: _Horizon) -> Json:
+    def replies(self) -> list[Json]:
         distribution, options = self._distribution, self._options
-        paths = distribution.sample(window) if options.paths or options.path_statistics else Paths()
-        reply = {"origin": horizon.written_origin, "series": None, "intensity": None, "counts": None, "events": None}
+        blank: Json = dict.fromkeys(("series", "intensity", "counts", "events"))
+        replies = [{"origin": horizon.written_origin} | blank for horizon in self._horizons]
         if distribution.series is not None:
-            values = self._series(distribution.series, window, query, paths.series)
-            reply["series"] = {"times": horizon.steps.copy(), "values": values}
+            self._add_series(replies, distribution.series)
         if distribution.events is not None:
-            reply |= self._event_parts(window, query.spec, horizon)
-        if options.shown_paths and paths.events is not None:
-            reply["event_paths"] = _event_paths(query.spec, horizon, paths.events, options.shown_paths)
-        return reply
+            self._add_events(replies, distribution.events)
+        for window, reply in enumerate(replies if options.paths or options.path_statistics else ()):
+            paths = distribution.sample(window)
+            if distribution.series is not None and paths.series is not None:
+                self._add_from_paths(reply["series"]["values"], window, distribution.series, paths.series)
+            if options.shown_paths and paths.events is not None:
+                horizon = self._horizons[window]
+                reply["event_paths"] = _event_paths(self._spec, horizon, paths.events, options.shown_paths)
+        return replies
 
-    def _named(self, mean: Any, quantiles: list[Any]) -> Json:
-        return {"mean": mean, "quantiles": dict(zip(self._levels, quantiles, strict=True))}
+    def _named(self, bands: list[Any]) -> Json:
+        """From the mean, and then the quantiles."""
+        return {"mean": bands[0], "quantiles": dict(zip(self._levels, bands[1:], strict=True))}
 
-    def _series(self, series: SeriesDistribution, window: int, query: ForecastQuery, drawn: Floats | None) -> Json:
-        variables, request, values = query.spec.variables, query.request, {}
-        # From the history and not the bands, so that a level's digits do not depend on the other levels asked for.
-        ranges = (np.fmax.reduce(query.track.values) - np.fmin.reduce(query.track.values)).tolist()
-        for index, variable in enumerate(variables):
-            bands, paths, least = self._bands[:, window, index], _NO_PATHS if drawn is None else drawn[index], None
-            if (meter := query.meters.get(index)) is not None:
+    @cached_property
+    def _scales(self) -> Floats:
+        """[B, V] From the history and not the bands, so that a level's digits do not depend on the other levels."""
+        values = np.array([query.track.values for query in self._queries])
+        ranges = np.fmax.reduce(values, 1) - np.fmin.reduce(values, 1)
+        return np.minimum(np.where(ranges > 0, ranges, np.inf), [variable.spread for variable in self._spec.variables])
+
+    def _add_series(self, replies: list[Json], series: SeriesDistribution) -> None:
+        bands = np.concatenate([series.mean()[None], series.quantiles(self._options.quantiles)]).swapaxes(0, 1)
+        rows = iter(rounded(bands, self._scales.reshape(-1, 1, 1)))
+        for reply, horizon in zip(replies, self._horizons, strict=True):
+            values = {name: self._named(next(rows)) for name in self._spec.variable_names}
+            reply["series"] = {"times": horizon.steps.copy(), "values": values}
+
+    def _add_from_paths(self, values: Json, window: int, series: SeriesDistribution, drawn: Floats) -> None:
+        request, meters = self._queries[window].request, self._queries[window].meters
+        for index, (part, paths) in enumerate(zip(values.values(), drawn, strict=True)):
+            scale, least = self._scales[window, index], None
+            if (meter := meters.get(index)) is not None:
                 paths, least = meter.readings(paths[: self._options.paths]), meter.last_reading
                 bands = np.vstack([paths.mean(0), np.quantile(paths, request.quantiles, axis=0)])
-            scale = min(ranges[index], variable.spread) if ranges[index] > 0 else variable.spread
-            mean, *quantiles = rounded(bands, scale, least)
-            part = values[variable.name] = self._named(mean, quantiles)
+                part |= self._named(rounded(bands, scale, least))
             if request.paths:
                 part["paths"] = rounded(paths[: request.paths], scale, least)
-            if (thresholds := request.thresholds.get(variable.name)) is not None:
+            if (thresholds := request.thresholds.get(self._spec.variable_names[index])) is not None:
                 levels = np.array(thresholds)
                 if meter is None:
-                    by_step = series.exceedance(window * len(variables) + index, levels)
+                    by_step = series.exceedance(window * len(values) + index, levels)
                 else:
                     by_step = (paths > levels[:, None, None]).mean(1)
                 rows = zip(thresholds, rounded(by_step), rounded(_at_any_step(paths, levels, by_step)), strict=True)
                 part["thresholds"] = [{"value": at, "by_step": steps, "any_step": ever} for at, steps, ever in rows]
-        return values
 
-    def _event_parts(self, window: int, spec: Spec, horizon: _Horizon) -> Json:
-        times, widths = horizon.cells
-        types = len(spec.forecast_types)
-        own, after_origin = slice(window * types, (window + 1) * types), slice(-len(widths), None)
-        expected = self._cells.mean[own, after_origin]
-        means = significant(expected / widths)
-        quantiles = significant(self._cells.quantiles[:, own, after_origin].swapaxes(0, 1) / widths, digits=4)
-        totals, chances = significant(np.array([expected.sum(1), self._chances[own]]))
-        intensity, counts = {}, {}
-        for code, name in enumerate(spec.forecast_types):
-            intensity[name] = self._named(means[code], quantiles[code])
-            count = {"mean": totals[code], "at_least_one": chances[code]}
-            counts[name] = count | self._named(totals[code], self._counts[own.start + code])
-        events = self._events
-        if not self._is_alone:
-            rows = slice(*events.codes.searchsorted((own.start, own.stop)))
-            events = ExpectedEvents._make(None if column is None else column[rows] for column in events)
-            events = events._replace(codes=events.codes - own.start)
-        return {
-            "intensity": {"times": times.copy(), "unit": "1/step" if spec.numbered else "1/h", "types": intensity},
-            "counts": counts,
-            "events": _events(spec, horizon, events),
-        }
+    def _add_events(self, replies: list[Json], events: EventDistribution) -> None:
+        spec, options, types = self._spec, self._options, len(self._spec.forecast_types)
+        widths = np.array([horizon.cells[1] for horizon in self._horizons]).repeat(types, 0)
+        expected, bands = (x[..., -widths.shape[1] :] for x in events.intensity(options.resolution, options.quantiles))
+        rates = zip(significant(expected / widths), significant((bands / widths).swapaxes(0, 1), 4), strict=True)
+        totals, chances = significant(np.array([expected.sum(1), events.at_least_one()]))
+        count_quantiles = events.count_quantiles(np.array(options.quantiles)).T.astype(np.int64).tolist()
+        counts = zip(totals, chances, count_quantiles, strict=True)
+        found = events.events(options.events_by or self._distribution.events_by, options.min_probability, options.seed)
+        for reply, horizon, own in zip(replies, self._horizons, found.by_window(len(replies), types), strict=True):
+            curves = {
+                name: self._named([mean, *rest]) for name, (mean, rest) in zip(spec.forecast_types, rates, strict=False)
+            }
+            unit = "1/step" if spec.numbered else "1/h"
+            reply["intensity"] = {"times": horizon.cells[0].copy(), "unit": unit, "types": curves}
+            reply["counts"] = {
+                name: {"mean": mean, "at_least_one": chance} | self._named([mean, *rest])
+                for name, (mean, chance, rest) in zip(spec.forecast_types, counts, strict=False)
+            }
+            reply["events"] = _events(spec, horizon, own)
 
 
 def _at_any_step(paths: Floats, thresholds: Floats, by_step: Floats) -> Floats:

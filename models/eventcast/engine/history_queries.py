@@ -92,4 +92,9 @@ def _coded_logs(spec: Spec, logs: list[EventLog]) -> tuple[list[EventLog], set[i
     lasts = np.array([*(kind.lasts for kind in spec.event_types), False])[codes]
     is_ignored = (codes < 0) | ((events.ends > events.times) & ~lasts)
     coded = replace(events, codes=codes, names=spec.type_names, ends=np.where(lasts, events.ends, events.times))
-    return coded[codes >= 0].by_owner(owners[codes >= 0], len(logs)), set(owners[is_ignored].tolist())
+    kept = np.flatnonzero(codes >= 0)
+    # Ties go by type, and the spec has the types in another order. Pooled types tie again.
+    moments = np.cumsum((np.diff(events.times, prepend=0) != 0) | (np.diff(owners, prepend=0) != 0))
+    ties = [coded.ends[kept], coded.values[kept]] if len(spec.type_codes) > len(spec.event_types) else []
+    kept = kept[np.lexsort([*ties, (moments * len(spec.event_types) + codes)[kept]])]
+    return coded[kept].by_owner(owners[kept], len(logs)), set(owners[is_ignored].tolist())

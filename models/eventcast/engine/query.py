@@ -91,11 +91,13 @@ def event_log(
 
 def _ends(events: Sequence[Event], lasting: list[int], times: Ints, clock: Clock, name: str) -> Ints:
     """The end of every event. Those that are not at the indices `lasting` end when they start."""
-    written = [event["time"] if (end := event.get("end")) is None else end for event in events]
-    parsed = parse_times(written, clock.numbered, f"/{name}/{{}}/end", open_ended=True)
-    dates = [index for index in lasting if isinstance(end := written[index], str) and len(end.strip()) <= _DATE_LENGTH]
-    parsed.microseconds[dates] = np.minimum(parsed.microseconds[dates] + DAY, LAST_INSTANT)
-    ends = parsed.on(clock)
+    written = [end for event in events if (end := event.get("end")) is not None]
+    parsed = parse_times(written, clock.numbered, f"/{name}/{{}}/end", lasting, open_ended=True)
+    dates = [place for place, end in enumerate(written) if isinstance(end, str) and len(end.strip()) <= _DATE_LENGTH]
+    if dates:
+        parsed.microseconds[dates] = np.minimum(parsed.microseconds[dates] + DAY, LAST_INSTANT)
+    ends = times.copy()
+    ends[lasting] = parsed.on(clock)
     if (backwards := np.flatnonzero(ends < times)).size:
         raise InputError("an event cannot end before it starts", f"/{name}/{backwards[0]}/end")
     return ends
@@ -103,8 +105,8 @@ def _ends(events: Sequence[Event], lasting: list[int], times: Ints, clock: Clock
 
 def _lasts(spec: Spec, codes: Ints, has_end: Bools, notices: list[Notice]) -> Bools:
     """Which events are of a type whose ends the model learned."""
-    lasts = np.isin(codes, [code for code, kind in enumerate(spec.event_types) if kind.lasts])
-    if ignored := [spec.type_names[code] for code in np.unique(codes[has_end & ~lasts & (codes >= 0)]).tolist()]:
+    lasts: Bools = np.array([*(kind.lasts for kind in spec.event_types), True])[codes]  # the last is for unknown types
+    if ignored := [spec.type_names[code] for code in sorted(set(codes[has_end & ~lasts].tolist()))]:
         message = f"ignored the `end` of {listed(ignored)}, as the model learned only when they start"
         notices.append(Notice("end_ignored", f"{message}; train rnn-ode or vsmhn again on events with ends"))
     return lasts

@@ -1,7 +1,6 @@
 """The data in a request about a series, read on one clock and put in a model's terms. Nothing is cut off yet."""
 
-from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -21,8 +20,7 @@ from eventcast.errors import InputError, Notice, listed
 _NO_ROWS: tuple[Ints, Floats] = np.empty(0, np.int64), np.empty((0, 0))
 
 
-@dataclass(frozen=True)
-class RequestData:
+class RequestData(NamedTuple):
     spec: Spec
     clock: RequestClock
     moment: int | None  # the route's own time: `origin` or `since`
@@ -98,8 +96,9 @@ def _is_among(events: EventLog, others: EventLog) -> Bools:
 
 
 def _placed(rows: Ints, values: Floats, first: int, shape: tuple[int, int]) -> Floats:
-    table = np.full(shape, np.nan)
-    if values.size:
+    table = np.empty(shape)
+    if values.size:  # a table has rows and columns, or the model has no such columns
+        table.fill(np.nan)
         start, stop = rows.searchsorted((first, first + len(table))).tolist()
         table[rows[start:stop] - first] = values[start:stop]
     return table

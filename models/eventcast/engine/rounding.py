@@ -1,6 +1,5 @@
 """Numbers for replies, without the digits that float32 networks cannot vouch for."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -8,12 +7,15 @@ import numpy as np
 from eventcast.arrays import Array, Floats
 
 DIGITS = 6
+_POWERS = 10.0 ** np.arange(151)  # looking one up is several times quicker than computing it
 
 
-def rounded(values: Floats, scale: float = 1.0, least: float | None = None) -> list[Any]:
+def rounded(values: Floats, scale: Floats | float = 1.0, least: float | None = None) -> list[Any]:
     """To a millionth of `scale`, so that small movements on a huge level survive, but never to under `least`."""
-    decimals = min(DIGITS - math.floor(math.log10(scale)), 150)
-    values = values.astype(float, copy=False).round(decimals) + 0.0
+    decimals = np.minimum(DIGITS - np.floor(np.log10(scale)), 150)
+    # One of the two is 1. Only a positive power of ten is exact.
+    up, down = 10.0 ** np.maximum(decimals, 0), 10.0 ** np.maximum(-decimals, 0)
+    values = np.rint(values.astype(float, copy=False) * up / down) * down / up + 0.0
     result: list[Any] = (values if least is None else np.maximum(values, least)).tolist()
     return result
 
@@ -33,6 +35,6 @@ def significant(values: Floats, digits: int = DIGITS) -> list[Any]:
 
 
 def _to_digits(values: Floats, digits: int) -> Floats:
-    shift = 10.0 ** np.maximum(digits - 1 - np.floor(np.log10(np.maximum(values, 1e-16))), 0)
+    shift = _POWERS[np.fmax(digits - 1 - np.floor(np.log10(np.maximum(values, 1e-16))), 0).astype(np.int64)]
     result: Floats = np.rint(values * shift) / shift
     return result

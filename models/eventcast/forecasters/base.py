@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from eventcast import limits
 from eventcast.data.batch import Batch
@@ -25,8 +26,7 @@ class Capabilities:
     events_by: bool = False  # whether its expected events can be found in more than one way
 
 
-@dataclass(frozen=True)
-class Options:
+class Options(NamedTuple):
     """What is wanted of a distribution. Those without a comment are the fields of /forecast of the same names."""
 
     horizon: int

@@ -14,7 +14,7 @@ from eventcast.distributions.law import SCENARIOS
 from eventcast.distributions.paths import check_path_events
 from eventcast.errors import InputError, Notice, listed, pointer_to, quoted
 from eventcast.forecasters.auto.intensities import intensities_of
-from eventcast.forecasters.auto.regressors import EventRows, covariate_columns, covariate_width, lag_basis
+from eventcast.forecasters.auto.regressors import EventRows, covariate_columns, covariate_width, first_row, lag_basis
 from eventcast.forecasters.auto.series import SeriesForecast
 from eventcast.forecasters.base import Capabilities, Forecaster, Options
 from eventcast.forecasters.statistical import SeriesWindows
@@ -57,10 +57,9 @@ class Auto(Forecaster):
             if np.isnan(values).all():
                 message = f"{quoted(name)} has no value in the {spec.context} steps up to the origin; leave it out"
                 raise InputError(message, pointer_to("series", "values", name))
-        events = EventRows.of(spec, track)
-        rows = spec.context - events.first
+        rows = spec.context - first_row(spec, track)
         # The rate may be well above its mean, which the process's own limit allows for.
-        expected = float(events.counts[: len(spec.forecast_types)].sum()) * spec.horizon / rows
+        expected = np.count_nonzero(track.events.codes < len(spec.forecast_types)) * spec.horizon / rows
         check_path_events(expected, options.shown_paths)
         if (rows := int(np.count_nonzero(~np.isnan(past).all(axis=1))) or rows) < SHORT * spec.horizon:
             message = f"auto learns from the request alone, and {rows} steps are few for a horizon of {spec.horizon}"

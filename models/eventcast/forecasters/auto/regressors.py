@@ -91,7 +91,7 @@ class EventRows:
             ending = np.abs(expected * unended) / np.maximum(np.bincount(codes[still_on], minlength=types), 1)[:, None]
             ending[np.setdiff1d(np.arange(types), codes[still_on])] = 0
         alike = np.asarray(impulses[np.unique(codes[still_on])].any(axis=0))
-        return cls(counts, impulses, onsets, profiles, ending, alike, sizes, early, _first_row(spec, track))
+        return cls(counts, impulses, onsets, profiles, ending, alike, sizes, early, first_row(spec, track))
 
     def onsets_of(self, counts: Floats) -> Floats:
         """What [..., types, rows] counts of the first types come to, if their events are like the past ones."""
@@ -157,7 +157,7 @@ def _relative_values(codes: Ints, values: Floats, types: int) -> Floats:
     return relative
 
 
-def _first_row(spec: Spec, track: Track) -> int:
+def first_row(spec: Spec, track: Track) -> int:
     last = spec.context - 1
     positions = track.event_positions[track.event_positions <= last]
     measured = np.flatnonzero(~np.isnan(track.values).all(axis=1))

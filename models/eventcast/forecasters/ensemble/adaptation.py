@@ -55,7 +55,7 @@ def recent_errors(past: Floats, median: Floats, width: Floats, settings: Adaptat
     """From [B, L, V] values, and the hindcast's [B, V, H] median, within bounds, and width."""
     lag = settings.lag
     errors: Floats = past[:, -lag:].swapaxes(1, 2) - median[..., :lag]
-    had_history = np.count_nonzero(~np.isnan(past[:, :-lag]), axis=1) > 0
+    had_history = ~np.logical_and.reduce(np.isnan(past[:, :-lag]), 1)
     scored = ~np.isnan(errors) & had_history[..., None]
     unit = np.maximum(width[..., :lag], 1e-300)
     errors = clamp(errors, -settings.largest_error * unit, settings.largest_error * unit) / unit

@@ -49,7 +49,7 @@ class Blender:
         for variable, support in enumerate(self.fitted.supports):
             if support.stuck_after:
                 recent = past[:, -support.stuck_after :, variable]
-                for window in np.flatnonzero((recent == recent[:, -1:]).all(1)):
+                for window in np.logical_and.reduce(recent == recent[:, -1:], 1).nonzero()[0]:
                     own = quantiles[window, variable]
                     own += recent[window, -1] - own[:, [own.shape[1] // 2]]
 
@@ -85,13 +85,13 @@ def blend_series(forecasts: Mapping[str, ComponentForecast], blend: Blend, level
     """[B, V, H, Q]: the weighted mean of each quantile (Vincentization), widened where the forecasts disagree."""
     quantiles, own_weights = [], []
     for name, by_variable in blend.series.items():
-        forecast, weight = forecasts[name], np.array([by_variable])
+        forecast, weight = forecasts[name], np.array([by_variable]).repeat(len(forecasts[name]), 0)
         assert forecast.quantiles is not None
         if forecast.confidence is not None:
             weight = weight * np.maximum(forecast.confidence, blend.least_confidence)
         quantiles.append(forecast.quantiles)
         own_weights.append(weight)
-    stacked, shares = np.array(quantiles), np.array(np.broadcast_arrays(*own_weights))
+    stacked, shares = np.array(quantiles), np.array(own_weights)
     shares /= shares.sum(0)
     blended = np.einsum("f...v,f...vhq->...vhq", shares, stacked)
     median, width = band_of(blended, levels)

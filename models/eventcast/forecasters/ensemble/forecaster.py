@@ -81,7 +81,9 @@ class Ensemble(Forecaster):
         if (adaptation := self.fitted.adaptation) is None:
             return timeline.windows(origins, offsets)
         # What `hindcast_windows` gives, in the same cut: a second would cost a request as much as the first.
-        both = timeline.windows(np.append(origins, origins - adaptation.lag), np.append(offsets, 0 * offsets))
+        both = timeline.windows(
+            np.concatenate([origins, origins - adaptation.lag]), np.concatenate([offsets, 0 * offsets])
+        )
         forget_oldest(both, slice(len(origins), None), adaptation.lag)
         return both
 

@@ -83,8 +83,8 @@ def graph_inputs(
     if events is not None:
         counts[..., : events.shape[2]] = events
     return windows._asdict() | {
-        "series_latent": np.tile(series_latent, (batch, 1, 1)),
-        "event_latent": np.tile(event_latent, (batch, 1, 1)),
+        "series_latent": series_latent[None].repeat(batch, 0),
+        "event_latent": event_latent[None].repeat(batch, 0),
         "counts": counts,
         "future_events_known": np.full(batch, events is not None, np.float32),
     }
