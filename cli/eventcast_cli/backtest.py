@@ -30,22 +30,37 @@ def command(
         list[str] | None,
         typer.Option(metavar="TYPE=CHANCE,...", help="Score an alert at that chance; TYPE alone tries several."),
     ] = None,
+    against: Annotated[
+        Path | None, typer.Option(metavar="FILE_OR_BUNDLE", help="Compare with your own forecasts, or another model.")
+    ] = None,
+    by: Annotated[
+        str | None, typer.Option(metavar="NAME,...", help="Also score by id, type, step or a static column.")
+    ] = None,
+    rows: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write every scored row, as .csv or .parquet.")
+    ] = None,
 ) -> None:
     """Roll through past data, and score the model beside simple baselines."""
     from rich.console import Console
     from rich.progress import Progress
 
     from eventcast.engine.engine import Engine
+    from eventcast.evaluation.rivals import rival_of
+    from eventcast.evaluation.rows import ROW_FILES, write_rows
     from eventcast.evaluation.run import backtest
     from eventcast.evaluation.terminal import print_summary
     from eventcast.io import read_time
 
     check_output(report, "--report", (".html", ".htm"), data)
     check_output(summary, "--json", (".json",), data)
+    check_output(rows, "--rows", ROW_FILES, data)
+    if rows and against and rows.resolve() == against.resolve():
+        raise InputError("--rows would overwrite the forecasts in --against")
     engine = Engine.open(bundle)
     if engine.bundle is None:
         raise InputError("a backtest needs a trained model; make one with `eventcast train`")
     dataset = data.read(engine.card)
+    rival = rival_of(against, engine, dataset, data.options(engine.card), data.read) if against else None
     first, last = (
         None if text is None else read_time(text, dataset.clock, flag, data.day_first)
         for text, flag in ((start, "--from"), (until, "--until"))
@@ -54,11 +69,16 @@ def command(
     with Progress(console=errors, transient=True, disable=not errors.is_terminal) as bar:
         task = bar.add_task("Backtesting", total=None)
         result = backtest(
-            engine, dataset, first, last, stride, lambda n, of: bar.update(task, completed=n, total=of), alert
+            *(engine, dataset, first, last, stride, lambda n, of: bar.update(task, completed=n, total=of), alert),
+            rival=rival,
+            by=by or (),
+            keeps_rows=rows is not None,
         )
     print_summary(result.summary, Console(), "Backtest")
     if summary is not None:
         write_text(summary, json.dumps(result.summary, indent=1) + "\n")
+    if rows is not None:
+        write_rows(rows, result.outcome.rows, dataset)
     if report is not None:
         from eventcast.evaluation.report import report_page
 

@@ -11,6 +11,7 @@ from typing import get_args
 from eventcast.api.calls import Body, Calls, Parts, Time
 from eventcast.api.keywords import in_keywords, naming_keywords
 from eventcast.api.many import ManyForecasts, in_parts
+from eventcast.api.read_options import read_options
 from eventcast.api.results import Backtest
 from eventcast.api.tables import TableLike, Tables, required_source
 from eventcast.arrays import Json
@@ -80,13 +81,21 @@ class Model(Calls):
         report: str | os.PathLike[str] | None = None,
         read: Body | None = None,
         alert: Mapping[str, float | Sequence[float]] | str | Sequence[str] | None = None,
+        against: TableLike | None = None,
+        by: str | Sequence[str] = (),
+        rows: bool | str | os.PathLike[str] = False,
     ) -> Backtest:
         """Roll through frames or files, and score the model beside simple baselines, as `eventcast backtest` does.
 
         `start` is the first origin, by default where training ended, and `until` the last time scored. `stride` is
         the steps between origins. `report` is an .html file to write with plots. `read` is as for `forecast`.
         `alert` scores alerts on event types at some chances, such as `{"failure": [0.2, 0.5]}`.
+
+        `against` is a bundle's folder, or a frame or file of your own forecasts. `by` also scores by "id", "type",
+        "step" or a static column. `rows` keeps every scored row in the result's `rows`; a path also writes them.
         """
+        from eventcast.evaluation.rivals import rival_of
+        from eventcast.evaluation.rows import ROW_FILES, for_users, write_rows
         from eventcast.evaluation.run import backtest  # it brings SciPy, which a forecast may not need
 
         if self._spec() is None:
@@ -94,6 +103,9 @@ class Model(Calls):
         page = None if report is None else Path(report).expanduser()
         if page is not None and page.suffix.lower() not in (".html", ".htm"):
             raise InputError(f"report= must end in .html; found {quoted(page.name)}")
+        table = None if isinstance(rows, bool) else Path(rows).expanduser()
+        if table is not None and table.suffix.lower() not in ROW_FILES:
+            raise InputError(f"rows= must be True, or end in .csv or .parquet; found {quoted(table.name)}")
         if stride is not None and not (isinstance(stride, Integral) and stride >= 1):
             raise InputError(f"stride= must be a whole number from 1; found {stride!r}")
         with naming_keywords():
@@ -104,13 +116,33 @@ class Model(Calls):
                 None if time is None else read_time(str(time), dataset.clock, keyword, tables.day_first)
                 for time, keyword in ((start, "start="), (until, "until="))
             )
-            result = backtest(self._engine, dataset, first, last, stride and int(stride), alert=alert)
+            rival = None
+            if (other := required_source(against, "against")) is not None:
+                options = read_options(self._engine.card, read or {})
+                rival = rival_of(
+                    other, self._engine, dataset, options, lambda card: Tables.read(card, sources, read).dataset
+                )
+            result = backtest(
+                self._engine,
+                dataset,
+                first,
+                last,
+                stride and int(stride),
+                alert=alert,
+                rival=rival,
+                by=by,
+                keeps_rows=bool(rows),
+            )
+        if table is not None:
+            write_rows(table, result.outcome.rows, dataset)
         if page is not None:
             from eventcast.evaluation.report import report_page
 
             write_output(page, report_page(self._engine, dataset, result).encode())
         notes = [warning | {"message": in_keywords(warning["message"])} for warning in result.summary["warnings"]]
-        return Backtest(result.summary | {"warnings": notes})
+        summary = Backtest(result.summary | {"warnings": notes})
+        summary.rows = for_users(result.outcome.rows, dataset) if rows else None
+        return summary
 
     def _spec(self) -> Spec | None:
         return None if self._engine.bundle is None else self._engine.spec

@@ -100,6 +100,8 @@ class Anomalies(_Reply):
 class Backtest(dict[str, Any]):
     """A backtest's summary, as `eventcast backtest --json` writes it. It prints as that command does."""
 
+    rows: pd.DataFrame | None = None  # every scored row, if they were asked for
+
     def __repr__(self) -> str:
         from rich.console import Console
 
@@ -109,10 +111,10 @@ class Backtest(dict[str, Any]):
         print_summary(self, Console(file=text, width=_TEXT_WIDTH, force_jupyter=False, color_system=None), "Backtest")
         return text.getvalue()
 
-    def to_frame(self, part: str = "score") -> pd.DataFrame:
-        """A row for each score and variable, beside the baseline's. `low` and `high` bound the difference.
+    def to_frame(self, part: str = "score", *, by: str | None = None) -> pd.DataFrame:
+        """A row for each score and variable, beside the baseline's and then any rival's; with `by`, for each group.
 
-        The part `alert` has a row for each event type and chance that `alert=` named.
+        `low` and `high` bound the difference. The part `alert` has a row for each type and chance in `alert=`.
         """
         if part == "alert" and "alerts" in self:
             types = self["alerts"]["types"].items()
@@ -120,8 +122,18 @@ class Backtest(dict[str, Any]):
             return frame.astype(dict.fromkeys(frame.columns[frame.isna().all()], float))
         if part != "score":
             raise ValueError(f"part must be score, or alert for a backtest with alert=; found {part!r}")
-        rows = []
-        for key, entry in self["scores"].items():
+        if by is not None and by not in self.get("by", {}):
+            raise InputError(f"this backtest was not split by {by!r}; run it with by={by!r}")
+        whole = {"scores": self["scores"], "against": self.get("against", {}).get("scores", {})}
+        groups: Json = {"": whole} if by is None else self["by"][by]
+        entries: list[tuple[str, str, Json]] = [
+            (label, key, entry)
+            for label, group in groups.items()
+            for side in group.values()
+            for key, entry in side.items()
+        ]
+        rows: list[Json] = []
+        for label, key, entry in entries:
             score, _, variable = key.partition("/")
             baseline = entry["baseline"]
             low, high = baseline["interval"] or (math.nan, math.nan)
@@ -129,5 +141,5 @@ class Backtest(dict[str, Any]):
             row |= {"against": baseline["name"], "difference": baseline["difference"], "low": low, "high": high}
             row["verdict"] = baseline["verdict"]
             row["without_events"] = entry["without_events"]["value"] if entry["without_events"] else math.nan
-            rows.append(row)
+            rows.append(row if by is None else {by: label} | row)
         return pd.DataFrame(rows)

@@ -14,6 +14,7 @@ from eventcast.evaluation.comparison import Comparison, blocks_of
 from eventcast.evaluation.parts import EventPart, Part, SeriesPart
 from eventcast.evaluation.plan import MODEL, WITHHELD, Outcome, Plan
 from eventcast.evaluation.predictions import LEVELS
+from eventcast.evaluation.rows import Rows
 from eventcast.evaluation.scores.tally import Statistic
 from eventcast.evaluation.windows import Window, windows_of
 
@@ -29,18 +30,20 @@ def backtest_forecasts(asker: Asker, dataset: Dataset, plan: Plan) -> Outcome:
     horizon = windows[0].horizon
     derived = {name for jump in spec.jumps for name in (jump.up, jump.down)}
     logged = any(name in spec.type_codes and name not in derived for name in dataset.event_types)
-    askings = (MODEL, WITHHELD) if spec.variables and logged else (MODEL,)
+    askings = (MODEL, WITHHELD) if spec.variables and logged and not plan.brief else (MODEL,)
     events_known = logged or set(spec.forecast_types) <= derived
 
+    rows = Rows(dataset, plan.levels) if plan.keeps_rows else None
+    fields = REQUEST | {"horizon": horizon, "quantiles": sorted({*LEVELS, *(rows.levels if rows else ())})}
     parts: list[Part] = []
     capabilities = asker.engine.forecaster.capabilities
     if capabilities.series and spec.variables:
-        parts.append(SeriesPart(spec, windows, askings))
+        parts.append(SeriesPart(spec, windows, askings, rows))
     if capabilities.events and events_known:
-        parts.append(EventPart(spec, windows, askings))
+        parts.append(EventPart(spec, windows, askings, rows))
     scored: list[Window] = []
     for batch in asker.batches(windows):
-        for window, replies in _answered(asker, dataset, batch, WITHHELD in askings):
+        for window, replies in _answered(asker, dataset, batch, fields, WITHHELD in askings):
             for part in parts:
                 part.add(window, replies)
             scored.append(window)
@@ -49,7 +52,8 @@ def backtest_forecasts(asker: Asker, dataset: Dataset, plan: Plan) -> Outcome:
 
     notices = []
     if horizon < spec.horizon:
-        notices.append(Notice("short_horizon", f"only {horizon} of the model's {spec.horizon} steps fit in the period"))
+        why = "are forecast by both sides" if horizon == plan.horizon else "fit in the period"
+        notices.append(Notice("short_horizon", f"only {horizon} of the model's {spec.horizon} steps {why}"))
     if not logged and set(spec.type_names) - derived:
         message = "no event is of a type that the model learnt from a log; pass --events to use and score them"
         notices.append(Notice("no_events", message))
@@ -72,6 +76,7 @@ def backtest_forecasts(asker: Asker, dataset: Dataset, plan: Plan) -> Outcome:
         charts=[chart for part in parts for chart in part.charts()],
         notices=notices,
         statistics=model_statistics,
+        rows=rows.frame() if rows and parts else None,
     )
 
 
@@ -81,11 +86,10 @@ def comparison_of(origins: list[tuple[int, int]], horizon: int, spec: Spec) -> C
 
 
 def _answered(
-    asker: Asker, dataset: Dataset, windows: Sequence[Window], also_withheld: bool
+    asker: Asker, dataset: Dataset, windows: Sequence[Window], fields: Json, also_withheld: bool
 ) -> list[tuple[Window, dict[str, Json]]]:
     """The windows that the model accepts, with its reply to each way of asking."""
     card = asker.engine.card
-    fields = REQUEST | {"horizon": windows[0].horizon}
     bodies = [forecast_body(card, dataset.clock, dataset.histories[w.owner], w.origin) | fields for w in windows]
     replies = {index: reply for index, reply in enumerate(asker.ask("/forecast", bodies)) if reply is not None}
     if not also_withheld:

@@ -15,6 +15,7 @@ from eventcast.evaluation.baselines.markov import CHAIN, TIMED_CHAIN, MarkovChai
 from eventcast.evaluation.comparison import Comparison, blocks_of
 from eventcast.evaluation.gaps import GapScale
 from eventcast.evaluation.plan import MODEL, Chart, NothingToScoreError, Outcome, Plan
+from eventcast.evaluation.rows import BASELINE, Rows
 from eventcast.evaluation.scores.next_types import NextTypeTally
 
 MOST_QUESTIONS = 2000
@@ -25,7 +26,8 @@ def backtest_next_events(asker: Asker, dataset: Dataset, plan: Plan) -> Outcome:
     spec = asker.engine.spec
     logs = [coded(history.events, spec) for history in dataset.histories]
     periods = [_period(log, start, plan.until) for log, start in zip(logs, plan.starts, strict=True)]
-    questions = _questions(logs, periods, plan)
+    questions = _questions(logs, periods, plan, [history.id or "" for history in dataset.histories])
+    rows = Rows(dataset, ()) if plan.keeps_rows else None
     any_event = next(log[:1] for log in logs if len(log))
     scale = GapScale.of(asker.engine.ask("/next-event", {"events": event_list(any_event, dataset.clock)}))
     chain = MarkovChain(logs, len(spec.type_names), scale)
@@ -37,7 +39,7 @@ def backtest_next_events(asker: Asker, dataset: Dataset, plan: Plan) -> Outcome:
     for batch in asker.batches(questions):
         pieces = [logs[owner][max(row - spec.context, 0) : row + 1] for owner, row in batch]
         replies = asker.ask("/next-event", [_body(events, cells, dataset.clock) for events in pieces])
-        for (owner, _), events, reply in zip(batch, pieces, replies, strict=True):
+        for (owner, row), events, reply in zip(batch, pieces, replies, strict=True):
             if reply is None:
                 continue
             before, truth = events.codes[-2:]
@@ -45,10 +47,19 @@ def backtest_next_events(asker: Asker, dataset: Dataset, plan: Plan) -> Outcome:
             given: Floats = np.array([reply["types"][name]["probability"] for name in spec.type_names]).T
             by_gap, _ = chain.by_gap(before, then, np.append(now - then, cells))
             tallies[MODEL].add(truth, given)
-            tallies[CHAIN].add(truth, np.tile(chain.probabilities(before, then), (2, 1)))
+            plain = chain.probabilities(before, then)
+            tallies[CHAIN].add(truth, np.tile(plain, (2, 1)))
             tallies[TIMED_CHAIN].add(truth, by_gap)
             origins.append((owner, int(then)))
             ends.append(int(now))
+            if rows is not None:
+                at_once = logs[owner][int(np.searchsorted(logs[owner].times, now)) : row + 1]
+                cells_of_row: Json = {"origin": then, "time": now, "name": spec.type_names[truth], "actual": 1.0}
+                cells_of_row["step"] = np.count_nonzero(at_once.codes == truth)  # which tells equal events apart
+                for side, chances in (("", given[0]), (BASELINE, plain)):
+                    cells_of_row[f"{side}probability"] = chances[truth]
+                    cells_of_row[f"{side}predicted"] = spec.type_names[chances.argmax()]
+                rows.add("next_event", owner, cells_of_row)
     if not origins:
         raise asker.all_refused()
 
@@ -58,12 +69,13 @@ def backtest_next_events(asker: Asker, dataset: Dataset, plan: Plan) -> Outcome:
     scores |= comparison.scores(tallies[MODEL].time_statistics(), TIMED_CHAIN, tallies[TIMED_CHAIN].time_statistics())
     lines = {name: tallies[name].probabilities.reliability() for name in (MODEL, CHAIN)}
     charts = [Chart("The next event's type", "probability given", "share that came true", lines)]
-    if "/anomalies" in asker.engine.routes:
+    if "/anomalies" in asker.engine.routes and not plan.brief:
         runs = runs_of(logs, periods, scale, spec.context, round(plan.effort * MOST_EVENTS))
         anomaly_scores, curves = backtest_anomalies(asker, dataset.clock, runs, chain)
         scores |= anomaly_scores
         charts += curves
-    return Outcome(scores, origins, max(ends), None, plan.stride, charts, _left_out(dataset, logs))
+    notices = _left_out(dataset, logs)
+    return Outcome(scores, origins, max(ends), None, plan.stride, charts, notices, rows=rows.frame() if rows else None)
 
 
 def _period(log: EventLog, start: int | None, until: int | None) -> range:
@@ -72,9 +84,12 @@ def _period(log: EventLog, start: int | None, until: int | None) -> range:
     return range(max(first, 1), len(log) if until is None else int(np.searchsorted(log.times, until, side="right")))
 
 
-def _questions(logs: list[EventLog], periods: list[range], plan: Plan) -> list[tuple[int, int]]:
+def _questions(logs: list[EventLog], periods: list[range], plan: Plan, ids: list[str]) -> list[tuple[int, int]]:
     """Owners and rows, by the time of the event before. Drawn at random, as a stride could fall in with a pattern."""
     rows = [np.arange(period.start, period.stop, plan.stride or 1) for period in periods]
+    if plan.origins is not None:
+        wanted = (plan.origins.get(key, np.empty(0, np.int64)) for key in ids)
+        rows = [own[np.isin(log.times[own], at)] for own, log, at in zip(rows, logs, wanted, strict=True)]
     owners = np.repeat(np.arange(len(rows)), [len(each) for each in rows])
     if not owners.size:
         raise NothingToScoreError("the period holds no event of a known type with another before it")

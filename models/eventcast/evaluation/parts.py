@@ -11,10 +11,11 @@ from eventcast.data.spec import Spec
 from eventcast.evaluation.baselines.profile import RateProfile
 from eventcast.evaluation.baselines.seasonal import seasonal_naive
 from eventcast.evaluation.plan import MODEL, Chart
-from eventcast.evaluation.predictions import event_forecast, series_forecast
-from eventcast.evaluation.scores.events import EventTally, came_true
+from eventcast.evaluation.predictions import LEVELS, EventForecast, event_forecast, series_forecast
+from eventcast.evaluation.rows import BASELINE, Rows
+from eventcast.evaluation.scores.events import EventTally, came_true, counts_by_step, log_likelihoods
 from eventcast.evaluation.scores.probabilities import CountTally, ProbabilityTally
-from eventcast.evaluation.scores.series import SeriesTally
+from eventcast.evaluation.scores.series import SeriesTally, crps, series_crps
 from eventcast.evaluation.scores.tally import Statistic, unscaled
 from eventcast.evaluation.windows import Window
 
@@ -35,8 +36,8 @@ class Part(Protocol):
 class SeriesPart:
     baseline = "seasonal-naive"
 
-    def __init__(self, spec: Spec, windows: list[Window], askings: Sequence[str]) -> None:
-        self._spec = spec
+    def __init__(self, spec: Spec, windows: list[Window], askings: Sequence[str], rows: Rows | None) -> None:
+        self._spec, self._rows = spec, rows
         self._seasons = whole_seasons(spec.clock, spec.spacing)
         self._owners: set[int] = set()
         forecasters = (*askings, self.baseline)
@@ -51,6 +52,15 @@ class SeriesPart:
         self._tallies[self.baseline].add(truth, naive, scales)
         for name, reply in replies.items():
             self._tallies[name].add(truth, series_forecast(reply, spec), scales)
+        if self._rows is not None:
+            ours, values = series_forecast(replies[MODEL], spec), replies[MODEL]["series"]["values"]
+            cells = _by_step(window, spec.variable_names) | {"actual": truth, "mean": ours.mean}
+            for level in map(repr, self._rows.levels):
+                cells[level] = np.array([values[name]["quantiles"][level] for name in spec.variable_names], float)
+            cells |= {"crps": series_crps(truth, ours), "scale": np.where(scales > 0, scales, np.nan)[:, None]}
+            cells |= {f"{BASELINE}mean": naive.mean, f"{BASELINE}crps": series_crps(truth, naive)}
+            cells |= {f"{BASELINE}{level}": naive.quantiles[LEVELS.index(level)] for level in (0.1, 0.9)}
+            self._rows.add("series", window.owner, cells)
 
     def statistics(self) -> Statistics:
         return _for_ids({name: tally.statistics() for name, tally in self._tallies.items()}, self._owners)
@@ -68,8 +78,8 @@ class SeriesPart:
 class EventPart:
     baseline = "rate profile"
 
-    def __init__(self, spec: Spec, windows: list[Window], askings: Sequence[str]) -> None:
-        self._spec = spec
+    def __init__(self, spec: Spec, windows: list[Window], askings: Sequence[str], rows: Rows | None) -> None:
+        self._spec, self._rows = spec, rows
         self._types = len(spec.forecast_types)
         self._whole_sequences = False
         self._owners: set[int] = set()
@@ -97,6 +107,21 @@ class EventPart:
         happened = came_true(truth, likely)
         self._windows[MODEL].add(likely.probability, happened)
         self._windows[self.baseline].add(process.probabilities(likely), happened)
+        if self._rows is not None:
+            self._add_rows(self._rows, window, {"": forecasts[MODEL], BASELINE: forecasts[self.baseline]})
+
+    def _add_rows(self, rows: Rows, window: Window, forecasts: dict[str, EventForecast]) -> None:
+        counts = counts_by_step(window.true_events(self._types), self._types, window.horizon)
+        steps = _by_step(window, self._spec.forecast_types) | {"actual": counts}
+        whole = {"origin": window.origin, "time": window.edges[-1], "step": window.horizon}
+        whole |= {"name": steps["name"][:, 0], "actual": counts.sum(1)}
+        for side, forecast in forecasts.items():
+            expected = steps[f"{side}mean"] = forecast.rates * window.widths
+            whole[f"{side}mean"], whole[f"{side}probability"] = expected.sum(1), forecast.counts.at_least_one
+            whole[f"{side}crps"] = crps(counts.sum(1) - forecast.counts.quantiles)
+            whole[f"{side}log_likelihood"] = log_likelihoods(counts, forecast.rates, window.widths)
+        rows.add("events", window.owner, steps)
+        rows.add("count", window.owner, whole)
 
     def statistics(self) -> Statistics:
         statistics = {
@@ -121,6 +146,12 @@ class EventPart:
             windows = {name: self._windows[name].reliability() for name in names}
             charts.append(Chart("Predicted events' windows", "probability given", "share that came true", windows))
         return charts
+
+
+def _by_step(window: Window, names: Sequence[str]) -> Json:
+    """The keys of [names, H] rows."""
+    steps = np.arange(1, window.horizon + 1)
+    return {"origin": window.origin, "time": window.edges[1:], "step": steps, "name": np.array(names, object)[:, None]}
 
 
 def _for_ids(statistics: Statistics, owners: set[int]) -> Statistics:

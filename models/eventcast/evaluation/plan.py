@@ -1,9 +1,13 @@
 """What a backtest is asked to cover, and what it gives back."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from typing import Protocol
 
-from eventcast.arrays import Json
+import pandas as pd
+
+from eventcast.arrays import Ints, Json
+from eventcast.data.dataset import Dataset
 from eventcast.errors import InputError, Notice
 from eventcast.evaluation.scores.tally import Line, Statistic
 
@@ -27,6 +31,26 @@ class Plan:
     deadline: float | None = None  # by `time.monotonic`; windows that it leaves no time for are not scored
     progress: Progress = lambda _done, _total: None
     alerts: dict[str, tuple[float, ...]] = field(default_factory=dict)  # by event type, the chances to alert at
+    origins: Mapping[str, Ints] | None = None  # by id, the only ones to use; of a next-event model, the events' times
+    horizon: int | None = None  # at most
+    levels: tuple[float, ...] = ()  # more quantiles for the rows
+    keeps_rows: bool = False
+    brief: bool = False  # no scores with the events withheld, and none of anomalies
+
+
+class Rival(Protocol):
+    """Forecasts to compare the model's with."""
+
+    @property
+    def name(self) -> str: ...
+
+    def narrowed(self, plan: Plan) -> Plan:
+        """To what it can be compared on."""
+
+    def training_ends(self, dataset: Dataset) -> list[int | None]: ...
+
+    def joined(self, rows: pd.DataFrame, plan: Plan, horizon: int | None) -> tuple[pd.DataFrame, list[Notice]]:
+        """The model's rows, with its own columns beside them."""
 
 
 @dataclass(frozen=True)
@@ -49,3 +73,4 @@ class Outcome:
     charts: list[Chart]
     notices: list[Notice]
     statistics: dict[str, Statistic] = field(default_factory=dict)  # the model's, to compare with another's
+    rows: pd.DataFrame | None = None  # see rows.py

@@ -19,9 +19,12 @@ from eventcast.evaluation.run import Backtest
 from eventcast.evaluation.wording import (
     WITHHELD_MEANING,
     Row,
+    against_table,
+    against_title,
     baseline_tables,
     coverage_of,
     findings,
+    group_tables,
     withheld_table,
 )
 from eventcast.plots.effects import effects_figure
@@ -49,6 +52,9 @@ def report_page(engine: Engine, dataset: Dataset, result: Backtest) -> str:
     if "alerts" in summary:
         cells = [("", row) for row in alert_rows(summary["alerts"])]
         tables += ["<h2>Alerts</h2>", _note(alert_note(summary)), _html_table(HEADINGS, cells)]
+    others = {against_title(summary): against_table(summary)} if "against" in summary else {}
+    for title, rows in (others | group_tables(summary)).items():
+        tables += [f"<h2>Scores {escape(title)}</h2>", _table("other", rows)]
     return Template(resources.files(__package__).joinpath("report.html").read_text("utf-8")).substitute(
         name=escape(engine.name),
         about=escape(f"{engine.manifest.family}, version {engine.version}. {coverage_of(summary)}."),

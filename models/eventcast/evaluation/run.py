@@ -1,5 +1,6 @@
 """A backtest, from a data set to its summary."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 
 from eventcast.arrays import Json
@@ -10,9 +11,19 @@ from eventcast.engine.engine import Engine
 from eventcast.errors import InputError, Notice, listed
 from eventcast.evaluation.alerts import alerts_from, backtest_alerts
 from eventcast.evaluation.asking import Asker
-from eventcast.evaluation.forecasts import backtest_forecasts
+from eventcast.evaluation.baselines.markov import CHAIN
+from eventcast.evaluation.forecasts import RELATED_HORIZONS, backtest_forecasts
 from eventcast.evaluation.next_events import backtest_next_events
-from eventcast.evaluation.plan import NothingToScoreError, Outcome, Plan, Progress
+from eventcast.evaluation.parts import EventPart, SeriesPart
+from eventcast.evaluation.plan import NothingToScoreError, Outcome, Plan, Progress, Rival
+from eventcast.evaluation.rows import AGAINST, BASELINE, columns_of, group_names, groups_of, paired_scores
+
+BASELINE_NAMES = {
+    "series": SeriesPart.baseline,
+    "events": EventPart.baseline,
+    "count": EventPart.baseline,
+    "next_event": CHAIN,
+}
 
 
 @dataclass(frozen=True)
@@ -29,26 +40,41 @@ def backtest(
     stride: int | None = None,
     progress: Progress = lambda _done, _total: None,
     alert: object = None,
+    *,
+    rival: Rival | None = None,
+    by: Sequence[str] = (),
+    keeps_rows: bool = False,
 ) -> Backtest:
-    """With no `start`, begin where training ended, if the data reaches beyond that. `alerts_from` reads `alert`."""
+    """With no `start`, begin where training ended, if the data reaches beyond that: the later training, of two.
+
+    `alerts_from` reads `alert`.
+    """
+    by = group_names(by, engine.spec.static_names)
     if engine.spec.variables and not dataset.columns:
         raise InputError(f"this model needs --series with {listed(engine.spec.variable_names)}")
     if start is not None and until is not None and start >= until:
         raise InputError("--from must be before --until")
     ends = training_ends(engine, dataset)
     alerts = alerts_from(alert, engine, dataset) if alert else {}
-    plan = Plan([start] * len(ends), until, stride, progress=progress, alerts=alerts)
+    plan = Plan([start] * len(ends), until, stride, progress=progress, alerts=alerts, keeps_rows=keeps_rows)
+    both = zip(ends, rival.training_ends(dataset) if rival else ends, strict=True)
+    later = [max((end for end in pair if end is not None), default=None) for pair in both]
     try:
-        result = carry_out(engine, dataset, replace(plan, starts=ends) if start is None else plan)
+        result = carry_out(engine, dataset, replace(plan, starts=later) if start is None else plan, rival, by)
     except NothingToScoreError as error:
-        if start is not None or all(end is None for end in ends):
+        if start is not None or all(end is None for end in later):
             raise NothingToScoreError(f"{error}; {_extent(dataset)}") from None
-        result = carry_out(engine, dataset, plan)
-    notices = _overlap(dataset, ends, result.outcome) + dataset.notices
+        result = carry_out(engine, dataset, plan, rival, by)
+    notices = overlap(dataset, ends, result.outcome) + dataset.notices
     return replace(result, summary=result.summary | {"warnings": [*map(asdict, notices), *result.summary["warnings"]]})
 
 
-def carry_out(engine: Engine, dataset: Dataset, plan: Plan) -> Backtest:
+def carry_out(
+    engine: Engine, dataset: Dataset, plan: Plan, rival: Rival | None = None, by: Sequence[str] = ()
+) -> Backtest:
+    whole = plan  # an alert is checked all the time, and not just where a rival has forecasts
+    if rival or by:
+        plan = replace(rival.narrowed(plan) if rival else plan, keeps_rows=True)
     asker = Asker(engine, plan)
     if "/forecast" in engine.routes:
         outcome = backtest_forecasts(asker, dataset, plan)
@@ -65,8 +91,38 @@ def carry_out(engine: Engine, dataset: Dataset, plan: Plan) -> Backtest:
         "warnings": [asdict(notice) for notice in outcome.notices + asker.notices()],
     }
     if plan.alerts:
-        summary["alerts"] = backtest_alerts(engine, dataset, plan, outcome.stride or 1)
-    return Backtest(summary, outcome)
+        summary["alerts"] = backtest_alerts(engine, dataset, whole, outcome.stride or 1)
+    result = Backtest(summary, outcome)
+    return _argued(result, engine, dataset, plan, rival, by) if rival or by else result
+
+
+def _argued(
+    result: Backtest, engine: Engine, dataset: Dataset, plan: Plan, rival: Rival | None, by: Sequence[str]
+) -> Backtest:
+    """With the summary's `against` and `by`."""
+    summary, rows, horizon = dict(result.summary), result.outcome.rows, result.outcome.horizon
+    if rows is None or rows.empty:
+        raise NothingToScoreError("nothing that the model forecasts is in the period's data")
+    reach, notices = RELATED_HORIZONS * (horizon or 0) * engine.spec.spacing.length, list[Notice]()
+    sides = {"scores": (BASELINE, BASELINE_NAMES)}
+    if rival:
+        rows, notices = rival.joined(rows, plan, horizon)
+        sides["against"] = AGAINST, dict.fromkeys(BASELINE_NAMES, rival.name)
+        if not (scores := paired_scores(columns_of(rows), *sides["against"], reach)):
+            raise NothingToScoreError(f"{rival.name} forecasts nothing that the model does, at the times scored")
+        shared = rows.filter(like=AGAINST).notna().any(axis=1)
+        comparable = rows.groupby(["part", "name"]).ngroup()
+        offered = int(comparable.isin(comparable[shared]).sum())
+        summary["against"] = {"name": rival.name, "rows": int(shared.sum()), "of": offered, "scores": scores}
+    for name in by:
+        summary.setdefault("by", {})[name] = groups = {
+            label: {key: paired_scores(group, *side, reach) for key, side in sides.items()}
+            for label, group in groups_of(rows, name, dataset)
+        }
+        if not groups:
+            notices.append(Notice("no_groups", f"nothing that this model forecasts can be split by {name}"))
+    summary["warnings"] = [*summary["warnings"], *map(asdict, notices)]
+    return Backtest(summary, replace(result.outcome, rows=rows))
 
 
 def training_ends(engine: Engine, dataset: Dataset) -> list[int | None]:
@@ -78,13 +134,13 @@ def training_ends(engine: Engine, dataset: Dataset) -> list[int | None]:
     return [ends.get(id_digest(series_id)) for series_id in ids]
 
 
-def _overlap(dataset: Dataset, ends: list[int | None], outcome: Outcome) -> list[Notice]:
+def overlap(dataset: Dataset, ends: list[int | None], outcome: Outcome, model: str = "the model") -> list[Notice]:
     inside = [end for owner, origin in outcome.origins if (end := ends[owner]) is not None and origin < end]
     if not inside:
         return []
     message = (
         f"{len(inside):,} of {len(outcome.origins):,} windows begin before training ended, at "
-        f"{_written(max(inside), dataset)}, so these scores flatter the model; test it on later data"
+        f"{_written(max(inside), dataset)}, so these scores flatter {model}; test it on later data"
     )
     return [Notice("training_period", message)]
 

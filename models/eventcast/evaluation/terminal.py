@@ -8,6 +8,7 @@ from rich.text import Text
 from eventcast.arrays import Json
 from eventcast.evaluation import alerts, wording
 
+MOST_GROUP_ROWS = 20
 _COLOURS = {"better": "green", "worse": "red", "": ""}
 
 
@@ -22,6 +23,12 @@ def print_summary(summary: Json, console: Console, title: str = "Validation") ->
     if "alerts" in summary:
         console.print("", _alert_table(summary["alerts"]))
         console.print(Text(alerts.alert_note(summary), "dim"))
+    if "against" in summary:
+        console.print("", _table(wording.against_title(summary), "other", wording.against_table(summary)))
+    for heading, rows in wording.group_tables(summary).items():
+        console.print("", _table(heading, "other", rows[:MOST_GROUP_ROWS]))
+        if len(rows) > MOST_GROUP_ROWS:
+            console.print(Text(f"The report and the JSON have {len(rows) - MOST_GROUP_ROWS:,} more rows.", "dim"))
     console.print()
     for finding in wording.findings(summary):
         console.print(Text(finding.text, "bold red" if finding.bad else ""))
@@ -40,7 +47,7 @@ def _alert_table(scores: Json) -> Table:
 
 def _table(title: str, other: str, rows: list[wording.Row]) -> Table:
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    table.add_column(title, overflow="fold")
+    table.add_column(Text(title), overflow="fold")
     for heading in ("model", other, "difference", "95% interval"):
         table.add_column(heading, justify="right", overflow="fold")
     table.add_column("")

@@ -8,7 +8,8 @@ from eventcast.arrays import Ints, Json
 from eventcast.data.dataset import Dataset, History
 from eventcast.engine.engine import Engine
 from eventcast.evaluation.plan import NothingToScoreError, Plan
-from eventcast.evaluation.run import carry_out
+from eventcast.evaluation.rivals import OtherModel
+from eventcast.evaluation.run import Backtest, carry_out
 
 # Shares of a backtest's effort. A forecast costs several times as much as a next event, and scores many values.
 FORECAST_EFFORT = 0.08
@@ -21,6 +22,22 @@ def validation_summary(engine: Engine, dataset: Dataset, cuts: Ints, deadline: f
 
     `deadline` is by `time.monotonic`. If it comes first, a random sample of the windows is scored: at least two.
     """
+    sample, plan = _sampled(engine, dataset, cuts)
+    try:
+        return carry_out(engine, sample, replace(plan, deadline=deadline)).summary
+    except NothingToScoreError as error:
+        nothing = dict.fromkeys(("from", "until", "horizon", "stride"))
+        warning = {"code": "not_validated", "message": f"the model could not be validated: {error}"}
+        return {"windows": 0, "ids": 0, **nothing, "scores": {}, "warnings": [warning]}
+
+
+def against_present(engine: Engine, present: Engine, dataset: Dataset, cuts: Ints) -> Backtest:
+    """An update and the model that it may replace, on the same windows after the cuts."""
+    sample, plan = _sampled(engine, dataset, cuts)
+    return carry_out(engine, sample, replace(plan, brief=True), OtherModel(present, sample, "the present model"))
+
+
+def _sampled(engine: Engine, dataset: Dataset, cuts: Ints) -> tuple[Dataset, Plan]:
     held_out = np.array([_end(history) for history in dataset.histories]) > cuts
     shuffled = np.random.default_rng(0).permutation(len(cuts))
     scored = shuffled[held_out[shuffled]][:MOST_IDS]
@@ -28,12 +45,7 @@ def validation_summary(engine: Engine, dataset: Dataset, cuts: Ints, deadline: f
     chosen = np.union1d(scored, for_baselines)
     sample = replace(dataset, histories=[dataset.histories[index] for index in chosen])
     effort = FORECAST_EFFORT if "/forecast" in engine.routes else NEXT_EVENT_EFFORT
-    try:
-        return carry_out(engine, sample, Plan(cuts[chosen].tolist(), effort=effort, deadline=deadline)).summary
-    except NothingToScoreError as error:
-        nothing = dict.fromkeys(("from", "until", "horizon", "stride"))
-        warning = {"code": "not_validated", "message": f"the model could not be validated: {error}"}
-        return {"windows": 0, "ids": 0, **nothing, "scores": {}, "warnings": [warning]}
+    return sample, Plan(cuts[chosen].tolist(), effort=effort)
 
 
 def _end(history: History) -> int:

@@ -1,7 +1,7 @@
 """The origins that a backtest of /forecast rolls through."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -21,7 +21,7 @@ from eventcast.evaluation.plan import NothingToScoreError, Plan
 from eventcast.evaluation.predictions import LEVELS, Marks
 
 MOST_WINDOWS = 1000
-FEWEST_WINDOWS = 20
+FEWEST_WINDOWS, FEWEST_IF_BRIEF = 20, 8
 MOST_WORK = 10_000_000  # numbers in all requests and replies together
 WORK_OF_AN_EVENT = 20
 
@@ -87,6 +87,10 @@ class _Stretch:
         final = self.last - horizon
         return range(max(min(history, final), 0) if self.first is None else self.first, final + 1)
 
+    def among(self, rows: Sequence[int], instants: Mapping[str, Ints]) -> list[int]:
+        wanted = np.rint(self.track.grid.positions(instants.get(self.track.id or "", np.empty(0, np.int64))))
+        return [row for row in wanted.astype(np.int64).tolist() if row in rows]
+
     @property
     def room(self) -> int:
         return self.last - (self.last // 2 if self.first is None else self.first)
@@ -101,14 +105,20 @@ def windows_of(engine: Engine, dataset: Dataset, plan: Plan) -> tuple[list[Windo
         if history.series is not None or not spec.variables:
             track = _true_track(history, spec)
             stretches += _stretch(owner, history, track, start, plan.until, card)
-    horizon = spec.horizon
+    horizon = min(spec.horizon, plan.horizon or spec.horizon)
     enough = spec.usual_history or spec.context
-    if not any(stretch.origins(enough, horizon) for stretch in stretches):
+    if plan.origins is not None:
+        enough = 0
+    elif not any(stretch.origins(enough, horizon) for stretch in stretches):
         horizon = max((stretch.room for stretch in stretches), default=0)
     if horizon < 1:
         raise NothingToScoreError("the period holds no step to forecast")
-    origins = [stretch.origins(enough, horizon) for stretch in stretches]
-    stride = plan.stride or _stride(spec, stretches, sum(map(len, origins)), plan.effort)
+    origins: list[Sequence[int]] = [stretch.origins(enough, horizon) for stretch in stretches]
+    if plan.origins is not None:
+        origins = [stretch.among(rows, plan.origins) for stretch, rows in zip(stretches, origins, strict=True)]
+        if not any(origins):
+            raise NothingToScoreError(f"none of the origins is in the period, with {horizon} steps of data after it")
+    stride = plan.stride or _stride(spec, stretches, sum(map(len, origins)), plan)
     windows = []
     skip = 0
     for stretch, rows in zip(stretches, origins, strict=True):
@@ -140,14 +150,14 @@ def _stretch(
     return [_Stretch(owner, track, math.ceil(first) if begins_inside else None, min(math.floor(last), len(track) - 1))]
 
 
-def _stride(spec: Spec, stretches: list[_Stretch], origins: int, effort: float) -> int:
+def _stride(spec: Spec, stretches: list[_Stretch], origins: int, plan: Plan) -> int:
     """The shortest that the effort allows and that brings the origin round to every hour and weekday."""
     events_a_step = sum(len(s.track.events) for s in stretches) / max(sum(len(s.track) for s in stretches), 1)
     work = (spec.context + spec.horizon) * (
         len(spec.variables + spec.covariates + spec.past_covariates) + WORK_OF_AN_EVENT * events_a_step
     )
     work += spec.horizon * len(LEVELS) * (len(spec.variables) + 4 * len(spec.forecast_types))
-    most = max(effort * min(MOST_WINDOWS, MOST_WORK / work), FEWEST_WINDOWS)
+    most = max(plan.effort * min(MOST_WINDOWS, MOST_WORK / work), FEWEST_IF_BRIEF if plan.brief else FEWEST_WINDOWS)
     stride = math.ceil(origins / most)
     cycles = math.prod(whole_seasons(spec.clock, spec.spacing))
     while math.gcd(stride, cycles) > 1:

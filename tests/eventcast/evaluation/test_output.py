@@ -16,7 +16,7 @@ from eventcast.evaluation.run import backtest
 from eventcast.evaluation.scores.tally import score_and_variable
 from eventcast.evaluation.terminal import print_summary
 from eventcast.evaluation.validation import validation_summary
-from eventcast.evaluation.wording import findings
+from eventcast.evaluation.wording import findings, plain_findings
 from tests.support.backtest import dataset, history, hour, normal, scripted, steady
 
 AWKWARD = "<b>$\\x$[/red]\x1b[2J雨"
@@ -70,6 +70,23 @@ def test_no_score_on_which_the_model_is_worse_is_omitted():
     text = found(scores)
     assert text.startswith(f"The model loses to the naive baseline on RMSE of {', '.join(f'v{i}' for i in range(29))}")
     assert "the model trails the naive baseline on type accuracy, next 1" in text
+
+
+def test_the_plain_words_give_the_size_of_a_lead_and_hide_no_loss():
+    scores = {"crps/a": entry(30, 40, 1, "better"), "crps/b": entry(6, 4, 9), "event_ap": entry(0.1, 0.3, 0.1, "worse")}
+    scores |= {"cover80/a": entry(0.78, 0.8, 0.1), "cover80/b": entry(0.5, 0.8, 0.1)}
+    assert [(finding.text, finding.bad) for finding in plain_findings({"scores": scores})] == [
+        ("For a, it beats a seasonal-naive forecast: 25% less error.", False),
+        ("For b, it loses to a seasonal-naive forecast: 50% more error, which could be chance.", True),
+        ("It loses to the baseline on average precision.", True),
+        ("The 80% bands are too narrow: they held 50% of b.", True),
+        ("The other 80% bands hold: 78% of outcomes fell inside.", False),
+    ]
+    many = {f"crps/v{n}": entry(1 if n else 3, 2, 0.1) for n in range(50)}
+    assert [finding.text for finding in plain_findings({"scores": many})] == [
+        "For 49 of 50 columns, it beats a seasonal-naive forecast: typically 50% less error.",
+        "For v0, it loses to a seasonal-naive forecast.",
+    ]
 
 
 def test_ids_are_compared_on_their_own_scales():

@@ -28,14 +28,12 @@ class EventTally:
 
     def add(self, truth: Marks, widths: Floats, forecast: EventForecast, scale: float) -> None:
         """`widths` are the lengths of the steps, in the unit of the rates. `scale` is this id's base rate a window."""
-        counts = np.zeros((self._types, self._horizon))
-        steps = np.clip(np.ceil(truth.positions).astype(int), 1, self._horizon) - 1
-        np.add.at(counts, (truth.codes, steps), 1)
+        counts = counts_by_step(truth, self._types, self._horizon)
         rates = np.maximum(forecast.rates, LOWEST_RATE)
         happened = counts.sum(0)
         expected = rates.sum(0) * widths
         growing_with_size = {
-            "log_likelihood": np.sum(counts * np.log(rates)) - expected.sum(),
+            "log_likelihood": log_likelihoods(counts, rates, widths).sum(),
             "count_mae": np.abs(happened - expected).mean(),
             "wasserstein": wasserstein(truth.positions, forecast.sequence.positions, self._horizon) / self._horizon,
         }
@@ -94,6 +92,18 @@ class EventTally:
             return np.asarray(np.nansum(precisions, axis=0) / np.count_nonzero(totals, axis=0))
 
         return mean_over_types
+
+
+def counts_by_step(truth: Marks, types: int, horizon: int) -> Floats:
+    counts = np.zeros((types, horizon))
+    np.add.at(counts, (truth.codes, np.clip(np.ceil(truth.positions).astype(int), 1, horizon) - 1), 1)
+    return counts
+
+
+def log_likelihoods(counts: Floats, rates: Floats, widths: Floats) -> Floats:
+    """[C] from [C, H]."""
+    rates = np.maximum(rates, LOWEST_RATE)
+    return np.asarray((counts * np.log(rates) - rates * widths).sum(1))
 
 
 def matched(truth: Marks, likely: LikelyEvents) -> Bools:

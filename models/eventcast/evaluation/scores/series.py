@@ -65,6 +65,10 @@ class SeriesTally:
         return steps + 1.0, self._crps_by_step[index, steps] / self._observed_by_step[index, steps]
 
 
+def series_crps(truth: Floats, forecast: SeriesForecast) -> Floats:
+    return crps(truth - forecast.quantiles[_GRID_ROWS])
+
+
 def crps(errors: Floats) -> Floats:
     """Twice the mean pinball loss. `errors` are [Q, ...]: the truth less each quantile at CRPS_LEVELS."""
     by_level = np.moveaxis(errors, 0, -1)

@@ -35,6 +35,12 @@ NEXT_EVENTS = (1, 2, 3)
 SCORES = {
     "crps": Score("CRPS", "lower", headline=True),
     "scaled_crps": Score("scaled CRPS", "lower", headline=True, by_ratio=True),
+    # For forecasts from elsewhere, which have a few quantiles or a bare number.
+    "quantile_loss": Score("quantile loss", "lower", headline=True),
+    "scaled_quantile_loss": Score("scaled quantile loss", "lower", headline=True, by_ratio=True),
+    "mae": Score("MAE", "lower", headline=True),
+    "scaled_mae": Score("scaled MAE", "lower", headline=True, by_ratio=True),
+    "step_rmse": Score("RMSE of a step's count", "lower", headline=True),
     "rmse": Score("RMSE", "lower"),
     "cover80": Score("80% cover", 0.8),
     "calibration_r2": Score("calib. R²", "higher"),
