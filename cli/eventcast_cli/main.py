@@ -9,7 +9,7 @@ from typing import NoReturn
 import typer
 
 from eventcast.errors import EventcastError, InputError
-from eventcast_cli import anomalies, backtest, check, forecast, next_event, serve, train
+from eventcast_cli import anomalies, backtest, check, forecast, next_event, serve, train, update, versions
 
 app = typer.Typer(
     help="Probabilistic forecasts from measurements and an event log.",
@@ -19,6 +19,9 @@ app = typer.Typer(
 )
 app.command("check")(check.command)
 app.command("train")(train.command)
+app.command("update")(update.command)
+app.command("versions")(versions.versions)
+app.command("rollback")(versions.rollback)
 app.command("backtest")(backtest.command)
 app.command("forecast")(forecast.command)
 app.command("next-event")(next_event.command)

@@ -35,20 +35,23 @@ __all__ = [
     "ServiceError",
     "Sql",
     "UnavailableError",
+    "Update",
     "__version__",
     "load",
     "train",
+    "update",
 ]
 
 if TYPE_CHECKING:
     from eventcast.api.client import Client
     from eventcast.api.model import Model, load
     from eventcast.api.results import Anomalies, Backtest, Forecast, Forecasts, NextEvent
-    from eventcast.api.training import train
+    from eventcast.api.training import Update, train, update
     from eventcast.io import Sql
 else:
     # Imported on first use: they bring pandas, httpx or ONNX Runtime, which `eventcast --help` should not wait for.
-    _LAZY = {"Client": "client", "Model": "model", "load": "model", "Sql": "tables", "train": "training"}
+    _LAZY = {"Client": "client", "Model": "model", "load": "model", "Sql": "tables"}
+    _LAZY |= dict.fromkeys(("Update", "train", "update"), "training")
     _LAZY |= dict.fromkeys(("Anomalies", "Backtest", "Forecast", "Forecasts", "NextEvent"), "results")
 
     def __getattr__(name):

@@ -126,3 +126,16 @@ def test_no_thread_is_still_ending_when_a_fork_may_follow():
 
     for _ in range(50):
         assert not any(thread.exists() for thread in on_threads(product, range(4), 2))
+
+
+@forks
+@pytest.mark.parametrize("autograd_forks", [True, False])
+def test_a_gpu_that_is_not_used_leaves_tasks_side_by_side_where_autograd_allows(autograd_forks, monkeypatch, tmp_path):
+    def refuse(_):
+        raise RuntimeError("Unable to handle autograd's threading in combination with fork-based multiprocessing")
+
+    monkeypatch.setattr(torch.cuda, "is_available", lambda: True)
+    if not autograd_forks:
+        monkeypatch.setattr(torch.Tensor, "backward", refuse)
+    processes = Fitter(Checkpoints(tmp_path), device="cpu", cores=2).run([Task(lambda _: os.getpid(), 1)] * 2)
+    assert (os.getpid() not in processes) == autograd_forks

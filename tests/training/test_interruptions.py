@@ -26,7 +26,8 @@ def train(tmp_path, monkeypatch):
     """Takes what to do in the middle of training, given the job."""
 
     def train(meanwhile=lambda job: None, began=None):
-        def trained(_, job, *__):
+        def trained(recipe, *_):
+            job = recipe.job
             job.fitter.checkpoints.save("stage", job.fitter.checkpoints.load("stage", bytes) or b"x" * 2000)
             meanwhile(job)
             return STORED
@@ -85,7 +86,7 @@ def test_checkpoints_belong_to_one_build_and_to_every_part_of_the_data(monkeypat
     ]
 
     def fingerprint(change, options=OPTIONS):
-        return pipeline._fingerprint(spec, [replace(track, **change)], options)
+        return pipeline._fingerprint(spec, [replace(track, **change)], options, "")
 
     found = {fingerprint(change) for change in changes}
     assert len(found) == len(changes)

@@ -12,7 +12,7 @@ from eventcast_training.lock import training_lock
 HOLDER = """
 import os, pathlib, sys
 from eventcast_training.lock import training_lock
-with training_lock(pathlib.Path(sys.argv[1]), "mine", print):
+with training_lock(pathlib.Path(sys.argv[1]), print):
     if os.fork():
         print("held", flush=True)
     sys.stdin.read()
@@ -21,15 +21,15 @@ with training_lock(pathlib.Path(sys.argv[1]), "mine", print):
 
 
 def lock(folder, noticed=pytest.fail):
-    return training_lock(folder / "mine.checkpoints", "mine", noticed)
+    return training_lock(folder / "mine", noticed)
 
 
 def test_a_second_process_is_refused_until_the_first_is_killed(tmp_path):
-    command = [sys.executable, "-c", HOLDER, tmp_path / "mine.checkpoints"]
+    command = [sys.executable, "-c", HOLDER, tmp_path / "mine"]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as holder:
         assert holder.stdout.readline() == b"held\n"
         for _ in range(2):  # a refusal must not free it
-            with pytest.raises(BundleError, match="another training is writing to mine"), lock(tmp_path):
+            with pytest.raises(BundleError, match=r"another training is writing to .*mine"), lock(tmp_path):
                 pass
         holder.kill()
         holder.wait()

@@ -5,7 +5,7 @@ from rich.console import Console
 
 from eventcast.bundle.manifest import Effect
 from eventcast.data.spec import Spec, Variable
-from eventcast_training.sparklines import MOST_EFFECTS, WIDTH, effects_table, sparkline
+from eventcast_training.sparklines import MOST_EFFECTS, WIDTH, effect_sentences, effects_table, sparkline
 
 LOAD = Variable(name="load", mean=200, spread=10, lowest=0, highest=300)
 SPEC = Spec(step="1h", context=24, horizon=6, variables=(LOAD,))
@@ -64,3 +64,15 @@ def test_of_many_effects_each_type_keeps_its_strongest():
 
 def test_no_effect_at_all_is_said_in_words():
     assert printed([effect([0, 0]), effect([1, 1], "multiplies")]) == "No effect of an event was learned.\n"
+
+
+def test_effects_are_said_in_words_and_a_state_by_its_size_while_it_is_on():
+    rain = effect([0.9, 0.4, 0.4, 0.4, 1.1, 1], "multiplies", "rain").changed(duration=4, ended_by="dry")
+    effects = [effect([0, -10, -30, 2]), rain, effect([0.5, 0.25], "rate", "alarm", "fix"), effect([0.1], name="idle")]
+    assert effect_sentences(effects, SPEC) == [
+        "Each outage lowers load by 30 at its peak, 2 hours later.",
+        "Each alarm brings about 0.75 more fix events.",
+        "From rain until dry, load is 60% lower.",
+    ]
+    assert "-60.0%  while on" in printed([rain])
+    assert effect_sentences(effects[-1:], SPEC) == ["No event was found to have a notable effect."]

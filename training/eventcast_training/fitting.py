@@ -16,6 +16,7 @@ from eventcast_training.checkpoints import Checkpoints
 from eventcast_training.devices import Device
 from eventcast_training.loop import Loop
 from eventcast_training.stage import Outcome, Stage
+from eventcast_training.warm import Weights, warm_start
 from eventcast_training.workers import on_threads
 
 T = TypeVar("T")
@@ -42,6 +43,7 @@ class Fitter:
     device: Device = "auto"
     cores: int = field(default_factory=usable_cores)
     ran_out_of_time: bool = False
+    epochs: dict[str, int] = field(default_factory=dict)  # the best, of each stage that validation stopped
 
     def __post_init__(self) -> None:
         self._device = devices.training_device(self.device)
@@ -70,9 +72,17 @@ class Fitter:
                 deadline, partial(self.report, stage.name)
             )
         self.ran_out_of_time |= outcome.ran_out_of_time
+        if stage.validation:
+            self.epochs[stage.name] = outcome.best_epoch
         # What follows a stage draws the same numbers whether it ran or was read back.
         torch.manual_seed(self.seed)
         return outcome
+
+    def carry_on(self, stage: Stage, weights: Weights, time_share: float = 1.0) -> Outcome:
+        """As `fit`, but briefly, and from a stored model's `weights` where they suit the stage's network."""
+        with devices.one_thread():
+            stage = warm_start(stage, weights, self.epochs.get(stage.name))
+        return self.fit(stage, time_share)
 
     def run(self, tasks: Sequence[Task[T]], seconds: float = math.inf) -> list[T]:
         """Each task's result, the same on any number of cores. Together they get `seconds`."""
@@ -81,12 +91,10 @@ class Fitter:
         return [results[index] for index in range(len(tasks))]
 
     def _run_in_order(self, tasks: Sequence[Task[T]], seconds: float) -> list[T]:
-        # CUDA does not survive a fork, and the processes of a distributed run must keep in step.
-        alone = torch.cuda.is_available() or devices.world_size() > 1
-        workers = 1 if alone else self.cores
+        workers = self.cores if self.cores > 1 and self._can_fork() else 1
         deadline = time.monotonic() + seconds
 
-        def run(index: int, send: Send) -> tuple[T, bool]:
+        def run(index: int, send: Send) -> tuple[T, bool, dict[str, int]]:
             share = min(workers * tasks[index].cost / sum(task.cost for task in tasks[index:]), 1)
             now = time.monotonic()
             own = replace(
@@ -95,11 +103,25 @@ class Fitter:
                 deadline=now + share * (deadline - now),
                 report=lambda *progress: send(progress),
             )
-            return tasks[index].run(own), own.ran_out_of_time
+            return tasks[index].run(own), own.ran_out_of_time, own.epochs
 
         results = run_all([partial(run, index) for index in range(len(tasks))], workers, self._receive)
-        self.ran_out_of_time |= any(ran_out for _, ran_out in results)
-        return [result for result, _ in results]
+        for _, ran_out, epochs in results:
+            self.ran_out_of_time |= ran_out
+            self.epochs.update(epochs)
+        return [result for result, *_ in results]
+
+    def _can_fork(self) -> bool:
+        # CUDA does not survive a fork, and the processes of a distributed run must keep in step.
+        if self._device.type == "cuda" or devices.world_size() > 1:
+            return False
+        if torch.cuda.is_available():
+            # Beside a GPU, even an idle one, autograd refuses to run in a fork of a process that has used it.
+            try:
+                run_all([lambda _: torch.ones((), requires_grad=True).backward()] * 2, 2, self._receive)
+            except RuntimeError:
+                return False
+        return True
 
     def _receive(self, message: Notice | tuple[str, int, float | None]) -> None:
         if isinstance(message, Notice):

@@ -154,37 +154,33 @@ def _jump(variable: str, threshold: float, variables: int) -> Jump:
 def _event_types(
     dataset: Dataset, planned: tuple[str, ...], jumps: tuple[Jump, ...], ends_count: bool
 ) -> tuple[EventType, ...]:
-    names = dataset.event_types
-    logs: list[EventLog] = [history.events for history in dataset.histories]
-    codes, values = np.concatenate([log.codes for log in logs]), np.concatenate([log.values for log in logs])
-    lasting = np.concatenate([log.ends > log.times for log in logs])
-    counts = dict(zip(names, np.bincount(codes, minlength=len(names)).tolist(), strict=True))
-
-    def event_type(name: str, pooled: tuple[str, ...] = ()) -> EventType:
-        members = {name, *pooled}
-        own = np.isin(codes, [code for code, other in enumerate(names) if other in members])
-        sizes = values[own]
-        given = sizes[~np.isnan(sizes)]
-        mean, spread = (float(given.mean()), float(given.std()) or 1.0) if given.size else (0.0, 1.0)
-        return EventType(
-            name=name,
-            count=len(sizes),
-            planned=name in planned,
-            value_mean=mean,
-            value_spread=spread,
-            pooled=pooled,
-            lasts=ends_count and bool(lasting[own].any()),
-        )
-
+    names, log = dataset.event_types, EventLog.joined([history.events for history in dataset.histories])
+    counts = dict(zip(names, np.bincount(log.codes, minlength=len(names)).tolist(), strict=True))
     derived = {name for jump in jumps for name in (jump.up, jump.down)}
     free = sorted(set(names) - set(planned) - derived, key=lambda name: (name == POOLED, -counts[name], name))
     room = limits.EVENT_TYPES - len(set(planned) | derived)
     if room < 1:
         raise InputError(f"--planned and --jump name more than the {limits.EVENT_TYPES - 1} types they may")
     kept, rare = (free, []) if len(free) <= room else (free[: room - 1], free[room - 1 :])
-    types = [event_type(name) for name in sorted({*kept, *derived} - set(planned))]
+    types = [event_type(log, name, False, ends_count) for name in sorted({*kept, *derived} - set(planned))]
     if rare:
-        types.append(event_type(POOLED, tuple(sorted(rare))))
+        types.append(event_type(log, POOLED, False, ends_count, tuple(sorted(rare))))
         message = f"the {len(rare)} rarest event types are pooled as {POOLED}; a model keeps {limits.EVENT_TYPES}"
         dataset.notices.append(Notice("types_pooled", message))
-    return (*types, *map(event_type, sorted(set(planned))))
+    return (*types, *(event_type(log, name, True, ends_count) for name in sorted(set(planned))))
+
+
+def event_type(log: EventLog, name: str, planned: bool, ends_count: bool, pooled: tuple[str, ...] = ()) -> EventType:
+    members = {name, *pooled}
+    own = log[np.isin(log.codes, [code for code, other in enumerate(log.names) if other in members])]
+    given = own.values[~np.isnan(own.values)]
+    mean, spread = (float(given.mean()), float(given.std()) or 1.0) if given.size else (0.0, 1.0)
+    return EventType(
+        name=name,
+        count=len(own),
+        planned=planned,
+        value_mean=mean,
+        value_spread=spread,
+        pooled=pooled,
+        lasts=ends_count and bool((own.ends > own.times).any()),
+    )

@@ -35,7 +35,11 @@ class Job:
     @property
     def cut_rows(self) -> Ints:
         """The last training row of each track; -1 where the whole track is held out."""
-        pairs = zip(self.tracks, self.cuts.tolist(), strict=True)
+        return self.rows_at(self.cuts)
+
+    def rows_at(self, instants: Ints) -> Ints:
+        """The last row of each track that is not after its instant; -1 where there is none."""
+        pairs = zip(self.tracks, instants.tolist(), strict=True)
         rows = [min(max(math.floor(track.grid.position(cut)), -1), len(track) - 1) for track, cut in pairs]
         return np.array(rows, np.int64)
 
@@ -79,3 +83,11 @@ class Recipe(ABC):
     @abstractmethod
     def refit(self) -> Bundle | None:
         """Go on training with the held-out data included, or return None to keep the first model."""
+
+    @abstractmethod
+    def update(self, present: Bundle, seen: Ints) -> Bundle:
+        """In place of both: go on from `present` with `fitter.carry_on`, on all of the tracks.
+
+        `present` has learned from track i up to the instant `seen[i]`. What it found by validation is kept, since
+        nothing is held out from it any more. The job's spec may have event types and categories that it lacks.
+        """

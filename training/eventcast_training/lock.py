@@ -1,4 +1,4 @@
-"""One training at a time for each bundle."""
+"""One training, update or rollback at a time for each bundle."""
 
 import errno
 import os
@@ -21,13 +21,18 @@ LOCK = ".eventcast-lock"
 _held: dict[Path, threading.Lock] = {}
 
 
+def checkpoint_folder(out: Path) -> Path:
+    return Path(f"{out.resolve()}.checkpoints")
+
+
 @contextmanager
-def training_lock(folder: Path, out: Path, noticed: Callable[[Notice], None]) -> Iterator[None]:
-    """Held on a file in `folder`, which is made if need be, and removed if it ends up empty.
+def training_lock(out: Path, noticed: Callable[[Notice], None]) -> Iterator[None]:
+    """Held on a file in the folder of checkpoints, which is made if need be, and removed if it ends up empty.
 
     The system frees the lock when its process ends, however it ends, and forked workers do not inherit it.
     """
-    taken = BundleError(f"another training is writing to {out}; wait for it, or choose another --out")
+    folder = checkpoint_folder(out)
+    taken = BundleError(f"another training is writing to {out}; wait for it to end")
     in_process = _held.setdefault(folder, threading.Lock())
     if not in_process.acquire(blocking=False):
         raise taken

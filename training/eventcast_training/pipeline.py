@@ -14,14 +14,15 @@ import torch
 
 from eventcast.arrays import Json
 from eventcast.build import build_id
-from eventcast.bundle.manifest import EXAMPLE, Bundle, id_digest
-from eventcast.bundle.store import check_destination, write_bundle
+from eventcast.bundle.manifest import EXAMPLE, Bundle, Training, id_digest
+from eventcast.bundle.store import check_destination, is_bundle, read_bundle
+from eventcast.bundle.versions import publish
 from eventcast.data.dataset import Dataset
 from eventcast.data.spec import Spec
 from eventcast.data.track import Track, track_of
 from eventcast.engine.bodies import event_list, forecast_body
 from eventcast.engine.engine import Engine
-from eventcast.errors import Notice
+from eventcast.errors import BundleError, Notice
 from eventcast.evaluation.validation import validation_summary
 from eventcast.forecasters import family_named
 from eventcast_training.checkpoints import Checkpoints
@@ -29,11 +30,14 @@ from eventcast_training.devices import is_leader
 from eventcast_training.fitting import Fitter
 from eventcast_training.inference import infer
 from eventcast_training.job import Job, Recipe
-from eventcast_training.lock import training_lock
+from eventcast_training.lock import checkpoint_folder, training_lock
 from eventcast_training.options import TrainOptions
+from eventcast_training.remembered import dropped_options, to_remember
+from eventcast_training.split import rows_to_last_value
 
 VALIDATION_TIME = 0.12  # of --max-minutes; the rest is the recipe's
 EXAMPLE_EVENTS = 64
+OUT_OF_TIME = Notice("out_of_time", "stopped at the time limit; a larger --max-minutes may do better")
 
 
 class Observer:
@@ -44,6 +48,8 @@ class Observer:
     def noticed(self, notice: Notice) -> None: ...
 
     def progressed(self, stage: str, epoch: int, score: float | None) -> None: ...
+
+    def replaced(self, earlier: Bundle) -> None: ...
 
 
 def train(
@@ -56,33 +62,70 @@ def train(
     observer = observer or Observer()
     began = time.monotonic() if began is None else began
     check_destination(out)
-    folder = Path(f"{out.resolve()}.checkpoints")
-    with training_lock(folder, out, observer.noticed) if is_leader() else nullcontext():
+    with training_lock(out, observer.noticed) if is_leader() else nullcontext():
         family, spec, dataset = infer(dataset, options)
-        tracks = [track_of(history, spec) for history in dataset.histories]
-        checkpoints = Checkpoints(folder, _fingerprint(spec, tracks, options), observer.noticed, is_leader())
-        if checkpoints.exist():
-            observer.noticed(Notice("resumed", f"carrying on from the checkpoints in {folder}"))
-        deadline = began + 60 * options.max_minutes * (1 - VALIDATION_TIME)
-        fitter = Fitter(checkpoints, options.seed, deadline, observer.progressed, options.device)
-        recipe_class: type[Recipe] = pkgutil.resolve_name(family_named(family).recipe)
-        cuts = recipe_class.cuts(tracks, spec, options.validation_share)
-        job = Job(family, spec, tracks, cuts, options.model, options.seed, fitter)
-        bundle = _trained(recipe_class, job, dataset, options, observer)
-        if is_leader():
-            write_bundle(bundle, out)
-        checkpoints.clear()
+        recipe = recipe_for(family, spec, dataset, options, out, observer, began)
+        observer.planned(recipe.job)
+        for notice in (*dataset.notices, *_replacing(out, family, spec, options)):
+            observer.noticed(notice)
+        bundle = _trained(recipe, dataset, options, observer)
+        if is_leader() and (replaced := publish(bundle, out)):
+            observer.replaced(replaced)
+        recipe.job.fitter.checkpoints.clear()
     return bundle
 
 
-def _trained(
-    recipe_class: type[Recipe], job: Job, dataset: Dataset, options: TrainOptions, observer: Observer
-) -> Bundle:
+def recipe_for(
+    family: str,
+    spec: Spec,
+    dataset: Dataset,
+    options: TrainOptions,
+    out: Path,
+    observer: Observer,
+    began: float,
+    start: str = "",
+) -> Recipe:
+    """`start` is the version that an update goes on from."""
+    tracks = [track_of(history, spec) for history in dataset.histories]
+    fingerprint = _fingerprint(spec, tracks, options, start)
+    checkpoints = Checkpoints(checkpoint_folder(out), fingerprint, observer.noticed, is_leader())
+    if checkpoints.exist():
+        observer.noticed(Notice("resumed", f"carrying on from the checkpoints in {checkpoints.folder}"))
+    deadline = began + 60 * options.max_minutes * (1 - VALIDATION_TIME)
+    fitter = Fitter(checkpoints, options.seed, deadline, observer.progressed, options.device)
+    recipe_class: type[Recipe] = pkgutil.resolve_name(family_named(family).recipe)
+    cuts = recipe_class.cuts(tracks, spec, options.validation_share)
     torch.manual_seed(options.seed)
-    recipe = recipe_class(job)
-    observer.planned(job)
-    for notice in dataset.notices:
-        observer.noticed(notice)
+    return recipe_class(Job(family, spec, tracks, cuts, options.model, options.seed, fitter))
+
+
+def completed(bundle: Bundle, engine: Engine, dataset: Dataset, options: TrainOptions, **fields: object) -> Bundle:
+    """With its example request, and more `fields` of its manifest."""
+    files = {name: content for name, content in bundle.files.items() if name != EXAMPLE}
+    if options.example:
+        files[EXAMPLE] = json.dumps(_example(engine, dataset)).encode()
+    return Bundle.of(bundle.manifest.model_copy(update=fields), files)
+
+
+def ends_of(tracks: list[Track]) -> dict[str, int]:
+    """As a manifest's `trained_until`. Rows that hold only covariates are the future, and were not learned from."""
+    return {
+        id_digest(track.id): (
+            track.grid.time(rows_to_last_value(track) - 1) if track.values.shape[1] else int(track.events.times[-1])
+        )
+        for track in tracks
+    }
+
+
+def _replacing(out: Path, family: str, spec: Spec, options: TrainOptions) -> list[Notice]:
+    try:
+        return dropped_options(read_bundle(out).manifest, family, spec, options) if is_bundle(out) else []
+    except BundleError as error:
+        return [Notice("not_kept", f"the model that this replaces cannot be read, and will not be kept: {error}")]
+
+
+def _trained(recipe: Recipe, dataset: Dataset, options: TrainOptions, observer: Observer) -> Bundle:
+    job = recipe.job
     bundle = recipe.fit()
 
     paused = time.monotonic()
@@ -92,17 +135,12 @@ def _trained(
     if options.refit:
         bundle = recipe.refit() or bundle
     if job.fitter.ran_out_of_time:
-        observer.noticed(Notice("out_of_time", "stopped at the time limit; a larger --max-minutes may do better"))
+        observer.noticed(OUT_OF_TIME)
 
-    files = dict(bundle.files)
-    if options.example:
-        files[EXAMPLE] = json.dumps(_example(engine, dataset)).encode()
-    ends = {id_digest(track.id): _end(track) for track in job.tracks}
-    return Bundle.of(bundle.manifest.model_copy(update={"validation": validation, "trained_until": ends}), files)
-
-
-def _end(track: Track) -> int:
-    return track.grid.time(len(track) - 1) if track.values.shape[1] else int(track.events.times[-1])
+    epochs = dict(sorted(job.fitter.epochs.items()))
+    training = Training(options=to_remember(options), steps=sum(map(len, job.tracks)), epochs=epochs)
+    ends = ends_of(job.tracks)
+    return completed(bundle, engine, dataset, options, validation=validation, trained_until=ends, training=training)
 
 
 def _example(engine: Engine, dataset: Dataset) -> Json:
@@ -115,9 +153,9 @@ def _example(engine: Engine, dataset: Dataset) -> Json:
     return forecast_body(engine.card, dataset.clock, history, origin)
 
 
-def _fingerprint(spec: Spec, tracks: list[Track], options: TrainOptions) -> str:
+def _fingerprint(spec: Spec, tracks: list[Track], options: TrainOptions, start: str) -> str:
     """Checkpoints belong to one build, one data set and one choice of settings, the time limit aside."""
-    described = build_id() + spec.model_dump_json() + options.model_dump_json(exclude={"max_minutes"})
+    described = build_id() + start + spec.model_dump_json() + options.model_dump_json(exclude={"max_minutes"})
     digest = hashlib.sha256(described.encode())
     for track in tracks:
         for content in _contents(track):

@@ -15,7 +15,7 @@ def validation_cuts(tracks: list[Track], spec: Spec, share: float) -> Ints:
     """
     cuts, short = [], 0
     for track in tracks:
-        rows = _rows_to_last_value(track)
+        rows = rows_to_last_value(track)
         tail = round(share * rows)
         if len(tracks) == 1 or tail >= spec.horizon:
             row = rows - 1 - min(max(tail, spec.horizon), rows // 2)
@@ -28,7 +28,7 @@ def validation_cuts(tracks: list[Track], spec: Spec, share: float) -> Ints:
     return np.array(cuts, np.int64)
 
 
-def _rows_to_last_value(track: Track) -> int:
+def rows_to_last_value(track: Track) -> int:
     """Later rows hold only covariates, for a forecast from the file's end."""
     observed = np.flatnonzero(~np.isnan(track.values).all(1))
     return int(observed[-1]) + 1 if observed.size else len(track)

@@ -1,16 +1,20 @@
-"""`eventcast.train`. It reaches up into the training package, and only when it is called."""
+"""`eventcast.train` and `eventcast.update`. They reach up into the training package, and only when called."""
 
 import os
 import tempfile
 import time
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal, TypedDict, Unpack
 
-from eventcast.api.keywords import naming_keywords
+from eventcast.api.datasets import read_for
+from eventcast.api.keywords import in_keywords, naming_keywords
 from eventcast.api.model import Model
+from eventcast.api.results import Backtest
 from eventcast.api.tables import TableLike, required_source
 from eventcast.bundle.runtime import Device
+from eventcast.bundle.store import read_bundle
 from eventcast.engine.engine import Engine
 from eventcast.io import read_dataset
 
@@ -72,12 +76,14 @@ def train(
     out: PathLike | None = None,
     config: PathLike | None = None,
     quiet: bool = False,
+    verbose: bool = False,
     **options: Unpack[Keywords],
 ) -> Model:
     """Train a model on frames or files, as `eventcast train` does. Whatever is not given is inferred, and printed.
 
     With `out`, the model is also stored there as a bundle, and an interrupted call carries on when it is repeated.
-    `quiet` prints nothing, and turns the notes about the data into Python warnings.
+    `quiet` prints nothing, and turns the notes about the data into Python warnings. `verbose` prints each stage
+    and every score.
     """
     began = time.monotonic()
     from eventcast_training.arguments import check_extra, options_from
@@ -90,8 +96,59 @@ def train(
         reading, training = options_from(options, None if config is None else Path(config).expanduser())
         dataset = read_dataset(required_source(series, "series"), required_source(events, "events"), reading)
         folder = Path(scratch, "model") if out is None else Path(out).expanduser()
-        observer = QuietObserver() if quiet else NotebookObserver(began)
+        observer = QuietObserver() if quiet else NotebookObserver(began, verbose)
         bundle = train_bundle(dataset, folder, training, observer, began)
     if isinstance(observer, NotebookObserver):
         observer.summarise(bundle)
     return Model(Engine(folder.absolute().name, bundle))
+
+
+@dataclass(frozen=True)
+class Update:
+    """What `update` did. `model` is the bundle's present version afterwards, whether or not it was `published`."""
+
+    published: bool
+    model: Model
+    reason: str
+    comparison: Backtest | None  # of the result against the model before, unless it ended before that
+
+
+def update(
+    bundle: PathLike,
+    series: TableLike | None = None,
+    events: TableLike | None = None,
+    *,
+    planned: Names = (),
+    trust_data: bool = False,
+    read: Mapping[str, Any] | None = None,
+    device: Device = "auto",
+    max_minutes: float | None = None,
+    quiet: bool = False,
+    verbose: bool = False,
+) -> Update:
+    """Let a stored model learn from new rows, as `eventcast update` does. Give their history with them.
+
+    The result replaces the bundle's present version only if it is no worse on the latest rows, which neither has
+    learned from. `planned` names new event types that are known in advance. `trust_data` takes rows that look broken.
+    `read` is as for `Model.forecast`, and the rest as for `train`.
+    """
+    began = time.monotonic()
+    from eventcast_training.arguments import check_extra, options_from
+
+    check_extra()
+    from eventcast_training.notebook import NotebookObserver, QuietObserver
+    from eventcast_training.updating import update as update_bundle
+
+    folder = Path(bundle).expanduser()
+    name, observer = folder.absolute().name, QuietObserver() if quiet else NotebookObserver(began, verbose)
+    with naming_keywords():
+        _, options = options_from({"planned": planned, "device": device, "max_minutes": max_minutes}, None)
+        present = read_bundle(folder)
+        sources = required_source(series, "series"), required_source(events, "events")
+        dataset, _ = read_for(Engine(name, present).card, *sources, read or {})
+        result = update_bundle(present, dataset, folder, options, trust_data, observer, began)
+    result = replace(result, reason=in_keywords(result.reason))
+    if isinstance(observer, NotebookObserver):
+        observer.updated(result, folder)
+    comparison = Backtest(result.comparison) if result.comparison else None
+    return Update(result.published, Model(Engine(name, result.bundle)), result.reason, comparison)

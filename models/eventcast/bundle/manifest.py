@@ -23,6 +23,17 @@ class Effect(Record):
     kind: Literal["adds", "multiplies", "rate"]
     lags: tuple[float, ...]  # steps since the event
     values: tuple[float, ...]  # by kind: the data's units, a factor, or extra events a step
+    # A state is shown as one spell of its mean length, which is so many steps.
+    duration: float | None = None
+    ended_by: str | None = None  # the type that turns it off, which then has no effect of its own
+
+
+class Training(Record):
+    """What an update needs to know of the full training that it goes on from."""
+
+    options: Json = Field(default_factory=dict)  # those that were given, by their names in a --config file
+    steps: int = 0  # of data, in all ids together
+    epochs: dict[str, int] = Field(default_factory=dict)  # the best, by stage
 
 
 class Manifest(Record):
@@ -34,6 +45,8 @@ class Manifest(Record):
     effects: tuple[Effect, ...] = ()
     validation: Json = Field(default_factory=dict)
     trained_until: dict[str, int] = Field(default_factory=dict)  # the last instant trained on, by `id_digest`
+    training: Training | None = None  # None in a bundle from before updates
+    updated_from: str | None = None  # a version
     files: dict[str, str] = Field(default_factory=dict)  # SHA-256 by name
 
 

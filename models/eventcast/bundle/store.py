@@ -61,7 +61,7 @@ def write_bundle(bundle: Bundle, folder: Path) -> None:
     ledger, is_new = Ledger(folder), not folder.exists()
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        ledger.record(name for name, digest in _listed(folder).items() if _is_unchanged(folder / name, digest))
+        ledger.record(_own_files(folder))
         for name, digest in bundle.manifest.files.items():
             ledger.write(_stored_name(name, digest), bundle.files[name])
         ledger.write(MANIFEST, bundle.manifest_text)
@@ -72,6 +72,15 @@ def write_bundle(bundle: Bundle, folder: Path) -> None:
             ledger.clear(keep={MANIFEST, *_listed(folder)})
             if is_new and not is_bundle(folder):
                 folder.rmdir()
+
+
+def delete_bundle(folder: Path) -> None:
+    """Whatever the user put there stays, and so then does the folder."""
+    ledger = Ledger(folder)
+    ledger.record([MANIFEST, *_own_files(folder)])
+    ledger.clear()
+    with suppress(OSError):
+        folder.rmdir()
 
 
 def is_part_of_a_bundle(path: Path) -> bool:
@@ -91,6 +100,10 @@ def _listed(folder: Path) -> dict[str, str]:
         return {_stored_name(name, digest): digest for name, digest in files.items()}
     except (FileNotFoundError, ValueError, KeyError, TypeError, AttributeError):
         return {}
+
+
+def _own_files(folder: Path) -> list[str]:
+    return [name for name, digest in _listed(folder).items() if _is_unchanged(folder / name, digest)]
 
 
 def _is_unchanged(path: Path, digest: str) -> bool:

@@ -70,7 +70,7 @@ def test_a_model_trained_on_every_kind_of_column_forecasts_frames_with_no_option
         model=TOKEN,
         refit=False,
     )
-    assert "'campaign'" in capsys.readouterr().out
+    assert "uses campaign" in capsys.readouterr().out
     card = model.describe()
     assert (card["variables"], card["lasting_types"]) == (["sales", "kwh"], ["promo"])
     assert card["categories"] == {"campaign": ["flyer", "none"], "region": ["north", "south"]}

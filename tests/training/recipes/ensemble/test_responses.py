@@ -120,3 +120,17 @@ def test_a_factor_is_not_followed_far_beyond_the_covariates_of_training():
     windows.covariates[0, 8:, 0] = [0, 1, 1.2, 3]
     effect = known_effect(recipe, windows)[0, 8:]
     np.testing.assert_allclose(effect - effect[0], [0, 2, 2.4, 2.5], atol=0.12)
+
+
+def test_a_state_between_two_types_is_shown_once_as_its_effect_while_it_is_on():
+    rng = np.random.default_rng(0)
+    starts = np.arange(40) * 100 + rng.uniform(0, 40, 40)
+    ends = starts + rng.uniform(4, 20, 40)
+    on = ((starts <= HOURS[:, None]) & (HOURS[:, None] < ends)).sum(1)
+    events = pd.DataFrame({"time": at(np.append(starts, ends)), "type": ["rain"] * 40 + ["dry"] * 40})
+    effects = learned(hourly(-30 * on, rng), events, family="vsmhn")
+    assert list(effects) == [("rain", "x")]
+    rain = effects["rain", "x"]
+    assert (rain.ended_by, rain.duration) == ("dry", pytest.approx((ends - starts).mean(), abs=1))
+    found = np.interp([2, rain.duration - 2, rain.duration + 2], rain.lags, rain.values)
+    np.testing.assert_allclose(found, [-30, -30, 0], atol=2)

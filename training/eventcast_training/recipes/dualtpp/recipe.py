@@ -7,9 +7,9 @@ import numpy as np
 import torch
 from torch import nn
 
-from eventcast.arrays import Floats
+from eventcast.arrays import Floats, Ints
 from eventcast.bundle.manifest import WEIGHTS, Bundle
-from eventcast.data.calendar import calendar_width, cycles_for
+from eventcast.data.calendar import Cycle, calendar_width, cycles_for
 from eventcast.errors import InputError
 from eventcast.forecasters.dualtpp.count_network import CountBatch, CountNetwork
 from eventcast.forecasters.dualtpp.forecaster import MOST_EVENTS
@@ -25,6 +25,7 @@ from eventcast_training.recipes.dualtpp.graphs import export_graphs
 from eventcast_training.recipes.dualtpp.profiling import fit_profile
 from eventcast_training.recipes.dualtpp.spans import Span, spans_of
 from eventcast_training.stage import Schedule, Stage
+from eventcast_training.warm import stored_weights
 
 COUNT_BATCH = 64
 LEAST_EVENTS = 10
@@ -42,14 +43,12 @@ class Recipe(BaseRecipe):
         self.spec = job.spec
         self.settings = job.settings(Settings)
         self.constants = Constants()
+        self.stored: bytes | None = None  # the weights that an update goes on from
         self.training, self.held_out, self.whole = spans_of(job)
         self._check_size()
         self.extent = max(span.end for span in self.training) - min(span.start for span in self.training)
         # A roll-out reads the calendar off a few cells a step, which cannot follow a much shorter cycle.
-        self.cycles = cycles_for(self.spec.clock, self.spec.spacing.length / 4, self.extent)
-        features, width = calendar_width(self.cycles), self.settings.width
-        self.counts = CountNetwork(features, width, self.constants)
-        self.events = EventNetwork(torch.tensor([kind.count + 0.5 for kind in self.spec.event_types]), features, width)
+        self._build(cycles_for(self.spec.clock, self.spec.spacing.length / 4, self.extent))
         self.rng = np.random.default_rng(job.seed)
         self.count_epochs = self.event_epochs = 0  # as validation chose them
 
@@ -66,12 +65,7 @@ class Recipe(BaseRecipe):
         sequences = self._sequences(self.held_out or self.training).draw(self.rng, 256)
         validation = [sequences] if self.held_out else []
         self.event_epochs = self._fit_events("events", self.training, self.settings.epochs, validation)
-        with torch.no_grad():
-            type_loss = float(self.events.type_loss(EventBatch(*map(torch.from_numpy, sequences))))
-        # The networks are held close to the profile, so the training period shows their errors too, and more storms.
-        examples = self._count_examples(self.whole)
-        means, variances = self._moments(examples.batch(self.spec, self.layout))
-        self.calibration = calibrate(examples, means, variances, self.spec, self.profile, type_loss)
+        self._calibrate(sequences)
         return self._bundle()
 
     def refit(self) -> Bundle | None:
@@ -81,6 +75,39 @@ class Recipe(BaseRecipe):
         self._fit_counts("counts-refit", self.whole, math.ceil(REFIT_SHARE * self.count_epochs), [])
         self._fit_events("events-refit", self.whole, math.ceil(REFIT_SHARE * self.event_epochs), [])
         return self._bundle()
+
+    def update(self, present: Bundle, seen: Ints) -> Bundle:
+        """The profile is fitted afresh, and the count model follows the recent level, so no rows are repeated."""
+        fitted = Fitted.model_validate(present.manifest.fitted)
+        self.constants, self.stored = fitted.layout.constants, present.files[WEIGHTS]
+        self._build(fitted.layout.cycles)
+        self._prepare(self.whole, fitted.layout.warped)
+        self.counts.weight.fill_(fitted.count_weight)
+        self._fit_counts("counts", self.whole, self.settings.epochs, [])
+        self._fit_events("events", self.whole, self.settings.epochs, [])
+        self.calibration = fitted.calibration
+        if self.spec.type_names != present.manifest.spec.type_names:
+            self._calibrate(self._sequences(self.whole).draw(self.rng, 256))
+        return self._bundle()
+
+    def _build(self, cycles: tuple[Cycle, ...]) -> None:
+        self.cycles, features, width = cycles, calendar_width(cycles), self.settings.width
+        self.counts = CountNetwork(features, width, self.constants)
+        self.events = EventNetwork(torch.tensor([kind.count + 0.5 for kind in self.spec.event_types]), features, width)
+
+    def _calibrate(self, sequences: Any) -> None:
+        with torch.no_grad():
+            type_loss = float(self.events.type_loss(EventBatch(*map(torch.from_numpy, sequences))))
+        # The networks are held close to the profile, so the training period shows their errors too, and more storms.
+        examples = self._count_examples(self.whole)
+        means, variances = self._moments(examples.batch(self.spec, self.layout))
+        self.calibration = calibrate(examples, means, variances, self.spec, self.profile, type_loss)
+
+    def _run(self, stage: Stage, time_share: float) -> int:
+        """The best epoch."""
+        if self.stored is None:
+            return self.job.fitter.fit(stage, time_share).best_epoch
+        return self.job.fitter.carry_on(stage, stored_weights(self.stored, f"{stage.name}."), time_share).best_epoch
 
     def _check_size(self) -> None:
         events, steps = sum(len(span.events) for span in self.training), sum(span.steps for span in self.training)
@@ -133,7 +160,7 @@ class Recipe(BaseRecipe):
             return network.loss(batch, shrinkage)
 
         stage = Stage(name, self.counts, draw, loss, self._schedule(epochs), validation, CountNetwork.score)
-        return self.job.fitter.fit(stage, time_share=0.3).best_epoch
+        return self._run(stage, time_share=0.3)
 
     def _fit_events(self, name: str, spans: list[Span], epochs: int, validation: list[Any]) -> int:
         draw, schedule = self._sequences(spans).draw, self._schedule(epochs)
@@ -141,9 +168,9 @@ class Recipe(BaseRecipe):
         if not self.event_epochs:
             self.events.start_from(sample)
         stage = Stage(name, self.events, draw, EventNetwork.loss, schedule, validation, EventNetwork.score)
-        outcome = self.job.fitter.fit(stage, time_share=0.7)
+        best_epoch = self._run(stage, time_share=0.7)
         self.events.keep_pace(sample)
-        return outcome.best_epoch
+        return best_epoch
 
     def _sequences(self, spans: list[Span]) -> EventExamples:
         return EventExamples(spans, self.spec, self.profile, self.layout, self.settings.memory)

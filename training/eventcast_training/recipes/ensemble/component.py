@@ -16,7 +16,7 @@ from eventcast_training.recipes.ensemble.origins import Origins
 @dataclass(frozen=True)
 class Setup:
     design: Design
-    fitted: Fitted  # with no blend yet
+    fitted: Fitted  # with no blend yet, except in an update
     curves: Curves
     examples: Examples
     training: Origins
@@ -65,6 +65,10 @@ class ComponentTraining(ABC):
     def refit(self, trained: list[Trained], fitted: Fitted, setup: Setup) -> dict[str, bytes]:
         """The files that change once it has also learned from the held-out data, which `setup` trains on."""
         return {}
+
+    @abstractmethod
+    def update(self, stored: dict[str, bytes], has_new_inputs: bool) -> dict[str, bytes]:
+        """The files that change as it goes on from a bundle's. `setup.fitted` has that bundle's blend."""
 
     def is_in(self, weights: dict[str, tuple[float, ...]], name: str) -> bool:
         return f"{self.name}/{name}" in weights

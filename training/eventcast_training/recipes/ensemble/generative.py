@@ -23,6 +23,7 @@ from eventcast_training.recipes.ensemble.component import Candidate, ComponentTr
 from eventcast_training.recipes.ensemble.graphs import Flat, example_windows, exported
 from eventcast_training.recipes.ensemble.origins import Origins
 from eventcast_training.stage import Schedule, Stage
+from eventcast_training.warm import stored_weights
 
 # Beside the direct ensembles it mostly shapes the paths, and has a short, quick schedule for a horizon of 24 steps.
 SHORT_EPOCHS, SHORT_HORIZON, SHORT_RATE = 4, 24, 3.0
@@ -59,6 +60,18 @@ class VaeTraining(ComponentTraining):
         stage = VaeTraining(setup).stage(network)
         schedule = stage.schedule.changed(epochs=math.ceil(REFIT_EPOCHS * epochs))
         setup.fitter.fit(replace(stage, name="vae-refit", schedule=schedule, validation=(), anneals=True), 0.9)
+        return self._exported(network)
+
+    def update(self, stored: dict[str, bytes], has_new_inputs: bool) -> dict[str, bytes]:
+        """As in `refit`, it is left as it is beside direct ensembles, if its graphs still fit."""
+        has_company = self.setup.design.settings.members > 0
+        if has_company and not has_new_inputs:
+            return {}
+        network = self.untrained()
+        stage, blend = self.stage(network), self.setup.fitted.blend
+        if not (self.is_in(blend.series, SERIES) or self.is_in(blend.events, EVENTS)):
+            stage = replace(stage, name="vae-paths")  # a new name gets the least budget, which is enough to shape paths
+        self.setup.fitter.carry_on(stage, stored_weights(stored[WEIGHTS]), 0.3 if has_company else 0.9)
         return self._exported(network)
 
     def stage(self, network: Vae) -> Stage:

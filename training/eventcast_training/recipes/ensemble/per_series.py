@@ -34,6 +34,9 @@ class PerSeriesTraining(ComponentTraining):
     def refit(self, trained: list[Trained], fitted: Fitted, setup: Setup) -> dict[str, bytes]:
         return _regressors(setup) if self._is_served(fitted) and setup.curves is not self.setup.curves else {}
 
+    def update(self, stored: dict[str, bytes], has_new_inputs: bool) -> dict[str, bytes]:
+        return _regressors(self.setup) if self._is_served(self.setup.fitted) else {}
+
     def _is_served(self, fitted: Fitted) -> bool:
         return self.is_in(fitted.blend.series, BLEND)
 

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from eventcast.arrays import Floats
+from eventcast.arrays import Floats, Ints
 from eventcast.bundle.manifest import Bundle
 from eventcast.data.calendar import seasons_for
 from eventcast.data.usual import context_for
@@ -22,18 +22,21 @@ from eventcast.forecasters.ensemble.adaptation import hindcast_errors
 from eventcast.forecasters.ensemble.blend import Blender, blend_cells
 from eventcast_training import job as jobs
 from eventcast_training.devices import one_thread
+from eventcast_training.growth import has_new_inputs
 from eventcast_training.recipes.ensemble.calibration import calibrate, fit_adaptation, weakened
+from eventcast_training.recipes.ensemble.carrying import DESIGN, carried_design, carried_fitted, design_file
 from eventcast_training.recipes.ensemble.component import Candidate, ComponentTraining, Setup, Trained
 from eventcast_training.recipes.ensemble.direct.training import DirectTraining
 from eventcast_training.recipes.ensemble.evidence import event_evidence, series_evidence
 from eventcast_training.recipes.ensemble.examples import Example, Examples
 from eventcast_training.recipes.ensemble.generative import VaeTraining
 from eventcast_training.recipes.ensemble.measuring import measure, separate_horizons
-from eventcast_training.recipes.ensemble.origins import origins_between
+from eventcast_training.recipes.ensemble.origins import Origins, origins_between
 from eventcast_training.recipes.ensemble.per_series import PerSeriesTraining
 from eventcast_training.recipes.ensemble.responses.curves import fit_curves
 from eventcast_training.recipes.ensemble.responses.effects import effects_of
 from eventcast_training.recipes.ensemble.weighing import Weights, weigh
+from eventcast_training.warm import emphasising
 
 TRAININGS: tuple[type[ComponentTraining], ...] = (VaeTraining, DirectTraining, PerSeriesTraining)
 
@@ -99,17 +102,35 @@ class Recipe(jobs.Recipe):
         if job.fitter.is_past(job.fitter.deadline - 2 * self._export_seconds):
             return None
         fitter = replace(job.fitter, deadline=job.fitter.deadline - self._export_seconds)
-        everything = origins_between(job.tracks, job.spec, np.zeros_like(self.ends), self.ends, False, "training")
         curves = self.setup.curves
         # Curves that the time limit cut short would undo what the networks have learned to expect.
         if self.settings.second_fit and not job.fitter.ran_out_of_time:
             curves = fit_curves(self.design, job.tracks, self.ends, fitter, np.inf, curves.multiplies)
-        setup = replace(self.setup, curves=curves, training=everything, fitter=fitter)
+        setup = replace(self.setup, curves=curves, training=self._everything(), fitter=fitter)
         for training, trained in self._trained:
             self._files |= training.refit(trained, self.fitted, setup)
         self.fitted = self.fitted.changed(calibration=weakened(self.fitted.calibration))
         job.fitter.ran_out_of_time |= fitter.ran_out_of_time
         return self._bundle(setup)
+
+    @one_thread()
+    def update(self, present: Bundle, seen: Ints) -> Bundle:
+        job = self.job
+        self.design, multiplies = carried_design(present, self.design)
+        examples = Examples(job.tracks, self.design)
+        self.fitted = carried_fitted(present, self.design, examples.timings)
+        curves = fit_curves(self.design, job.tracks, self.ends, job.fitter, np.inf, multiplies)
+        origins = self._everything()
+        origins = origins[emphasising(origins.rows + job.spec.horizon > job.rows_at(seen)[origins.tracks])]
+        setup = Setup(self.design, self.fitted, curves, examples, origins, origins[:0], origins[:0], job.fitter)
+        self._files = dict(present.files)
+        for kind in TRAININGS:
+            if kind.applies(self.design):
+                self._files |= kind(setup).update(present.files, has_new_inputs(present.manifest.spec, job.spec))
+        return self._bundle(setup)
+
+    def _everything(self) -> Origins:
+        return origins_between(self.job.tracks, self.job.spec, np.zeros_like(self.ends), self.ends, False, "training")
 
     def _unblended(self) -> Fitted:
         design, settings, spec = self.design, self.settings, self.job.spec
@@ -195,7 +216,8 @@ class Recipe(jobs.Recipe):
             if source != target
         ]
         fitted = self.fitted.changed(excitation=excitation)
-        return self.job.bundle(self.settings, fitted, dict(self._files), effects_of(self.design, setup.curves))
+        files = self._files | {DESIGN: design_file(self.design, setup.curves.multiplies)}
+        return self.job.bundle(self.settings, fitted, files, effects_of(self.design, setup.curves))
 
 
 def _common_windows(candidates: dict[str, Candidate], weights: Weights) -> dict[str, ComponentForecast]:

@@ -2,6 +2,7 @@
 
 import copy
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -26,10 +27,11 @@ from eventcast_training.job import Job
 from eventcast_training.job import Recipe as BaseRecipe
 from eventcast_training.recipes.next_event.examples import Batch, Examples, event_cuts
 from eventcast_training.stage import Schedule, Stage
+from eventcast_training.warm import emphasising, stored_weights
 
 _FEWEST_EXAMPLES = 10
 _FEWEST_BATCHES = 10
-_STOPPING_EXAMPLES, _CALIBRATION_EXAMPLES = 10_000, 30_000
+_STOPPING_EXAMPLES, _CALIBRATION_EXAMPLES, _UPDATE_EXAMPLES = 10_000, 30_000, 5_000
 
 
 class Settings(ModelSettings, Schedule):
@@ -47,6 +49,9 @@ class Settings(ModelSettings, Schedule):
 
 class Recipe(BaseRecipe):
     cuts = staticmethod(event_cuts)
+    fitted: Fitted
+    encode: Encoder
+    untrained: Network
 
     def __init__(self, job: Job) -> None:
         variant = VARIANTS[job.family]
@@ -63,9 +68,7 @@ class Recipe(BaseRecipe):
             )
         gaps, spec = examples.gaps(examples.training), job.spec
         cycles = cycles_for(spec.clock, float(np.median(gaps)), float(np.ptp(examples.log.times[examples.training])))
-        self.fitted = Fitted(scale=GapScale.fit(gaps, self.settings.rank_share), cycles=cycles, constants=CONSTANTS)
-        self.encode = Encoder(spec, self.fitted, self.settings.recent)
-        self.untrained = Network(self.settings, variant, len(spec.event_types), calendar_width(cycles))
+        self._prepare(Fitted(scale=GapScale.fit(gaps, self.settings.rank_share), cycles=cycles, constants=CONSTANTS))
         self.best_epoch = 0
         self.first_files: dict[str, bytes] = {}
 
@@ -76,7 +79,7 @@ class Recipe(BaseRecipe):
         stage = self._stage("fit", examples.training, self.settings.epochs, validation)
         self.best_epoch = self.job.fitter.fit(stage).best_epoch
         self.first_files = self._files(stage)
-        scores = self._scores(self.first_files, examples.held_out)
+        scores = self._scores(self.job.bundle(self.settings, self.fitted, self.first_files), examples.held_out)
         tails = {"categorical": Tail.of(scores.categorical), "distributional": Tail.of(scores.distributional)}
         self.fitted = self.fitted.model_copy(update=tails)
         return self.job.bundle(self.settings, self.fitted, self.first_files)
@@ -89,19 +92,40 @@ class Recipe(BaseRecipe):
         stage = self._stage("refit", self.examples.all, self.best_epoch, [])
         if fitter.fit(stage).best_epoch < self.best_epoch or fitter.ran_out_of_time:
             return None
-        # Nothing is held out from this model, so its thresholds come from the first's, by way of events both saw.
+        return self._after(self.job.bundle(self.settings, self.fitted, self.first_files), stage, self.examples.training)
+
+    def update(self, present: Bundle, seen: Ints) -> Bundle:
+        job, examples = self.job, self.examples
+        self._prepare(Fitted.model_validate(present.manifest.fitted))
+        is_new = examples.log.times > np.repeat(seen, [len(track.events) for track in job.tracks])
+        stage = self._stage("fit", examples.all[emphasising(is_new[examples.all])], self.settings.epochs, [])
+        job.fitter.carry_on(stage, stored_weights(present.files[WEIGHTS]))
+        old = examples.all[(~is_new & (examples.log.codes < len(present.manifest.spec.event_types)))[examples.all]]
+        return self._after(present, stage, _thinned(old if len(old) else examples.all, _UPDATE_EXAMPLES))
+
+    def _prepare(self, fitted: Fitted) -> None:
+        spec, variant = self.job.spec, VARIANTS[self.job.family]
+        self.fitted, self.encode = fitted, Encoder(spec, fitted, self.settings.recent)
+        self.untrained = Network(self.settings, variant, len(spec.event_types), calendar_width(fitted.cycles))
+
+    def _after(self, earlier: Bundle, stage: Stage, rows: Ints) -> Bundle:
+        """Nothing is held out from this model, so its thresholds come from the earlier one's, by way of `rows`."""
         files = self._files(stage)
-        before, after = (self._scores(model, self.examples.training) for model in (self.first_files, files))
+        before, after = (
+            self._scores(one, rows) for one in (earlier, self.job.bundle(self.settings, self.fitted, files))
+        )
         tails = {
             "categorical": self.fitted.categorical.carried(before.categorical, after.categorical),
             "distributional": self.fitted.distributional.carried(before.distributional, after.distributional),
         }
         return self.job.bundle(self.settings, self.fitted.model_copy(update=tails), files)
 
-    def _scores(self, files: dict[str, bytes], rows: Ints) -> Scores:
-        predictor = NextEventModel(self.job.bundle(self.settings, self.fitted, files), Runtime())
+    def _scores(self, bundle: Bundle, rows: Ints) -> Scores:
+        predictor, log = NextEventModel(bundle, Runtime()), self.examples.log
+        # To a model from before an update, the new types, which come last, read as its own last one.
+        log = replace(log, codes=np.minimum(log.codes, len(bundle.manifest.spec.event_types) - 1))
         rows = _thinned(rows, _CALIBRATION_EXAMPLES)
-        return predictor.score(self.examples.log, self.job.spec.clock, rows, self.examples.lengths[rows])
+        return predictor.score(log, self.job.spec.clock, rows, self.examples.lengths[rows])
 
     def _stage(self, name: str, rows: Ints, epochs: int, validation: list[Batch]) -> Stage:
         settings = self.settings

@@ -43,10 +43,13 @@ from eventcast_training.recipes.ensemble.evidence import error_ratios
 from eventcast_training.recipes.ensemble.graphs import Flat, example_windows, exported
 from eventcast_training.recipes.ensemble.origins import Origins
 from eventcast_training.stage import Schedule, Stage
+from eventcast_training.warm import Weights, stored_weights
 
 Ensemble = SeriesEnsemble | EventEnsemble
 Extracted = tuple[Features, Scale | None]
 
+STORED = "direct.safetensors"
+UPDATE_POOL = 0.4  # of the windows that the settings allow
 POOL_TIME = 0.15  # of the time left
 VALIDATION_SHARE = 0.08  # of the training windows, which are scored after each epoch
 TOLERANCE = 0.001
@@ -91,15 +94,10 @@ class DirectTraining(ComponentTraining):
         self._validation = self._features(lambda origins: examples.at(origins).windows)
         if lag:
             self._earlier = self._features(lambda some: hindcast_windows(examples.timeline, examples.rows(some), lag))
-        variants = variants_for(design)
-        kinds: list[tuple[type[Ensemble], Variant]] = []
-        if design.forecasts_series:
-            kinds += [(SeriesEnsemble, variant) for variant in variants]
-        if design.forecasts_events:
-            kinds += [(EventEnsemble, variant.for_events()) for variant in variants]
+        prior = 1 / len(variants_for(design))
         return [
-            Task(partial(self._fit, kind, variant, pool, held_out, 1 / len(variants)), _cost(kind))
-            for kind, variant in kinds
+            Task(partial(self._fit, kind, variant, pool, held_out, prior), _cost(kind))
+            for kind, variant in self._kinds()
         ]
 
     def files(self, trained: list[Trained], fitted: Fitted) -> dict[str, bytes]:
@@ -135,19 +133,56 @@ class DirectTraining(ComponentTraining):
         ensembles = fitter.run(tasks, fitter.seconds_left())
         return self._files(extractor, ensembles, fitted, None if second_fit else self._first_files[GRAPH])
 
+    def update(self, stored: dict[str, bytes], has_new_inputs: bool) -> dict[str, bytes]:
+        if STORED not in stored:  # none of its ensembles is in the blend
+            return {}
+        setup = self.setup
+        pool = training_pool(
+            setup, self.extractor, setup.training, 2 * POOL_TIME * setup.fitter.seconds_left(), UPDATE_POOL
+        )
+
+        def again(kind: type[Ensemble], variant: Variant, weights: Weights, own: Fitter) -> Ensemble:
+            batch = _batch(kind, variant, pool, pool)
+            ensemble = self._started(kind, variant, batch)
+            if not has_new_inputs and len(weights["backbone.output.bias"]) > ensemble.backbone.members:
+                ensemble.backbone.admit(self._untrained(kind, variant, batch, "-second").backbone)
+            if isinstance(ensemble, SeriesEnsemble):
+                ensemble.lent_width.copy_(weights["lent_width"])
+            own.carry_on(self._stage(ensemble, batch, setup), weights, 0.9)
+            return ensemble
+
+        tasks = []
+        for kind, variant in self._kinds():
+            modules = "series_modules" if kind is SeriesEnsemble else "event_modules"
+            if weights := stored_weights(stored[STORED], f"{modules}.{variant.name}."):
+                tasks.append(Task(partial(again, kind, variant, weights), _cost(kind)))
+        return self._files(self.extractor, setup.fitter.run(tasks, setup.fitter.seconds_left()), setup.fitted)
+
+    def _kinds(self) -> list[tuple[type[Ensemble], Variant]]:
+        design = self.setup.design
+        kinds: list[tuple[type[Ensemble], Variant]] = []
+        if design.forecasts_series:
+            kinds += [(SeriesEnsemble, variant) for variant in variants_for(design)]
+        if design.forecasts_events:
+            kinds += [(EventEnsemble, variant.for_events()) for variant in variants_for(design)]
+        return kinds
+
+    def _started(self, kind: type[Ensemble], variant: Variant, batch: Any) -> Ensemble:
+        ensemble = self._untrained(kind, variant, batch)
+        if isinstance(ensemble, SeriesEnsemble):
+            shared = len(self.setup.design.spec.variables) // ensemble.variables
+            independent = len(self.setup.training) * shared / ORIGINS_AN_ERROR
+            start_series(ensemble, batch, self.extractor.baseline_names, independent)
+        else:
+            start_events(ensemble, batch)
+        return ensemble
+
     def _fit(
         self, kind: type[Ensemble], variant: Variant, pool: Pool, held_out: Pool, prior: float, fitter: Fitter
     ) -> Trained:
         setup, design = self.setup, self.setup.design
         batch = _batch(kind, variant, pool, pool)
-        ensemble = self._untrained(kind, variant, batch)
-        if isinstance(ensemble, SeriesEnsemble):
-            shared = len(design.spec.variables) // ensemble.variables
-            start_series(
-                ensemble, batch, self.extractor.baseline_names, len(setup.training) * shared / ORIGINS_AN_ERROR
-            )
-        else:
-            start_events(ensemble, batch)
+        ensemble = self._started(kind, variant, batch)
         validation = _batch(kind, variant, held_out, pool)
         rows = len(validation.inputs.window)
         parts = torch.arange(rows).tensor_split(math.ceil(rows / 512))
@@ -252,7 +287,7 @@ class DirectTraining(ComponentTraining):
         if hindcaster is not None:
             examples = [{name: np.concatenate([x, x[::-1]]) for name, x in example.items()} for example in examples]
         graph = exported(network, examples) if alike is None else with_new_weights(alike, Flat(network), examples[:1])
-        return {GRAPH: graph, "direct.safetensors": weights_of(network)}
+        return {GRAPH: graph, STORED: weights_of(network)}
 
 
 def _smoothing_suits(design: Design) -> bool:
