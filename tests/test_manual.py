@@ -6,6 +6,7 @@ import tomllib
 import pandas as pd
 import pytest
 
+import eventcast
 from eventcast.forecasters.components.settings import Settings as JointSettings
 from eventcast.forecasters.dualtpp.settings import Settings as DualSettings
 from eventcast_training.options import TrainOptions
@@ -64,6 +65,26 @@ def test_the_guide_to_a_log_counts_the_calls_and_flags_the_new_type(tmp_path):
     assert int(re.search(r"question: about (\d+)", output)[1]) == pytest.approx(24 * 7 * 0.55, rel=0.15)
     assert set(pd.read_csv(tmp_path / "next.csv").name) == {"question", "order", "outage", "callback"}
     assert re.search(r"fraud,.*True", output)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning:eventcast_training.notebook")  # the notes of a quiet update
+def test_the_guide_to_every_day_survives_a_broken_day_and_goes_back(tmp_path, postgres, monkeypatch):
+    monkeypatch.setenv("EVENTCAST_DATABASE", postgres.url)
+    output = follow(DOCS / "daily.md", tmp_path, {"vsmhn": TOKEN | {"adapt": False}})
+    nights = dict(re.findall(r"^2024-06-(\d\d) (.*)", output, re.MULTILINE))
+    assert len(nights) == 29
+    assert [day for day, said in nights.items() if "look broken" in said] == ["12"]
+    assert nights["12"].startswith("kept: The new rows look broken: 'sales' is stuck, or far from all its earlier")
+    assert all("by scaled CRPS of sales" in said for day, said in nights.items() if day >= "05" and day != "12")
+    assert all(said.startswith("published") == ("worse" not in said) for said in nights.values() if "CRPS" in said)
+
+    versions = re.findall(r"^[* ] ([0-9a-f]{12}) ", output, re.MULTILINE)
+    assert len(versions) == 1 + sum(said.startswith("published") for said in nights.values()) > 2
+    card = eventcast.load(tmp_path / "bundles" / "sales").describe()
+    assert (card["version"], card["holidays"], card["planned_types"]) == (versions[1], "US", ["promotion"])
+    written = postgres.get("SELECT origin, model_version, count(*) FROM forecasts GROUP BY 1, 2 ORDER BY 1")
+    assert written.iloc[:, 1:].to_numpy().tolist() == [[versions[-1], 28], [versions[1], 28]]
+    assert "hunter" not in output
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

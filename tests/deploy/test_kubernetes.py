@@ -1,7 +1,9 @@
 import json
 import os
 import re
+import shutil
 import subprocess
+import sys
 import tempfile
 from pathlib import Path
 from urllib.parse import urlsplit
@@ -10,6 +12,7 @@ import pytest
 import redis
 import yaml
 
+from tests.bundles import data
 from tests.support.deploy import (
     KUSTOMIZATIONS,
     ROOT,
@@ -38,7 +41,7 @@ def of_kind(folder, *kinds):
 
 
 def workloads(folder):
-    return of_kind(folder, "Deployment", "Job", "Pod")
+    return of_kind(folder, "Deployment", "Job", "CronJob", "Pod")
 
 
 def selected(folder, labels):
@@ -182,6 +185,35 @@ def test_the_job_writes_where_the_service_reads():
     )
     assert mounted_claim(job, training["out"]) == ("eventcast-models", "write")
     assert mounted_claim(deployment, served) == ("eventcast-models", "read")
+
+
+def nightly(**variables):
+    """Runs the CronJob's script with its own settings, but for `variables`."""
+    [job], [settings] = of_kind("daily", "CronJob"), of_kind("daily", "ConfigMap")
+    assert container_of(job)["envFrom"] == [{"configMapRef": {"name": settings["metadata"]["name"]}}]
+    assert mounted_claim(job, settings["data"]["BUNDLE"]) == ("eventcast-models", "write")
+    environment = os.environ | settings["data"] | variables
+    return subprocess.run(container_of(job)["command"], env=environment, capture_output=True, text=True)
+
+
+def test_the_cron_job_forecasts_into_postgresql_on_a_night_with_nothing_to_learn(postgres, tmp_path):
+    for table, frame in zip(("sales", "promotions"), data.mill(), strict=True):
+        postgres.put(table, frame)
+    bundle = shutil.copytree(ROOT / "tests/bundles/v2/rnn-ode-mill", tmp_path / "trained")
+    [secret] = [entry["name"] for entry in container_of(*workloads("daily"))["env"] if "secretKeyRef" in str(entry)]
+    path = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
+    done = nightly(BUNDLE=str(bundle), PATH=path, **{secret: postgres.url})
+    assert (done.returncode, "Nothing was published" in done.stdout) == (0, True), done.stderr
+    assert len(postgres.get("SELECT * FROM forecasts WHERE part = 'series'")) == 2 * 5
+
+
+@pytest.mark.parametrize(("update", "forecast", "status"), [(0, 0, 0), (3, 0, 0), (2, 0, 2), (3, 2, 2)])
+def test_the_cron_job_always_forecasts_and_fails_if_either_command_does(update, forecast, status, tmp_path):
+    stand_in = tmp_path / "eventcast"
+    stand_in.write_text(f'#!/bin/sh\necho "$1 $#"\ntest "$1" = update && exit {update}\nexit {forecast}')
+    stand_in.chmod(0o755)
+    done = nightly(PATH=f"{tmp_path}:{os.environ['PATH']}", EVENTS_QUERY="")
+    assert (done.returncode, done.stdout) == (status, "update 4\nforecast 6\n")
 
 
 def test_the_nodes_of_the_job_can_find_the_first():

@@ -64,6 +64,8 @@ def rendered(folder):
 
 
 def pod_of(resource):
+    if resource["kind"] == "CronJob":
+        return resource["spec"]["jobTemplate"]["spec"]["template"]
     return resource if resource["kind"] == "Pod" else resource["spec"]["template"]
 
 

@@ -80,8 +80,11 @@ class _Reader:
             case ["eventcast", "serve", path]:
                 return self._serve(Path(path).absolute())
             case ["eventcast", *arguments]:
+                statuses = [0]
+                if arguments[-5:-1] == ["||", "test", "$?", "-eq"]:
+                    arguments, statuses = arguments[:-5], [0, int(arguments[-1])]
                 result = CliRunner().invoke(app, arguments, catch_exceptions=False)
-                assert result.exit_code == 0, f"{command}\n{result.output}"
+                assert result.exit_code in statuses, f"{command}\n{result.output}"
                 return result.output
             case ["python", script, *arguments]:
                 with mock.patch.object(sys, "argv", [script, *arguments]):
