@@ -28,7 +28,7 @@ def test_it_holds_four_packages_and_a_demo_under_3_mb(unpacked):
     assert packages == {"eventcast", "eventcast_cli", "eventcast_service", "eventcast_training"}
     assert sum(path.stat().st_size for path in (unpacked / "eventcast" / "demo").rglob("*")) < 3_000_000
     assert (unpacked / "eventcast" / "probe.onnx").exists()
-    assert (unpacked / "eventcast" / "backtest" / "report.html").exists()
+    assert (unpacked / "eventcast" / "evaluation" / "report.html").exists()
 
 
 def test_it_serves_the_demo_and_the_page(unpacked, monkeypatch):

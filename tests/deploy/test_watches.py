@@ -2,9 +2,11 @@
 
 import math
 import re
+import subprocess
 import time
 from unittest import mock
 
+import httpx
 import pandas as pd
 import pytest
 from prometheus_client import CollectorRegistry, Counter, Gauge, start_http_server
@@ -15,7 +17,7 @@ from eventcast.data.step import Step
 from eventcast.evaluation import validation
 from eventcast_service.watch.definition import Prometheus
 from eventcast_service.watch.prometheus import read_frames
-from tests.support.deploy import ROOT, dashboard, evaluate, free_port, prometheus, rules
+from tests.support.deploy import ROOT, dashboard, evaluate, free_port, prometheus, rules, tool
 from tests.support.machines import LEAST_WEAR_TO_FAIL, fleet, vibration
 from tests.support.service import serving, wait_until
 from tests.support.watches import board_of, run
@@ -84,9 +86,11 @@ def test_the_alert_fires_before_a_worn_machine_fails_and_clears_after_a_service(
         found = evaluate(client, 'eventcast_watch_event_probability{type="failure"}')
         return {labels["id"]: value for labels, value in found}
 
-    with serving(folder / "fleet", drain_seconds=0, **settings):
+    with serving(folder / "fleet", drain_seconds=0, **settings) as server:
         assert max(wait_until(chances).values()) < 0.1
         assert alerted("1h") == []
+        exported = httpx.get(f"{server.url}/metrics", trust_env=False).content
+        subprocess.run([tool("promtool"), "check", "metrics"], input=exported, check=True)
         machines["press"].work()
         assert wait_until(alerted) == ["press"]
 

@@ -64,7 +64,7 @@ def test_the_table_and_the_gauges_hold_what_the_command_prints(folder):
         heat, chance = reply["series"]["values"]["heat"], reply["counts"]["failure"]["at_least_one"]
         assert row.risk == chance == metric(text, "watch_event_probability", type="failure", **labels)
         assert [step.time for step in row.values["heat"].steps] == reply["series"]["times"][::5]
-        assert metric(text, "watch_forecast", ahead="6", quantile="0.9", **labels) == heat["quantiles"]["0.9"][5]
+        assert metric(text, "watch_forecast", ahead="6", level="0.9", **labels) == heat["quantiles"]["0.9"][5]
         assert metric(text, "watch_threshold_probability", above="69.5", **labels) == heat["thresholds"][0]["any_step"]
 
 
@@ -265,6 +265,7 @@ def test_a_run_that_hangs_or_is_killed_is_reported_and_tried_again(folder, silen
 
 def test_workers_share_one_run_which_holds_up_nothing_and_ends_with_the_service(folder, silent, monkeypatch):
     (folder / "watch.toml").write_text(silent[1] + FLEET + "metrics = true")
+    monkeypatch.setenv("TMPDIR", str(folder))  # a killed service leaves its folders
     monkeypatch.chdir(BUNDLES)  # the watch's files are found beside it
     with (
         serving("vsmhn", "--watch", folder / "watch.toml", workers=2) as server,

@@ -41,7 +41,7 @@ def chances_of(row: Json) -> list[Sample]:
 
 def quantiles_of(row: Json) -> list[Sample]:
     return [
-        ("forecast", {"id": row["id"] or "", "variable": name, "ahead": str(step["ahead"]), "quantile": level}, value)
+        ("forecast", {"id": row["id"] or "", "variable": name, "ahead": str(step["ahead"]), "level": level}, value)
         for name, variable in row["values"].items()
         for step in variable["steps"]
         for level, value in step["quantiles"].items()
