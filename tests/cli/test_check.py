@@ -104,3 +104,12 @@ def test_every_reading_option_has_a_flag_and_is_documented():
     assert flags - {"series", "events"} == {field.name for field in fields(ReadOptions)} - {"limits", "card"}
     page = (Path(__file__).parents[2] / "docs" / "data.md").read_text(encoding="utf-8")
     assert [flag for flag in flags if f"--{flag.replace('_', '-')}" not in page] == []
+
+
+def test_long_names_can_be_told_apart_and_a_stopped_feed_is_named():
+    names = [f"Plant_7/Building_C/Main_distribution_board/Feeder_{n}/Active_energy_import_today_kWh" for n in (12, 13)]
+    series = pd.DataFrame({"id": ["a"] * 240 + ["b"] * 100, "time": [*HOURS, *HOURS[:100]]} | dict.fromkeys(names, 1))
+    shown = check(series=series)
+    assert all(f"{name} 0.0%" in shown and f"'{name}' is always 1" in shown for name in names)
+    assert "..." not in shown
+    assert "the data of 'b' ends well before the rest" in shown

@@ -26,12 +26,29 @@ MOMENT = (
 # A date with a clock such as 18.30 or 18h30, and what makes it 18:30.
 DOTTED_CLOCK = r"^(.{5,}?\d\.?)[ T_,-]+(\d{1,2})[.h](\d\d)"
 WITH_COLONS = ((DOTTED_CLOCK, r"\1 \2:\3"), (r"( \d{1,2}:\d\d)\.(\d\d)($|\D)", r"\1:\2\3"))
-_MONTHS = ["january", "february", "march", "april", "may", "june", "july", "august", "september", "october"]
-_MONTHS += ["november", "december"]
+# In English, German, French, Spanish, Italian, Dutch and Portuguese, with no accents.
+_MONTHS = (
+    "january januar janner janvier enero gennaio januari janeiro",
+    "february februar fevrier febrero febbraio februari fevereiro",
+    "march marz mrz mars marzo maart mrt marco",
+    "april avril abril aprile",
+    "may mai mayo maggio mei maio",
+    "june juni juin junio giugno junho",
+    "july juli juillet julio luglio julho",
+    "august aout agosto augustus",
+    "september septembre septiembre settembre setembro",
+    "october oktober octobre octubre ottobre outubro",
+    "november novembre noviembre novembro",
+    "december dezember decembre diciembre dicembre dezembro",
+)
+_MONTH_NUMBERS = {
+    name[:size]: number for number, row in enumerate(_MONTHS, 1) for name in row.split() for size in range(3, 11)
+}
+del _MONTH_NUMBERS["jui"]  # juin or juillet
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
 _NUMERIC = re.compile(r"(\d{1,4})([-/.年]) ?(\d{1,2})[-/.月] ?(\d{1,4})[.日]?")
 _NUMBER = re.compile(r"\s*[+-]?[.,]?\d[\d.,]*([eE][+-]?\d+)?\s*")
-_MONTH = "(?<![a-z])(?:" + "|".join(f"{month}|{month[:3]}" for month in _MONTHS) + "|sept)(?![a-z])"
+_MONTH = f"(?<![a-z])(?:{'|'.join(_MONTH_NUMBERS)})(?![a-z])"
 _ORDINAL = r"\d\d?(?:st|nd|rd|th)?"
 DATE_WITHIN = re.compile(
     rf"(?i)(?<!\d)(?:\d{{1,4}}[-/.年]\d\d?[-/.月]\d{{1,4}}|\d{{4}}\W{_MONTH}\W\d\d?|{_MONTH}\W*{_ORDINAL}\W+\d{{2,4}}"
@@ -104,7 +121,7 @@ def has_date(text: str) -> bool:
 def day_numbers(text: str) -> dict[str, int]:
     """Days since 1970 for each valid reading: "plain" if there is only one way, else "dmy", "mdy" and "ymd"."""
     days = {}
-    text = _WEEKDAY.sub("", unicodedata.normalize("NFKC", text).lower().strip())
+    text = _WEEKDAY.sub("", _unaccented(text).lower().strip())
     for order, parts in (_numeric(text) or _period(text) or _with_month_name(text)).items():
         try:
             days[order] = date(*parts).toordinal() - _EPOCH
@@ -155,14 +172,17 @@ def _year_first(week: str) -> str:
 
 
 def month_number(name: str) -> int | None:
-    """Of a month's English name, or of three or more of its first letters."""
-    name = name.lower().removesuffix(".")
-    return next((number for number, month in enumerate(_MONTHS, 1) if len(name) > 2 and month.startswith(name)), None)
+    """Of a month's name, or of three or more of its first letters."""
+    return _MONTH_NUMBERS.get(_unaccented(name).lower().removesuffix("."))
+
+
+def _unaccented(text: str) -> str:
+    return text if text.isascii() else re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text))
 
 
 def _with_month_name(text: str) -> Readings:
     match = re.fullmatch(
-        r"(\d{0,4})\W*([a-z]{3,9})\W*(\d{0,4})\W*(\d{0,4})", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text)
+        r"(\d{0,4})\W*([a-z]{3,9})\W*(\d{0,4})\W*(\d{0,4})", re.sub(r"(?<=\d)(st|nd|rd|th|er)\b|\bde\b", "", text)
     )
     month = match and month_number(match[2])
     if not match or not month:

@@ -4,7 +4,7 @@ import csv
 import io
 import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import IO, Any
 
 import numpy as np
@@ -20,7 +20,8 @@ from eventcast.io.table import Collector, Table
 
 LONGEST_LINE = 1 << 20
 _OPEN_QUOTE = re.compile(r'(^|[,;\t| ])"[^"]*\Z')
-_MOST_COMMENTS = 5_000
+_PROSE = re.compile(r"[^\W\d][^,;\t|]*")
+_MOST_COMMENTS = 1_000
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
 
 
@@ -29,7 +30,7 @@ def read_delimited(stream: IO[str], name: str, role: str, options: ReadOptions) 
     for line in lines_of(stream, name):
         is_comment = not rows and bool(COMMENT.match(line) or not line.strip())
         head.append(line.replace('"', "'") if is_comment and _OPEN_QUOTE.search(line) else line)
-        size, rows = size + len(line), rows + (not is_comment)
+        size, rows = size + len(line), rows + (not is_comment and not _PROSE.fullmatch(line))
         if size > LONGEST_LINE or rows == ROWS_SEARCHED or len(head) == _MOST_COMMENTS:
             break
     separator, header = _dialect(head, role, options)
@@ -37,12 +38,14 @@ def read_delimited(stream: IO[str], name: str, role: str, options: ReadOptions) 
     reader = _reader(head, separator)
     for _ in itertools.islice(reader, header.data_from):
         pass
-    body = _Body(Collector(name, options.limits), separator, len(header.names), header.data_from + 1)
+    body = _Body(Collector(name, options.limits), separator, header.names, header.data_from + 1)
     body.read("".join(head[reader.line_num :]), stream)
     table = body.collector.table(f"text separated by {_SEPARATORS.get(separator, repr(separator))}", header.names)
     header.report(table)
     if body.short:
         table.note("short_rows", f"{body.short} rows, from row {body.first_short}, end early; the rest is missing")
+    if body.next_table:
+        table.note("rows_skipped", f"another table begins in row {body.next_table}; only the first is read")
     if body.comments:
         table.note("rows_skipped", f"skipped {len(body.comments)} comments, from row {body.comments[0]}")
     return table
@@ -61,6 +64,12 @@ def _reader(lines: Any, separator: str, strict: bool = False) -> Any:
     return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
 
 
+def _unmarked(head: list[str]) -> list[str]:
+    """The last comment may be the header. Between spaces, its mark would count as a column."""
+    last = len(list(itertools.takewhile(COMMENT.match, head))) - 1
+    return [re.sub(r"^[#%/]+(Fields:)?", "", line) if place == last else line for place, line in enumerate(head)]
+
+
 def _dialect(head: list[str], role: str, options: ReadOptions) -> tuple[str, Header]:
     """The separator under which there is a header, with rows as wide as it. csv.Sniffer trips on decimal commas."""
     declared = re.fullmatch(r'"?sep=(.)"?\s*', head[0]) if head else None
@@ -70,7 +79,7 @@ def _dialect(head: list[str], role: str, options: ReadOptions) -> tuple[str, Hea
     given = options.separator or (declared[1] if declared else None)
     ranked: list[tuple[tuple[int, ...], str, Header]] = []
     for place, separator in enumerate([given] if given else present):
-        rows = list(_reader(head, separator))
+        rows = list(_reader(_unmarked(head) if separator == " " else head, separator))
         header = find_header(rows, role, options)
         widths = [len(row) for row in rows[header.data_from :] if row]
         even = sum(width == len(header.names) for width in widths) >= 0.8 * len(widths)
@@ -87,11 +96,12 @@ def _dialect(head: list[str], role: str, options: ReadOptions) -> tuple[str, Hea
 class _Body:
     """Arrow reads blocks of regular rows quickly. From the first irregular block on, Python's reader takes over."""
 
-    def __init__(self, collector: Collector, separator: str, width: int, row: int) -> None:
-        self.collector, self.separator, self.width, self.row = collector, separator, width, row
-        self.short = self.first_short = 0
+    def __init__(self, collector: Collector, separator: str, names: Sequence[str], row: int) -> None:
+        self.collector, self.separator, self.names, self.width = collector, separator, names, len(names)
+        self.row = self.first_row = row
+        self.short = self.first_short = self.next_table = 0
         self.comments: list[int] = []
-        collector.limits.check(collector.name, columns=width)
+        collector.limits.check(collector.name, columns=self.width)
 
     def read(self, start: str, stream: IO[str]) -> None:
         lines = lines_of(stream, self.collector.name)
@@ -125,6 +135,11 @@ class _Body:
             return None
         return columns
 
+    def _begins_table(self, cells: list[str]) -> bool:
+        """Reports put several in one file, each under its own comments."""
+        is_header = len(cells) > 1 and not re.search(r"\d", "".join(cells)) and cells != list(self.names)
+        return is_header and self.comments[-1:] == [self.row - 1] and self.comments[0] > self.first_row
+
     def _irregular(self, lines: Iterator[str]) -> Iterator[tuple[int, list[str]]]:
         name, limits = self.collector.name, self.collector.limits
         try:
@@ -132,6 +147,9 @@ class _Body:
                 if cells and len(cells) != self.width and re.match(r"(#+|//)( |$)", cells[0]):
                     self.comments.append(self.row)
                     cells = []
+                elif self._begins_table(cells):
+                    self.next_table = self.row
+                    return
                 if "".join(cells[self.width :]).strip():
                     advice = "put quotes around cells that contain the separator, or give --separator"
                     raise InputError(f"{name}, row {self.row}: {len(cells)} cells under {self.width} names; {advice}")

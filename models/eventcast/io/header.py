@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from eventcast.errors import InputError, quoted
-from eventcast.io.dates import holds_date, is_number, looks_like_date
+from eventcast.io.dates import has_date, holds_date, is_number, looks_like_date
 from eventcast.io.names import PARTS, PERHAPS_TIME, TIME, folded, without_remark
 from eventcast.io.options import ReadOptions
 from eventcast.io.table import Table
-from eventcast.io.wide import dates_among, with_years
+from eventcast.io.wide import dates_among, with_times_above
 
 ROWS_SEARCHED = 100
 _CELLS_SEARCHED = 40
@@ -47,7 +47,8 @@ def find_header(rows: Rows, role: str, options: ReadOptions) -> Header:
     if comments and not options.as_format_1:
         below = _header_among(rows, filled[len(comments) :], role, options)
         is_own = below.evidence or not any(map(is_number, below.names))
-        if below.names and is_own and below.evidence >= header.evidence:
+        is_narrow = header.row in comments and len(header.names) < _width(rows[filled[-1]])
+        if is_narrow or (below.names and is_own and below.evidence >= header.evidence):
             header = below
     skipped = [index for index in filled if index < header.data_from and index != header.row]
     return replace(header, skipped=[" ".join(" ".join(rows[index]).split()) for index in skipped])
@@ -69,12 +70,12 @@ def _header_among(rows: Rows, filled: list[int], role: str, options: ReadOptions
 
 
 def _dates_as_header(rows: Rows, filled: list[int]) -> Header | None:
-    """A row of times with numbers under them. Its years may stand in the row above, each over its first month."""
+    """A row of times with numbers under them. The header may take two rows."""
     widest = 0
     for place, index in enumerate(filled[:-1]):
-        titles = with_years(rows[index], rows[filled[place - 1]] if place else ())
-        is_over_months = with_years(under := rows[filled[place + 1]], rows[index]) != list(under)
-        if not is_over_months and (dates := dates_among(titles)):
+        titles = with_times_above(rows[index], rows[filled[place - 1]] if place else ())
+        is_upper = list(with_times_above(under := rows[filled[place + 1]], rows[index])) != list(under)
+        if not is_upper and (dates := dates_among(titles)):
             below = [rows[other] for other in filled[place + 1 : place + 4]]
             cells = [cell for row in below for title, cell in zip(titles, row, strict=False) if title in dates]
             # A row of data may happen to hold 2001, 2002 and 2003.
@@ -94,9 +95,9 @@ def _written_header(rows: Rows, filled: list[int], dated: list[int], options: Re
         if index in dated or all(is_number(cell) for cell in rows[index] if cell.strip()):
             continue
         evidence, *others = rank(rows, index, filled[place + 1 :], dated, options)
-        # With no time in sight, it is the first row, or one that is as wide as the numbers right under it.
-        under = rows[filled[place + 1]] if place + 1 < len(filled) else ()
-        if evidence or not place or (not dated and _is_above_numbers(rows[index], under)):
+        # With no time in sight, it is the first row, or one that is as wide as the data right under it.
+        under = (rows[other] for other in filled[place + 1 : place + 4])
+        if evidence or not place or (filled[-1] > index and all(_is_above_data(rows[index], row) for row in under)):
             ranked.append((evidence, *others, -index))
     if not ranked:
         return Header((), 0, 0, 0)
@@ -108,8 +109,11 @@ def _written_header(rows: Rows, filled: list[int], dated: list[int], options: Re
     return Header(rows[start], start, last + 1, evidence)
 
 
-def _is_above_numbers(row: Sequence[str], under: Sequence[str]) -> bool:
-    return 1 < _width(row) == _width(under) and not any(map(is_number, row)) and any(map(is_number, under))
+def _is_above_data(row: Sequence[str], under: Sequence[str]) -> bool:
+    def is_value(cell: str) -> bool:
+        return is_number(cell) or has_date(cell)
+
+    return 1 < _width(row) == _width(under) and not any(map(is_value, row)) and any(map(is_value, under))
 
 
 def _rank(rows: Rows, index: int, below: list[int], dated: list[int], options: ReadOptions) -> tuple[int, ...]:
@@ -128,7 +132,8 @@ def _rank(rows: Rows, index: int, below: list[int], dated: list[int], options: R
     is_near = data_from is None or data_from in below[:2]
     is_all_text = not any(map(is_number, cells))
     is_wider = data_from is not None and _width(row) > len(rows[data_from])
-    if is_wider and not (is_near and (is_all_text or named)):  # a remark
+    is_title = len(row) == 1 and not named and min(_width(rows[other]) for other in below[-3:] or [index]) > 1
+    if is_title or (is_wider and not (is_near and (is_all_text or named))):  # a remark
         evidence = 0
     return evidence, len(cells), bool(sure), is_all_text, is_near, index + 1 in below[:1]
 

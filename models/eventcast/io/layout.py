@@ -62,7 +62,7 @@ def time_columns(table: Table, role: str, options: ReadOptions) -> list[str]:
     if chosen := _by_content(columns, dated, options):
         return chosen
     advice = "Name one with --time-column, or if there is no header, name them all with --{role}-header"
-    if sum(bool(month_number(name.split(" ")[0])) for name in present) > 2:
+    if sum(any(map(month_number, names.words(name))) for name in present) > 2:
         advice = "The columns are dates with no year; add it to their names, or add a column called year"
     found = f"no column is called time or holds dates; there are {listed(present)}"
     raise NoTimeError(f"{table.name}: {found}. {advice.format(role=role)}")

@@ -140,11 +140,11 @@ class NumberReader:
 
     def _remark(self, name: str, written: Column, dotted_thousands: bool) -> None:
         if errors := written.filter(pc.is_in(pc.utf8_lower(written), pa.array(_SPREADSHEET_ERRORS))).to_pylist():
-            self.table.note("spreadsheet_errors", f"{listed(errors)} in {quoted(name)} counts as missing")
+            self.table.note("spreadsheet_errors", f"{listed(errors)} in {name!r} counts as missing")
         if pc.any(pc.match_substring_regex(written, "[%$€£¥₹]")).as_py():
-            self.table.note("signs_dropped", f"{quoted(name)} is read without its signs of currency or percent")
+            self.table.note("signs_dropped", f"{name!r} is read without its signs of currency or percent")
         if dotted_thousands:
-            self.table.note("thousands_points", f"points in {quoted(name)} separate thousands; if not, give --decimal")
+            self.table.note("thousands_points", f"points in {name!r} separate thousands; if not, give --decimal")
 
 
 def _is_prose(column: Column) -> bool:

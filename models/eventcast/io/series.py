@@ -19,7 +19,7 @@ from eventcast.data.grid import Grid
 from eventcast.data.spacing import fit_grid, infer_step
 from eventcast.data.step import Step
 from eventcast.data.times import format_time
-from eventcast.errors import InputError, Notice, listed, quoted
+from eventcast.errors import InputError, Notice, listed
 from eventcast.io.combining import column_rules, how_to_separate, meters_in
 from eventcast.io.options import ReadOptions
 from eventcast.io.rows import Rows, SortedRows
@@ -125,7 +125,7 @@ class _Placer:
             cells = self.data.values[span, column]
             given = np.flatnonzero(~np.isnan(cells))
             if (other := given[cells[given] != cells[given[:1]]]).size:
-                message = f"{quoted(name)} changes within an id, so it is not static; name it in --covariates instead"
+                message = f"{name!r} changes within an id, so it is not static; name it in --covariates instead"
                 self.rows.blame(key, self.rows.table.error(message, span.start + given[0], span.start + other[0]))
             found[column] = float(cells[given[0]]) if given.size else np.nan
         return found
@@ -353,7 +353,7 @@ def remove_sentinels(
 def _message(name: str, value: float, table: Table, rows: Ints, is_removed: bool) -> str:
     number = f"{value:.15g}"
     where = f"{len(rows)} rows, from " * (len(rows) > 1) + table.row(rows[table.rows[rows].argmin()])
-    seen = f"{number} in {quoted(name)} stands apart from the other values ({where})"
+    seen = f"{number} in {name!r} stands apart from the other values ({where})"
     if is_removed:
         return f"{seen} and counts as missing; give --missing={number} to confirm that, or --keep-all if it is real"
     return f"{seen}; if it means no value, give --missing={number}"

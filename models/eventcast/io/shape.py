@@ -62,7 +62,7 @@ def _refuse_repeated_names(table: Table, role: str, options: ReadOptions) -> Non
         wanted += [options.type_column or "type", options.value_column or "value", options.end_column or "end"]
     if name := names.find(wanted, list(table.repeated)):
         advice = f"rename one, or choose among {listed(table.repeated[name])} with the option for its role"
-        raise table.error(f"more than one column is called {quoted(name)}; {advice}")
+        raise table.error(f"more than one column is called {name!r}; {advice}")
 
 
 def _any_filled(table: Table, columns: list[str]) -> Bools:
@@ -95,13 +95,24 @@ def _drop_margins(table: Table, time: str) -> None:
             return False
         is_line = column.null_count > _FEWEST_LINES and next(iter(table.columns)) not in cells
         is_remark = len(cells) == 1 and not is_line and not any(map(is_number, cells.values()))
-        return is_remark or any(map(_TOTAL.match, cells.values()))
+        return (
+            is_remark or (index == count - 1 and _is_sum(table, cells, time)) or any(map(_TOTAL.match, cells.values()))
+        )
 
     first = next((index for index in range(min(count, ROWS_SEARCHED + _FOOTER_ROWS)) if is_data(index)), 0)
     last = count - 1
     while last > max(count - _FOOTER_ROWS, first - 1, 0) and is_footer(last):
         last -= 1
     _skip(table, [*range(first), *range(last + 1, count)], "no time")
+
+
+def _is_sum(table: Table, last: dict[str, str], time: str) -> bool:
+    """Whether a last row with no time or label is the total of a column of whole numbers."""
+    if time in last or not last:
+        return False
+    digits = pc.replace_substring(table.columns[next(iter(last))].drop_null(), ",", "")
+    numbers = digits.cast(pa.int64()).to_numpy() if matching(digits, r"^\d{1,12}$").all() else []
+    return len(numbers) > _FEWEST_LINES and bool(numbers[-1] == sum(numbers[:-1]) > 0)
 
 
 def _test_of_times(times: Column) -> Callable[[str], object]:

@@ -115,11 +115,15 @@ def _files_in(folder: Path, notices: list[Notice]) -> list[Path]:
     def refuse(error: OSError) -> None:
         raise InputError(f"cannot read {name_of(Path(error.filename))}: {str(error.strerror).lower()}")
 
-    files, others = list[Path](), list[Path]()
+    files, others, seen = list[Path](), list[Path](), set[str]()
     for parent, folders, names in os.walk(folder, onerror=refuse, followlinks=True):
         if "_delta_log" in folders:
             raise InputError(f"{name_of(Path(parent))} is a Delta table, which keeps deleted rows too; export it first")
-        folders[:] = [name for name in folders if not name.startswith(_HIDDEN)]
+        if os.path.realpath(parent) in seen:  # by way of a link
+            folders.clear()
+            continue
+        seen.add(os.path.realpath(parent))
+        folders[:] = sorted(name for name in folders if not name.startswith(_HIDDEN))
         for name in (name for name in names if not name.startswith(_HIDDEN)):
             is_data = _DATA_FILE.fullmatch(name.lower()) or ("." not in name and "=" in Path(parent).name)
             (files if is_data else others).append(Path(parent, name))

@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 
 from eventcast.arrays import Array, Bools
 from eventcast.data.dataset import tidy
-from eventcast.errors import InputError, Notice, quoted
+from eventcast.errors import InputError, Notice
 from eventcast.io.names import is_unnamed
 from eventcast.io.options import FileLimits
 from eventcast.limits import NAME_LENGTH
@@ -111,9 +111,7 @@ class Table:
             raise self.cell_error(error.index, columns, str(error)) from None
 
     def cell_error(self, index: int, columns: Sequence[str], message: str) -> InputError:
-        where = (
-            "among the times across" if columns[0] in self.stacked else f"column {' and '.join(map(quoted, columns))}"
-        )
+        where = "among the times across" if columns[0] in self.stacked else f"column {' and '.join(map(repr, columns))}"
         return InputError(f"{self.name}, {self.row(index)}, {where}: {message}")
 
 

@@ -1,11 +1,10 @@
 """A series file's columns: variables, inputs that may be text, and those that are left out."""
 
 import numpy as np
-import pyarrow as pa
 
 from eventcast.arrays import Floats
 from eventcast.data.clock import Clock
-from eventcast.errors import InputError, listed, quoted
+from eventcast.errors import InputError, listed
 from eventcast.io import names
 from eventcast.io.ids import Labels
 from eventcast.io.numbers import NumberReader
@@ -33,9 +32,10 @@ def series_rows(source: Source, options: ReadOptions, spare_good_ids: bool = Fal
     rest = [name for name in table.columns if name not in named.values()]
     rows.leave_out([name for name in rest if name in table.unnamed], "no name")
     rest = [name for name in rest if name in table.columns]
-    unasked = rest if wanted else [name for name in rest if name in table.partitions]
-    rows.spare = {name: table.columns[name] for name in unasked}
-    rows.leave_out(unasked, "not asked for" if wanted else "it names a partition")
+    beside = [name for name in rest if name in table.partitions or (table.stacked and name not in table.stacked)]
+    rows.spare = {name: table.columns[name] for name in (rest if wanted else beside)}  # perhaps a customer's number
+    why = "it describes a whole row or folder; to use one, name it in --static or --covariates"
+    rows.leave_out(list(rows.spare), "not asked for" if wanted else why)
     spelled = {column: name for name, column in named.items()}
     chosen = named if wanted else {spelled.get(column, column): column for column in table.columns}
     text = _take_columns(rows, chosen, set(named), roles, options)
@@ -58,7 +58,7 @@ def _roles(options: ReadOptions) -> dict[str, str]:
     for option in _ROLES:
         for name in getattr(options, option):
             if roles.setdefault(name, option) != option and option in INPUTS:
-                raise InputError(f"{_flag(roles[name])} and {_flag(option)} both name {quoted(name)}; choose one")
+                raise InputError(f"{_flag(roles[name])} and {_flag(option)} both name {name!r}; choose one")
     return roles
 
 
@@ -84,7 +84,7 @@ def _take_columns(
     text, empty = [], []
     for name, column in chosen.items():
         if column not in table.columns:
-            raise table.error(f"no column is called exactly {quoted(name)}; rename the one that is meant")
+            raise table.error(f"no column is called exactly {name!r}; rename the one that is meant")
         cells = table.columns[column]
         may_be_text = roles.get(name) in INPUTS and not options.card
         if name in options.remembered.get("categories", ()):
@@ -113,7 +113,7 @@ def _category_codes(rows: Rows, name: str, cells: Column, options: ReadOptions) 
     labels = Labels.of(cells)
     markers = {marker.lower() for marker in options.missing}
     labels = labels.renamed(["" if label.lower() in markers else label for label in labels.names])
-    rows.report_look_alikes(labels, f"categories of {quoted(name)}")
+    rows.report_look_alikes(labels, f"categories of {name!r}")
     rows.categories[name] = tuple(filter(None, labels.names))
     if labels.names[0]:
         return labels.codes.astype(np.float64)
@@ -121,30 +121,22 @@ def _category_codes(rows: Rows, name: str, cells: Column, options: ReadOptions) 
 
 
 def _leave_out_non_variables(rows: Rows, unasked: list[str]) -> None:
-    """Numbers that only repeat the date, count the rows, or belong to a row of slots as a whole."""
+    """Numbers that only repeat the date or count the rows, and columns that share a name."""
     parts = _date_parts(rows, unasked)
     counters = [
         name for name in unasked if names.folded(name) in _ROW_NUMBERS and (np.diff(rows.numbers[name]) == 1).all()
     ]
-    of_rows = [name for name in unasked if rows.table.stacked and name not in rows.table.stacked]
     alike = [name for group in rows.table.repeated.values() for name in group if name in unasked]
     if alike and len(alike) == len(rows.numbers):
         advice = f"rename one, or choose among {listed(alike)} with --columns"
         raise rows.table.error(f"more than one column is called {listed(list(rows.table.repeated))}; {advice}")
-    reasons = {
-        "parts of the date": parts,
-        "it counts the rows": counters,
-        "not a slot": of_rows,
-        "they share a name": alike,
-    }
+    reasons = {"parts of the date": parts, "it counts the rows": counters, "they share a name": alike}
     for why, columns in reasons.items():
         columns = [name for name in columns if name in rows.numbers]
         if len(columns) < len(rows.numbers):
             rows.leave_out(columns, f"{why}; to use one, name it in --columns or --covariates")
             for name in columns:
-                numbers = rows.numbers.pop(name)
-                if name in of_rows:  # perhaps a customer's number
-                    rows.spare[name] = pa.array(numbers)
+                del rows.numbers[name]
 
 
 def _date_parts(rows: Rows, candidates: list[str]) -> list[str]:

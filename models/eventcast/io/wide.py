@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from eventcast.errors import listed
 from eventcast.io import names
@@ -12,12 +13,13 @@ from eventcast.io.dates import DATE_WITHIN, holds_date, is_number, looks_like_da
 from eventcast.io.layout import has_no_clock, holds_clocks, holds_dates, holds_days, holds_numbers
 from eventcast.io.options import ReadOptions
 from eventcast.io.parts import LABELLED, SLOT_MINUTES
-from eventcast.io.table import Column, Table, concatenated, distinct, flags, is_text, share
+from eventcast.io.table import Column, Table, concatenated, distinct, flags, is_text, matching, share
 
 Slots = dict[str, tuple[str, str]]  # by a column's name: its variable, or "", and its time
 _YEAR = re.compile(r"(?<![\d.,-])(?:(?:1[89]|20)\d\d(?:[01]\d)?|4\d{4})(?!\d|[.,-]\d)")  # or 202403, or Excel's day
 _STEP = re.compile(r"(?i)(?:d|t|w|m|day|wk|week|month|period|step)[ _]?(\d{1,5})")
 _AMOUNT = re.compile(r"\W*\d[^:/]*")
+_FLAGGED = r"^(:|-?[\d.]+) [bcdefnprsuz]{1,3}$"  # as Eurostat marks what is provisional or estimated
 _FEWEST_DATES = 3
 _TO = r" ?(?:[-\u2013]|to|bis) ?\d"
 _CLOCK = re.compile(rf"(?:\D+)?(\d\d?)(?:[:.h](\d\d)(?::00[.0]*)?|(?= ?[ap]m|{_TO})) ?([ap]m)?(?:{_TO}.*| .+)?")
@@ -30,8 +32,11 @@ _MINUTES = 24 * 60
 def dates_among(titles: Sequence[str]) -> Slots:
     """Such as `1/22/20`, `2020 [YR2020]`, `sales_2020Q1` or `Week 3`. None unless the titles are mostly so."""
     slots, plain = {}, 0
+    seasons = [season for title in titles if (season := re.search(r"(\d{4})[-/](?:\d\d)?(\d\d)\b", title))]
+    are_seasons = all((int(season[1]) + 1) % 100 == int(season[2]) for season in seasons)  # 2023/24 starts in 2023
     for title in filter(str.strip, titles):
-        text = names.without_remark(title).strip(" *")
+        text = names.without_remark(title).strip(" *").removesuffix(".0")
+        text = re.sub(r"(?<=\d{4})[-/]\d+", "", text) if are_seasons else text
         if holds_date(text):
             slots[title] = "", text
         elif step := _STEP.fullmatch(text):
@@ -49,14 +54,19 @@ def dates_among(titles: Sequence[str]) -> Slots:
     return {} if any(is_number(title) for title in titles if title not in slots) else slots
 
 
-def with_years(titles: Sequence[str], above: Sequence[str]) -> Sequence[str]:
-    """Months or quarters, each with the year that was last written in the row above."""
-    joined, year = [], ""
+def with_times_above(titles: Sequence[str], above: Sequence[str]) -> Sequence[str]:
+    """A header of two rows as one: a year may stand over its months, or a date over its variables."""
+    joined, times = [], [""]
     for title, over in zip(titles, [*above, *[""] * len(titles)], strict=False):
-        year = found[0] if (found := _YEAR.search(over)) else year
-        is_part = year and (month_number(title.strip()) or re.fullmatch(r"[Qq][1-4]", title.strip()))
-        joined.append(f"{title.strip()} {year}" if is_part else title)
-    return joined
+        found = DATE_WITHIN.search(over) or _YEAR.search(over)
+        times.append(found[0] if found else "" if over.strip() else times[-1])
+        is_under = times[-1] and re.fullmatch(r"\D*[^\W\d]\D*|Q[1-4]", title.strip())
+        joined.append(f"{title.strip()} {times[-1]}" if is_under else title)
+    spans = [time for time, title, own in zip(times[1:], joined, titles, strict=True) if title != own]
+    if len(spans) < 2 * len(set(spans)) or names.find([*names.TIME, *names.PARTS["year"]], titles):
+        return titles
+    slots = dates_among(joined)
+    return [new if new in slots else own for new, own in zip(joined, titles, strict=True)]
 
 
 def dates_across(table: Table, options: ReadOptions) -> Slots:
@@ -102,6 +112,14 @@ def stack_dates(table: Table, slots: Slots, options: ReadOptions) -> None:
         table.keys = [f"{name} (1)" if name == label else name for name in table.keys]
     table.time = [label, *rest]
     _stack(table, slots, label, options)
+    _drop_blanks(table)
+    for name in table.stacked:
+        if is_text(table.columns[name]) and (flagged := matching(table.columns[name], _FLAGGED)).any():
+            table.note("flags_dropped", f"{flagged.sum():,} values are read without their flags, such as p or e")
+            table.columns[name] = pc.replace_substring_regex(table.columns[name], _FLAGGED, r"\1")
+
+
+def _drop_blanks(table: Table) -> None:
     table.keep(np.any([flags(table.columns[name].is_valid()) for name in table.stacked], axis=0))
 
 
@@ -133,6 +151,9 @@ def stack_slots(table: Table, options: ReadOptions) -> None:
     is_date = len(time) == 1 and holds_days(table.columns[time[0]]) and has_no_clock(table.columns[time[0]])
     if parts == ["year"]:
         slots = _parts_of_year(others)
+    elif parts == ["year", "month"] and not options.as_format_1:
+        days = {title: day[1] for title in others if (day := re.fullmatch(r"(?i)(?:d|day)?[ _]?0?(\d\d?)", title))}
+        slots = days if list(days.values()) == [str(day) for day in range(1, 32)] else {}
     elif is_date or set(parts) == {"year", "month", "day"}:
         slots = _clocks(others) or _numbered(others)
     else:
@@ -140,6 +161,8 @@ def stack_slots(table: Table, options: ReadOptions) -> None:
     if slots and not names.find(wanted, others if options.as_format_1 else list(slots)):
         table.time = [*time, f"{next(iter(slots))} to {list(slots)[-1]}"]
         _stack(table, {title: ("", slot) for title, slot in slots.items()}, table.time[-1], options)
+        if len(slots) == 31:  # of which a month may lack the last
+            _drop_blanks(table)
 
 
 def _stack(table: Table, slots: Slots, label: str, options: ReadOptions) -> None:

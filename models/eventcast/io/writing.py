@@ -22,6 +22,7 @@ Column = Any
 # What spreadsheets take for the start of a formula, in ASCII and full width. A plain signed number is not one.
 _FORMULA = re.compile(r"(?![+-]\d+(\.\d+)?\Z)(\s*[=+\-@\uff1d\uff0b\uff0d\uff20]|[\t\r\n])")
 _NEEDS_QUOTES = re.compile(r'[,"\r\n]')
+_NOT_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 _LINE_END = "\r\n"
 # Between these, Arrow spells a number as Python does, but for the ".0" of a whole one.
 _PLAIN_FROM, _PLAIN_UNTIL = 1e-4, 1e10
@@ -78,7 +79,7 @@ def check_sheet(rows: int) -> None:
 def write_workbook(file: BinaryIO, schema: Schema, tables: Iterable[Table]) -> None:
     """Excel has no zones, so times are local, and a last column names their zone."""
     from openpyxl import Workbook
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
+    from openpyxl.cell.cell import WriteOnlyCell
     from openpyxl.utils import get_column_letter
 
     def cell(value: object) -> object:
@@ -86,9 +87,12 @@ def write_workbook(file: BinaryIO, schema: Schema, tables: Iterable[Table]) -> N
             return value.replace(tzinfo=None) if value.year >= 1900 else value.isoformat()
         if not isinstance(value, str):
             return value
-        text = WriteOnlyCell(sheet, re.sub("[\ufffe\uffff]", "\ufffd", ILLEGAL_CHARACTERS_RE.sub("\ufffd", value)))
-        text.data_type = "s"  # and never a formula
-        return text
+        text = _NOT_XML.sub("\ufffd", value)
+        if not text.startswith(("=", "#")):
+            return text
+        typed = WriteOnlyCell(sheet, text)
+        typed.data_type = "s"  # and neither a formula nor an error
+        return typed
 
     book = Workbook(write_only=True)
     sheet = book.create_sheet("results")

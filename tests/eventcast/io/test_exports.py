@@ -17,6 +17,7 @@ MONTHS = pd.date_range("2021-01-01", periods=30, freq="MS")
 QUARTERS = pd.date_range("2015-01-01", periods=30, freq="QS")
 YEARS = pd.date_range("1990-01-01", periods=30, freq="YS")
 AMOUNTS = np.random.default_rng(0).integers(20, 60, (3, 30))
+GERMAN = ["Jan", "Feb", "März", "Apr", "Mai", "Juni", "Juli", "Aug", "Sep", "Okt", "Nov", "Dez"]
 SHOPS = ["Alder", "Birch", "Cedar"]
 
 
@@ -45,7 +46,9 @@ ACROSS = [
     (MONTHS, lambda t: f"{t:%Y%m}"),
     (MONTHS, lambda t: f"{t:%B %Y}" + " (p)" * (t.year == 2023)),
     (QUARTERS, lambda t: f"{t.year}-Q{t.quarter} "),
+    (MONTHS, lambda t: f"{GERMAN[t.month - 1]} {t.year}"),
     (YEARS, lambda t: f"{t.year}"),
+    (YEARS, lambda t: f"{t.year}/{(t.year + 1) % 100:02}"),
     (YEARS, lambda t: f"{t.year} [YR{t.year}]"),
     (YEARS, lambda t: f"FY{t.year}" + "E" * (t.year > 2017)),
 ]
@@ -107,6 +110,17 @@ def test_several_variables_across_and_numbered_steps():
     assert content(read(wide([f"d_{day}" for day in range(1, 31)]).to_csv(index=False))) == long(range(1, 31))
 
 
+def test_dates_in_a_row_above_their_variables_and_values_with_flags():
+    table = csv(",2024-01,,2024-02,,2024-03,", "Store" + ",Units,Paid" * 3, "a,1,10,: c,20,3,30.5 p")
+    assert content(read(table))["a"][0][2] == {"Units": [1, None, 3], "Paid": [10, 20, 30.5]}
+
+
+def test_a_column_for_each_day_of_the_month():
+    days = pd.date_range("2023-01-01", "2023-04-30")
+    table = pd.Series(range(120), [days.year.rename("Year"), days.month.rename("Month"), days.day]).unstack()
+    assert values(read(table.to_csv())) == list(range(120))
+
+
 def test_the_rest_of_the_time_may_run_down_the_side():
     months = pd.DataFrame(np.arange(36).reshape(3, 12).T, columns=[2021, 2022, 2023])
     for labels in (MONTHS[:12].strftime("%b"), range(1, 13)):
@@ -119,6 +133,8 @@ def test_the_rest_of_the_time_may_run_down_the_side():
 
 def test_years_beside_a_column_of_times_stay_names_and_values_stay_values():
     assert read(csv("date,2001,2002,2003", "2024-01-01,1,2,3", "2024-01-02,1,2,3")).columns == ("2001", "2002", "2003")
+    rain = pd.DataFrame(np.ones((2, 12)), [1990, 1991], MONTHS[:12].strftime("%b")).to_csv(index_label="Year")
+    assert content(read("Rainfall since 1990\n" + rain)) == content(read(rain))
     assert read(csv("t,w1,w2,w3", "0,1,2,3", "1,1,2,3")).columns == ("w1", "w2", "w3")
     assert values(read(csv("time,a,b,c", "1999,2001,2002,2003", "2000,5,6,7")), "b") == [2002, 6]
 
@@ -216,6 +232,8 @@ COMMENTS = [
     ['% the 19" rack,"open', "%"],
     ["// time, in days", "// units: none"],
     ["Report", "Account,Example", ""],
+    ["Report", "Made,2024-03-01"],
+    [f"Setting {number}: on" for number in range(150)],
 ]
 
 
@@ -231,6 +249,19 @@ def test_a_header_in_the_last_comment_and_comments_among_the_rows():
     dataset = read(csv("# logger 7", "# time,load", "0,5", "# paused, twice, by hand", "1,6", "# resumed", "2,7"))
     assert values(dataset, "load") == [5, 6, 7]
     assert sizes(read(events=csv("order,time", "#1001,2024-01-01", "#1002,2024-01-02"))) == {None: 2}
+
+
+def test_a_header_in_a_comment_between_spaces_and_no_header_below_comments():
+    assert values(read(csv("# CO2, monthly", "# year month mean", " 2021 1 415.5", " 2021 2 416.5"))) == [415.5, 416.5]
+    with pytest.raises(InputError, match="has no header"):
+        read(csv("# run 5", "2024-01-01,1", "2024-01-02,2"))
+
+
+def test_a_report_with_an_unlabelled_total_and_a_second_table():
+    first = ["# Users", "Nth day,Users", *(f"{day},{day + 500}" for day in range(4)), ',"2,006"']
+    dataset = read(csv(*first, "", "# Countries", "Country,Users", "US,5"))
+    assert values(dataset) == [500, 501, 502, 503]
+    assert "another table begins in row 10" in said(dataset, "rows_skipped")
 
 
 WORDED = [
@@ -261,7 +292,7 @@ WORDED = [
 @pytest.mark.parametrize("title", ["Date", "Booked"])
 @pytest.mark.parametrize(("when", "pattern", "offset"), WORDED, ids=[pattern for _, pattern, _ in WORDED])
 def test_times_with_words_around_them(when, pattern, offset, title):
-    dataset = read(events=csv(f"{title},type", *(f"{pattern.format(time)},a" for time in when)))
+    dataset = read(events=csv("Export", f"{title},type", *(f"{pattern.format(time)},a" for time in when)))
     found = pd.to_datetime(dataset.histories[0].events.times, unit="us")
     assert found.tolist() == (when - pd.Timedelta(hours=offset)).tolist()
 

@@ -5,6 +5,8 @@ import json
 import zipfile
 
 import openpyxl
+import pandas as pd
+import pyarrow as pa
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -12,6 +14,7 @@ from hypothesis import strategies as st
 from eventcast import InputError
 from eventcast.io import FileLimits, ReadOptions, Upload, json_rows, read_dataset
 
+POOLS = []  # which must outlive whatever was allocated from them
 CELLS = st.one_of(st.integers(-999, 999), st.text(' ,]["\\a\u00e9', max_size=3))
 
 
@@ -45,3 +48,18 @@ def test_the_parts_of_a_workbook_that_are_held_whole_have_limits(part, size, wor
     options = ReadOptions(limits=FileLimits(unpacked_bytes=1_000_000))
     with pytest.raises(InputError, match=f"over the limit of .* bytes of .*{words}"):
         read_dataset(Upload("book.xlsx", swollen.getvalue()), None, options)
+
+
+@pytest.mark.parametrize("kind", ["csv", "parquet"])
+def test_a_column_of_remarks_is_held_about_once(kind):
+    notes = [f"Reading taken by the automatic logger and checked, reference {row:07}" for row in range(200_000)]
+    frame = pd.DataFrame({"time": range(len(notes)), "y": 1, "note": notes})
+    upload = Upload("a", frame.to_parquet() if kind == "parquet" else frame.to_csv(index=False).encode())
+    usual = pa.default_memory_pool()
+    POOLS.append(pool := pa.proxy_memory_pool(usual))
+    pa.set_memory_pool(pool)
+    try:
+        assert read_dataset(upload, None).columns == ("y",)
+    finally:
+        pa.set_memory_pool(usual)
+    assert pool.max_memory() < 3 * sum(map(len, notes))

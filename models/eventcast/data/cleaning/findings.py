@@ -12,7 +12,7 @@ from eventcast.data.cleaning.absence import closed_slots, omits_zeros
 from eventcast.data.cleaning.meters import FEWEST_READINGS, is_meter
 from eventcast.data.clock import DAY, MINUTE, SECOND
 from eventcast.data.dataset import Dataset, EventLog, Series
-from eventcast.errors import Notice, listed, quoted
+from eventcast.errors import Notice, listed
 
 _MOST_IDS, _MOST_STEPS = 500, 100_000  # that are examined; what they show holds for all
 _LONGEST_METER_STEP = 31 * DAY  # by quarters and years, anything that grows only rises
@@ -120,24 +120,22 @@ def _on_series(
     steps = sum(len(history.series.values) for history in dataset.histories if history.series)
     if 0 < steps < FEW_STEPS:
         yield f"the series has only {steps} steps; expect wide bands, or add history"
-    to_combine = ""
+    sparse = []
     for name in variables:
         values = variable_values(dataset, dataset.columns.index(name))
         given = values[~np.isnan(values)]
         if len(given) < steps / 2 and not gaps_explained:
-            if not to_combine:
-                longest = max((one.series for one in dataset.histories if one.series), key=lambda one: len(one.values))
-                rising = [one for one in variables if one in meters or is_meter(longest.columns([one])[:, 0])]
-                to_combine = how_to_aggregate(variables, rising)
-            remedy = "leave it out with --columns, or" if len(variables) > 1 else "if rows come at uneven times,"
-            yield (
-                f"{quoted(name)} is missing at {1 - len(given) / steps:.0%} of steps; "
-                f"{remedy} give a longer --step and {to_combine}"
-            )
+            sparse.append((name, 1 - len(given) / steps))
         if given.size and given.min() == given.max():
-            yield f"{quoted(name)} is always {given[0]:g}; leave it out with --columns, unless that is expected"
+            yield f"{name!r} is always {given[0]:g}; leave it out with --columns, unless that is expected"
         elif len(variables) > 1 and len(given) > RARE and (np.diff(given) == 1).all():
-            yield f"{quoted(name)} only counts the rows; leave it out with --columns"
+            yield f"{name!r} only counts the rows; leave it out with --columns"
+    if sparse:
+        longest = max((one.series for one in dataset.histories if one.series), key=lambda one: len(one.values))
+        rising = [name for name in variables if name in meters or is_meter(longest.columns([name])[:, 0])]
+        remedy = "leave it out with --columns, or" if len(variables) > len(sparse) else "if rows come at uneven times,"
+        seen = f"{listed([name for name, _ in sparse])} is missing at {min(share for _, share in sparse):.0%} of steps"
+        yield f"{seen}; {remedy} give a longer --step and {how_to_aggregate(variables, rising)}"
 
 
 def _on_events(dataset: Dataset) -> Iterator[str]:
