@@ -2,11 +2,15 @@
 
 import functools
 import inspect
-from collections.abc import Callable
+import itertools
+import re
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+
+from eventcast.errors import InputError
 
 if TYPE_CHECKING:
     from eventcast.arrays import Json
@@ -14,6 +18,7 @@ if TYPE_CHECKING:
     from eventcast.io import ReadOptions, Source
 
 Command = Callable[..., None]
+_DATABASE_URL = re.compile(r"(--[\w-]+=)?(jdbc:)?(postgres|mysql|mariadb|mssql|oracle|snowflake|redshift)[\w+]*://")
 _SOURCES = ("series", "events")
 
 
@@ -92,6 +97,13 @@ class Data:
 
         given = {name: value for name, value in vars(self).items() if value is not None and name not in _SOURCES}
         return ReadOptions(**given) if card is None else ReadOptions.for_model(card, **given)
+
+
+def refuse_misplaced_url(words: Sequence[str]) -> None:
+    """Before the command line is parsed: a message about a stray argument or a path would repeat its password."""
+    for before, word in itertools.pairwise(words):
+        if before != "--database" and not word.startswith("--database=") and _DATABASE_URL.match(word):
+            raise InputError("a database's URL belongs after --database, with a query or --out-table; it is not a path")
 
 
 def reads_data(*, without: tuple[str, ...] = ()) -> Callable[[Command], Command]:

@@ -13,6 +13,8 @@ import eventcast
 from eventcast.io import database as sql
 from eventcast_cli.main import main
 from tests.bundles.replay import FOLDERS, cases_of
+from tests.support.manual import ROOT, follow
+from tests.support.postgres import Database
 
 DAYS = pd.date_range("2024-01-01", periods=60)
 NAMES = ["=SUM(A1)", "o'brien; --", "stopped"]
@@ -153,3 +155,16 @@ def test_python_reads_a_query_as_it_does_a_frame(database):
     asked = AUTO.forecast(eventcast.Sql("SELECT * FROM sales", database.url), id="stopped")
     assert asked["series"] == AUTO.forecast(SALES, id="stopped")["series"]
     assert "stale" in [warning["code"] for warning in asked["warnings"]]
+
+
+def test_the_manuals_example(tmp_path):
+    SALES[:100].to_parquet(tmp_path / "history.parquet")
+    shop = Database(f"sqlite:///{tmp_path / 'shop.db'}")
+    shop.put("daily_sales", SALES[90:].rename(columns={"id": "store", "time": "day"}))
+    follow(ROOT / "docs" / "sources.md", tmp_path, {})
+    assert len(shop.get("SELECT * FROM forecasts")) == len(pd.read_excel(tmp_path / "forecasts.xlsx")) == 3 * 14
+
+
+@pytest.mark.parametrize("line", ["check URL", "forecast URL --series a.csv", "train --out=URL", "check --databse URL"])
+def test_a_databases_url_in_the_wrong_place_is_not_repeated(run, line):
+    assert "--database" in run(*line.replace("URL", "postgresql://me:hunter2@db/shop").split(), status=2)

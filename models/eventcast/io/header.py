@@ -72,7 +72,7 @@ def _header_among(rows: Rows, filled: list[int], role: str, options: ReadOptions
 def _dates_as_header(rows: Rows, filled: list[int]) -> Header | None:
     """A row of times with numbers under them. The header may take two rows."""
     widest = 0
-    for place, index in enumerate(filled[:-1]):
+    for place, index in enumerate(filled[:-1] if max(map(len, rows), default=0) > 2 else ()):
         titles = with_times_above(rows[index], rows[filled[place - 1]] if place else ())
         is_upper = list(with_times_above(under := rows[filled[place + 1]], rows[index])) != list(under)
         if not is_upper and (dates := dates_among(titles)):
@@ -83,7 +83,7 @@ def _dates_as_header(rows: Rows, filled: list[int]) -> Header | None:
             is_sure = all(looks_like_date(time) for _, time in dates.values())
             has_numbers = any(re.search(r"\d", cell) for cell in cells) and not any(map(holds_date, cells))
             return Header(titles, index, index + 1, 2) if has_numbers and (is_sure or not is_data) else None
-        if (widest := max(widest, sum(bool(cell.strip()) for cell in titles))) > 2 and place > _TITLE_ROWS:
+        if (widest := max(widest, sum(bool(cell.strip()) for cell in titles))) > 1 and place > _TITLE_ROWS:
             break
     return None
 

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 
 # Each list is in order of preference, as `folded` writes it.
 TIME = ("time", "timestamp", "ds", "datetime", "date")
@@ -33,6 +34,7 @@ _OPPOSITES = {"start": ("end", "stop", "finish"), "begin": ("end",), "started": 
 _INDEX = re.compile(r"|Unnamed: \d+(\.\d+)?|__index_level_\d+__|index|level_\d+")
 
 
+@lru_cache(maxsize=4096)
 def folded(name: str) -> str:
     return re.sub(r"[\s_]+", "", unicodedata.normalize("NFKC", name).casefold()).lstrip("#")
 

@@ -223,7 +223,9 @@ class _Placer:
     def _on_repeats(self, may_be_clock_change: bool) -> str:
         if self._to_separate:
             return self._to_separate
-        advice = f"remove one, or combine them with {self._to_combine}"
+        advice = (
+            f"if later rows correct earlier ones, give --aggregate last, or else combine them with {self._to_combine}"
+        )
         if not self.rows.has_ids:
             hint = f" ({listed(list(self.rows.spare), 3)}?)" if self.rows.spare else ""
             advice += f"; or name a column that tells them apart with --id-column{hint}"

@@ -38,6 +38,7 @@ def find_data(table: Table, role: str, options: ReadOptions) -> None:
         _fill_groups(table, [name for name in table.columns if name not in slots and is_text(table.columns[name])])
         stack_dates(table, slots, options)
     else:
+        options.limits.check(table.name, variables=len(table.columns))
         count, table.time = len(table.rows), time_columns(table, role, options)
         _drop_margins(table, table.time[0])
         if not len(table.rows):
@@ -50,7 +51,6 @@ def find_data(table: Table, role: str, options: ReadOptions) -> None:
             stack_slots(table, options)
         elif not options.as_format_1:
             _join_lines(table, ids, options)
-    options.limits.check(table.name, variables=len(table.columns))
 
 
 def _refuse_repeated_names(table: Table, role: str, options: ReadOptions) -> None:

@@ -20,7 +20,7 @@ _YEAR = re.compile(r"(?<![\d.,-])(?:(?:1[89]|20)\d\d(?:[01]\d)?|4\d{4})(?!\d|[.,
 _STEP = re.compile(r"(?i)(?:d|t|w|m|day|wk|week|month|period|step)[ _]?(\d{1,5})")
 _AMOUNT = re.compile(r"\W*\d[^:/]*")
 _FLAGGED = r"^(:|-?[\d.]+) [bcdefnprsuz]{1,3}$"  # as Eurostat marks what is provisional or estimated
-_FEWEST_DATES = 3
+_FEWEST_DATES, _MOST_LABELS = 3, 40
 _TO = r" ?(?:[-\u2013]|to|bis) ?\d"
 _CLOCK = re.compile(rf"(?:\D+)?(\d\d?)(?:[:.h](\d\d)(?::00[.0]*)?|(?= ?[ap]m|{_TO})) ?([ap]m)?(?:{_TO}.*| .+)?")
 _FOUR_DIGITS = re.compile(r"^([01]\d|2[0-4])([0-5][05])$")
@@ -44,26 +44,34 @@ def dates_among(titles: Sequence[str]) -> Slots:
         elif time := DATE_WITHIN.search(text) or _YEAR.search(text):
             words = (part.strip(" _-.,:") for part in text.split(time[0]))
             slots[title] = " ".join(word for word in words if len(word) > 2), time[0]  # not FY, nor an estimate's E
-        elif (plain := plain + 1) > 40:
+        elif is_number(text) or (plain := plain + 1) > _MOST_LABELS:
             return {}
-    for variable in {variable for variable, _ in slots.values()}:
-        times = [time for own, time in slots.values() if own == variable]
-        gaps = np.diff([int(time) for time in times if time.isdigit()])
-        if len(set(times)) < _FEWEST_DATES or not ((gaps > 0).all() or (gaps < 0).all()):
-            slots = {title: slot for title, slot in slots.items() if slot[0] != variable}
-    return {} if any(is_number(title) for title in titles if title not in slots) else slots
+    by_variable: dict[str, list[str]] = {}
+    for variable, time in slots.values():
+        by_variable.setdefault(variable, []).append(time)
+    runs = {variable for variable, times in by_variable.items() if _is_run(times)}
+    slots = {title: slot for title, slot in slots.items() if slot[0] in runs}
+    labels = [title for title in titles if title.strip() and title not in slots]
+    return {} if len(labels) > _MOST_LABELS + len(slots) or any(map(is_number, labels)) else slots
+
+
+def _is_run(times: list[str]) -> bool:
+    gaps = np.diff([int(time) for time in times if time.isdigit()])
+    return len(set(times)) >= _FEWEST_DATES and bool((gaps > 0).all() or (gaps < 0).all())
 
 
 def with_times_above(titles: Sequence[str], above: Sequence[str]) -> Sequence[str]:
     """A header of two rows as one: a year may stand over its months, or a date over its variables."""
+    if any(map(is_number, titles)) or len(titles) < _FEWEST_DATES:
+        return titles
     joined, times = [], [""]
     for title, over in zip(titles, [*above, *[""] * len(titles)], strict=False):
         found = DATE_WITHIN.search(over) or _YEAR.search(over)
         times.append(found[0] if found else "" if over.strip() else times[-1])
-        is_under = times[-1] and re.fullmatch(r"\D*[^\W\d]\D*|Q[1-4]", title.strip())
+        is_under = times[-1] and re.fullmatch(r"[^\W\d]\D*|Q[1-4]", title.strip())
         joined.append(f"{title.strip()} {times[-1]}" if is_under else title)
     spans = [time for time, title, own in zip(times[1:], joined, titles, strict=True) if title != own]
-    if len(spans) < 2 * len(set(spans)) or names.find([*names.TIME, *names.PARTS["year"]], titles):
+    if not spans or len(spans) < 2 * len(set(spans)) or names.find([*names.TIME, *names.PARTS["year"]], titles):
         return titles
     slots = dates_among(joined)
     return [new if new in slots else own for new, own in zip(joined, titles, strict=True)]
@@ -82,10 +90,11 @@ def dates_across(table: Table, options: ReadOptions) -> Slots:
     if all(not variable and looks_like_date(time) for variable, time in slots.values()):
         return slots
     others = {name: column for name, column in table.columns.items() if name not in slots}
+    is_keyed = any(len(column.unique()) == len(column) and not holds_dates(column) for column in others.values())
     for place, (name, column) in enumerate(others.items()):
         usual = [*names.TIME, *names.PERHAPS_TIME, *options.time_column]
         is_called = names.find(usual, [name]) or names.counts_time(name) or names.part_named(name)
-        if (holds_dates(column) and (is_called or not place)) or (is_called and holds_numbers(column)):
+        if (holds_dates(column) and (is_called or not place or not is_keyed)) or (is_called and holds_numbers(column)):
             return slots if _completes(slots, name, column) else {}
     return slots
 
@@ -177,6 +186,7 @@ def _stack(table: Table, slots: Slots, label: str, options: ReadOptions) -> None
     options.limits.check(
         table.name, rows=count * width, cells=count * width * (len(table.columns) + 1 + len(variables))
     )
+    options.limits.check(table.name, variables=len(variables))
     rows, places = np.divmod(np.arange(count * width), width)
     table.rows = table.rows[rows]
     table.columns = {name: column.take(rows) for name, column in table.columns.items()}

@@ -135,6 +135,8 @@ def test_years_beside_a_column_of_times_stay_names_and_values_stay_values():
     assert read(csv("date,2001,2002,2003", "2024-01-01,1,2,3", "2024-01-02,1,2,3")).columns == ("2001", "2002", "2003")
     rain = pd.DataFrame(np.ones((2, 12)), [1990, 1991], MONTHS[:12].strftime("%b")).to_csv(index_label="Year")
     assert content(read("Rainfall since 1990\n" + rain)) == content(read(rain))
+    meters = csv("site,Zeit,m2001,m2002,m2003", "a,2024-01-01,1,2,3", "a,2024-01-02,1,2,3")
+    assert read(meters).columns == ("m2001", "m2002", "m2003")
     assert read(csv("t,w1,w2,w3", "0,1,2,3", "1,1,2,3")).columns == ("w1", "w2", "w3")
     assert values(read(csv("time,a,b,c", "1999,2001,2002,2003", "2000,5,6,7")), "b") == [2002, 6]
 

@@ -1,6 +1,5 @@
 """Several rows as one step, and the steps that the rows cover only in part."""
 
-import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -14,16 +13,18 @@ from eventcast.data.step import Step
 from eventcast.errors import InputError, listed, quoted
 
 RULES = ("mean", "sum", "min", "max", "last")
-_RULE = re.compile(rf"\s*(?:(.+?)\s*=\s*)??({'|'.join(RULES)})\s*(?:,|\Z)")
 _FEWEST_WEEKS = 3
 
 
 def parse_rules(text: str) -> dict[str, str]:
     """By column, from such as `sum,price=mean`. The rule for all the others is under ""."""
-    rules, place = {}, 0
-    while place < len(text) <= 100_000 and (rule := _RULE.match(text, place)):
-        rules[rule[1] or ""], place = rule[2], rule.end()
-    if place < len(text) or not rules:
+    rules, pending = {}, []  # a name may hold commas
+    for part in text.split(","):
+        name, _, rule = part.rpartition("=")
+        pending.append(name if rule.strip() in RULES else part)
+        if rule.strip() in RULES:
+            rules[",".join(pending).strip()], pending = rule.strip(), []
+    if pending:
         choices = f"one of {listed(RULES)}, or rules by column such as sales=sum,price=mean"
         raise InputError(f"--aggregate is {choices}, not {quoted(text)}")
     return rules
