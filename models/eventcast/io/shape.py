@@ -45,12 +45,11 @@ def find_data(table: Table, role: str, options: ReadOptions) -> None:
             raise table.error(f"no row has a time in {listed(table.time)}")
         if len(table.rows) < count:  # they may have hidden what a column holds
             table.time = time_columns(table, role, options)
-        ids = names.id_columns(options.id_column, list(table.columns))
         if role == "series":
-            _fill_groups(table, [*ids, table.time[0]])
+            _fill_groups(table, [*names.id_columns(options.id_column, list(table.columns)), table.time[0]])
             stack_slots(table, options)
-        elif not options.as_format_1:
-            _join_lines(table, ids, options)
+        else:
+            join_lines(table, options)
 
 
 def _refuse_repeated_names(table: Table, role: str, options: ReadOptions) -> None:
@@ -93,11 +92,10 @@ def _drop_margins(table: Table, time: str) -> None:
         cell = cells.get(time, "")
         if not is_text(column) or re.match(r"[+-]?\d", cell) or (has_date(cell) and is_data(index)):
             return False
-        is_line = column.null_count > _FEWEST_LINES and next(iter(table.columns)) not in cells
+        is_line = column.null_count > _FEWEST_LINES and next(iter(table.columns)) not in cells  # of the last record
         is_remark = len(cells) == 1 and not is_line and not any(map(is_number, cells.values()))
-        return (
-            is_remark or (index == count - 1 and _is_sum(table, cells, time)) or any(map(_TOTAL.match, cells.values()))
-        )
+        is_total = any(map(_TOTAL.match, cells.values())) or (index == count - 1 and _is_sum(table, cells, time))
+        return is_remark or is_total
 
     first = next((index for index in range(min(count, ROWS_SEARCHED + _FOOTER_ROWS)) if is_data(index)), 0)
     last = count - 1
@@ -165,35 +163,47 @@ def _fill_down(table: Table, columns: list[str], rows: Bools) -> None:
     table.note("rows_continued", f"{message} {listed(columns)}")
 
 
-def _join_lines(table: Table, ids: list[str], options: ReadOptions) -> None:
-    """In a log, one record may run over several rows, as an order does over its lines.
+def join_lines(table: Table, options: ReadOptions) -> None:
+    """In a log, one record may run over several rows, as an order does over its lines."""
+    kind, value = options.type_and_value(list(table.columns))
+    ids = names.id_columns(options.id_column, list(table.columns))
+    others = [name for name in table.columns if name not in (*table.time, kind, value)]
+    if options.as_format_1 or not others:
+        return
+    has_blank_times = table.columns[table.time[0]].null_count
+    lines = _lines_with_no_time(table, others[0]) if has_blank_times else _lines_with_no_id(table, ids, kind, others)
+    if lines is None:
+        return
+    table.has_lines = True
+    _fill_down(table, [*table.time, *ids], lines)
+    if (empty := lines & ~_any_filled(table, [name for name in (kind, value) if name])).any():
+        table.note("rows_continued", f"{empty.sum():,} of them have no type or value, so are not counted as events")
+        table.keep(~empty)
 
-    A blank id otherwise means every id, so it takes evidence that the row belongs to the one above.
-    """
-    own = [name for name in options.type_and_value(list(table.columns)) if name]
-    others = [name for name in table.columns if name not in (*table.time, *own)]
+
+def _lines_with_no_time(table: Table, key: str) -> Bools | None:
+    """The `key` column names each record, once or on all its lines. A ticket with no time yet has a key of its own."""
     lines = flags(table.columns[table.time[0]].is_null())
-    if lines.any():  # the first other column then names the record, once or on each of its lines
-        key = table.columns[others[0]] if others else None
-        is_new = lines if key is None else flags(key.is_valid()) & ~_as_above(key)
-        lines &= lines.sum() >= _FEWEST_LINES and not is_new[lines].any() and is_new[~lines].mean() > 0.9
-    elif ids and _FEWEST_LINES <= (blank := ~_any_filled(table, ids)).sum() < len(blank):
-        lines = blank & np.all([_as_above(table.columns[name]) for name in table.time], axis=0)
-        is_once = len(distinct(table.columns[ids[-1]])[0]) == (~blank).sum()
-        kinds = distinct(table.columns[own[0]])[1] if own and own[0] == options.type_and_value(own)[0] else blank * 0
-        is_usual = np.isin(kinds[blank], [-1, *kinds[~blank]]).mean() > 0.5  # holidays have types of their own
-        if lines.sum() < 0.8 * blank.sum():
-            if is_once and is_usual and blank.sum() >= 2 * (~blank).sum():
-                _fill_groups(table, ids)
-            return
-        heads = (flags(table.columns[name].is_valid()) for name in others if name not in ids)
-        lines &= is_once or (is_usual and any(head[~blank].mean() > 0.9 and not head[lines].any() for head in heads))
-    if lines.any():
-        table.has_lines = True
-        _fill_down(table, [*table.time, *ids], lines)
-        if (empty := lines & ~_any_filled(table, own)).any():
-            table.note("rows_continued", f"{empty.sum():,} of them have no type or value, so are not counted as events")
-            table.keep(~empty)
+    is_new = flags(table.columns[key].is_valid()) & ~_as_above(table.columns[key])
+    return lines if lines.sum() >= _FEWEST_LINES and not is_new[lines].any() and is_new[~lines].mean() > 0.9 else None
+
+
+def _lines_with_no_id(table: Table, ids: list[str], kind: str | None, others: list[str]) -> Bools | None:
+    """A blank id otherwise means every id, as for a holiday, so it takes evidence that a row continues the one above."""
+    blank = ~_any_filled(table, ids)
+    if not _FEWEST_LINES <= blank.sum() < len(blank):
+        return None
+    each_id_comes_once = len(distinct(table.columns[ids[-1]])[0]) == (~blank).sum()
+    types = distinct(table.columns[kind])[1] if kind else np.zeros(len(blank))
+    share_types = np.isin(types[blank], [-1, *np.unique(types[~blank])]).mean() > 0.5
+    lines: Bools = blank & np.all([_as_above(table.columns[name]) for name in table.time], axis=0)
+    if lines.sum() < 0.8 * blank.sum():  # at times of their own, they may be a group's later events
+        if each_id_comes_once and share_types and blank.sum() >= 2 * (~blank).sum():
+            _fill_groups(table, ids)
+        return None
+    filled = (flags(table.columns[name].is_valid()) for name in others if name not in ids)
+    lack_more = any(cells[~blank].mean() > 0.9 and not cells[lines].any() for cells in filled)  # such as the total
+    return lines if each_id_comes_once or (share_types and lack_more) else None
 
 
 def _as_above(column: Column) -> Bools:

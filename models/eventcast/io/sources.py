@@ -22,7 +22,7 @@ from eventcast.io.formats import EmptyFileError, read_table
 from eventcast.io.layout import NoTimeError, time_columns
 from eventcast.io.names import ID, TYPE, find, folded
 from eventcast.io.options import ReadOptions
-from eventcast.io.shape import find_data
+from eventcast.io.shape import find_data, join_lines
 from eventcast.io.table import ROW_BITS, Column, Piece, Table, concatenated
 
 One = str | os.PathLike[str] | Upload | pd.DataFrame | Sql
@@ -169,9 +169,12 @@ def read_source(source: Source, role: str, options: ReadOptions) -> Table:
         raise InputError(f"every file of {name} is empty")
     table = _joined(name, tables, layers, options)
     table.format = f"{len(tables):,} sources: {table.format}"
-    table.notices = _few_of_each([*notices, *(notice for one in tables for notice in one.notices), *table.notices])
-    if len(table.rows) and not table.stacked:
-        table.time = time_columns(table, role, options)  # one file may be too short to show what holds the hour
+    if len(table.rows) and not table.stacked:  # one file may be too short to show these
+        table.time = time_columns(table, role, options)
+        if role == "events":
+            join_lines(table, options)
+    own = [] if any(table is one for one in tables) else table.notices
+    table.notices = _few_of_each([*notices, *(notice for one in tables for notice in one.notices), *own])
     return table
 
 

@@ -178,6 +178,11 @@ def test_a_record_over_several_rows_counts_once_unless_its_lines_have_types_or_v
     assert "continue the row above" in said(read(events=table), "rows_continued")
 
 
+def test_records_count_alike_in_files_too_short_to_show_them():
+    days = [source(blanked(rows, "Id", "Total"), "day.csv") for _, rows in orders().groupby("Name")]
+    assert sizes(read(events=days)) == {None: 30}
+
+
 def test_a_records_number_on_each_line_or_on_some_rows_only_is_no_history():
     dataset = read(events=blanked(orders()))
     assert (sizes(dataset), "30 records have 60 rows" in said(dataset, "rows_continued")) == ({None: 60}, True)
