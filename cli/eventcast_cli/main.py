@@ -10,6 +10,7 @@ import typer
 
 from eventcast.errors import EventcastError, InputError
 from eventcast_cli import anomalies, backtest, check, forecast, next_event, serve, train, update, versions
+from eventcast_cli.reading import refuse_misplaced_url
 
 app = typer.Typer(
     help="Probabilistic forecasts from measurements and an event log.",
@@ -33,6 +34,7 @@ def main() -> None:
     _guard_standard_output()
     try:
         try:
+            refuse_misplaced_url(sys.argv)
             app()
         finally:
             _flush_standard_output()

@@ -103,7 +103,7 @@ def refuse_misplaced_url(words: Sequence[str]) -> None:
     """Before the command line is parsed: a message about a stray argument or a path would repeat its password."""
     for before, word in itertools.pairwise(words):
         if before != "--database" and not word.startswith("--database=") and _DATABASE_URL.match(word):
-            raise InputError("a database's URL belongs after --database, with a query or --out-table; it is not a path")
+            raise InputError("a path is expected there, not a URL; a database's URL belongs after --database")
 
 
 def reads_data(*, without: tuple[str, ...] = ()) -> Callable[[Command], Command]:

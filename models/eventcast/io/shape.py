@@ -189,7 +189,7 @@ def _lines_with_no_time(table: Table, key: str) -> Bools | None:
 
 
 def _lines_with_no_id(table: Table, ids: list[str], kind: str | None, others: list[str]) -> Bools | None:
-    """A blank id otherwise means every id, as for a holiday, so it takes evidence that a row continues the one above."""
+    """A blank id otherwise means every id, as for a holiday, so it takes evidence that a row continues another."""
     blank = ~_any_filled(table, ids)
     if not _FEWEST_LINES <= blank.sum() < len(blank):
         return None

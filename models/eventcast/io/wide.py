@@ -47,8 +47,8 @@ def dates_among(titles: Sequence[str]) -> Slots:
         elif is_number(text) or (plain := plain + 1) > _MOST_LABELS:
             return {}
     by_variable: dict[str, list[str]] = {}
-    for variable, time in slots.values():
-        by_variable.setdefault(variable, []).append(time)
+    for variable, written in slots.values():
+        by_variable.setdefault(variable, []).append(written)
     runs = {variable for variable, times in by_variable.items() if _is_run(times)}
     slots = {title: slot for title, slot in slots.items() if slot[0] in runs}
     labels = [title for title in titles if title.strip() and title not in slots]
