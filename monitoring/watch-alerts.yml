@@ -10,13 +10,13 @@ groups:
           summary: "{{ $labels.id }} has a {{ $value | humanizePercentage }} chance of a failure within the horizon."
 
       - alert: EventcastThresholdLikely
-        expr: max by (watch, id, variable, above) (eventcast_watch_threshold_probability{job="eventcast"}) >= 0.5
+        expr: max by (watch, id, variable, above, below) (eventcast_watch_threshold_probability{job="eventcast"}) >= 0.5
         for: 15m
         labels: {severity: warning}
         annotations:
           summary: >-
             {{ $labels.variable }} of {{ $labels.id }} has a {{ $value | humanizePercentage }} chance of passing
-            {{ $labels.above }} within the horizon.
+            {{ $labels.above }}{{ $labels.below }} within the horizon.
 
   # These say when the silence of the alerts above cannot be trusted.
   - name: eventcast-watches

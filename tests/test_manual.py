@@ -87,6 +87,12 @@ def test_the_guide_to_every_day_survives_a_broken_day_and_goes_back(tmp_path, po
     assert "hunter" not in output
 
 
+def test_the_guide_to_questions(tmp_path):
+    output = follow(DOCS / "questions.md", tmp_path, {})
+    assert output.count(" max ") == 2
+    assert "{'mean': -" in output  # sales fall with no promotions
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):

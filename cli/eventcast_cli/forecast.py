@@ -1,5 +1,7 @@
 """`eventcast forecast`"""
 
+import json
+import re
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -16,6 +18,8 @@ if TYPE_CHECKING:
 
     from eventcast.arrays import Json
     from eventcast.data.dataset import History
+
+_SPAN = re.compile(r"(?P<statistic>\w+)(?::(?P<first>\d{1,9})-(?P<last>\d{1,9}))?(?:/(?P<every>\d{1,9}))?")
 
 
 @reads_data(without=("past_covariates", "static"))
@@ -46,6 +50,16 @@ def command(
     threshold: Annotated[
         list[str] | None, request_option("NAME=LEVEL", "Also the chance of exceeding it. Repeatable.")
     ] = None,
+    below: Annotated[
+        list[str] | None, request_option("NAME=LEVEL", "Also the chance of falling below it. Repeatable.")
+    ] = None,
+    spans: Annotated[
+        list[str] | None,
+        request_option("sum:1-14/7", "Also a sum, mean, max or min, over steps 1 to 14, in spans of 7. Repeatable."),
+    ] = None,
+    scenarios: Annotated[
+        Path | None, request_option("FILE", "Also what other plans change: the request's `scenarios`, as .json.")
+    ] = None,
 ) -> None:
     """Forecast from files. Prints what POST /forecast would return, one line for each id.
 
@@ -59,7 +73,9 @@ def command(
     from eventcast.io import read_time
 
     fields: Json = {"horizon": horizon, "samples": samples, "seed": seed, "resolution": resolution, "paths": paths}
-    fields |= {"min_probability": min_probability, "thresholds": _thresholds(threshold or [])}
+    fields |= {"min_probability": min_probability, "thresholds": _thresholds(threshold or [], "--threshold")}
+    fields |= {"below": _thresholds(below or [], "--below"), "spans": list(map(_span, spans or ()))}
+    fields["scenarios"] = None if scenarios is None else _json_in(scenarios)
     fields["quantiles"] = None if quantiles is None else [_number(part, "--quantiles") for part in quantiles.split(",")]
     fields["events_by"] = events_by
     fields = {name: value for name, value in fields.items() if value is not None}
@@ -92,11 +108,26 @@ def _number(text: str, flag: str) -> float:
         raise InputError(f"{flag} needs numbers; found {quoted(text)}") from None
 
 
-def _thresholds(pairs: list[str]) -> dict[str, list[float]]:
+def _thresholds(pairs: list[str], flag: str) -> dict[str, list[float]]:
     levels: dict[str, list[float]] = {}
     for pair in pairs:
         name, equals, level = pair.rpartition("=")
         if not equals:
-            raise InputError(f"write --threshold as NAME=LEVEL, such as wind=30; found {quoted(pair)}")
-        levels.setdefault(name, []).append(_number(level, "--threshold"))
+            raise InputError(f"write {flag} as NAME=LEVEL, such as wind=30; found {quoted(pair)}")
+        levels.setdefault(name, []).append(_number(level, flag))
     return levels
+
+
+def _span(text: str) -> "Json":
+    if not (found := _SPAN.fullmatch(text)):
+        raise InputError(f"write --spans as sum, max:1-7, sum/8 or mean:1-28/7; found {quoted(text)}")
+    return {name: part if name == "statistic" else int(part) for name, part in found.groupdict().items() if part}
+
+
+def _json_in(path: Path) -> object:
+    try:
+        return json.loads(path.read_bytes())
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    except ValueError as error:
+        raise InputError(f"{path} is not JSON: {error}") from None

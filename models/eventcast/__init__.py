@@ -25,6 +25,7 @@ __all__ = [
     "Backtest",
     "BundleError",
     "Client",
+    "Comparison",
     "EventcastError",
     "Forecast",
     "Forecasts",
@@ -45,14 +46,14 @@ __all__ = [
 if TYPE_CHECKING:
     from eventcast.api.client import Client
     from eventcast.api.model import Model, load
-    from eventcast.api.results import Anomalies, Backtest, Forecast, Forecasts, NextEvent
+    from eventcast.api.results import Anomalies, Backtest, Comparison, Forecast, Forecasts, NextEvent
     from eventcast.api.training import Update, train, update
     from eventcast.io import Sql
 else:
     # Imported on first use: they bring pandas, httpx or ONNX Runtime, which `eventcast --help` should not wait for.
     _LAZY = {"Client": "client", "Model": "model", "load": "model", "Sql": "tables"}
     _LAZY |= dict.fromkeys(("Update", "train", "update"), "training")
-    _LAZY |= dict.fromkeys(("Anomalies", "Backtest", "Forecast", "Forecasts", "NextEvent"), "results")
+    _LAZY |= dict.fromkeys(("Anomalies", "Backtest", "Comparison", "Forecast", "Forecasts", "NextEvent"), "results")
 
     def __getattr__(name):
         if name not in _LAZY:

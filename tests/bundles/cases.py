@@ -91,7 +91,7 @@ def _forecasts(card, example):
         for method in ("peaks", "mixture", "thinning"):
             yield f"events by {method}", brief | {"events_by": method, "min_probability": 0.1}
     if not card["variables"]:
-        yield "paths", brief | {"paths": 2, "horizon": 1}
+        yield "paths", brief | {"paths": 2, "horizon": 1, "id": None}
     elif card["event_types"] and not card["numbered"]:
         minutes = [(datetime.fromisoformat(example["origin"]) + timedelta(minutes=n)).isoformat() for n in (20, 40)]
         late = {"time": minutes[0], "type": card["event_types"][0]}
@@ -109,7 +109,7 @@ def _forecasts(card, example):
 def _series_variants(series, variables):
     names = [variable["name"] for variable in variables]
     middles = {name: statistics.median(filter(_given, series["values"][name])) for name in names}
-    yield "paths", {"paths": 3}
+    yield "paths", {"paths": 3, "id": None}
     yield "thresholds", {"thresholds": {name: [-1, middle, middle + 1] for name, middle in middles.items()}}
     yield "short history", {"series": _changed(series, lambda column: [None] * (len(column) - 5) + column[-5:])}
     yield "gaps", {"series": _changed(series, _with_gaps)}

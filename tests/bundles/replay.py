@@ -51,4 +51,7 @@ def close(then, now):
 
 def changes_in(name, model):
     for title, case in cases_of(name).items():
+        if case["changes"].get("paths"):
+            # Each id shows other paths of those drawn. The records have the first few, as shown with no id.
+            case = case | {"changes": case["changes"] | {"id": None}, "reply": case["reply"] | {"id": None}}
         yield from differences(case["reply"], reply_to(model, case), title)

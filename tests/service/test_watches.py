@@ -220,6 +220,14 @@ def test_a_mistake_in_the_file_is_named_before_anything_runs(folder, text, words
     assert "s3cret" not in str(refusal.value)
 
 
+def test_a_low_threshold_is_exported_as_a_high_one_is(folder):
+    run(board := board_of(folder, FLEET + "metrics = true\nbelow = {heat = [-1000, 1000]}\n"))
+    with in_thread(board=board) as api:
+        text = api.get("/metrics").text
+    labels = {"watch": "fleet", "id": "calm"}
+    assert [metric(text, "watch_threshold_probability", below=at, **labels) for at in ("-1000", "1000")] == [0, 1]
+
+
 def test_every_flag_of_forecast_is_a_key_or_is_refused_for_a_reason(folder):
     flags = [flag for each in typer.main.get_command(app).commands["forecast"].params for flag in each.opts]
     assert len(flags) > 30

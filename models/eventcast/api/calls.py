@@ -10,7 +10,8 @@ from typing import Any, Literal
 
 from eventcast.api.plain import plain
 from eventcast.api.progress import Progress, is_watched
-from eventcast.api.results import Anomalies, Forecast, Forecasts, NextEvent
+from eventcast.api.results import Anomalies, Comparison, Forecast, Forecasts, NextEvent
+from eventcast.api.scenarios import Scenarios
 from eventcast.api.tables import TableLike, Tables, has_tables
 from eventcast.arrays import Json
 from eventcast.cores import uncollected
@@ -26,6 +27,7 @@ Names = str | Sequence[str]
 Numbers = Iterable[float]
 Outcome = Json | EventcastError
 Parts = Generator[list[Outcome], None, None]  # in order, a few at a time
+_BODIES_AT_ONCE = 2048
 SERIES = "series"  # in place of a route: the models that have variables, all of which score a series
 
 
@@ -60,6 +62,9 @@ class Calls(ABC):
         horizon: int | None = None,
         quantiles: Numbers | None = None,
         thresholds: Mapping[str, Numbers] | None = None,
+        below: Mapping[str, Numbers] | None = None,
+        spans: Sequence[Body] | None = None,
+        scenarios: Mapping[str, Body] | None = None,
         paths: int | None = None,
         samples: int | None = None,
         seed: int | None = None,
@@ -87,6 +92,9 @@ class Calls(ABC):
             horizon: Steps ahead. By default, and at most, as trained.
             quantiles: Levels of the bands, each between 0 and 1.
             thresholds: By variable, levels whose chance of being exceeded is wanted.
+            below: Likewise, levels whose chance of being undercut is wanted.
+            spans: Statistics over several steps, such as `[{"statistic": "sum", "first": 1, "last": 14}]`.
+            scenarios: By name, other plans to compare with, such as `{"service": {"add_events": frame}}`.
             paths: How many sample paths of the series and the events to return.
             samples: Monte Carlo draws. By default, the model's own number.
             seed: The same call with the same seed gives the same numbers.
@@ -108,12 +116,16 @@ class Calls(ABC):
         fields = _given(locals(), "series", "events")
         first = series if isinstance(series, Mapping) and "values" not in series else {"series": series}
         arguments = _merged(first, {"events": events}, fields)
+        changes = Scenarios(arguments.pop("scenarios", {}))
         if not has_tables(arguments):
-            body = plain(arguments)
+            body = plain(arguments) | _scenarios_field(changes, arguments.get("id"))
             return Forecast(self._ask("/forecast", body), sent=SentBody(self._spec(), body))
         tables = self._read("/forecast", arguments, read)
         history = tables.chosen()
-        reply = tables.with_own_warnings(history, self._ask("/forecast", tables.body("/forecast", history)))
+        body = tables.body("/forecast", history)
+        reply = tables.with_own_warnings(
+            history, self._ask("/forecast", body | _scenarios_field(changes, body.get("id")))
+        )
         reply = _warned(reply, tables.warnings)
         return Forecast(reply, tables.dataset.clock.timezone, self._sent(tables, history))
 
@@ -175,6 +187,9 @@ class Calls(ABC):
         horizon: int | None = None,
         quantiles: Numbers | None = None,
         thresholds: Mapping[str, Numbers] | None = None,
+        below: Mapping[str, Numbers] | None = None,
+        spans: Sequence[Body] | None = None,
+        scenarios: Mapping[str, Body] | None = None,
         paths: int | None = None,
         samples: int | None = None,
         seed: int | None = None,
@@ -202,6 +217,8 @@ class Calls(ABC):
             progress: Whether to show progress. By default it is shown on a terminal and in a notebook.
         """
         fields = _given(locals(), "series", "events", "skip_errors", "workers", "progress")
+        if scenarios is not None:
+            fields["scenarios"] = Scenarios(scenarios).of(id)
         if workers is not None and not (isinstance(workers, Integral) and workers >= 1):
             raise InputError(f"workers= must be a whole number from 1; found {workers!r}")
         arguments = _merged({"series": series, "events": events}, fields)
@@ -239,6 +256,46 @@ class Calls(ABC):
                 forecasts.errors[position] = outcome
         return forecasts
 
+    def compare(
+        self,
+        series: TableLike | None = None,
+        events: TableLike | None = None,
+        *,
+        scenarios: Mapping[str, Body],
+        id: str | int | None = None,
+        by: Names = (),
+        read: Body | None = None,
+        workers: int | None = None,
+        **fields: Any,
+    ) -> Comparison:
+        """What other plans would change, for every id in the tables.
+
+        Args:
+            scenarios: By name, any of `add_events`, `remove_events`, `planned_events` and `covariates`. Each is JSON,
+                or a frame with a `time` column. A frame with an `id` column applies each row to its own id.
+            id: Compare for this id alone.
+            by: Columns of the series that describe an id. The result's frames then add up the ids that share them.
+            fields: Other arguments of `forecast`, such as `origin` and `horizon`. `workers` is as for `forecast_many`.
+        """
+        changes, by = Scenarios(scenarios), [by] if isinstance(by, str) else list(by)
+        tables = self._read_many(_merged({"series": series, "events": events, "id": id}, fields), read, by)
+        changes.check_ids({history.id for history in tables.dataset.histories})
+        histories = tables.dataset.histories if id is None else [tables.chosen()]
+        comparison = Comparison(by, [tables.labels_of(history, by) for history in histories])
+        for start in range(0, len(histories), _BODIES_AT_ONCE):
+            some = histories[start : start + _BODIES_AT_ONCE]
+            bodies = [tables.body("/forecast", history) | {"scenarios": changes.of(history.id)} for history in some]
+            for history, reply in zip(some, self.forecast_many(bodies, workers=workers), strict=True):
+                warned = _warned(tables.with_own_warnings(history, reply), tables.warnings)
+                comparison.append(Forecast(warned, tables.dataset.clock.timezone, self._sent(tables, history)))
+        return comparison
+
+    def _read_many(self, arguments: Json, read: Body | None, labels: Sequence[str]) -> Tables:
+        if not has_tables(arguments):
+            raise InputError("`series` and `events` must be frames or paths")
+        with uncollected():
+            return self._read("/forecast", arguments, read, True, labels)
+
     def _call(self, route: str, arguments: Json, read: Body | None) -> tuple[Json, str | None]:
         """The reply, and the zone of its frames."""
         if not has_tables(arguments):
@@ -253,17 +310,24 @@ class Calls(ABC):
             raise InputError(f"{quoted(card['name'])} was trained with no series, so cannot score one", "/series")
         return card
 
-    def _read(self, route: str, arguments: Json, read: Body | None, many: bool = False) -> Tables:
+    def _read(
+        self, route: str, arguments: Json, read: Body | None, many: bool = False, labels: Sequence[str] = ()
+    ) -> Tables:
         card = self._card(route, arguments.get("model"))
         if route not in card["routes"]:
             raise InputError(f"{quoted(card['name'])} answers {' and '.join(card['routes'])}, not {route}", "/model")
-        return Tables.read(card, arguments, read, many)
+        return Tables.read(card, arguments, read, many, labels)
 
     def _sent(self, tables: Tables, history: History) -> Sent:
         """A history also holds what followed the origin, but not what the call gave as JSON in its place."""
         if tables.fields.keys() & {"series", "events", "planned_events"}:
             return SentBody(self._spec(), tables.body("/forecast", history))
         return SentHistory(self._spec(), tables.card, tables.dataset.clock, history)
+
+
+def _scenarios_field(scenarios: Scenarios, id_: object) -> Json:
+    """Left out if there are none, since an older service does not know it."""
+    return {"scenarios": own} if (own := scenarios.of(id_)) else {}
 
 
 def _given(arguments: Json, *others: str) -> Json:

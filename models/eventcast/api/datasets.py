@@ -8,7 +8,7 @@ from eventcast.api.read_options import read_options, training_read_options
 from eventcast.arrays import Json
 from eventcast.data.dataset import Dataset
 from eventcast.engine.cards import card_for, is_trained
-from eventcast.errors import InputError
+from eventcast.errors import InputError, listed
 from eventcast.io import FileLimits, Source, read_dataset
 
 # What a trained model brings with it, and `auto` must be told.
@@ -23,8 +23,12 @@ def read_for(
     horizon: int | None = None,
     limits: FileLimits | None = None,
     spare_good_ids: bool = False,
+    labels: Sequence[str] = (),
 ) -> tuple[Dataset, Json]:
-    """The data, and the card to make request bodies by. `given` has the reader's options, and `planned`."""
+    """The data, and the card to make request bodies by. `given` has the reader's options, and `planned`.
+
+    `labels` are columns that describe an id, to be read whether or not the model uses them.
+    """
     given = {name: value for name, value in given.items() if value is not None}
     if not is_trained(card):
         if unused := [name for name in ("past_covariates", "static") if name in given]:
@@ -35,9 +39,15 @@ def read_for(
         raise InputError(f"--{repeated[0]} is for auto; a trained model remembers its own, so leave it out")
     else:
         options = read_options(card, given)
-    dataset = read_dataset(series, events, replace(options, limits=limits or options.limits), spare_good_ids)
+    labels = [name for name in labels if name != "id" and name not in options.static]
+    if labels and series is None:
+        raise InputError(
+            f"ids are grouped by columns of the series, and there is no series with {listed(labels)}", "/by"
+        )
+    options = replace(options, limits=limits or options.limits, static=(*options.static, *labels))
+    dataset = read_dataset(series, events, options, spare_good_ids)
     if not is_trained(card):
-        card = card_for(card, dataset, options.covariates, planned, horizon, options.step)
+        card = card_for(card, dataset, options.covariates, planned, horizon, options.step, labels)
         if options.cumulative:
             card["request"]["cumulative"] = list(options.cumulative)
     if given.get("keep_all") and "/forecast" in card["routes"] and not options.as_format_1:

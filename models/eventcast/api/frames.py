@@ -1,5 +1,6 @@
 """Replies as tidy frames: one row for each name and time, one column for each statistic."""
 
+import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import islice
 from typing import Any, NamedTuple
@@ -12,11 +13,13 @@ from eventcast.arrays import Json
 Reply = Mapping[str, Any]
 Table = Any  # Arrow's, as is the next
 Schema = Any
-PARTS = ("series", "exceedance", "exceedance_any", "path", "intensity", "count", "event", "event_path")
-_TIME_COLUMNS = ("time", "earliest", "latest")
+PARTS: tuple[str, ...] = ("series", "exceedance", "exceedance_any", "path", "intensity", "count", "event", "event_path")
+PARTS += ("below", "below_any", "count_by_step", "first_event", "span", "scenario", "scenario_total", "scenario_count")
+_TIME_COLUMNS = ("time", "start", "earliest", "latest")
 _SCORED_COLUMNS = ("value", "expected", "low", "high", "score")
 _KEY_COLUMNS = ("id", "part", "name", "time")
 _EVENT_COLUMNS = ("time", "type", "probability", "earliest", "latest")
+ALL_EVENTS = "(all events)"
 _AT_ONCE = 1000  # replies whose cells are in lists together
 
 
@@ -33,7 +36,7 @@ def forecast_frame(replies: Iterable[Reply], part: str | None = None) -> pd.Data
 def forecast_table(replies: Iterable[Reply], part: str | None = None) -> Table:
     """As `forecast_frame`, in Arrow."""
     blocks = [
-        (reply.get("id"), block) for reply in replies for block in _blocks(reply) if part in (None, block["part"])
+        (reply.get("id"), block) for reply in replies for block in _blocks(reply, part) if part in (None, block["part"])
     ]
     # Empty blocks add no columns, but alone they still name them.
     blocks = [(key, block) for key, block in blocks if block["time"]] or blocks
@@ -113,7 +116,7 @@ def with_datetimes(frame: pd.DataFrame, timezone: str | None = None) -> pd.DataF
     A column holds one zone, so times with offsets go to `timezone`, or else to the offset of the first of them.
     """
     written = [column for column in _TIME_COLUMNS if column in frame]
-    if frame.empty or not isinstance(first := frame["time"].iloc[0], str):
+    if frame.empty or not isinstance(first := next(iter(frame["time"].dropna()), None), str):
         return frame
     offset = pd.Timestamp(first).tzinfo
 
@@ -124,7 +127,7 @@ def with_datetimes(frame: pd.DataFrame, timezone: str | None = None) -> pd.DataF
     return frame.assign(**{column: parsed(column) for column in written})
 
 
-def _blocks(reply: Reply) -> Iterator[Json]:
+def _blocks(reply: Reply, part: str | None) -> Iterator[Json]:
     if series := reply.get("series"):
         for name, variable in series["values"].items():
             yield from _variable_blocks(name, series["times"], variable)
@@ -134,6 +137,20 @@ def _blocks(reply: Reply) -> Iterator[Json]:
         for name, count in reply["counts"].items():
             keys = {"part": "count", "name": name, "time": intensity["times"][-1:]}
             yield keys | _bands(count) | {"probability": count["at_least_one"]}
+            if part in ("count_by_step", "first_event") and count.get("first"):  # only when named
+                steps = reply["series"]["times"] if series else _step_ends(intensity["times"], len(count["by_step"]))
+                yield {"part": "count_by_step", "name": name, "time": steps, "probability": count["by_step"]}
+                levels, times = list(map(float, count["first"])), list(count["first"].values())
+                yield {"part": "first_event", "name": name, "time": times, "probability": levels}
+    for span in reply.get("spans", ()):
+        keys = {"part": "span", "time": [span["end"]], "start": span["start"], "statistic": span["statistic"]}
+        for name, figure in span["values"].items():
+            yield keys | {"name": name} | _bands(figure)
+        for name, count in ({**span["counts"], ALL_EVENTS: span["all_events"]} if span.get("counts") else {}).items():
+            yield keys | {"name": name, "statistic": "count", "probability": count["at_least_one"]} | _bands(count)
+    for name, scenario in reply.get("scenarios", {}).items():
+        times = (series or intensity or {})["times"]
+        yield from (block | {"scenario": name} for block in _scenario_blocks(scenario, times))
     if (events := reply.get("events")) is not None:
         columns: Json = {key: [event[key] for event in events] for key in _EVENT_COLUMNS}
         yield {"part": "event", "name": columns.pop("type")} | columns
@@ -148,15 +165,31 @@ def _blocks(reply: Reply) -> Iterator[Json]:
 
 def _variable_blocks(name: str, times: list[Any], variable: Json) -> Iterator[Json]:
     yield {"part": "series", "name": name, "time": times} | _bands(variable)
-    for chance in variable.get("thresholds", ()):
-        keys = {"name": name, "threshold": chance["value"]}
-        yield keys | {"part": "exceedance", "time": times, "probability": chance["by_step"]}
-        yield keys | {"part": "exceedance_any", "time": times[-1:], "probability": chance["any_step"]}
+    for field, part in (("thresholds", "exceedance"), ("below", "below")):
+        for chance in variable.get(field, ()):
+            keys = {"name": name, "threshold": chance["value"]}
+            yield keys | {"part": part, "time": times, "probability": chance["by_step"]}
+            yield keys | {"part": f"{part}_any", "time": times[-1:], "probability": chance["any_step"]}
     if paths := variable.get("paths"):
         numbers = [number for number in range(len(paths)) for _ in times]
         values = [value for path in paths for value in path]
         yield {"part": "path", "name": name, "time": times * len(paths), "path": numbers, "value": values}
 
 
+def _scenario_blocks(scenario: Json, times: list[Any]) -> Iterator[Json]:
+    """`mean` is always the difference."""
+    for name, change in scenario["series"].items():
+        yield {"part": "scenario", "name": name, "time": times} | _bands(change["difference"])
+        yield {"part": "scenario_total", "name": name, "time": times[-1:]} | _bands(change["total"])
+    for name, count in scenario["counts"].items():
+        chances = {"probability": count["at_least_one"], "probability_difference": count["difference"]}
+        yield {"part": "scenario_count", "name": name, "time": times[-1:], "mean": count["mean_difference"]} | chances
+
+
+def _step_ends(cell_ends: list[Any], steps: int) -> list[Any]:
+    """Counted from the end, since an origin between steps leaves the first step fewer cells."""
+    return cell_ends[:: -math.ceil(len(cell_ends) / steps)][::-1]
+
+
 def _bands(part: Json) -> Json:
-    return {"mean": part["mean"], **part["quantiles"]}
+    return {"mean": part["mean"], **(part["quantiles"] or {})}

@@ -11,9 +11,9 @@ from eventcast.bundle.runtime import GpuLostError
 from eventcast.data.dataset import History
 from eventcast.engine.cards import is_trained
 from eventcast.engine.engine import Engine, parse_request
-from eventcast.engine.forecast import checked
+from eventcast.engine.forecast import completed
 from eventcast.engine.history_queries import history_queries
-from eventcast.engine.options import options_of
+from eventcast.engine.options import check_work, options_of
 from eventcast.engine.query import Query
 from eventcast.engine.requests import ForecastRequest
 from eventcast.errors import EventcastError, InputError
@@ -26,6 +26,7 @@ FEW = 32
 # A part has at most this many ids, and this many numbers in their windows and replies.
 PART_IDS, PART_NUMBERS = 256, 1_000_000
 SLOW_PART_IDS = 16  # of ids that each take milliseconds, so that even a few dozen keep the cores busy
+_SLOW_FIELDS = ("paths", "thresholds", "below", "spans", "scenarios")
 _DATA_FIELDS = {"id", "series", "events", "planned_events", "covariates", "static"}
 
 
@@ -48,7 +49,7 @@ class ManyForecasts:
 
     def part_size(self, fields: Json) -> int:
         card = self._engine.card
-        if not is_trained(card) or fields.get("paths") or fields.get("thresholds") or card["cumulative"]:
+        if not is_trained(card) or any(map(fields.get, _SLOW_FIELDS)) or card["cumulative"]:
             return SLOW_PART_IDS
         columns = len(card["variables"]) + len(card["covariates"]) + len(card["past_covariates"])
         curves = len(card["variables"]) + 4 * len(card["event_types"])
@@ -77,10 +78,11 @@ class ManyForecasts:
             origin = tables.origin
             request = cast(ForecastRequest, parse_request(ROUTE, tables.card.get("request", {}) | settings))
             options = options_of(engine.spec, engine.forecaster.capabilities, request)
+            check_work(engine.spec, engine.forecaster, request, options)
         except InputError as error:
             return [InputError(str(error), error.pointer) for _ in histories]
         queries = history_queries(engine.spec, tables.card, histories, origin, request, options)
-        check = partial(checked, engine.forecaster)
+        check = partial(completed, engine.forecaster)
         return [attempt(partial(check, query)) if isinstance(query, Query) else query for query in queries]
 
     def _from_body(self, tables: Tables, history: History) -> Query | InputError:

@@ -4,7 +4,7 @@ import io
 import math
 import os
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -60,7 +60,7 @@ class Forecast(_Reply):
         return figure
 
     def to_frame(self, part: str | None = None) -> pd.DataFrame:
-        """A tidy frame of every number, or of one part: series, intensity, count, event, path, exceedance..."""
+        """A tidy frame of every number, or of one part: series, span, scenario, intensity, count, event..."""
         return Forecasts([self]).to_frame(part)
 
 
@@ -79,6 +79,27 @@ class Forecasts(list[Forecast], Exportable):
 
     def _labelled(self) -> list[Table]:
         return [labelled(Forecasts(run).to_frame(), run, run[0]._timezone) for run in of_different_ids(self)]
+
+
+class Comparison(Forecasts):
+    """The forecast of each id, with its `scenarios`."""
+
+    def __init__(self, by: Sequence[str] = (), labels: Sequence[Json] = ()) -> None:
+        super().__init__()
+        self._by, self._labels = list(by), labels
+
+    def to_frame(self, part: str | None = "scenario_total") -> pd.DataFrame:
+        """The differences: `scenario` by step, `scenario_total` over the horizon, or `scenario_count` for events.
+
+        If `compare` was given `by`, a row is the sum of the mean differences of a group's ids.
+        """
+        frame = super().to_frame(part)
+        if not self._by or frame.empty or not (part or "").startswith("scenario"):
+            return frame
+        labels = pd.DataFrame(list(self._labels), [reply["id"] for reply in self])
+        frame[self._by] = labels.loc[frame.get("id", [None] * len(frame))].to_numpy()
+        keys = [*self._by, "scenario", "name", "time"]
+        return frame.groupby(keys, dropna=False, as_index=False).agg(mean=("mean", "sum"))
 
 
 class NextEvent(_Reply):

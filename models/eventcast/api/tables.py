@@ -15,7 +15,7 @@ from eventcast.api.plain import plain
 from eventcast.arrays import Json
 from eventcast.data.cleaning.stale import stale_ids
 from eventcast.data.dataset import Dataset, History
-from eventcast.engine.bodies import event_list, forecast_body, uses_ends
+from eventcast.engine.bodies import attributes, event_list, forecast_body, uses_ends
 from eventcast.engine.cards import is_trained
 from eventcast.engine.parts import scored_in_parts
 from eventcast.errors import InputError, Notice, listed, quoted
@@ -52,9 +52,14 @@ class Tables:
 
     @classmethod
     def read(
-        cls, card: Json, arguments: Mapping[str, object], read: Mapping[str, object] | None, many: bool = False
+        cls,
+        card: Json,
+        arguments: Mapping[str, object],
+        read: Mapping[str, object] | None,
+        many: bool = False,
+        labels: Sequence[str] = (),
     ) -> Self:
-        """For `many` ids, a fault in the rows of one is kept for its own answer."""
+        """For `many` ids, a fault in the rows of one is kept for its own answer. `labels` are as for `read_for`."""
         sources = {name: _source(arguments.get(name)) for name in ("series", "events")}
         fields = plain({name: value for name, value in arguments.items() if sources.get(name) is None})
         given = dict(read or {})
@@ -67,7 +72,9 @@ class Tables:
         elif sources["events"] is None and not card["variables"]:
             raise InputError("this model was trained on events alone; give them as `events=`", "/events")
         horizon = fields["horizon"] if isinstance(fields.get("horizon"), int) else None
-        dataset, card = read_for(card, sources["series"], sources["events"], given, horizon, spare_good_ids=many)
+        dataset, card = read_for(
+            card, sources["series"], sources["events"], given, horizon, spare_good_ids=many, labels=labels
+        )
         day_first = given.get("day_first")
         return cls(card, dataset, fields, day_first if isinstance(day_first, bool) else None)
 
@@ -90,6 +97,11 @@ class Tables:
     @cached_property
     def origin(self) -> int | None:
         return self._instant(self.fields.get("origin"))
+
+    def labels_of(self, history: History, names: Sequence[str]) -> Json:
+        """The values of the columns that describe an id, `id` among them."""
+        found = {} if history.series is None else attributes(history.series, names)
+        return {name: history.id if name == "id" else found.get(name) for name in names}
 
     def chosen(self) -> History:
         """The one history that the call is about. Tables with no ids belong to whatever id the call gives."""

@@ -41,6 +41,12 @@ class ExpectedEvents(NamedTuple):
         return [ExpectedEvents(*part) for part in parts]
 
 
+class Counts(NamedTuple):
+    mean: Floats  # [C]
+    at_least_one: Floats  # [C]
+    quantiles: Floats  # [Q, C]
+
+
 class Paths(NamedTuple):
     """Equally likely futures of one window. Path i of the series goes with path i of the events."""
 
@@ -72,6 +78,12 @@ class EventDistribution(Protocol):
     def events(self, events_by: str, least: float, seed: int) -> ExpectedEvents:
         """Those whose probability is at least `least`, found by peaks, mixture or thinning."""
 
+    def first_events(self, levels: Floats) -> tuple[Floats, Floats] | None:
+        """[C, H] the chance of at least one by each step, and [Q, C] when the first comes: infinite if not by then."""
+
+    def counts_between(self, after: int, until: int, levels: Floats) -> tuple[Counts, Counts] | None:
+        """In these steps: of each type, and of all the types of each window together."""
+
 
 @dataclass(frozen=True)
 class Distribution:
@@ -82,6 +94,9 @@ class Distribution:
     # For a window's place in the batch, draws at least as many paths as the options asked for.
     sample: Callable[[int], Paths] = lambda _: Paths()
     events_by: str = "peaks"  # unless a request says otherwise
+    # [D, V, H] how the series' mean would move if the learned effects were others that the data allows. Draw d is of
+    # the same effects for every plan. None for a model that cannot tell.
+    effect_draws: Callable[[], Floats] | None = None
 
 
 @dataclass(frozen=True)
@@ -104,3 +119,9 @@ class EventSummary:
 
     def events(self, events_by: str, least: float, seed: int) -> ExpectedEvents:
         return self.expected
+
+    def first_events(self, levels: Floats) -> None:
+        return None
+
+    def counts_between(self, after: int, until: int, levels: Floats) -> None:
+        return None

@@ -1,5 +1,6 @@
 """Sampled sequences of events."""
 
+import hashlib
 from dataclasses import dataclass
 
 import numpy as np
@@ -45,3 +46,8 @@ def check_path_events(expected: float, paths: int, most: int = limits.EVENTS) ->
         remedy = f"at most {int(most / expected):,} paths" if expected <= most else "no paths"
         message = f"the paths would hold about {expected * paths:,.0f} events, and may hold {most:,}"
         raise InputError(f"{message}; ask for {remedy}, or a shorter horizon", "/paths")
+
+
+def id_seed(id_: str | None) -> int:
+    """To keep apart the random numbers of separate ids. Python's own hash differs from process to process."""
+    return 0 if id_ is None else int.from_bytes(hashlib.sha256(id_.encode(errors="replace")).digest()[:7])

@@ -16,7 +16,7 @@ from eventcast import limits
 from eventcast.arrays import Bools, Floats, Ints, clamp
 from eventcast.distributions import renewal, trials
 from eventcast.distributions.clustering import mixture_windows
-from eventcast.distributions.distribution import Bands, ExpectedEvents
+from eventcast.distributions.distribution import Bands, Counts, ExpectedEvents
 from eventcast.distributions.law import EventLaw, TypeLaw
 from eventcast.distributions.paths import EventPaths, check_path_events
 from eventcast.distributions.peaks import EventWindows, peak_windows
@@ -24,6 +24,8 @@ from eventcast.distributions.quantiles import sorted_quantiles
 
 # Requests are refused long before this, when they are checked. It guards memory where that estimate was far out.
 MOST_DRAWN = 50 * limits.EVENTS
+LEAST_DISPERSION = 0.05  # variance over mean, of a type whose events are nearly certain
+_FEW_EVENTS = np.array([0.03, 0.1, 0.3, 0.7, 1.2, 2, 3.5, 7])
 
 
 class EventProcess:
@@ -70,15 +72,43 @@ class EventProcess:
 
     def count_quantiles(self, levels: Floats) -> Floats:
         """[Q, C] over the horizon."""
-        types = self._types
-        if types.all_once:
-            return trials.count_quantiles(self._step_chances, types.regularity, levels)
-        quantiles, once = np.zeros((len(levels), len(self.mean))), types.once
-        if types.any_once:
-            quantiles[:, once] = trials.count_quantiles(self._step_chances[:, once], types.regularity[once], levels)
-        totals = self._totals[:, ~once]
-        quantiles[:, ~once] = renewal.count_quantiles(totals, types.shapes[~once], levels, self.law.knots)
-        return quantiles
+        return self._count_quantiles(self._totals, self._step_chances, levels)
+
+    def counts_between(self, after: int, until: int, levels: Floats) -> tuple[Counts, Counts]:
+        cells = self.cells[..., after * self.cells_per_step : until * self.cells_per_step]
+        totals, chances = cells.sum(2), self._step_chances[..., after:until]
+        log_none = self._log_none[..., until] - self._log_none[..., after]
+        any_chance = self._chance(np.arange(len(self.mean)), totals, log_none)
+        by_type = Counts(totals.mean(0), any_chance, self._count_quantiles(totals, chances, levels))
+        if (types := len(self.law.types)) == 1:
+            return by_type, by_type
+        # Together, they are taken for one renewal process with the same mean and variance.
+        dispersions = np.where(
+            self._types.once, (1 - self._types.regularity) * (1 - chances.mean((0, 2))), 1 / self._types.shapes
+        )
+        variances = (by_type.mean * np.maximum(dispersions, LEAST_DISPERSION)).reshape(-1, types).sum(1)
+        together = totals.reshape(len(totals), -1, types).sum(2)
+        shapes = (together.mean(0) + 1e-300) / (variances + 1e-300)
+        any_of_all = 1 - (1 - any_chance).reshape(-1, types).prod(1)
+        quantiles = renewal.count_quantiles(together, shapes, levels, self.law.knots)
+        quantiles = np.where(levels[:, None] > 1 - any_of_all, np.maximum(quantiles, 1), 0)
+        return by_type, Counts(together.mean(0), any_of_all, quantiles)
+
+    def first_events(self, levels: Floats) -> tuple[Floats, Floats]:
+        """The chances are exact at the steps' ends, and where some round numbers of events are expected."""
+        steps, expected = np.arange(1.0, self.horizon + 1), _running(self.mean)
+        ends = np.array([[*steps, *np.interp(_FEW_EVENTS, own, self._edges)] for own in expected])
+        codes = np.arange(len(ends)).repeat(ends.shape[1])
+        chances = self.chance_of_any(codes, np.full(len(codes), self.offset), ends.ravel()).reshape(ends.shape)
+        by_step = np.maximum.accumulate(chances[:, : self.horizon], 1)
+        positions = 1.0 + (by_step < levels[:, None, None]).sum(2)
+        # Between them, the cumulative hazard is linear in the events expected, as it is for a Poisson process.
+        hazards, wanted = -np.log1p(-np.minimum(np.sort(chances), 1 - 1e-15)), -np.log1p(-levels)
+        for code in np.flatnonzero(~self._types.on_step_ends).tolist():
+            reached = np.interp(np.sort(ends[code]), self._edges, expected[code])
+            needed = np.interp(wanted, [0, *hazards[code]], [0, *reached])
+            positions[:, code] = np.interp(needed, expected[code], self._edges)
+        return by_step, np.where(levels[:, None] <= by_step[:, -1], positions, np.inf)
 
     def at_least_one(self) -> Floats:
         """[C] over the horizon."""
@@ -134,6 +164,16 @@ class EventProcess:
     def _log_none(self) -> Floats:
         """[R, C, H + 1] the log of the chance of no event in so many trials. Only once-a-step types use it."""
         return _running(np.log1p(-np.minimum(self._step_chances, trials.CERTAIN)))
+
+    def _count_quantiles(self, totals: Floats, step_chances: Floats, levels: Floats) -> Floats:
+        types = self._types
+        if types.all_once:
+            return trials.count_quantiles(step_chances, types.regularity, levels)
+        quantiles, once = np.zeros((len(levels), len(self.mean))), types.once
+        if types.any_once:
+            quantiles[:, once] = trials.count_quantiles(step_chances[:, once], types.regularity[once], levels)
+        quantiles[:, ~once] = renewal.count_quantiles(totals[:, ~once], types.shapes[~once], levels, self.law.knots)
+        return quantiles
 
     def _chance(self, codes: Ints, expected: Floats, log_none: Floats) -> Floats:
         """[n] of any event in windows of these types, from their [R, n] sums."""

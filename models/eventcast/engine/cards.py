@@ -64,6 +64,7 @@ def card_for(
     planned: Sequence[str] = (),
     horizon: int | None = None,
     step: str | None = None,
+    unused: Sequence[str] = (),
 ) -> Json:
     """As if a model had been trained on `dataset`. `request` holds the fields that its bodies need besides.
 
@@ -76,8 +77,9 @@ def card_for(
         if missing := [name for name in wanted if name not in present]:
             raise InputError(f"--{role} names {listed(missing)}, but the data has only {listed(present)}")
     texts = next((history.series.categories for history in dataset.histories if history.series), {})
-    known = [name for name in dataset.columns if name in covariates or name in texts]
-    variables = [name for name in dataset.columns if name not in known]
+    columns = [name for name in dataset.columns if name not in unused]
+    known = [name for name in columns if name in covariates or name in texts]
+    variables = [name for name in columns if name not in known]
     if known and not variables:
         raise InputError("every column is a covariate or text, which leaves nothing to forecast")
     _warn_of_columns_that_run_on(dataset, variables)

@@ -1,7 +1,7 @@
 """A /forecast request, checked against the model and cut to its window."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -28,6 +28,7 @@ class ForecastQuery(Query):
     options: Options
     request: ForecastRequest
     meters: dict[int, Meter]
+    scenarios: dict[str, Track] = field(default_factory=dict)  # the window as each has it
 
 
 def forecast_query(spec: Spec, request: ForecastRequest, options: Options, steps_back: int = 0) -> ForecastQuery:

@@ -157,7 +157,10 @@ def _event_types(request: ForecastRequest) -> tuple[EventType, ...]:
     counts: Counter[str] = Counter()
     for name, count in written.items():
         counts[tidy(name)] += count
-    planned = {event.get("type", ONLY_TYPE) for event in request.planned_events} | set(request.planned_types)
+    plans = list(request.planned_events)
+    for scenario in request.scenarios.values():
+        plans += [*scenario.add_events, *(scenario.planned_events or ())]
+    planned = {event.get("type", ONLY_TYPE) for event in plans} | set(request.planned_types)
     planned = set(map(tidy, planned))
     if len(planned) >= limits.EVENT_TYPES:
         message = f"{len(planned):,} planned types are over the limit of {limits.EVENT_TYPES - 1}"
@@ -165,7 +168,7 @@ def _event_types(request: ForecastRequest) -> tuple[EventType, ...]:
     free = Counter({name: count for name, count in counts.items() if name not in planned})
     if request.series is None and not free:
         raise InputError("every type is planned and there is no series, which leaves nothing to forecast", "/events")
-    events = (*request.events, *request.planned_events)
+    events = (*request.events, *plans)
     lasting = {tidy(event.get("type", ONLY_TYPE)) for event in events if event.get("end") is not None}
 
     kept, rare = _commonest(free, limits.EVENT_TYPES - len(planned))

@@ -5,16 +5,19 @@ from eventcast.data.dataset import ONLY_TYPE, tidy
 from eventcast.data.spec import Spec
 from eventcast.data.step import Step
 from eventcast.engine.requests import ForecastRequest
+from eventcast.engine.spans import pieces_of
 from eventcast.errors import InputError, listed, pointer_to, quoted
-from eventcast.forecasters.base import Capabilities, Options
+from eventcast.forecasters.base import USUAL_SAMPLES, Capabilities, Forecaster, Options
 
 # The quantiles of a sum are not the sums of the quantiles, so a meter's bands are counted among paths.
 METER_PATHS = 500
+SPAN_WORK = 2_000  # of a span, and of each event type in it
 
 
 def options_of(spec: Spec, capabilities: Capabilities, request: ForecastRequest) -> Options:
     _check_fields(spec, request)
     meters = [spec.variable_names[index] for index in spec.meters]
+    has_series = capabilities.series and bool(spec.variables)
     options = Options(
         horizon=request.horizon or spec.horizon,
         quantiles=tuple(request.quantiles),
@@ -25,17 +28,44 @@ def options_of(spec: Spec, capabilities: Capabilities, request: ForecastRequest)
         events_by=request.events_by,
         paths=max(request.paths, _meter_paths(spec, request) if meters else 0),
         shown_paths=request.paths,
-        path_statistics=any(name not in meters for name in request.thresholds),
+        path_statistics=any(name not in meters for name in (*request.thresholds, *request.below))
+        or (bool(request.spans) and has_series),
     )
-    if request.thresholds and not capabilities.series:
-        raise InputError("`thresholds` needs a series; this model gives intensity, counts and events", "/thresholds")
-    if (options.paths or request.thresholds) and not capabilities.paths:
-        field = "paths" if request.paths else "thresholds" if request.thresholds else "cumulative"
-        remedy = "" if capabilities.series and spec.variables else ". Train it again for paths of events"
+    for field in ("thresholds", "below"):
+        if getattr(request, field) and not has_series:
+            raise InputError(f"`{field}` needs a series; this model gives intensity, counts and events", f"/{field}")
+    for index, span in enumerate(request.spans):
+        if span.statistic != "sum" and not has_series:
+            raise InputError("this model forecasts no series, and events have only a sum", f"/spans/{index}/statistic")
+    if (options.paths or options.path_statistics or request.spans) and not capabilities.paths:
+        field = next((name for name in ("paths", "thresholds", "below", "spans") if getattr(request, name)), "series")
+        remedy = "" if has_series else ". Train it again for paths of events"
         raise InputError(f"`{field}` needs a model that draws paths, and this one draws none{remedy}", f"/{field}")
     if request.events_by is not None and capabilities.events and not capabilities.events_by:
         raise InputError("this model's `events` are one whole sequence; leave `events_by` out", "/events_by")
     return options
+
+
+def work_of(spec: Spec, forecaster: Forecaster, request: ForecastRequest, options: Options) -> int:
+    """Of the whole request, in the units of `limits.WORK`."""
+    work = forecaster.work(spec, options)
+    if request.scenarios:
+        work += len(request.scenarios) * forecaster.work(spec, options.without_paths())
+    for piece in pieces_of(request.spans, options.horizon):
+        steps = piece.last - piece.first + 1
+        work += (
+            SPAN_WORK * (1 + len(spec.forecast_types))
+            + options.draws(1, USUAL_SAMPLES) * steps * len(spec.variables) // 10
+        )
+    return work
+
+
+def check_work(spec: Spec, forecaster: Forecaster, request: ForecastRequest, options: Options) -> None:
+    """Before any array of that size is made. A forecaster has its own limits for a single forecast."""
+    if (work := work_of(spec, forecaster, request, options)) > limits.WORK and (request.scenarios or request.spans):
+        field = "scenarios" if request.scenarios else "spans"
+        message = f"with its {field}, the forecast is {work:,} of work, over the limit of {limits.WORK:,}"
+        raise InputError(f"{message}; ask for fewer of them at once", f"/{field}")
 
 
 def _meter_paths(spec: Spec, request: ForecastRequest) -> int:
@@ -50,18 +80,19 @@ def _check_fields(spec: Spec, request: ForecastRequest) -> None:
         raise InputError(f"this model's step is {spec.spacing.describe(spec.clock)}; leave `step` out", "/step")
     for index, name in enumerate(request.planned_types):
         if tidy(name) not in spec.planned_types:
-            raise _not_planned(spec, name, f"/planned_types/{index}")
+            raise not_planned(spec, name, f"/planned_types/{index}")
     for index, name in enumerate(request.cumulative):
         if not any(variable.cumulative and variable.name == name for variable in spec.variables):
             message = f"{quoted(name)} is not a meter of this model; a trained one takes its meters from --cumulative"
             raise InputError(message, f"/cumulative/{index}")
-    for name in request.thresholds:
-        if name not in spec.variable_names:
-            message = f"no variable {quoted(name)}; the model has {listed(spec.variable_names)}"
-            raise InputError(message, pointer_to("thresholds", name))
+    for field in ("thresholds", "below"):
+        for name in getattr(request, field):
+            if name not in spec.variable_names:
+                message = f"no variable {quoted(name)}; the model has {listed(spec.variable_names)}"
+                raise InputError(message, pointer_to(field, name))
     for index, event in enumerate(request.planned_events):
         if (kind := tidy(event.get("type", ONLY_TYPE))) in spec.type_codes and kind not in spec.planned_types:
-            raise _not_planned(spec, kind, f"/planned_events/{index}/type")
+            raise not_planned(spec, kind, f"/planned_events/{index}/type")
 
 
 def parse_step(text: str) -> Step:
@@ -71,6 +102,6 @@ def parse_step(text: str) -> Step:
         raise InputError(str(error), "/step") from None
 
 
-def _not_planned(spec: Spec, name: str, pointer: str) -> InputError:
+def not_planned(spec: Spec, name: str, pointer: str) -> InputError:
     message = f"{quoted(name)} was not trained as planned; the planned types are {listed(spec.planned_types)}"
     return InputError(message, pointer)

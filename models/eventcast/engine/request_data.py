@@ -85,12 +85,12 @@ def in_one_log(past: EventLog, planned: EventLog) -> EventLog:
     if not len(planned):
         return past
     if len(past) and past.times[-1] >= planned.times[0]:
-        past = past[~_is_among(past, planned)]
+        past = past[~is_among(past, planned)]
     both = EventLog.joined([past, planned])
     return EventLog.sorted(both.times, both.codes, both.values, both.names, both.ends)
 
 
-def _is_among(events: EventLog, others: EventLog) -> Bools:
+def is_among(events: EventLog, others: EventLog) -> Bools:
     keys = set(zip(others.times.tolist(), others.codes.tolist(), strict=True))
     return np.array([key in keys for key in zip(events.times.tolist(), events.codes.tolist(), strict=True)], bool)
 

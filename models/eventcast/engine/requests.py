@@ -26,6 +26,7 @@ _CELL_SCHEMA = core_schema.union_schema(
     custom_error_type="cell",
     custom_error_message=f"must be a finite number within {limits.MAGNITUDE:g}, null, or a category's name",
 )
+_WHOLE_FIELDS = ("horizon", "samples", "seed", "resolution", "paths", "first", "last", "every")
 
 Time = Annotated[str | float, GetPydanticSchema(lambda _type, _handler: _TIME_SCHEMA)]
 Name = Annotated[str, Field(max_length=limits.NAME_LENGTH)]
@@ -33,6 +34,7 @@ Number = Annotated[float, Field(ge=-limits.MAGNITUDE, le=limits.MAGNITUDE)]
 Cell = Annotated[float | str, GetPydanticSchema(lambda _type, _handler: _CELL_SCHEMA)]
 Column = Annotated[list[Cell | None], Field(max_length=limits.HISTORY_ROWS, fail_fast=True)]
 Level = Annotated[float, Field(gt=0, lt=1)]
+Thresholds = dict[Name, Annotated[list[Number], Field(max_length=limits.THRESHOLDS)]]
 
 
 @with_config(_STRICT)
@@ -56,6 +58,12 @@ Times = Annotated[list[Time], Field(max_length=limits.HISTORY_ROWS, fail_fast=Tr
 class Body(BaseModel):
     model_config = _STRICT
 
+    @field_validator(*_WHOLE_FIELDS, mode="before", check_fields=False)
+    @classmethod
+    def _whole_float(cls, value: object) -> object:
+        """JSON has one kind of number, and some clients write 4 as 4.0."""
+        return int(value) if isinstance(value, float) and value.is_integer() and abs(value) < 2**53 else value
+
 
 class Table(Body):
     """Columns of numbers or categories, timed by either `start` or `times`."""
@@ -65,6 +73,26 @@ class Table(Body):
     values: dict[Name, Column] = Field(
         max_length=4 * limits.VARIABLES, description="The values of each column, `null` where missing."
     )
+
+
+class Span(Body):
+    """Some consecutive steps of the horizon, which count from 1."""
+
+    statistic: Literal["sum", "mean", "max", "min"] = Field(
+        description="Of the values in it. A sum also counts events."
+    )
+    first: int = Field(1, ge=1, description="Its first step.")
+    last: int | None = Field(None, ge=1, description="Its last step. By default, the horizon's.")
+    every: int | None = Field(None, ge=1, description="Cuts it into spans of this many steps, such as shifts.")
+
+
+class Scenario(Body):
+    """Other plans than the request's own."""
+
+    add_events: Events = Field([], description="More planned events.")
+    remove_events: Events = Field([], description="Planned events to leave out, told by their time and type.")
+    planned_events: Events | None = Field(None, description="Takes the place of all the plans that have not begun.")
+    covariates: Table | None = Field(None, description="Values that take the place of the request's, after the origin.")
 
 
 class Request(Body):
@@ -94,8 +122,15 @@ class ForecastRequest(Request):
     paths: int = Field(
         0, ge=0, le=limits.PATHS, description="Also return this many sample paths of the series and the events."
     )
-    thresholds: dict[Name, Annotated[list[Number], Field(max_length=limits.THRESHOLDS)]] = Field(
+    thresholds: Thresholds = Field(
         {}, max_length=limits.VARIABLES, description="By variable, levels whose chance of being exceeded is wanted."
+    )
+    below: Thresholds = Field(
+        {}, max_length=limits.VARIABLES, description="By variable, levels whose chance of being undercut is wanted."
+    )
+    spans: list[Span] = Field([], max_length=limits.SPANS, description="Also forecast a statistic over each of these.")
+    scenarios: dict[Name, Scenario] = Field(
+        {}, max_length=limits.SCENARIOS, description="By name, other plans whose difference from these is wanted."
     )
     events_by: Literal["peaks", "mixture", "thinning"] | None = Field(
         None, description="How predicted events are drawn from the intensity; by default the model's way."
@@ -108,12 +143,6 @@ class ForecastRequest(Request):
     cumulative: list[Name] = Field(
         [], max_length=limits.VARIABLES, description="For `auto`: the variables that are meters."
     )
-
-    @field_validator("horizon", "samples", "seed", "resolution", "paths", mode="before")
-    @classmethod
-    def _whole_float(cls, value: object) -> object:
-        """JSON has one kind of number, and some clients write 4 as 4.0."""
-        return int(value) if isinstance(value, float) and value.is_integer() and abs(value) < 2**53 else value
 
 
 class NextEventRequest(Request):

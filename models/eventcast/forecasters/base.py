@@ -44,6 +44,9 @@ class Options(NamedTuple):
         """How many paths to draw, given a model's own numbers."""
         return max(self.samples or max(usual, for_statistics if self.path_statistics else 0), self.paths)
 
+    def without_paths(self) -> "Options":
+        return self._replace(paths=0, shown_paths=0, path_statistics=False)
+
 
 class Forecaster(ABC):
     """One that is trained is made from a bundle and a runtime. One that needs no training takes no arguments."""

@@ -6,9 +6,11 @@ from eventcast import limits
 from eventcast.data.spec import Spec
 from eventcast.engine.engine import Engine
 from eventcast.engine.forecast_query import ForecastQuery
+from eventcast.engine.options import work_of
 from eventcast.engine.query import Query
 from eventcast.engine.requests import ForecastRequest, Request
 from eventcast.engine.series_anomalies import SeriesAnomaliesQuery, work_of_a_step
+from eventcast.engine.spans import pieces_of
 from eventcast.errors import InputError
 
 # What scoring one event, or one time, is worth in the units of `limits.WORK`.
@@ -34,7 +36,7 @@ def cost_of(engine: Engine, request: Request, query: Query) -> Cost:
         work = query.steps * max(step, LEAST_WORK_OF_A_STEP)
         return Cost(work, work, NUMBERS_FOR_A_VALUE * query.steps * len(spec.variables))
     if isinstance(query, ForecastQuery):
-        work = engine.forecaster.work(spec, query.options)
+        work = work_of(spec, engine.forecaster, query.request, query.options)
         return Cost(work, work * query.options.horizon // spec.horizon, reply_numbers(spec, query.request))
     rows = len(request.events) + len(getattr(request, "times", None) or ())
     return Cost(WORK_PER_EVENT * rows, WORK_PER_EVENT * rows, 2 * rows)
@@ -42,8 +44,11 @@ def cost_of(engine: Engine, request: Request, query: Query) -> Cost:
 
 def reply_numbers(spec: Spec, request: ForecastRequest) -> int:
     bands = (1 + len(request.quantiles)) * (len(spec.variables) + len(spec.forecast_types) * request.resolution)
-    extras = request.paths * len(spec.variables) + sum(map(len, request.thresholds.values()))
-    return (request.horizon or spec.horizon) * (bands + extras)
+    extras = (request.paths + (1 + len(request.quantiles)) * len(request.scenarios)) * len(spec.variables)
+    extras += sum(map(len, [*request.thresholds.values(), *request.below.values()]))
+    horizon = request.horizon or spec.horizon
+    by_span = (2 + len(request.quantiles)) * (1 + len(spec.variables) + len(spec.forecast_types))
+    return horizon * (bands + extras) + by_span * len(pieces_of(request.spans, horizon))
 
 
 def check_reply_size(numbers: int, remedy: str, pointer: str) -> None:

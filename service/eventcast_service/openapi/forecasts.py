@@ -18,9 +18,9 @@ class Threshold(Shape):
     value: float
     """The level asked about."""
     by_step: list[Probability]
-    """The chance of exceeding it at each step."""
+    """The chance of passing it at each step."""
     any_step: Probability
-    """The chance of exceeding it at least once in the horizon."""
+    """The chance of passing it at least once in the horizon."""
 
 
 class VariableForecast(Curve):
@@ -28,6 +28,8 @@ class VariableForecast(Curve):
     """Sample paths, when `paths` was set. Path i of every variable is from the same draw."""
     thresholds: list[Threshold] = Field([])
     """One entry for each of the request's thresholds on this variable."""
+    below: list[Threshold] = Field([])
+    """Likewise for the request's `below`."""
 
 
 class SeriesForecast(Shape):
@@ -48,11 +50,78 @@ class Intensity(Shape):
 
 class Count(Shape):
     mean: float
-    """The expected number of events in the horizon."""
+    """The expected number of events."""
     at_least_one: Probability
     """The chance of one or more."""
     quantiles: dict[str, int]
     """By level, the quantile of the number."""
+
+
+class HorizonCount(Count):
+    by_step: list[Probability] | None
+    """The chance of at least one by each step. Format 1 gives `null`."""
+    first: dict[str, Time | None] | None
+    """By level, the quantile of the first one's time; `null` beyond the horizon. Format 1 gives `null`."""
+
+
+class Figure(Shape):
+    mean: float
+    """Its mean."""
+    quantiles: dict[str, float] | None
+    """By level, its quantile. For a scenario, `null` if the model cannot tell how sure it is of the effect."""
+
+
+class SpanForecast(Shape):
+    statistic: Literal["sum", "mean", "max", "min"]
+    """As asked."""
+    first: int
+    """Its first step."""
+    last: int
+    """Its last step."""
+    start: Time
+    """The time of the step before its first, or the origin. The span begins just after it."""
+    end: Time
+    """The time of its last step."""
+    values: dict[str, Figure]
+    """By variable. A meter's are of its rises."""
+    counts: dict[str, Count] | None = None
+    """For a sum, by event type."""
+    all_events: Count | None = None
+    """For a sum, of all the types together."""
+
+
+class Change(Shape):
+    mean: list[float]
+    """How much higher the mean is at each step."""
+    quantiles: dict[str, list[float]] | None
+    """The uncertainty of that effect, and not the scatter of outcomes. `null` if the model cannot tell."""
+
+
+class SeriesChange(Shape):
+    difference: Change
+    """By step."""
+    total: Figure
+    """Summed over the horizon."""
+
+
+class CountChange(Shape):
+    mean: float
+    """The expected number of events in the scenario."""
+    mean_difference: float
+    """How many more that is than with the request's own plans."""
+    at_least_one: Probability
+    """The chance of one or more in the scenario."""
+    difference: float
+    """How much higher that chance is than with the request's own plans."""
+
+
+class ScenarioForecast(Shape):
+    series: dict[str, SeriesChange]
+    """By variable."""
+    counts: dict[str, CountChange]
+    """By event type."""
+    examples: dict[str, int]
+    """For each type whose plans it changes, the number of past events that the model learned from."""
 
 
 class PredictedEvent(Shape):
@@ -84,12 +153,16 @@ class Forecast(Answer):
     """The forecast of each variable."""
     intensity: Intensity | None
     """The rate of each event type over the horizon."""
-    counts: dict[str, Count] | None
+    counts: dict[str, HorizonCount] | None
     """By event type, how many events the horizon will hold."""
     events: list[PredictedEvent] | None
     """The predicted events, in time order."""
     event_paths: list[list[PathEvent]] = Field([])
     """The events of each sample path, when `paths` was set. Path i here and path i of the series are one future."""
+    spans: list[SpanForecast] = Field([])
+    """The request's `spans` in order, each cut by its `every`."""
+    scenarios: dict[str, ScenarioForecast] = Field({})
+    """What each of the request's `scenarios` changes."""
 
 
 class BatchResults(Shape):

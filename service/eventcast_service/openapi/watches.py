@@ -60,10 +60,12 @@ class WatchedStep(Shape):
 
 
 class WatchedThreshold(Shape):
-    above: float
-    """The level."""
+    above: float | None = None
+    """The level, if it is a high one."""
+    below: float | None = None
+    """The level, if it is a low one."""
     probability: Probability
-    """The chance of exceeding it at least once within the horizon."""
+    """The chance of passing it at least once within the horizon."""
 
 
 class WatchedVariable(Shape):

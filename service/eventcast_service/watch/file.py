@@ -22,6 +22,7 @@ _READING = {*READ_OPTIONS, "planned"}
 _FROM_SOURCES = {"planned_events", "planned_types"}
 _REQUEST = set(ForecastRequest.model_fields) - _OWN - _READING - _FROM_SOURCES
 _OUTPUTS = ("out", "plot", "out_table")
+_NOT_SHOWN = ("spans", "scenarios", "explain", "totals_by")
 
 
 def read_watches(path: Path, models: Collection[str], database: str | None = None) -> dict[str, Watch]:
@@ -83,13 +84,17 @@ def _plain_keys(table: Json) -> Json:
         if name == "month_first" and isinstance(value, bool):
             name, value = "day_first", not value
         elif name in ("threshold", "thresholds"):
-            name, value = "thresholds", _levels(value)
+            name, value = "thresholds", _levels(value, "threshold")
+        elif name == "below":
+            value = _levels(value, name)
         elif name == "quantiles" and isinstance(value, str):
             value = [_number(part, name) for part in value.split(",")]
         if name in _OUTPUTS:
             raise InputError(
                 f"a watch writes nothing, so it takes no `{written}`; schedule `eventcast forecast` for that"
             )
+        if name in _NOT_SHOWN:
+            raise InputError(f"a watch's table has no place for `{written}`; schedule `eventcast forecast` for that")
         if name not in (known := _OWN | _READING | _REQUEST):
             guesses = get_close_matches(name, known, 1)
             raise InputError(f"there is no key {quoted(written)}" + (f"; is it `{guesses[0]}`?" if guesses else ""))
@@ -99,15 +104,15 @@ def _plain_keys(table: Json) -> Json:
     return keys
 
 
-def _levels(given: object) -> dict[str, list[object]]:
+def _levels(given: object, key: str) -> dict[str, list[object]]:
     if isinstance(given, dict):
         return {name: levels if isinstance(levels, list) else [levels] for name, levels in given.items()}
     levels: dict[str, list[object]] = {}
     for pair in given if isinstance(given, list) else [given]:
         name, equals, level = str(pair).rpartition("=")
         if not equals:
-            raise InputError(f"write `threshold` like {{wind = 30}}; found {quoted(str(pair))}")
-        levels.setdefault(name, []).append(_number(level, "threshold"))
+            raise InputError(f"write `{key}` like {{wind = 30}}; found {quoted(str(pair))}")
+        levels.setdefault(name, []).append(_number(level, key))
     return levels
 
 

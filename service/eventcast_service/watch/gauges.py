@@ -34,7 +34,8 @@ def chances_of(row: Json) -> list[Sample]:
         samples.append(("event_probability", {"id": row["id"] or "", "type": name}, event["probability"]))
     for name, variable in row["values"].items():
         for threshold in variable["thresholds"]:
-            labels = {"id": row["id"] or "", "variable": name, "above": repr(threshold["above"]).removesuffix(".0")}
+            side = "above" if "above" in threshold else "below"
+            labels = {"id": row["id"] or "", "variable": name, side: repr(threshold[side]).removesuffix(".0")}
             samples.append(("threshold_probability", labels, threshold["probability"]))
     return samples
 

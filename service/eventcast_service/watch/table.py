@@ -57,8 +57,9 @@ def _forecast_row(watch: Watch, key: str | None, reply: Json) -> Json:
             raise InputError(f"`ahead` has {max(watch.ahead):,}, and the horizon is {horizon:,} steps")
         for name, variable in series["values"].items():
             steps = [_step(series["times"], variable, ahead) for ahead in sorted({*(watch.ahead or (1, horizon))})]
-            chances = {each["value"]: each["any_step"] for each in variable.get("thresholds", ())}
-            thresholds = [{"above": level, "probability": chance} for level, chance in chances.items()]
+            sides = (("above", variable.get("thresholds", ())), ("below", variable.get("below", ())))
+            chances = {(side, each["value"]): each["any_step"] for side, levels in sides for each in levels}
+            thresholds = [{side: level, "probability": chance} for (side, level), chance in chances.items()]
             row["values"][name] = {"steps": steps, "thresholds": thresholds}
     row["risk"] = max((chance for name, chance in _chances(row) if name in (watch.risk or [name])), default=None)
     return row

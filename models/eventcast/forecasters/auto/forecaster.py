@@ -94,7 +94,9 @@ class Auto(Forecaster):
                 events = process.paths(count, options.seed)
             return Paths(series.paths(count, options.seed, events) if series else None, events)
 
-        return Distribution(series.marginals if series else None, process, sample)
+        if series is None:
+            return Distribution(None, process, sample)
+        return Distribution(series.marginals, process, sample, effect_draws=series.effect_draws)
 
 
 def _never_seen(spec: Spec, track: Track) -> Iterator[str]:

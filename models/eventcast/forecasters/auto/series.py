@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from eventcast.arrays import Floats
+from eventcast.arrays import NUMBERS_AT_ONCE, Floats, parts_of
 from eventcast.checkpoint import checkpoint
 from eventcast.data.spec import Spec
 from eventcast.data.track import Track
@@ -16,6 +16,7 @@ from eventcast.forecasters.auto.variables import LEVELS, Unplanned, VariableFore
 from eventcast.forecasters.statistical import SeriesWindows
 
 LEAST_FOR_WHOLE = 20  # whole numbers, before the forecast is of whole numbers too
+EFFECT_DRAWS = 1000
 COUNTS_AT_ONCE = 200_000  # paths times types times steps, which bounds the memory
 LEAST_CYCLES = 3
 LEAST_RISE = 4.0  # of the autocorrelation from its trough to the season's lag, in standard errors
@@ -43,6 +44,10 @@ class SeriesForecast:
             np.array([variable.fit.transform.highest * variable.fit.transform.unit for variable in variables]),
             np.array([_is_whole(past[np.isfinite(past)]) for past in pasts]),
         )
+
+    def effect_draws(self) -> Floats:
+        count = min(EFFECT_DRAWS, max(NUMBERS_AT_ONCE // self.marginals.knots[0].size, 20))
+        return np.stack([variable.fit.effect_draws(count) for variable in self._variables], axis=1)
 
     def paths(self, count: int, seed: int, event_paths: EventPaths | None) -> Floats:
         draws = _draws(self._variables, self._horizon, count, seed)
@@ -78,16 +83,20 @@ def _is_whole(values: Floats) -> bool:
 
 def _draws(variables: list[VariableForecast], horizon: int, samples: int, seed: int) -> Floats:
     """[V, H, S], of which only the order counts."""
-    size = 2 * horizon
-    rng = np.random.default_rng([seed, 3])
-    shocks = rng.standard_normal((samples, horizon, len(variables))) @ _shock_factor(variables).T
+    size, rng, factor = 2 * horizon, np.random.default_rng([seed, 3]), _shock_factor(variables)
+    forecasts = [variable.fit.blended for variable in variables]
     draws = np.empty((len(variables), horizon, samples))
-    for index, variable in enumerate(variables):
-        forecast = variable.fit.blended
-        spread = np.sqrt(np.mean(forecast.errors**2)) + 1e-100
-        spectrum = np.fft.rfft(shocks[..., index] * spread, size) * np.fft.rfft(forecast.response[:horizon], size)
-        persistent = np.outer(rng.standard_normal(samples), np.sqrt(forecast.parameter_variance[-horizon:]))
-        draws[index] = (np.fft.irfft(spectrum, size)[:, :horizon] + persistent).T
+    parts = parts_of(samples, horizon * len(variables))
+    for some in parts:
+        shocks = rng.standard_normal((some.stop - some.start, horizon, len(variables))) @ factor.T
+        for own, forecast, own_shocks in zip(draws, forecasts, np.moveaxis(shocks, 2, 0), strict=True):
+            spread = np.sqrt(np.mean(forecast.errors**2)) + 1e-100
+            spectrum = np.fft.rfft(own_shocks * spread, size) * np.fft.rfft(forecast.response[:horizon], size)
+            own[:, some] = np.fft.irfft(spectrum, size)[:, :horizon].T
+    for own, forecast in zip(draws, forecasts, strict=True):
+        scores, spreads = rng.standard_normal(samples), np.sqrt(forecast.parameter_variance[-horizon:])
+        for some in parts:
+            own[:, some] += np.outer(spreads, scores[some])
     return draws
 
 

@@ -68,6 +68,14 @@ class ProfiledProcess(EventProcess):
     def events(self, events_by: str = "peaks", least: float = 0, seed: int = 0) -> ExpectedEvents:
         return self._sequence
 
+    def first_events(self, levels: Floats) -> tuple[Floats, Floats]:
+        by_step, positions = super().first_events(levels)
+        inside = positions <= self.horizon
+        codes = inside.nonzero()[1]
+        flat = EventPaths(1, len(by_step), self.horizon, 0 * codes, codes, positions[inside])
+        positions[inside] = self.placed(flat, 1).positions
+        return by_step, positions
+
     def placed(self, paths: EventPaths, resolution: int) -> EventPaths:
         """Paths that were drawn as if rates were flat within steps, moved to follow the profile there."""
         cells = resolution * math.ceil(self._model.cells_per_step / resolution)

@@ -9,7 +9,7 @@ from eventcast.bundle.manifest import Bundle
 from eventcast.bundle.runtime import Runtime
 from eventcast.data.batch import Batch
 from eventcast.distributions.distribution import Distribution, Paths
-from eventcast.distributions.paths import check_path_events
+from eventcast.distributions.paths import check_path_events, id_seed
 from eventcast.errors import InputError, Notice
 from eventcast.forecasters.base import Capabilities, Forecaster, Options
 from eventcast.forecasters.dualtpp import timing
@@ -64,6 +64,8 @@ class DualTpp(Forecaster):
         process = ProfiledProcess(calibration.law, factors[:, None] * means * shares.T, model, forecast, events)
 
         def sample(_: int) -> Paths:
-            return Paths(events=process.placed(process.paths(options.paths, options.seed), options.resolution))
+            # It draws only the paths that are shown, so another order would not keep ids apart.
+            drawn = process.paths(options.paths, options.seed ^ id_seed(track.id))
+            return Paths(events=process.placed(drawn, options.resolution))
 
         return Distribution(None, process, sample)

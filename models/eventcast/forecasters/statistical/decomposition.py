@@ -44,6 +44,8 @@ class Decomposition:
     remainder: Floats  # [O], with outliers cut
     outliers: Floats  # [O], what was cut
     variance: Floats  # [H], from not knowing the coefficients
+    novelty: Floats  # [P, H] how the columns in the horizon differ from the newest rows
+    covariance: Floats  # [P, P] of their coefficients
     optimism: float  # how much larger errors are on new rows than on fitted ones
 
     @property
@@ -65,6 +67,8 @@ def decompose(values: Floats, window: SeriesWindow, settings: DecompositionSetti
     effects = np.zeros(len(window.ticks))
     event_slopes = np.zeros(len(event_units))
     variance = np.zeros(window.horizon)
+    novelty: Floats = np.zeros((0, window.horizon))
+    covariance: Floats = np.zeros((0, 0))
     optimism = 1.0
     slope = 0.0
     if groups and len(values) >= _LEAST_ROWS and not constant:
@@ -100,6 +104,8 @@ def decompose(values: Floats, window: SeriesWindow, settings: DecompositionSetti
         remainder=remainder - outliers,
         outliers=outliers,
         variance=variance,
+        novelty=novelty,
+        covariance=covariance,
         optimism=optimism,
     )
 

@@ -82,6 +82,14 @@ class Fit:
             weights @ [one.parameter_variance for one in forecasts],
         )
 
+    def effect_draws(self, count: int) -> Floats:
+        """[count, H] how the median would move with other coefficients from their posterior, in the data's units."""
+        parts = self.parts
+        variances, axes = np.linalg.eigh(parts.covariance)
+        scores = np.random.default_rng(0).standard_normal((count // 2, len(variances))) * np.sqrt(variances.clip(0))
+        shifts, centre = np.vstack([scores, -scores]) @ axes.T @ parts.novelty, self.blended.mean[-parts.horizon :]
+        return self.transform.inverse(centre + shifts, centre) - self.transform.inverse(centre, centre)
+
     def _around_constant(self, levels: Floats) -> Floats:
         value = self.parts.values[0]
         spread = self.settings.transform.constant_spread * abs(value) / len(self.parts.values) ** 2
