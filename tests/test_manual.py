@@ -70,7 +70,7 @@ def test_the_guide_to_a_log_counts_the_calls_and_flags_the_new_type(tmp_path):
 @pytest.mark.filterwarnings("ignore::UserWarning:eventcast_training.notebook")  # the notes of a quiet update
 def test_the_guide_to_every_day_survives_a_broken_day_and_goes_back(tmp_path, postgres, monkeypatch):
     monkeypatch.setenv("EVENTCAST_DATABASE", postgres.url)
-    output = follow(DOCS / "daily.md", tmp_path, {"vsmhn": TOKEN | {"adapt": False}})
+    output = follow(DOCS / "daily.md", tmp_path, {"vsmhn": RUNS})
     nights = dict(re.findall(r"^2024-06-(\d\d) (.*)", output, re.MULTILINE))
     assert len(nights) == 29
     assert [day for day, said in nights.items() if "look broken" in said] == ["12"]

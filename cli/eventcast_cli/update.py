@@ -34,8 +34,8 @@ def command(
 
     check_extra()
     _, options = options_from({"planned": planned, "device": device, "max_minutes": max_minutes}, None)
-    present = read_bundle(bundle)
-    dataset = data.read(Engine(bundle.name, present).card)
+    present = Engine(bundle.absolute().name, read_bundle(bundle))
+    dataset = data.read(present.card)
 
     from eventcast_training.progress import TerminalObserver
     from eventcast_training.updating import update

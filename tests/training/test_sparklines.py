@@ -71,8 +71,8 @@ def test_effects_are_said_in_words_and_a_state_by_its_size_while_it_is_on():
     effects = [effect([0, -10, -30, 2]), rain, effect([0.5, 0.25], "rate", "alarm", "fix"), effect([0.1], name="idle")]
     assert effect_sentences(effects, SPEC) == [
         "Each outage lowers load by 30 at its peak, 2 hours later.",
-        "Each alarm brings about 0.75 more fix events.",
         "From rain until dry, load is 60% lower.",
+        "Each alarm brings about 0.75 more fix events.",
     ]
     assert "-60.0%  while on" in printed([rain])
     assert effect_sentences(effects[-1:], SPEC) == ["No event was found to have a notable effect."]

@@ -18,7 +18,7 @@ BLOCKS, ASCII_BLOCKS = "▁▂▃▄▅▆▇█", "_.:-=+*#"
 WIDTH = 16  # characters
 MOST_EFFECTS = 12
 MOST_SENTENCES = 5
-# Not worth a sentence: a twentieth of a variable's spread or level, or of one more event.
+# Not worth a sentence: a twentieth of a variable's spread or level, or a tenth of an event.
 NEGLIGIBLE = 0.05
 _UNITS = {"week": 7 * DAY, "day": DAY, "hour": HOUR, "minute": 60 * SECOND, "second": SECOND}
 
@@ -84,7 +84,7 @@ def _chosen(effects: Sequence[Effect], spec: Spec, most: int) -> list[Effect]:
 
 def _strength(effect: Effect, spec: Spec) -> float:
     if effect.kind == "rate":
-        return abs(_extra_events(effect))
+        return abs(_extra_events(effect)) / 2
     size = abs(_size(effect)[0])
     return size / spec.variables[spec.variable_names.index(effect.target)].spread if effect.kind == "adds" else size
 

@@ -34,7 +34,7 @@ class Result:
 
 
 def update(
-    present: Bundle,
+    engine: Engine,
     dataset: Dataset,
     folder: Path,
     given: TrainOptions,
@@ -42,7 +42,9 @@ def update(
     observer: Observer | None = None,
     began: float | None = None,
 ) -> Result:
-    """`dataset` was read for `present`, from `folder`. Of `given`, the device, time limit and planned types count."""
+    """`dataset` was read for `engine`, the model in `folder`. Of `given`, the device, time and planned types count."""
+    present = engine.bundle
+    assert present is not None
     observer = observer or Observer()
     began = time.monotonic() if began is None else began
     check_destination(folder)
@@ -54,7 +56,6 @@ def update(
     with training_lock(folder, observer.noticed):
         if read_bundle(folder).version != present.version:
             raise BundleError(f"{folder} was replaced while the data was being read; run the update again")
-        engine = Engine(folder.absolute().name, present)
         comparison: Json = {}
         try:
             for notice in dataset.notices:
@@ -64,8 +65,8 @@ def update(
                 unseen = checked(unseen, engine.spec)
             for notice in unseen.dataset.notices[len(dataset.notices) :]:
                 observer.noticed(notice)
-            candidate = _learned(present, unseen, folder, given, observer, began)
-            backtest = against_present(Engine(engine.name, candidate), engine, unseen.dataset, unseen.cuts)
+            candidate, its_engine = _learned(present, unseen, folder, given, observer, began)
+            backtest = against_present(its_engine, engine, unseen.dataset, unseen.cuts)
             comparison = backtest.summary
             usual = {key: entry["model"] for key, entry in present.manifest.validation.get("scores", {}).items()}
             if not trust_data:
@@ -82,7 +83,7 @@ def update(
 
 def _learned(
     present: Bundle, unseen: Unseen, folder: Path, given: TrainOptions, observer: Observer, began: float
-) -> Bundle:
+) -> tuple[Bundle, Engine]:
     manifest = present.manifest
     options = options_of(manifest).changed(device=given.device, max_minutes=given.max_minutes)
     dataset, seen = unseen.to_learn()
@@ -105,7 +106,8 @@ def _learned(
     if len(before) == len(ends) == 1 and seen[0] != NEVER:  # one history, which may have gained or lost its id
         before = {}
     fields = {"validation": manifest.validation, "training": manifest.training, "updated_from": present.version}
-    return completed(bundle, Engine(manifest.family, bundle), dataset, options, trained_until=before | ends, **fields)
+    engine = Engine(manifest.family, bundle)
+    return completed(bundle, engine, dataset, options, trained_until=before | ends, **fields), engine
 
 
 def _judged(comparison: Json, usual: dict[str, float]) -> str:

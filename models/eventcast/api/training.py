@@ -143,12 +143,13 @@ def update(
     name, observer = folder.absolute().name, QuietObserver() if quiet else NotebookObserver(began, verbose)
     with naming_keywords():
         _, options = options_from({"planned": planned, "device": device, "max_minutes": max_minutes}, None)
-        present = read_bundle(folder)
+        present = Engine(name, read_bundle(folder))
         sources = required_source(series, "series"), required_source(events, "events")
-        dataset, _ = read_for(Engine(name, present).card, *sources, read or {})
+        dataset, _ = read_for(present.card, *sources, read or {})
         result = update_bundle(present, dataset, folder, options, trust_data, observer, began)
     result = replace(result, reason=in_keywords(result.reason))
     if isinstance(observer, NotebookObserver):
         observer.updated(result, folder)
     comparison = Backtest(result.comparison) if result.comparison else None
-    return Update(result.published, Model(Engine(name, result.bundle)), result.reason, comparison)
+    model = Model(Engine(name, result.bundle) if result.published else present)
+    return Update(result.published, model, result.reason, comparison)

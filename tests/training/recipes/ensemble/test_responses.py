@@ -128,7 +128,7 @@ def test_a_state_between_two_types_is_shown_once_as_its_effect_while_it_is_on():
     ends = starts + rng.uniform(4, 20, 40)
     on = ((starts <= HOURS[:, None]) & (HOURS[:, None] < ends)).sum(1)
     events = pd.DataFrame({"time": at(np.append(starts, ends)), "type": ["rain"] * 40 + ["dry"] * 40})
-    effects = learned(hourly(-30 * on, rng), events, family="vsmhn")
+    effects = learned(hourly(-30 * on, rng), events)
     assert list(effects) == [("rain", "x")]
     rain = effects["rain", "x"]
     assert (rain.ended_by, rain.duration) == ("dry", pytest.approx((ends - starts).mean(), abs=1))

@@ -41,7 +41,9 @@ def effects_of(design: Design, curves: Curves) -> tuple[Effect, ...]:
             effect = Effect(**about, target=variable.name, kind=link, **_rounded(lags[shown], values[shown]))
             found.append((np.abs(curve).max(), effect))
         for target, rate, curve in zip(spec.forecast_types, design.rates, on_rates[:, code], strict=False):
-            if np.abs(curve).max() > 10 * SMALLEST * rate:
+            # That a state ends, and does not begin again while it is on, is no news.
+            is_own_switch = about.get("ended_by") and target in (kind.name, about["ended_by"])
+            if np.abs(curve).max() > 10 * SMALLEST * rate and not is_own_switch:
                 shown = slice(first, _end(curve, SMALLEST * rate, spec.horizon))
                 effect = Effect(**about, target=target, kind="rate", **_rounded(lags[shown], curve[shown]))
                 found.append((np.abs(curve).sum(), effect))
