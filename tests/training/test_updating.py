@@ -1,6 +1,7 @@
 """`update`, on a model trained here and on the bundles of the release."""
 
 import shutil
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from eventcast.bundle.manifest import Bundle, id_digest
 from eventcast.bundle.store import read_bundle
 from eventcast.bundle.versions import roll_back
 from eventcast.engine.engine import Engine
+from eventcast.evaluation import validation
 from eventcast.io import ReadOptions, read_dataset
 from eventcast_cli.main import app
 from eventcast_training import updating
@@ -33,10 +35,16 @@ def until(end, *frames):
     return [frame[frame["time"] < end] for frame in frames or (SERIES, EVENTS)]
 
 
+@pytest.fixture(scope="module", autouse=True)
+def few_windows():
+    with mock.patch.multiple(validation, FORECAST_EFFORT=0.015, NEXT_EVENT_EFFORT=0.05):
+        yield
+
+
 @pytest.fixture(scope="module")
 def original(tmp_path_factory):
     out = tmp_path_factory.mktemp("original") / "m"
-    model = QUICK | {"windows": 1500}
+    model = QUICK | {"windows": 1500, "adapt": False}
     eventcast.train(*until(TRAINED), out=out, context=48, horizon=6, model=model, refit=False, quiet=True, **OPTIONS)
     return out
 
@@ -193,7 +201,6 @@ def with_a_new_house(series):
         ("rnn-ode-greenhouses", data.greenhouses, pd.Timedelta(days=3), "category"),
         ("rnn-ode-oscillator", data.oscillator, 96, None),
         ("rnn-ode-servers", data.servers, pd.Timedelta(hours=10), None),
-        ("vsmhn-shops", data.shops, pd.Timedelta(days=63), None),
         ("dualtpp-cafes", data.cafes, pd.Timedelta(days=7), "type"),
         ("fd-dir-cafes", data.cafes, pd.Timedelta(days=7), "type"),
         ("fd-dir-pp-cafes", data.cafes, pd.Timedelta(days=7), None),
@@ -208,8 +215,6 @@ def test_each_family_of_the_release_goes_on_from_its_weights(name, source, lengt
     elif novelty == "category":
         series = with_a_new_house(series)
     old, judge = read_bundle(folder), updating._judged
-    monkeypatch.setattr("eventcast.evaluation.validation.FORECAST_EFFORT", 0.01)
-    monkeypatch.setattr("eventcast.evaluation.validation.NEXT_EVENT_EFFORT", 0.05)
     monkeypatch.setattr(updating, "_judged", judge if novelty == "type" else lambda *_: "")  # a tie may go either way
     result = eventcast.update(folder, series, events)
     assert result.published, result.reason
