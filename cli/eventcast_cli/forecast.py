@@ -35,6 +35,7 @@ def command(
     planned: Annotated[
         str | None, request_option("TYPE,...", "For auto: event types that are known in advance.")
     ] = None,
+    holidays: Annotated[str | None, request_option("CODE", "For auto: a country or region, as US or DE-BY.")] = None,
     origin: Annotated[str | None, request_option("TIME", "Forecast from here; by default the end of the data.")] = None,
     only: Annotated[str | None, request_option("ID", "Forecast this id alone.", "--id")] = None,
     horizon: Annotated[int | None, request_option("N", "Steps ahead; by default, and at most, as trained.")] = None,
@@ -64,7 +65,7 @@ def command(
     """Forecast from files. Prints what POST /forecast would return, one line for each id.
 
     A trained model remembers what its data meant. Only auto takes --step, --timezone, --columns, --covariates,
-    --cumulative and --planned.
+    --cumulative, --planned and --holidays.
     """
     from eventcast.api.frames import forecast_table
     from eventcast.api.many import ManyForecasts, in_parts
@@ -77,7 +78,7 @@ def command(
     fields |= {"below": _thresholds(below or [], "--below"), "spans": list(map(_span, spans or ()))}
     fields["scenarios"] = None if scenarios is None else _json_in(scenarios)
     fields["quantiles"] = None if quantiles is None else [_number(part, "--quantiles") for part in quantiles.split(",")]
-    fields["events_by"] = events_by
+    fields |= {"events_by": events_by, "holidays": holidays}
     fields = {name: value for name, value in fields.items() if value is not None}
 
     run = Answering.start(

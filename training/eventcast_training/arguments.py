@@ -14,7 +14,7 @@ from eventcast.io import ReadOptions
 from eventcast.refusals import plain_words
 from eventcast_training.options import TrainOptions
 
-_PACKAGES = ("torch", "torchdiffeq", "onnx", "safetensors", "holidays")
+_PACKAGES = ("torch", "torchdiffeq", "onnx", "safetensors")
 _NAME_LISTS = ("planned", "covariates", "past_covariates", "static")
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from eventcast import limits
 from eventcast.arrays import Floats
 from eventcast.data.dataset import Dataset, EventLog
+from eventcast.data.public_holidays import holidays_for
 from eventcast.data.spec import POOLED, EventType, Jump, Spec, Variable
 from eventcast.data.step import Step
 from eventcast.data.usual import DENSE, step_of_log
@@ -16,7 +17,6 @@ from eventcast.forecasters import family_named
 from eventcast_training.columns import named_column, with_statistics
 from eventcast_training.default_window import EVENTS_OF_CONTEXT, default_window, usual_history
 from eventcast_training.options import TrainOptions
-from eventcast_training.public_holidays import holidays_for
 
 
 def infer(dataset: Dataset, options: TrainOptions) -> tuple[str, Spec, Dataset]:

@@ -73,6 +73,8 @@ class Calls(ABC):
         events_by: Literal["peaks", "mixture", "thinning"] | None = None,
         keep_all: bool | None = None,
         step: str | None = None,
+        timezone: str | None = None,
+        holidays: str | None = None,
         planned_types: Names | None = None,
         cumulative: Names | None = None,
         covariates: Body | Names | None = None,
@@ -103,6 +105,8 @@ class Calls(ABC):
             events_by: How expected events are found in the intensity. By default, the model's own way.
             keep_all: Take wild values, suspected sentinels and stray times as real.
             step: For `auto`, the spacing, such as "1h". By default it comes from the times.
+            timezone: For `auto`, the zone of the times, such as "Europe/Paris".
+            holidays: For `auto`, the country or region whose holidays count, such as "US" or "DE-BY".
             planned_types: For `auto`, the event types that are known in advance.
             cumulative: For `auto`, the variables that are meters.
             covariates: With JSON, the columns that are known in advance. With tables and `auto`, their names.
@@ -111,7 +115,7 @@ class Calls(ABC):
             id: Which id of the tables to forecast, if they have several.
             model: Which of a service's models answers.
             read: Options for reading tables, such as `{"time_column": "when"}`.
-            fields: `timezone`, `columns` or `planned` for `auto`'s tables, or a field that only a newer service has.
+            fields: `columns` or `planned` for `auto`'s tables, or a field that only a newer service has.
         """
         fields = _given(locals(), "series", "events")
         first = series if isinstance(series, Mapping) and "values" not in series else {"series": series}
@@ -198,6 +202,8 @@ class Calls(ABC):
         events_by: Literal["peaks", "mixture", "thinning"] | None = None,
         keep_all: bool | None = None,
         step: str | None = None,
+        timezone: str | None = None,
+        holidays: str | None = None,
         planned_types: Names | None = None,
         cumulative: Names | None = None,
         covariates: Body | Names | None = None,

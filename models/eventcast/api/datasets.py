@@ -34,7 +34,7 @@ def read_for(
         if unused := [name for name in ("past_covariates", "static") if name in given]:
             raise InputError(f"{card['name']} takes no --{unused[0].replace('_', '-')}; train a model to use them")
         planned = _names(given.pop("planned", ()))
-        options = training_read_options(given)
+        options = replace(training_read_options(given), takes_text=True)
     elif repeated := [name for name in ROLES if name in given]:
         raise InputError(f"--{repeated[0]} is for auto; a trained model remembers its own, so leave it out")
     else:

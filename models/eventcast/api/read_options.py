@@ -8,7 +8,9 @@ from eventcast.arrays import Json
 from eventcast.errors import InputError, listed, pointer_to, quoted
 from eventcast.io import ReadOptions
 
-_DEFAULTS = {field.name: field.default for field in fields(ReadOptions) if field.name not in ("limits", "card")}
+_DEFAULTS = {
+    field.name: field.default for field in fields(ReadOptions) if field.name not in ("limits", "takes_text", "card")
+}
 READ_OPTIONS = tuple(_DEFAULTS)
 _THE_MODELS_OWN = ("step", "timezone", "columns", "covariates", "past_covariates", "static", "cumulative")
 _SWITCHES = ("day_first", "keep_all")

@@ -9,6 +9,7 @@ from eventcast.arrays import Json
 from eventcast.data.clock import Clock
 from eventcast.data.step import Step
 
+WORKED_WEEKEND = "Working day on a weekend"  # in exchange for a day off; it has a name, but is no holiday
 POOLED = "(other)"  # stands for the rarest event types, or a column's rarest categories
 
 

@@ -92,7 +92,7 @@ def card_for(
         "step": spacing.describe(clock),
         "horizon": horizon,
         "planned_types": list(planned),
-    }
+    } | ({"timezone": clock.timezone} if clock.timezone else {})
     return card | {
         "step": str(spacing),
         "context": most_context(clock, spacing, horizon),

@@ -12,7 +12,7 @@ from eventcast.data.dataset import ONLY_TYPE, tidy
 from eventcast.data.local import instants_in_sequence
 from eventcast.data.meters import changes
 from eventcast.data.spacing import infer_step
-from eventcast.data.spec import POOLED, EventType, Spec, Variable, WildLimits
+from eventcast.data.spec import POOLED, EventType, Holidays, Spec, Variable, WildLimits
 from eventcast.data.step import Step
 from eventcast.data.times import parse_times
 from eventcast.data.usual import most_context, natural_window, step_of_log
@@ -23,6 +23,7 @@ from eventcast.engine.tables import Cells, table_times
 from eventcast.errors import InputError, pointer_to, quoted
 
 CATEGORIES = 24  # that are told apart in one covariate
+HOLIDAY_YEARS = 100  # that are looked up, at most
 UNIX_FROM = 1e8  # 1973. With no `step` to say so, smaller numbers are step numbers
 WILD = 6.0  # widths of the bulk
 
@@ -33,7 +34,8 @@ def implied_spec(request: ForecastRequest) -> Spec:
     if request.series is None and request.covariates is not None:
         raise InputError("auto uses `covariates` only beside a `series`", "/covariates")
     numbered = _is_numbered(request)
-    blank = Spec(step="1", context=1, horizon=1, numbered=numbered)
+    zone = _zone(request, numbered)
+    blank = Spec(step="1", context=1, horizon=1, numbered=numbered, timezone=zone)
     series_times = table_times(request.series, blank, "series")
     past_times = event_times(request.events, blank)
     origin_times = parse_times([] if request.origin is None else [request.origin], numbered, "/origin")
@@ -48,6 +50,7 @@ def implied_spec(request: ForecastRequest) -> Spec:
         raise InputError(f"horizon {horizon:,} is over the limit of {limits.HORIZON:,} steps", "/horizon")
     variables = _columns(request.series, "series")
     return Spec(
+        timezone=zone,
         numbered=numbered,
         step=str(step),
         context=min(_steps_given(request, step, rows, events, origin), most_context(clock, step, horizon)),
@@ -55,9 +58,31 @@ def implied_spec(request: ForecastRequest) -> Spec:
         variables=tuple(_variable(name, cells, name in request.cumulative) for name, cells in variables.items()),
         covariates=tuple(_covariate(*column) for column in _columns(request.covariates, "covariates").items()),
         event_types=_event_types(request),
+        holidays=_holidays(request, np.concatenate([rows, events, origin]), numbered),
         reading={},
         usual_history=1,
     )
+
+
+def _zone(request: ForecastRequest, numbered: bool) -> str | None:
+    if request.timezone is not None and numbered:
+        raise InputError("`timezone` needs dates, and the times are step numbers", "/timezone")
+    try:
+        return Clock(request.timezone).timezone
+    except InputError as error:
+        raise InputError(str(error), "/timezone") from None
+
+
+def _holidays(request: ForecastRequest, instants: Ints, numbered: bool) -> Holidays | None:
+    if request.holidays is None:
+        return None
+    from eventcast.data.public_holidays import holidays_in, years_around  # its library is slow to import
+
+    years = years_around([instants.min(), instants.max()])[-HOLIDAY_YEARS:]
+    try:
+        return holidays_in(request.holidays, years, numbered)[0].model_copy(update={"code": request.holidays})
+    except InputError as error:
+        raise InputError(str(error).replace("--holidays", "`holidays`"), "/holidays") from None
 
 
 def _is_numbered(request: ForecastRequest) -> bool:

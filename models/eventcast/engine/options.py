@@ -78,6 +78,10 @@ def _check_fields(spec: Spec, request: ForecastRequest) -> None:
         raise InputError(f"horizon {horizon} is beyond the {spec.horizon} steps this model was trained for", "/horizon")
     if request.step is not None and parse_step(request.step) != spec.spacing:
         raise InputError(f"this model's step is {spec.spacing.describe(spec.clock)}; leave `step` out", "/step")
+    if request.timezone not in (None, spec.timezone):
+        raise InputError("a trained model remembers its own zone; leave `timezone` out", "/timezone")
+    if request.holidays not in (None, spec.holidays and spec.holidays.code):
+        raise InputError("a trained model has the holidays that it was trained with; leave `holidays` out", "/holidays")
     for index, name in enumerate(request.planned_types):
         if tidy(name) not in spec.planned_types:
             raise not_planned(spec, name, f"/planned_types/{index}")

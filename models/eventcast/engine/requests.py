@@ -137,6 +137,8 @@ class ForecastRequest(Request):
     )
     keep_all: bool = Field(False, description="Take wild values, suspected sentinels and stray times as real.")
     step: Name | None = Field(None, description="For `auto`: the spacing, such as 1h or 1d. By default from the times.")
+    timezone: Name | None = Field(None, description="For `auto`: the zone, such as Europe/Paris, whose clock applies.")
+    holidays: Name | None = Field(None, description="For `auto`: a country or region, such as US or DE-BY.")
     planned_types: list[Name] = Field(
         [], max_length=limits.EVENT_TYPES, description="For `auto`: planned types, besides those in `planned_events`."
     )

@@ -43,7 +43,7 @@ class FileLimits:
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
-    """Each field but the last two is the command-line option of the same name. A list may be text with commas."""
+    """Each field but the last three is the command-line option of the same name. A list may be text with commas."""
 
     step: str | None = None
     timezone: str | None = None
@@ -70,6 +70,7 @@ class ReadOptions:
     separator: str | None = None
     sheet: tuple[str, ...] = ()
     limits: FileLimits = field(default_factory=FileLimits)
+    takes_text: bool = False  # whether columns of a few labels are covariates unasked
     card: Json | None = None  # of the model that the data is for
 
     def __post_init__(self) -> None:

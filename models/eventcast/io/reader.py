@@ -51,6 +51,9 @@ def read_with_rows(
     if series is None and options.cumulative and not options.card:
         raise InputError("--cumulative names columns of a series; give --series")
     measured = None if series is None else series_rows(series, options, spare_good_ids)
+    if measured is not None and options.takes_text:
+        unasked = [name for name in measured.categories if name not in options.inputs]
+        options = replace(options, covariates=(*options.covariates, *unasked))
     # The column that a wide table showed to be its id is the log's too.
     for_log = replace(options, id_column=options.id_column or (measured.learned.get("id_column") if measured else None))
     log = None if events is None else event_rows(events, for_log, measured, spare_good_ids)

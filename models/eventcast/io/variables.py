@@ -17,6 +17,7 @@ from eventcast.io.table import Column
 _ROLES = {"covariates": "covariate", "past_covariates": "past covariate", "static": "static", "cumulative": "meter"}
 _ROW_NUMBERS = ("index", "no", "no.", "nr", "row", "rownumber", "record", "")
 _COMPARED_ROWS = 2_000
+_MOST_LABELS = 100
 _NO_CHANCE = 60  # rows, from which a column that equals a part of the date is one, whatever it is called
 
 
@@ -103,9 +104,19 @@ def _take_columns(
         else:
             rows.numbers[name] = values
             rows.roles[column] = _ROLES.get(roles.get(name, ""), "variable")
+    if options.takes_text and rows.numbers and not options.aggregate:
+        for name in [name for name in text if _are_labels(rows.spare[name])]:
+            rows.numbers[name] = _category_codes(rows, name, rows.spare[name], options)
+            rows.roles[name] = _ROLES["covariates"]
+            text.remove(name)
     rows.leave_out(text, "text, not numbers")
     rows.leave_out(empty, "no values")
     return text
+
+
+def _are_labels(cells: Column) -> bool:
+    """A few that recur. Remarks, and a name that never changes, tell nothing about a step."""
+    return 2 <= len(list(filter(None, Labels.of(cells).names))) <= min(_MOST_LABELS, len(cells) / 2)
 
 
 def _category_codes(rows: Rows, name: str, cells: Column, options: ReadOptions) -> Floats:

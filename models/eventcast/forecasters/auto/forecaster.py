@@ -14,7 +14,15 @@ from eventcast.distributions.law import SCENARIOS
 from eventcast.distributions.paths import check_path_events
 from eventcast.errors import InputError, Notice, listed, pointer_to, quoted
 from eventcast.forecasters.auto.intensities import intensities_of
-from eventcast.forecasters.auto.regressors import EventRows, covariate_columns, covariate_width, first_row, lag_basis
+from eventcast.forecasters.auto.regressors import (
+    HOLIDAY_COLUMNS,
+    EventRows,
+    covariate_columns,
+    covariate_width,
+    first_row,
+    holiday_columns,
+    lag_basis,
+)
 from eventcast.forecasters.auto.series import SeriesForecast
 from eventcast.forecasters.base import Capabilities, Forecaster, Options
 from eventcast.forecasters.statistical import SeriesWindows
@@ -41,6 +49,7 @@ class Auto(Forecaster):
         draws = (max(samples, SCENARIOS), spec.horizon, variables, types, options.resolution)
         limits.check_work(*draws)
         columns = CALENDAR_COLUMNS + width + len(spec.event_types) * len(lag_basis(spec))
+        columns += HOLIDAY_COLUMNS if spec.holidays else 0
         rows = spec.context + spec.horizon
         fits = 2 * variables if types else variables  # with and without the unplanned events
         fitting = round((fits + types) * (FIT_WORK + rows * (ROW_WORK + PAIR_WORK * columns**2)))
@@ -73,10 +82,11 @@ class Auto(Forecaster):
 
     def predict(self, batch: Batch, options: Options) -> Distribution:
         spec, [track] = batch.spec, batch.tracks
+        walls = track.grid.clock.wall(track.grid.times(np.arange(len(track))))
         calendar = SeriesWindows(
             past=np.empty((1, spec.context)),
-            regressors=covariate_columns(spec, track)[None],
-            walls=track.grid.clock.wall(track.grid.times(np.arange(len(track))))[None],
+            regressors=np.hstack([covariate_columns(spec, track), holiday_columns(spec, walls)])[None],
+            walls=walls[None],
             seasons=seasons_for(spec.clock, spec.spacing),
             horizon=spec.horizon,
         )

@@ -10,38 +10,10 @@ from eventcast.data.track import Track
 from eventcast.distributions.law import EventLaw, Timing, TypeLaw, timing_of
 from eventcast.distributions.process import EventProcess
 from eventcast.forecasters.auto.regressors import EventRows, lag_basis, spread_over_lags
-from eventcast.forecasters.statistical import LocalSettings, SeriesWindows
+from eventcast.forecasters.statistical import SeriesWindows
 from eventcast.forecasters.statistical.fit import Fit
-from eventcast.forecasters.statistical.settings import (
-    BlendSettings,
-    DecompositionSettings,
-    OutlierSettings,
-    Prior,
-    Smoothers,
-    TransformSettings,
-)
+from eventcast.forecasters.statistical.settings import COUNTS
 
-SETTINGS = LocalSettings(
-    transform=TransformSettings(powers=(), log_priors=()),
-    decomposition=DecompositionSettings(
-        harmonic_decay=1.0,
-        smooth=Prior(variance=0.1, strength=0.03, degrees=4.0),
-        phases=Prior(variance=0.02, strength=0.3, degrees=3.0),
-        change=Prior(variance=0.005, strength=1.0, degrees=30.0),
-        outliers=OutlierSettings(limit=0),
-        walks=(0.0001, 0.003, 0.1),
-        swings=(0.0, 0.3, 3.0),
-    ),
-    arima=Smoothers(
-        gains=(0.003, 0.03, 0.1, 0.3, 0.7),
-        trends=(0.0, 0.1),
-        dampings=(0.5, 0.9, 0.99),
-        reverts=True,
-        robustness=100,
-        evidence=0.5,
-    ),
-    blend=BlendSettings(priors={"arima": 1.0}),
-)
 FLOOR = 0.12  # of a type's mean rate: a straight-line model may dip to zero or below, and a rate may not
 HALF_TRUST = 6.0  # events at which the fitted pattern and a constant rate count the same
 LEAST_FOR_TIMING = 5  # events, before they are believed to keep to step ends
@@ -90,7 +62,7 @@ def intensities_of(spec: Spec, track: Track, events: EventRows, calendar: Series
         )
         positions = track.event_positions[track.events.codes == code]
         timing = timing_of([positions]) if len(positions) >= LEAST_FOR_TIMING else "any"
-        fit = Fit(windows, 0, SETTINGS)
+        fit = Fit(windows, 0, COUNTS)
         foreseen[code, events.first :] = past[code, events.first :] - fit.transform.unit * _centred(fit.parts.remainder)
         rates, law = _rates(fit, past[code, events.first :], mean_rates[code], timing)
         laws.append(law)

@@ -1,5 +1,6 @@
 """A request's covariates and events as columns to regress on. T is the window's rows, past and future."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -7,12 +8,15 @@ import numpy as np
 
 from eventcast.arrays import Bools, Floats, Ints
 from eventcast.data.clock import DAY
-from eventcast.data.spec import Spec
+from eventcast.data.spec import WORKED_WEEKEND, Spec
 from eventcast.data.track import Track
 
 LAGS = (0, 1, 2, 4, 8, 16, 32)  # in steps: a response is a straight line from each to the next
+LEADS = (1, 2, 3, 7)  # likewise, before a planned event begins
 ROWS_A_LAG = 8  # the history is at least this many times as long as a lag
 EVENT_COLUMNS = 64  # many types share them, and so get only the shorter lags
+AROUND, AROUND_BY_NAME = (-3, -2, -1, 0, 1, 2, 3), (-1, 0, 1)  # days from a row to a holiday
+HOLIDAY_COLUMNS = 64  # by name
 LENGTHS = 16  # that stand for how long an event that is still on may last
 LATE_START = 20  # mean gaps. A log whose first event is later than that into the window did not cover its start
 
@@ -38,6 +42,35 @@ def lag_basis(spec: Spec) -> Floats:
     knots = [lag for lag in LAGS if lag * ROWS_A_LAG <= spec.context][:most]
     end = max(2 * knots[-1], 1)
     return np.array([np.interp(np.arange(end), [*knots, end], peak) for peak in np.eye(len(knots), len(knots) + 1)])
+
+
+def run_up_columns(spec: Spec, impulses: Floats) -> Floats:
+    """[T, types x columns] for the steps before the [types, T] planned events begin."""
+    most = EVENT_COLUMNS // 2 // len(impulses)
+    knots = [lead for lead in LEADS if lead * ROWS_A_LAG <= spec.context][:most]
+    if not knots:
+        return np.empty((impulses.shape[1], 0))
+    end, peaks = 2 * knots[-1], np.eye(len(knots), len(knots) + 2, 1)
+    basis = np.array([np.interp(np.arange(end), [0, *knots, end], peak) for peak in peaks])
+    beginnings = np.where(np.pad(impulses, ((0, 0), (1, 0)))[:, :-1] == 0, impulses, 0)
+    return spread_over_lags(beginnings[:, ::-1], basis)[::-1]
+
+
+def holiday_columns(spec: Spec, walls: Ints) -> Floats:
+    """[T, columns] the holidays in each row and in those around it, and then each of the horizon's by its name."""
+    if spec.holidays is None:
+        return np.empty((len(walls), 0))
+    days, width = walls // DAY, max(round(spec.spacing.length / DAY), 1)
+
+    def count(dates: Sequence[int], shift: int) -> Ints:
+        return np.asarray(np.diff(np.searchsorted(dates, days[:, None] + width * np.array([shift, shift + 1])))[:, 0])
+
+    # A period may be timed by either end, so the one before each time counts too.
+    around, by_name = (AROUND, AROUND_BY_NAME) if width == 1 else ((-1, 0, 1), (-1, 0))
+    days_off = sorted({day for name, own in spec.holidays.days.items() if name != WORKED_WEEKEND for day in own})
+    named = [count(own, shift) for own in spec.holidays.days.values() for shift in by_name]
+    ahead = [column for column in named if column[spec.context :].any()][:HOLIDAY_COLUMNS]
+    return np.array([*(count(days_off, shift) for shift in around), *ahead], np.float64).T
 
 
 def spread_over_lags(impulses: Floats, basis: Floats) -> Floats:

@@ -11,7 +11,7 @@ from eventcast.data.track import Track
 from eventcast.distributions.paths import EventPaths
 from eventcast.distributions.quantiles import Marginals
 from eventcast.forecasters.auto.intensities import Intensities
-from eventcast.forecasters.auto.regressors import EventRows, lag_basis, lasting, spread_over_lags
+from eventcast.forecasters.auto.regressors import EventRows, lag_basis, lasting, run_up_columns, spread_over_lags
 from eventcast.forecasters.auto.variables import LEVELS, Unplanned, VariableForecast
 from eventcast.forecasters.statistical import SeriesWindows
 
@@ -40,8 +40,8 @@ class SeriesForecast:
         self.marginals = Marginals(
             LEVELS,
             np.stack([variable.knots for variable in variables], axis=1),
-            np.array([variable.fit.transform.lowest * variable.fit.transform.unit for variable in variables]),
-            np.array([variable.fit.transform.highest * variable.fit.transform.unit for variable in variables]),
+            np.array([variable.fit.lowest for variable in variables]),
+            np.array([variable.fit.highest for variable in variables]),
             np.array([_is_whole(past[np.isfinite(past)]) for past in pasts]),
         )
 
@@ -72,6 +72,8 @@ def _with_events(
         to_come = events.onsets_of(np.pad(intensities.expected, ((0, 0), (spec.context, 0))))
         impulses[:types] += lasting(to_come, events.profiles)[:, : impulses.shape[1]]
     columns = spread_over_lags(impulses, basis)
+    if spec.planned_types:
+        columns = np.hstack([columns, run_up_columns(spec, impulses[len(spec.forecast_types) :])])
     columns[: events.first] = np.nan
     regressors = np.hstack([calendar.regressors[0], columns])[None]
     return replace(calendar, regressors=regressors, event_columns=columns.shape[1]), unplanned

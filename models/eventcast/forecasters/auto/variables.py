@@ -13,10 +13,10 @@ import numpy as np
 from eventcast.arrays import Bools, Floats
 from eventcast.distributions.quantiles import from_log_odds
 from eventcast.forecasters.auto.regressors import lasting
-from eventcast.forecasters.statistical import BLEND, LocalSettings, SeriesWindows
+from eventcast.forecasters.statistical import BLEND, CURRENT, SeriesWindows
 from eventcast.forecasters.statistical.fit import Fit
 
-SETTINGS = LocalSettings()
+SETTINGS = CURRENT
 LEVELS = (0.01, 0.025, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.975, 0.99)
 SHARPNESS = 2.0  # log-odds for each unit of the log of the errors' ratio, times the root of their number
 REACH = 0.3  # of the horizon, at which errors are compared
@@ -46,7 +46,7 @@ class VariableForecast:
         if unplanned is None:
             return cls(fit, fit.quantiles([BLEND], LEVELS)[0].T, np.empty((0, 1)))
         types = len(unplanned.surprises)
-        while_on = fit.parts.event_slopes.reshape(-1, len(unplanned.basis))[:types] @ unplanned.basis
+        while_on = fit.parts.event_slopes[: types * len(unplanned.basis)].reshape(types, -1) @ unplanned.basis
         responses = lasting(while_on, unplanned.profiles)
         variance = _summed(unplanned.variances, responses**2) + while_on.sum(1) ** 2 @ unplanned.ending
         plain = Fit(_without(windows, types * len(unplanned.basis)), 0, SETTINGS)

@@ -6,12 +6,12 @@ import torch
 from torch import Tensor
 
 from eventcast.data.clock import DAY
+from eventcast.data.spec import WORKED_WEEKEND
 from eventcast.data.windows import Windows
 from eventcast.forecasters.components.design import Design
 from eventcast.forecasters.features.blocks import Blocks, Input, constant, flattened
 from eventcast.forecasters.features.calendar import day_of
 
-WORKED_WEEKEND = "Working day on a weekend"  # in exchange for a day off; it has a name, but is no holiday
 AROUND = (-3, -2, -1, 0, 1, 2, 3)  # days from a row to any holiday
 AROUND_BY_NAME = (-1, 0, 1)
 LONGEST_STEP = 92  # days; a longer step holds much the same holidays every time

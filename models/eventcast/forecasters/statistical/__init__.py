@@ -6,7 +6,7 @@ that split, and differ in how they continue it.
 
 from eventcast.forecasters.statistical.fit import BLEND, forecast_each
 from eventcast.forecasters.statistical.forecasters import FORECASTERS
-from eventcast.forecasters.statistical.settings import LocalSettings
+from eventcast.forecasters.statistical.settings import CURRENT, LocalSettings
 from eventcast.forecasters.statistical.windows import SeriesWindows
 
-__all__ = ["BLEND", "FORECASTERS", "LocalSettings", "SeriesWindows", "forecast_each"]
+__all__ = ["BLEND", "CURRENT", "FORECASTERS", "LocalSettings", "SeriesWindows", "forecast_each"]

@@ -14,6 +14,8 @@ from eventcast.arrays import Floats, Ints, clamp
 from eventcast.forecasters.statistical.design import (
     Group,
     covariate_groups,
+    hourly_groups,
+    muting_groups,
     season_groups,
     standardised,
     weekend_groups,
@@ -23,6 +25,7 @@ from eventcast.forecasters.statistical.settings import DecompositionSettings
 from eventcast.forecasters.statistical.windows import SeriesWindow
 
 _LEAST_ROWS = 4
+_STRETCHES = 8
 _LEAST_RANGE = 1e-13  # of the largest value; anything less is rounding
 _LEAST_NOISE = 1e-9  # of the changes' variance; an exact fit would otherwise be singular
 
@@ -59,6 +62,7 @@ def decompose(values: Floats, window: SeriesWindow, settings: DecompositionSetti
     seasons = tuple(season for season in window.seasons if observed[-1] + 1 >= settings.least_cycles * season)
     calendar = season_groups(window.ticks, seasons, settings)
     groups = calendar + weekend_groups(window, settings) + covariate_groups(window.covariates, observed, settings)
+    groups += hourly_groups(window, settings) + muting_groups(values, window, settings)
     events, event_units = standardised(window.events, observed, settings.reach)
     if len(events):
         groups.append(Group(events, settings.events))
@@ -88,6 +92,10 @@ def decompose(values: Floats, window: SeriesWindow, settings: DecompositionSetti
         newest = observed[-max(_LEAST_ROWS, window.horizon) :]
         novelty = columns[:, -window.horizon :] - columns[:, newest].mean(axis=1, keepdims=True)
         variance = np.maximum((novelty * (covariance @ novelty)).sum(axis=0), 0)
+    if settings.lasting_evidence and not constant:
+        growth = _growth(values - (seasonal + effects)[observed], window, settings)
+        effects = effects + growth
+        slope -= (growth[observed[-1]] - growth[0]) / max(observed[-1], 1)
     remainder = values - seasonal[observed] - effects[observed]
     outliers = excess(remainder, settings.outliers)
     return Decomposition(
@@ -108,6 +116,28 @@ def decompose(values: Floats, window: SeriesWindow, settings: DecompositionSetti
         covariance=covariance,
         optimism=optimism,
     )
+
+
+def _growth(values: Floats, window: SeriesWindow, settings: DecompositionSettings) -> Floats:
+    """[L + H] the part of a rise or fall that every forecaster keeps: as far as each stretch of the past has had it.
+
+    It follows the past's curve, and goes on at the newest slope, which is never taken to be above the mean one.
+    A series that wanders far from that curve is left to the forecasters, which follow its newest slope.
+    """
+    rows = np.arange(len(window.ticks)) - window.observed[-1]
+    if len(values) < 2 * _STRETCHES or settings.lasting_evidence is None:
+        return np.zeros(len(rows))
+    starts, past = np.arange(_STRETCHES) * len(values) // _STRETCHES, rows[window.observed]
+    counts = np.diff(starts, append=len(values))
+    centres, means = np.add.reduceat([past, values], starts, axis=1) / counts
+    slopes = np.diff(means) / np.diff(centres)
+    usual = slopes.mean()
+    evidence = abs(usual) * np.sqrt(len(slopes)) / (slopes.std(ddof=1) + 1e-30)
+    bend, newest, _ = np.polyfit(centres, means, 2)
+    wanders = np.std(values - (newest + bend * past) * past) > settings.most_wander * np.diff(values).std()
+    share = 0.0 if wanders else np.interp(evidence, settings.lasting_evidence, (0, 1))
+    ahead = usual * clamp(newest / (usual or 1), 0, 1)
+    return np.asarray(share * np.where(rows < 0, (newest + bend * rows) * rows, ahead * rows))
 
 
 def _regress(

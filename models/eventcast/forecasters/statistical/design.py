@@ -6,7 +6,9 @@ import numpy as np
 
 from eventcast.arrays import Floats, Ints, clamp
 from eventcast.forecasters.statistical.settings import DecompositionSettings, Prior
-from eventcast.forecasters.statistical.windows import SeriesWindow, phases_of
+from eventcast.forecasters.statistical.windows import SeriesWindow, flags_of, phases_of
+
+_LEAST_MUTED = 4  # rows
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,9 @@ def season_groups(ticks: Floats, seasons: tuple[float, ...], settings: Decomposi
         harmonics = _harmonics(season, seasons[:index], -ticks[0] / season, settings)
         if harmonics.size:
             groups.append(Group(_waves(ticks, season, harmonics, settings.harmonic_decay), settings.smooth))
+            if settings.swelling and not season.is_integer() and -ticks[0] > 2 * season:
+                waves = _waves(ticks, season, harmonics[:2], settings.harmonic_decay)
+                groups.append(Group(waves * (0.5 - ticks / ticks[0]), settings.swelling))
         if season <= settings.most_phases:
             phases = np.eye(round(season))[:, phases_of(ticks, season)]
             groups.append(Group(phases, settings.phases))
@@ -75,6 +80,40 @@ def covariate_groups(covariates: Floats, observed: Ints, settings: Decomposition
             bent += [np.abs(linear[index] - knot) for knot in inner]
     pairs = ((linear, settings.linear), (np.array(bent), settings.bent))
     return [Group(columns, prior) for columns, prior in pairs if len(columns)]
+
+
+def muting_groups(values: Floats, window: SeriesWindow, settings: DecompositionSettings) -> list[Group]:
+    """The season's usual shape, on the rows of each flag: a holiday takes more from a busy hour than from the night."""
+    if settings.muting is None or window.weekend is None or window.whole_season is None:
+        return []
+    flags = [flag ^ (flag.mean() > 0.5) for flag in flags_of(window.regressors)]
+    flags = sorted((flag for flag in flags if flag[window.observed].sum() >= _LEAST_MUTED), key=np.sum, reverse=True)
+    phases = phases_of(window.ticks, window.whole_season)
+    past = phases[window.observed]
+    counts = np.maximum(np.bincount(past, minlength=round(window.whole_season)), 1)
+    shape = (np.bincount(past, values - values.mean(), len(counts)) / counts)[phases]
+    if not flags or not shape.std():
+        return []
+    return [Group(np.array(flags[: settings.most_muting]) * shape / shape.std(), settings.muting)]
+
+
+def hourly_groups(window: SeriesWindow, settings: DecompositionSettings) -> list[Group]:
+    """Within a day, a covariate such as the temperature acts late, and more at some hours than at others."""
+    if window.weekend is None or settings.timed is None or settings.delayed is None:
+        return []
+    linear, _ = standardised(window.covariates, window.observed, settings.reach)
+    continuous = [one for one in linear if len(np.unique(one[window.observed])) > settings.rows_for_bends / 2]
+    day, rows = window.seasons[0], len(window.ticks)
+    waves = _waves(window.ticks, day, np.arange(1.0, settings.timed_harmonics + 1), 1.0)
+    timed, delayed = [], []
+    for column in continuous[: settings.most_timed]:
+        timed += [*(column * waves), *(np.abs(column) * waves)]
+        for delay in settings.delays:
+            fading = np.exp(-np.arange(round(4 * delay * day) + 1) / (delay * day))
+            average = np.convolve(column, fading)[:rows] / np.convolve(np.ones(rows), fading)[:rows]
+            knots = np.quantile(average[window.observed], settings.bends)
+            delayed += [average, *np.abs(average - knots[:, None])]
+    return [Group(np.array(timed), settings.timed), Group(np.array(delayed), settings.delayed)] if timed else []
 
 
 def standardised(regressors: Floats, observed: Ints, reach: float) -> tuple[Floats, Floats]:

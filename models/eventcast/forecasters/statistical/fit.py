@@ -1,18 +1,23 @@
 """From a window to each forecaster's quantiles."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from eventcast.arrays import Floats
 from eventcast.forecasters.statistical.bands import quantiles_around, student_quantiles
+from eventcast.forecasters.statistical.breaks import at_newest_level, idle_rows
+from eventcast.forecasters.statistical.dates import date_flags
 from eventcast.forecasters.statistical.decomposition import decompose
 from eventcast.forecasters.statistical.forecasters import FORECASTERS
 from eventcast.forecasters.statistical.point_forecast import PointForecast
 from eventcast.forecasters.statistical.settings import BlendSettings, LocalSettings
+from eventcast.forecasters.statistical.sparse import dequantised, is_sparse, sparse_quantiles
+from eventcast.forecasters.statistical.states import State, replacing_states
 from eventcast.forecasters.statistical.transform import Transform
-from eventcast.forecasters.statistical.windows import SeriesWindows
+from eventcast.forecasters.statistical.windows import SeriesWindow, SeriesWindows
 
 BLEND = "blend"  # may be asked for beside the table's names: their average, weighted by the series' own past
 
@@ -24,7 +29,10 @@ def forecast_each(
     quantiles = np.zeros((len(windows.past), len(names), windows.horizon, len(levels)))
     for index in range(len(windows.past)):
         if np.isfinite(windows.past[index]).any():
-            quantiles[index] = Fit(windows, index, settings).quantiles(names, levels)
+            fit = Fit(windows, index, settings)
+            quantiles[index] = fit.quantiles(names, levels)
+            if fit.sparse:
+                quantiles[index] = dequantised(quantiles[index], np.asarray(levels), windows.past[index])
     return quantiles
 
 
@@ -34,20 +42,58 @@ class Fit:
     def __init__(self, windows: SeriesWindows, index: int, settings: LocalSettings) -> None:
         observed = np.flatnonzero(np.isfinite(windows.past[index]))
         values = windows.past[index, observed].astype(np.float64)
-        self.settings = settings
+        window, every_value = windows.since(index, observed[0]), values
+        self._states: list[State] = []
+        values, window = self._outside_states(values, window, window.regressors, settings)
+        if settings.breaks and (idle := idle_rows(values, window, settings.breaks)).any():
+            values, window = values[~idle], window.only(~idle)
+        self.sparse = settings.sparse if settings.sparse and is_sparse(values, window, settings.sparse) else None
+        self.settings = settings = self.sparse.mean if self.sparse else settings
         self.transform = Transform.fit(values, windows.seasons, settings.transform)
-        self.parts = decompose(
-            self.transform.forward(values), windows.since(index, observed[0]), settings.decomposition
-        )
+        if self.sparse and values[values > 0].min() == values.max() == 1:
+            self.transform = replace(self.transform, highest=1.0)
+        if settings.dates and (dates := date_flags(self.transform.forward(values), window, settings.dates)).size:
+            window = replace(window, covariates=np.hstack([window.covariates, dates]))
+            values, window = self._outside_states(values, window, dates, settings)
+        self._values, values = values, self.transform.forward(values)
+        if settings.breaks:
+            values = at_newest_level(values, window, settings.breaks)
+        self.parts = decompose(values, window, settings.decomposition)
+        # The limits of a forecast, in the data's units.
+        self.lowest = min(self.transform.lowest * self.transform.unit, every_value.min())
+        self.highest = max(self.transform.highest * self.transform.unit, every_value.max())
         self._forecasts: dict[str, PointForecast] = {}
+
+    def _outside_states(
+        self, values: Floats, window: SeriesWindow, flags: Floats, settings: LocalSettings
+    ) -> tuple[Floats, SeriesWindow]:
+        """Notes the states that the flags mark, and leaves their rows out."""
+        if not (settings.states and (found := replacing_states(values, window, flags, settings.states))):
+            return values, window
+        self._states += found
+        kept = ~np.any([state.rows[window.observed] for state in found], axis=0)
+        return values[kept], window.only(kept)
 
     def quantiles(
         self, names: Sequence[str], levels: Sequence[float] | Floats, extra_variance: Floats | float = 0
     ) -> Floats:
         """[F, H, Q]. `extra_variance` [H] is a variance on the transformed scale that past errors do not show."""
         levels = np.asarray(levels, np.float64)
+        quantiles = self._usual_quantiles(names, levels, extra_variance)
+        for state in reversed(self._states):
+            quantiles[:, state.rows[-self.parts.horizon :]] = np.quantile(state.values, levels, method="weibull")
+        return quantiles
+
+    def _usual_quantiles(self, names: Sequence[str], levels: Floats, extra_variance: Floats | float) -> Floats:
         if self.parts.constant:
             return np.stack([self._around_constant(levels)] * len(names))
+        if self.sparse:
+            errors, unit = self.blended.errors / self.parts.optimism, self.transform.unit
+            fitted, means = (
+                self._values[-len(errors) :] - errors * unit,
+                self.blended.mean[-self.parts.horizon :] * unit,
+            )
+            return np.stack([sparse_quantiles(self._values, fitted, means, levels, self.sparse)] * len(names))
         bands = {}
         for name in {*names, *(self.weights if BLEND in names else ())} - {BLEND}:
             point_forecast = self.point_forecast(name)
@@ -86,8 +132,12 @@ class Fit:
         """[count, H] how the median would move with other coefficients from their posterior, in the data's units."""
         parts = self.parts
         variances, axes = np.linalg.eigh(parts.covariance)
-        scores = np.random.default_rng(0).standard_normal((count // 2, len(variances))) * np.sqrt(variances.clip(0))
+        # By the symmetric root, so that a slightly different fit has nearly the same draws.
+        scores = np.random.default_rng(0).standard_normal((count // 2, len(variances))) @ axes
+        scores *= np.sqrt(variances.clip(0))
         shifts, centre = np.vstack([scores, -scores]) @ axes.T @ parts.novelty, self.blended.mean[-parts.horizon :]
+        for state in self._states:
+            shifts[:, state.rows[-parts.horizon :]] = 0
         return self.transform.inverse(centre + shifts, centre) - self.transform.inverse(centre, centre)
 
     def _around_constant(self, levels: Floats) -> Floats:

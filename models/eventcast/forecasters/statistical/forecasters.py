@@ -42,10 +42,17 @@ def _seasonal(parts: Decomposition, settings: LocalSettings) -> PointForecast:
         # With a trend left in, the profile would drop wherever it takes in one more cycle.
         known = known + parts.slope * parts.ticks
     values = parts.values - known[parts.observed]
-    forecast = repeat_cycles(values, parts.observed, parts.steps, parts.seasons, settings.seasonal)
+    rows = np.arange(len(parts.ticks))
+    if settings.seasonal.by_clock:  # an hour that the clock skips is a gap, and one that it repeats counts once
+        rows = np.maximum.accumulate(np.rint(parts.ticks - parts.ticks[0]).astype(np.int64))
+    observed, firsts = np.unique(rows[parts.observed], return_index=True)
+    ahead = np.maximum(rows[-parts.steps :] - observed[-1] - 1, 0)
+    steps = max(int(ahead[-1]) + 1, parts.steps)
+    forecast = repeat_cycles(values[firsts], observed, steps, parts.seasons, settings.seasonal)
     if forecast is None:
         return _recomposed(smooth(parts.remainder, parts.steps, settings.seasonal.deviations), parts)
-    return replace(forecast, mean=forecast.mean + known[-parts.steps :])
+    mean = forecast.mean[ahead] + known[-parts.steps :]
+    return PointForecast(mean, forecast.errors, forecast.response[: parts.steps], forecast.parameter_variance[ahead])
 
 
 def _recomposed(forecast: PointForecast, parts: Decomposition) -> PointForecast:

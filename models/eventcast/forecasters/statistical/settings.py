@@ -10,6 +10,10 @@ class TransformSettings(Record):
     lift: float = 0.4  # the least value is raised to this share of the mean, which keeps zeros finite
     most_growth: float = 100.0  # no quantile lies further from zero than this many times the largest value
     constant_spread: float = 0.2  # of a lone value, as a share of it; each repeat narrows it
+    ceilings: tuple[float, ...] = ()  # that a share may have
+    near_ceiling: float = 0.85  # the share of one that the values must have reached
+    ceiling_lift: float = 0.1  # as `lift`, at both ends
+    ceiling_gain: float = 0.05  # in log-likelihood a row, by which the log-odds must be the more even scale
 
 
 class Prior(Record):
@@ -55,6 +59,17 @@ class DecompositionSettings(Record):
     linear: Prior = Prior(variance=0.1, strength=0.5, degrees=1.0)
     bent: Prior = Prior(variance=0.02, strength=0.5, degrees=2.0)
     events: Prior = Prior(variance=0.015, strength=3.0, degrees=1.0)
+    lasting_evidence: tuple[float, float] | None = None  # standard errors of a slope, from none of it kept to all
+    most_wander: float = 1.2  # of a series around a lasting trend, over its change from row to row
+    swelling: Prior | None = None  # of how much the year's swing grows over the history
+    muting: Prior | None = None  # of how far a flag flattens the season, or deepens it
+    most_muting: int = 8
+    # With steps of under a day: of a covariate's effect by the time of day, and of its averages over the last hours.
+    timed: Prior | None = None
+    delayed: Prior | None = None
+    timed_harmonics: int = 2
+    delays: tuple[float, ...] = (0.15, 1.0)  # in days
+    most_timed: int = 2
     # The remainder is white noise, a random walk and an AR(1) process; these are the last two's variances.
     walks: tuple[float, ...] = (0.0003, 0.01, 0.1, 1.0, 30.0)
     swings: tuple[float, ...] = (0.0, 0.3, 3.0, 30.0)
@@ -93,6 +108,7 @@ class SeasonalSettings(Record):
     cycles: int = 8
     decay: float = 0.7
     median_share: float = 0.5
+    by_clock: bool = False  # whether cycles are counted by the wall clock, across a change of it
     outliers: OutlierSettings = OutlierSettings()
     deviations: Smoothers = Smoothers(
         gains=(0.05, 0.2, 0.5, 1.0), trends=(0.0, 0.3), dampings=(0.6, 0.9, 0.98), reverts=True
@@ -123,7 +139,49 @@ class BlendSettings(Record):
     growth: float = 0.4  # the power of the number of independent errors by which the sharpness grows
 
 
+class BreakSettings(Record):
+    most: int = 4  # runs of zeros, and shifts; more are the series' way
+    rows: int = 4  # of a block, where no season gives its length
+    run_ratio: float = 3.0  # of a run of zeros to the longest ordinary one
+    run_evidence: float = 12.0  # in log-likelihood
+    blocks: int = 7  # of history, before shifts are looked for
+    usual_jump: float = 0.6  # the quantile of the changes from block to block that `jump` multiplies
+    jump: float = 8.0
+    swing: float = 0.5  # the share by which the swings must differ across a shift, for the past's to be scaled
+
+
+class DateSettings(Record):
+    rows: int = 15  # of the running median
+    clip: float = 3.5  # standard deviations that one day counts for, so that no lone day makes a date
+    evidence: float = 4.6  # standard errors
+    most: int = 24
+
+
+class StateSettings(Record):
+    rows: int = 8  # outside a state, at the least
+    spread: float = 0.25  # of its values, over that of the usual ones
+    chance: float = 0.01  # of values so alike, if it were no state
+
+
+class SparseSettings(Record):
+    mean: "LocalSettings"  # by which the mean is forecast
+    rows: int = 20
+    zeros: float = 0.06  # the least share of them
+    many_zeros: float = 0.25  # with fewer, the values must be small
+    few: float = 6.0  # their mean over the least
+    persistence: float = 0.4  # the most autocorrelation of being zero
+    floor: float = 0.03  # of the mean: a straight-line model may dip to zero or below
+    half_trust: float = 6.0  # values at which the fitted pattern and a constant mean count the same
+    size_variance: float = 0.5  # the prior one, over the squared mean
+
+
 class LocalSettings(Record):
+    """The defaults are those of the first bundles that stored none of a field. `CURRENT` has today's."""
+
+    breaks: BreakSettings | None = None
+    dates: DateSettings | None = None
+    states: StateSettings | None = None
+    sparse: SparseSettings | None = None
     transform: TransformSettings = TransformSettings()
     decomposition: DecompositionSettings = DecompositionSettings()
     ets: Smoothers = Smoothers(
@@ -144,3 +202,54 @@ class LocalSettings(Record):
     blend: BlendSettings = BlendSettings()
     # For averaging the forecasters' quantiles when there is no evidence to go by.
     weights: dict[str, float] = {"ets": 0.2, "theta": 0.08, "arima": 0.27, "regression": 0.2, "seasonal": 0.25}  # noqa: RUF012
+
+
+SparseSettings.model_rebuild()
+
+# For counts. The scale is plain and no outlier is cut, so that means are kept.
+COUNTS = LocalSettings(
+    transform=TransformSettings(powers=(), log_priors=()),
+    decomposition=DecompositionSettings(
+        harmonic_decay=1.0,
+        smooth=Prior(variance=0.1, strength=0.03, degrees=4.0),
+        phases=Prior(variance=0.02, strength=0.3, degrees=3.0),
+        change=Prior(variance=0.005, strength=1.0, degrees=30.0),
+        outliers=OutlierSettings(limit=0),
+        walks=(0.0001, 0.003, 0.1),
+        swings=(0.0, 0.3, 3.0),
+    ),
+    arima=Smoothers(
+        gains=(0.003, 0.03, 0.1, 0.3, 0.7),
+        trends=(0.0, 0.1),
+        dampings=(0.5, 0.9, 0.99),
+        reverts=True,
+        robustness=100,
+        evidence=0.5,
+    ),
+    blend=BlendSettings(priors={"arima": 1.0}),
+)
+CURRENT = LocalSettings(
+    breaks=BreakSettings(),
+    dates=DateSettings(),
+    states=StateSettings(),
+    sparse=SparseSettings(
+        mean=COUNTS.changed(
+            decomposition=COUNTS.decomposition.changed(
+                harmonic_decay=2.0,
+                smooth=Prior(variance=0.01, strength=0.3, degrees=4.0),
+                phases=Prior(variance=0.003, strength=0.5, degrees=3.0),
+                change=Prior(variance=0.001, strength=1.0, degrees=30.0),
+            )
+        )
+    ),
+    regression=AutoregressionSettings(half_life=1000.0),
+    seasonal=SeasonalSettings(by_clock=True),
+    transform=TransformSettings(ceilings=(1.0, 100.0)),
+    decomposition=DecompositionSettings(
+        lasting_evidence=(3.0, 6.0),
+        swelling=Prior(variance=0.1, strength=0.3, degrees=3.0),
+        muting=Prior(variance=0.02, strength=1.0, degrees=1.0),
+        timed=Prior(variance=0.01, strength=0.5, degrees=3.0),
+        delayed=Prior(variance=0.05, strength=0.5, degrees=2.0),
+    ),
+)

@@ -1,14 +1,15 @@
 """The scale on which a series' seasons, effects and errors add up."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
 from eventcast.arrays import Floats, clamp
+from eventcast.distributions.quantiles import from_log_odds
 from eventcast.forecasters.statistical.settings import TransformSettings
 
-_FEWEST_VALUES = 4
+_FEWEST_VALUES, _FEWEST_FOR_SHARE = 4, 24
 _LARGEST = float(np.finfo(np.float64).max)
 
 
@@ -21,6 +22,7 @@ class Transform:
     highest: float
     power: float = 1.0
     lift: float = 0.0
+    headroom: float | None = None  # of a share: as `lift`, above `highest`. The scale is then the log-odds
 
     @classmethod
     def fit(cls, values: Floats, seasons: tuple[float, ...], settings: TransformSettings) -> Self:
@@ -46,13 +48,39 @@ class Transform:
                 jacobian = (candidate.power - 1) * (log_values[lag:] + log_values[:-lag]).mean() / 2
                 best = max(best, jacobian - np.log(change + 1e-12))
             scores.append(log_prior + settings.evidence * len(values) * best)
-        return candidates[int(np.argmax(scores))]
+        return candidates[int(np.argmax(scores))]._or_share(values, candidates, settings)
+
+    def _or_share(self, values: Floats, rivals: list[Self], settings: TransformSettings) -> Self:
+        """A ceiling is believed if the values rest on it, or if they move less as they near it."""
+        ceiling = next((one for one in settings.ceilings if settings.near_ceiling * one < self.unit <= one), None)
+        if ceiling is None or len(values) < _FEWEST_FOR_SHARE:
+            return self
+        scaled, top = values / self.unit, ceiling / self.unit
+        lift, headroom = (max(0.0, settings.ceiling_lift * gap.mean() - gap.min()) for gap in (scaled, top - scaled))
+        share = replace(self, highest=top, lift=lift, headroom=headroom)
+        lag = len(values) // 8
+
+        def evenness(scale: Self) -> float:
+            transformed = scale.forward(values)
+            changes = transformed[lag:] - transformed[:-lag]
+            slopes = np.log(transformed - scale.forward(values - 1e-9 * self.unit * (scaled > 0)) + 1e-30)[scaled > 0]
+            return float(slopes.mean() - np.log(np.abs(changes - changes.mean()).mean() + 1e-12))
+
+        if evenness(share) > max(map(evenness, rivals)) + settings.ceiling_gain + 2 / len(values) ** 0.5:
+            return share
+        return replace(self, highest=top) if np.count_nonzero(values == ceiling) > 2 else self
 
     def forward(self, values: Floats) -> Floats:
+        if self.headroom is not None:
+            scaled = values / self.unit
+            return np.asarray(np.log((scaled + self.lift) / (self.highest + self.headroom - scaled)))
         return self._power_of(values / self.unit + self.lift)
 
     def inverse(self, transformed: Floats, centre: Floats) -> Floats:
         """Above both the forecast's `centre` and the largest value, it goes on straight, lest wide bands explode."""
+        if self.headroom is not None:
+            lifted = from_log_odds(transformed) * (self.lift + self.highest + self.headroom)
+            return clamp(lifted - self.lift, self.lowest, self.highest) * self.unit
         if self.power == 1:
             return clamp(transformed - self.lift, self.lowest, self.highest) * self.unit
         knee = clamp(centre, self._power_of(1 + self.lift), self._power_of(self.highest + self.lift))

@@ -3,17 +3,17 @@
 import re
 import warnings
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from datetime import date
+from functools import lru_cache
 from itertools import chain
 
 import holidays
 import numpy as np
 
 from eventcast.data.dataset import Dataset
-from eventcast.data.spec import Holidays
+from eventcast.data.spec import WORKED_WEEKEND, Holidays
 from eventcast.errors import InputError, Notice, listed, quoted
-from eventcast.forecasters.features.holidays import WORKED_WEEKEND
 
 YEARS_BEFORE, YEARS_AFTER = 3, 40
 YEARS_IN_A_ROW = 4  # that make a holiday a yearly one
@@ -24,10 +24,17 @@ _REMARKS = ("observed_estimated_label", "observed_label", "observed_label_before
 
 
 def holidays_for(code: str, dataset: Dataset) -> Holidays:
-    if dataset.clock.numbered:
+    """What there is to say of them goes into the dataset's notices."""
+    found, notices = holidays_in(code, years_around(_instants(dataset)), dataset.clock.numbered)
+    dataset.notices.extend(notices)
+    return found
+
+
+@lru_cache(maxsize=32)
+def holidays_in(code: str, years: range, numbered: bool) -> tuple[Holidays, tuple[Notice, ...]]:
+    if numbered:
         raise InputError("--holidays needs dates, and the times are step numbers")
     country, _, region = code.strip().replace("_", "-").upper().partition("-")
-    years = _years(dataset)
     calendar = _calendar(country, region, years)
     days = _by_name(calendar)
     if not days:
@@ -36,12 +43,11 @@ def holidays_for(code: str, dataset: Dataset) -> Holidays:
     days[WORKED_WEEKEND] = {day for day in calendar.weekend_workdays if day.year in years}
     kept = {name: sorted((day - _EPOCH).days for day in days[name] if day.year <= last_year) for name in sorted(days)}
     whole_code = "-".join(filter(None, (country, calendar.subdiv)))
-    if not region:
-        dataset.notices.extend(_regional_notices(calendar, min(years.stop - YEARS_AFTER, last_year)))
+    notices = [] if region else _regional_notices(calendar, min(years.stop - YEARS_AFTER, last_year))
     if last_year < years[-1]:
         message = f"all holidays of {whole_code} are known only through {last_year}; later forecasts will have none"
-        dataset.notices.append(Notice("holidays_end", message))
-    return Holidays(code=whole_code, days={name: tuple(found) for name, found in kept.items() if found})
+        notices.append(Notice("holidays_end", message))
+    return Holidays(code=whole_code, days={name: tuple(found) for name, found in kept.items() if found}), tuple(notices)
 
 
 def _by_name(calendar: holidays.HolidayBase) -> dict[str, set[date]]:
@@ -101,13 +107,15 @@ def _calendar(country: str, region: str, years: range) -> holidays.HolidayBase:
         return holidays.country_holidays(country, regions.get(region), years, language=language)
 
 
-def _years(dataset: Dataset) -> range:
-    instants = []
-    for history in dataset.histories:
-        instants += [*history.events.times[:1], *history.events.times[-1:]]
-        if history.series is not None:
-            instants += [history.series.grid.anchor, history.series.grid.time(len(history.series.values) - 1)]
-    years = np.array(instants, "datetime64[us]").astype("datetime64[Y]").astype(np.int64) + _EPOCH.year
+def years_around(instants: Iterable[int]) -> range:
+    years = np.array(list(instants), "datetime64[us]").astype("datetime64[Y]").astype(np.int64) + _EPOCH.year
     return range(
         max(int(years.min()) - YEARS_BEFORE, date.min.year), min(int(years.max()) + YEARS_AFTER, date.max.year)
     )
+
+
+def _instants(dataset: Dataset) -> Iterator[int]:
+    for history in dataset.histories:
+        yield from (*history.events.times[:1], *history.events.times[-1:])
+        if history.series is not None:
+            yield from (history.series.grid.anchor, history.series.grid.time(len(history.series.values) - 1))

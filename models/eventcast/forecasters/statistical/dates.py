@@ -1,0 +1,76 @@
+"""Days of the month and of the year on which a daily series has stood out every time."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from eventcast.arrays import Floats, Ints, clamp
+from eventcast.forecasters.statistical.settings import DateSettings
+from eventcast.forecasters.statistical.windows import SeriesWindow, explains
+
+_KEYS = 512  # more than any way of naming a day has names; the last one is for days that it does not name
+_NORMAL_DECILE = 1.2816  # four fifths of a standard normal's sizes are smaller
+_LEAST_ROWS = 56
+
+
+def date_flags(values: Floats, window: SeriesWindow, settings: DateSettings) -> Floats:
+    """[L + H, dates], the clearest first. A day that one date accounts for is no evidence for another."""
+    if window.days is None or len(values) < _LEAST_ROWS:
+        return np.empty((len(window.ticks), 0))
+    keys = _keys(int(window.days[0]), int(window.days[-1]))[:, window.days - window.days[0]]
+    past = keys[:, window.observed]
+    scores = clamp(_departures(values, window.days[window.observed] % 7, settings), -settings.clip, settings.clip)
+    roots = np.sqrt(np.maximum(np.bincount(past.ravel(), minlength=len(keys) * _KEYS), 1))
+    roots[_KEYS - 1 :: _KEYS] = np.inf
+    flags = []
+    for _ in range(settings.most):
+        evidence = np.abs(np.bincount(past.ravel(), np.tile(scores, len(keys)), len(roots))) / roots
+        if evidence[best := int(evidence.argmax())] < settings.evidence:
+            break
+        flag = keys[best // _KEYS] == best
+        scores[flag[window.observed]] = 0
+        if not explains(window.regressors[window.observed], flag[window.observed]):
+            flags.append(flag)
+    return np.array(flags, np.float64).reshape(-1, len(window.ticks)).T
+
+
+def _departures(values: Floats, weekdays: Ints, settings: DateSettings) -> Floats:
+    """From the weekday's usual value and the days around, in standard deviations."""
+    around = np.lib.stride_tricks.sliding_window_view
+
+    def off_level(series: Floats) -> Floats:
+        padded = np.pad(series, settings.rows // 2, "reflect")
+        return np.asarray(series - np.sort(around(padded, settings.rows))[:, settings.rows // 2])
+
+    usual, rough = np.zeros(7), off_level(values)
+    for weekday in np.unique(weekdays).tolist():
+        own = np.sort(rough[weekdays == weekday])
+        usual[weekday] = own[len(own) // 2]
+    departures = off_level(values - usual[weekdays])
+    sizes = np.sort(np.abs(departures))
+    return np.asarray(departures * _NORMAL_DECILE / max(sizes[int(0.8 * len(sizes))], sizes.mean(), 1e-9))
+
+
+@lru_cache(maxsize=8)
+def _keys(first: int, last: int) -> Ints:
+    """[ways, days] each day's name in each way of naming it. No two ways share a number."""
+    days = np.arange(first, last + 1).astype("datetime64[D]")
+    months = days.astype("datetime64[M]")
+    start, end = months.astype("datetime64[D]"), (months + 1).astype("datetime64[D]")
+    since, left = (days - start).astype(np.int64), (end - days).astype(np.int64) - 1
+    month, weekday, working = months.astype(np.int64) % 12, days.astype(np.int64) % 7, np.is_busday(days)
+    novembers = (months - month + 10).astype("datetime64[D]")
+    after = (days - np.busday_offset(novembers, 3, "forward", "Thu")).astype(np.int64)
+    ways = [
+        np.where((after >= 0) & (after <= 4), after, _KEYS - 1),  # Thanksgiving, to Black Friday's Monday
+        since,
+        left,
+        np.where(working, np.busday_count(start, days), _KEYS - 1),
+        np.where(working, np.busday_count(days, end), _KEYS - 1),
+        since // 7 * 7 + weekday,  # the second Tuesday
+        np.where(left < 7, weekday, _KEYS - 1),  # the last Friday
+        month * 31 + since,
+        month * 35 + since // 7 * 7 + weekday,  # the second Sunday of May
+        np.where(left < 7, month * 7 + weekday, _KEYS - 1),
+    ]
+    return np.asarray(np.array(ways) + _KEYS * np.arange(len(ways))[:, None])
