@@ -54,7 +54,8 @@ def _terms(rows: int, seasons: tuple[float, ...], settings: AutoregressionSettin
         same_phase = period * np.arange(1, settings.cycles + 1) - 1
         terms[-2 * index - 1, same_phase] = 1 / settings.cycles
         terms[-2 * index - 2, same_phase + 1] = 1 / settings.cycles
-    return terms
+    newest = [period + shift for period in periods for shift in settings.around_cycle if period > settings.lags + 1]
+    return np.vstack([terms, np.arange(1, order + 1) == np.array(newest)[:, None]])
 
 
 def _stationary(lags: Floats, limit: float) -> Floats:

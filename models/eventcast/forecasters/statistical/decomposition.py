@@ -189,7 +189,8 @@ def _inverse_spectra(rows: int, settings: DecompositionSettings) -> Floats:
     """[G, rows - 1] for each kind of remainder. Determinants are 1, so the least weighted squares are the likeliest."""
     cosines = np.cos(np.pi * np.arange(1, rows) / rows)
     walk = 1 / (2 - 2 * cosines)
-    swing = 1 / (1 - 2 * settings.swing_decay * cosines + settings.swing_decay**2)
-    spectra = 1 + np.multiply.outer(settings.walks, walk)[:, None] + np.multiply.outer(settings.swings, swing)
+    decays = (settings.swing_decay, *settings.slower_decays)
+    swings = [size * (1 / (1 - 2 * decay * cosines + decay**2)) for decay in decays for size in settings.swings]
+    spectra = 1 + np.multiply.outer(settings.walks, walk)[:, None] + np.array(swings)
     spectra = spectra.reshape(-1, rows - 1)
     return np.asarray(np.exp(np.log(spectra).mean(axis=1, keepdims=True)) / spectra)

@@ -74,6 +74,7 @@ class DecompositionSettings(Record):
     walks: tuple[float, ...] = (0.0003, 0.01, 0.1, 1.0, 30.0)
     swings: tuple[float, ...] = (0.0, 0.3, 3.0, 30.0)
     swing_decay: float = 0.7
+    slower_decays: tuple[float, ...] = ()  # that are tried too
     outliers: OutlierSettings = OutlierSettings()
 
 
@@ -99,6 +100,7 @@ class AutoregressionSettings(Record):
     lags: int = 3
     spans: tuple[int, ...] = (4, 12, 40)  # means over this many rows stand for the longer lags
     cycles: int = 3
+    around_cycle: tuple[int, ...] = ()  # lags from the newest cycle that have terms of their own
     penalty: float = 15.0
     half_life: float = 300.0
     most_persistence: float = 0.995
@@ -242,11 +244,13 @@ CURRENT = LocalSettings(
             )
         )
     ),
-    regression=AutoregressionSettings(half_life=1000.0),
+    regression=AutoregressionSettings(half_life=1000.0, around_cycle=(-1, 0, 1)),
     seasonal=SeasonalSettings(by_clock=True),
+    blend=BlendSettings(priors=BlendSettings().priors | {"regression": 0.18}),
     transform=TransformSettings(ceilings=(1.0, 100.0)),
     decomposition=DecompositionSettings(
         lasting_evidence=(3.0, 6.0),
+        slower_decays=(0.92,),
         swelling=Prior(variance=0.1, strength=0.3, degrees=3.0),
         muting=Prior(variance=0.02, strength=1.0, degrees=1.0),
         timed=Prior(variance=0.01, strength=0.5, degrees=3.0),
