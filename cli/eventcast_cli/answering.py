@@ -63,6 +63,7 @@ class Answering:
         fields: "Json",
         planned: str | None = None,
         table: "ResultTable | None" = None,
+        labels: Sequence[str] = (),
     ) -> "Answering":
         """Check all that can be checked, then read the files. `fields` are the request's that came from flags."""
         from eventcast.api.datasets import read_for
@@ -75,7 +76,7 @@ class Answering:
         given = {name: value for name, value in vars(data).items() if name not in ("series", "events")}
         given["planned"] = planned
         dataset, card = read_for(
-            engine.card, data.series, data.events, given, fields.get("horizon"), spare_good_ids=True
+            engine.card, data.series, data.events, given, fields.get("horizon"), spare_good_ids=True, labels=labels
         )
         for notice in dataset.notices:
             warn(notice.message)
@@ -151,6 +152,17 @@ class Answering:
         if report.failures:
             raise InputError(f"{len(report.failures):,} of {total:,} ids could not be answered")
         return report.tallies
+
+    def write(self, reply: "Json", tabulate: "Tabulate") -> None:
+        """For one reply that is about all the ids."""
+        from eventcast_cli.sinks import sink_for
+
+        targets: list[Path | ResultTable | None] = [target for target in (self.table, self.out) if target is not None]
+        for target in targets or [None]:
+            with SpooledTemporaryFile(_IN_MEMORY_BYTES) as spool:
+                sink = sink_for(target, spool, tabulate, self.dataset.clock.timezone)
+                sink.add(sink.encode([reply]))
+                sink.finish()
 
     def chosen(self, only: str | None) -> "list[History]":
         histories = self.dataset.histories

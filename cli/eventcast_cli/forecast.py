@@ -12,10 +12,12 @@ from eventcast.errors import InputError, quoted
 from eventcast_cli.answering import Answering, Out, OutTable, Plot, request_option
 from eventcast_cli.outputs import result_table
 from eventcast_cli.reading import Data, Database, reads_data
+from eventcast_cli.report import warn
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from eventcast.api.tables import Tables
     from eventcast.arrays import Json
     from eventcast.data.dataset import History
 
@@ -61,6 +63,10 @@ def command(
     scenarios: Annotated[
         Path | None, request_option("FILE", "Also what other plans change: the request's `scenarios`, as .json.")
     ] = None,
+    totals_by: Annotated[
+        list[str] | None,
+        request_option("COLUMN,...", "Forecast the sums of the ids that share these, and the grand total. Repeatable."),
+    ] = None,
 ) -> None:
     """Forecast from files. Prints what POST /forecast would return, one line for each id.
 
@@ -81,13 +87,19 @@ def command(
     fields |= {"events_by": events_by, "holidays": holidays}
     fields = {name: value for name, value in fields.items() if value is not None}
 
-    run = Answering.start(
-        "/forecast", bundle, data, out, plot, fields, planned, table=result_table(out_table, database)
-    )
+    by = [[], *([name.strip() for name in text.split(",") if name.strip()] for text in totals_by or ())]
+    if totals_by and (plot is not None or only is not None):
+        raise InputError("--totals-by is about all the ids, so it goes with neither --plot nor --id")
+    table, labels = result_table(out_table, database), sorted({name for grouping in by for name in grouping})
+    run = Answering.start("/forecast", bundle, data, out, plot, fields, planned, table, labels)
     engine, clock = run.engine, run.dataset.clock
     if origin is not None:
         read_time(origin, clock, "--origin", data.day_first)  # so that a refusal names the flag
         fields["origin"] = origin
+    tables = Tables(run.card, run.dataset, fields, data.day_first)
+    if totals_by:
+        _totals(run, tables, by)
+        return
 
     def draw(history: "History", reply: "Json") -> "Figure":
         from eventcast.plots.forecast import forecast_figure
@@ -98,8 +110,22 @@ def command(
 
     histories = run.chosen(only)
     many = ManyForecasts(engine, len(histories))
-    answer = partial(many.of_histories, Tables(run.card, run.dataset, fields, data.day_first))
+    answer = partial(many.of_histories, tables)
     run.finish_in_parts(in_parts(histories, many.part_size(fields)), answer, forecast_table, draw)
+
+
+def _totals(run: Answering, tables: "Tables", by: list[list[str]]) -> None:
+    from eventcast.api.frames import totals_frame
+    from eventcast.api.totals import at_one_origin, local_totals
+    from eventcast.io.writing import table_of
+
+    printed = len(tables.warnings)
+    tables, histories = at_one_origin(tables)
+    reply = local_totals(run.engine, tables, histories, by, None)
+    reply["warnings"][:0] = tables.warnings
+    for warning in reply["warnings"][printed:]:
+        warn(warning["message"])
+    run.write(reply, lambda replies: table_of(totals_frame(replies[0])))
 
 
 def _number(text: str, flag: str) -> float:

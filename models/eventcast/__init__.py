@@ -35,6 +35,7 @@ __all__ = [
     "RefusedError",
     "ServiceError",
     "Sql",
+    "Totals",
     "UnavailableError",
     "Update",
     "__version__",
@@ -46,7 +47,7 @@ __all__ = [
 if TYPE_CHECKING:
     from eventcast.api.client import Client
     from eventcast.api.model import Model, load
-    from eventcast.api.results import Anomalies, Backtest, Comparison, Forecast, Forecasts, NextEvent
+    from eventcast.api.results import Anomalies, Backtest, Comparison, Forecast, Forecasts, NextEvent, Totals
     from eventcast.api.training import Update, train, update
     from eventcast.io import Sql
 else:
@@ -54,6 +55,7 @@ else:
     _LAZY = {"Client": "client", "Model": "model", "load": "model", "Sql": "tables"}
     _LAZY |= dict.fromkeys(("Update", "train", "update"), "training")
     _LAZY |= dict.fromkeys(("Anomalies", "Backtest", "Comparison", "Forecast", "Forecasts", "NextEvent"), "results")
+    _LAZY["Totals"] = "results"
 
     def __getattr__(name):
         if name not in _LAZY:

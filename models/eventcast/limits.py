@@ -13,6 +13,7 @@ RESOLUTION = 60
 THRESHOLDS = 20
 SPANS = 100  # before `every` cuts them
 SCENARIOS = 20
+GROUPINGS = 32  # of one call for totals
 NAME_LENGTH = 1_000
 NEXT_EVENT_TIMES = 1_000
 SCORED_STEPS = 5_000  # of a series, by one /anomalies
@@ -23,6 +24,7 @@ MAGNITUDE = 1e100
 
 # The service's own.
 REPLY_NUMBERS = 2_000_000
+TOTALS_IDS = 10_000  # of one /forecast/totals
 BATCH_WORK = 200_000_000  # of one /forecast/batch
 WORK_AT_ONCE = 5_000_000  # of requests that are computed together
 CONTAINERS = 500_000  # lists and objects in a body

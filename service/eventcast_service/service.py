@@ -16,7 +16,7 @@ from eventcast.engine.engine import Engine
 from eventcast_service.cache.flights import Flights
 from eventcast_service.cache.replies import ReplyCache, cache_key
 from eventcast_service.compute.scheduler import Scheduler
-from eventcast_service.compute.stages import BATCH_ROUTE, Call, Reply
+from eventcast_service.compute.stages import BATCH_ROUTE, TOTALS_ROUTE, Call, Reply
 from eventcast_service.decoding import peek_model
 from eventcast_service.live.monitor import AccuracyMonitor
 from eventcast_service.metrics import Metrics
@@ -94,7 +94,7 @@ def service_of(request: Request) -> Service:
 
 def _addressee(call: Call) -> Engine | None:
     """The one model that a reply can depend on. With None, the cache key must cover them all."""
-    if call.route == BATCH_ROUTE:
+    if call.route in (BATCH_ROUTE, TOTALS_ROUTE):
         return None
     try:
         name = peek_model(call.body)

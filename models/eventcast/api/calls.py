@@ -10,9 +10,10 @@ from typing import Any, Literal
 
 from eventcast.api.plain import plain
 from eventcast.api.progress import Progress, is_watched
-from eventcast.api.results import Anomalies, Comparison, Forecast, Forecasts, NextEvent
+from eventcast.api.results import Anomalies, Comparison, Forecast, Forecasts, NextEvent, Totals
 from eventcast.api.scenarios import Scenarios
 from eventcast.api.tables import TableLike, Tables, has_tables
+from eventcast.api.totals import at_one_origin
 from eventcast.arrays import Json
 from eventcast.cores import uncollected
 from eventcast.data.dataset import History
@@ -48,6 +49,11 @@ class Calls(ABC):
     def _ask_of_log(self, route: str, body: Json) -> Json:
         """For a body made from a table, whose events are in order of time."""
         return self._ask(route, body)
+
+    @abstractmethod
+    def _totals(
+        self, tables: Tables, histories: Sequence[History], by: list[list[str]], workers: int | None
+    ) -> Json: ...
 
     def _spec(self) -> Spec | None:
         """Only a trained model in this process has one."""
@@ -295,6 +301,35 @@ class Calls(ABC):
                 warned = _warned(tables.with_own_warnings(history, reply), tables.warnings)
                 comparison.append(Forecast(warned, tables.dataset.clock.timezone, self._sent(tables, history)))
         return comparison
+
+    def totals(
+        self,
+        series: TableLike | None = None,
+        events: TableLike | None = None,
+        *,
+        by: Sequence[Names] = ((),),
+        origin: Time | None = None,
+        horizon: int | None = None,
+        quantiles: Numbers | None = None,
+        spans: Sequence[Body] | None = None,
+        read: Body | None = None,
+        workers: int | None = None,
+        **fields: Any,
+    ) -> Totals:
+        """Forecast sums over the ids in the tables. The means add up, and the bands allow for ids that err together.
+
+        Args:
+            by: Groupings, such as `[[], ["state"], ["state", "city"], ["id"]]`. Each lists columns of the series that
+                describe an id, or `id`. The empty one is the grand total.
+            origin: By default, the last measurement of any id.
+            fields: Other arguments of `forecast`. `workers` is as for `forecast_many`.
+        """
+        arguments = _given(locals(), "by", "workers")
+        groupings = [[one] if isinstance(one, str) else list(one) for one in ([by] if isinstance(by, str) else by)]
+        columns = sorted({name for grouping in groupings for name in grouping})
+        tables, histories = at_one_origin(self._read_many(arguments, read, columns))
+        reply = _warned(self._totals(tables, histories, groupings, workers), tables.warnings)
+        return Totals(reply, tables.dataset.clock.timezone)
 
     def _read_many(self, arguments: Json, read: Body | None, labels: Sequence[str]) -> Tables:
         if not has_tables(arguments):

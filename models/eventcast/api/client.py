@@ -92,6 +92,13 @@ class Client(Calls):
             replies = iter(self._forecast_batch(bodies) if bodies else ())
             yield [refusals.get(at) or tables.with_own_warnings(one, next(replies)) for at, one in enumerate(part)]
 
+    def _totals(self, tables: Tables, histories: Sequence[History], by: list[list[str]], workers: int | None) -> Json:
+        columns = [name for grouping in by for name in grouping if name != "id"]
+        bodies = [self._named(tables.body("/forecast", history)) for history in histories]
+        for body, history in zip(bodies, histories, strict=True):
+            body["static"] = body.get("static", {}) | tables.labels_of(history, columns)
+        return self._exchange("/forecast/totals", {"requests": bodies, "by": by})
+
     def _forecast_batch(self, bodies: Sequence[Json]) -> list[Outcome]:
         try:
             results = self._exchange("/forecast/batch", {"requests": list(map(self._named, bodies))})["results"]

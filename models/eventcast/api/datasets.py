@@ -44,7 +44,7 @@ def read_for(
         raise InputError(
             f"ids are grouped by columns of the series, and there is no series with {listed(labels)}", "/by"
         )
-    options = replace(options, limits=limits or options.limits, static=(*options.static, *labels))
+    options = replace(options, limits=limits or options.limits, static=(*options.static, *labels), labels=tuple(labels))
     dataset = read_dataset(series, events, options, spare_good_ids)
     if not is_trained(card):
         card = card_for(card, dataset, options.covariates, planned, horizon, options.step, labels)

@@ -69,7 +69,7 @@ def labelled(frame: pd.DataFrame, replies: Sequence[Json], zone: str | None, not
     )
     has_origin = "origin" in replies[0]
     labels = with_datetimes(labels, zone).rename(columns={"time": "origin"}) if has_origin else labels.iloc[:, 1:]
-    rows = labels.loc[frame["id"]] if "id" in frame else labels.iloc[[0] * len(frame)]
+    rows = labels.loc[frame["id"]] if len(replies) > 1 else labels.iloc[[0] * len(frame)]
     return table_of(pd.concat([with_datetimes(frame, zone), rows.set_axis(frame.index)], axis=1))
 
 

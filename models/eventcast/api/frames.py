@@ -9,6 +9,7 @@ import pandas as pd
 import pyarrow as pa
 
 from eventcast.arrays import Json
+from eventcast.errors import InputError, quoted
 
 Reply = Mapping[str, Any]
 Table = Any  # Arrow's, as is the next
@@ -95,6 +96,19 @@ def conformed(table: Table, schema: Schema) -> Table:
     return pa.table(columns, schema=schema)
 
 
+def totals_frame(reply: Reply, part: str | None = None) -> pd.DataFrame:
+    totals, times = reply["totals"], reply["times"]
+    frame = forecast_frame(
+        (own | {"id": index, "series": {"times": times, "values": own["values"]}} for index, own in enumerate(totals)),
+        part,
+    )
+    groups = pd.DataFrame([{"level": own["level"]} | own["group"] for own in totals])
+    if clashing := [name for own in totals for name in own["group"] if name != "id" and name in (*frame, "level")]:
+        raise InputError(f"the column {quoted(clashing[0])} has the name of one of the frame's own; rename it")
+    places = frame.pop("id").tolist() if "id" in frame else []
+    return pd.concat([groups.iloc[places].reset_index(drop=True), frame], axis=1)
+
+
 def next_event_frame(reply: Reply) -> pd.DataFrame:
     blocks = [pd.DataFrame({"name": name, "time": reply["times"], **curves}) for name, curves in reply["types"].items()]
     return pd.concat(blocks, ignore_index=True)
@@ -134,22 +148,25 @@ def _blocks(reply: Reply, part: str | None) -> Iterator[Json]:
     if intensity := reply.get("intensity"):
         for name, rate in intensity["types"].items():
             yield {"part": "intensity", "name": name, "time": intensity["times"]} | _bands(rate)
-        for name, count in reply["counts"].items():
-            keys = {"part": "count", "name": name, "time": intensity["times"][-1:]}
-            yield keys | _bands(count) | {"probability": count["at_least_one"]}
-            if part in ("count_by_step", "first_event") and count.get("first"):  # only when named
-                steps = reply["series"]["times"] if series else _step_ends(intensity["times"], len(count["by_step"]))
-                yield {"part": "count_by_step", "name": name, "time": steps, "probability": count["by_step"]}
-                levels, times = list(map(float, count["first"])), list(count["first"].values())
-                yield {"part": "first_event", "name": name, "time": times, "probability": levels}
+    times = (series or intensity or {}).get("times", [])
+    for name, count in (reply.get("counts") or {}).items():
+        yield (
+            {"part": "count", "name": name, "time": times[-1:]} | _bands(count) | {"probability": count["at_least_one"]}
+        )
+        if part in ("count_by_step", "first_event") and count.get("first"):  # only when named
+            steps = _step_ends(times, len(count["by_step"]))
+            yield {"part": "count_by_step", "name": name, "time": steps, "probability": count["by_step"]}
+            levels, firsts = list(map(float, count["first"])), list(count["first"].values())
+            yield {"part": "first_event", "name": name, "time": firsts, "probability": levels}
     for span in reply.get("spans", ()):
         keys = {"part": "span", "time": [span["end"]], "start": span["start"], "statistic": span["statistic"]}
         for name, figure in span["values"].items():
             yield keys | {"name": name} | _bands(figure)
-        for name, count in ({**span["counts"], ALL_EVENTS: span["all_events"]} if span.get("counts") else {}).items():
+        for name, count in (
+            (span.get("counts") or {}) | ({ALL_EVENTS: span["all_events"]} if span.get("all_events") else {})
+        ).items():
             yield keys | {"name": name, "statistic": "count", "probability": count["at_least_one"]} | _bands(count)
     for name, scenario in reply.get("scenarios", {}).items():
-        times = (series or intensity or {})["times"]
         yield from (block | {"scenario": name} for block in _scenario_blocks(scenario, times))
     if (events := reply.get("events")) is not None:
         columns: Json = {key: [event[key] for event in events] for key in _EVENT_COLUMNS}

@@ -60,14 +60,15 @@ class ManyForecasts:
         return self._answers([self._prepared(body) for body in bodies])
 
     def of_histories(self, tables: Tables, histories: Sequence[History]) -> list[Outcome]:
+        outcomes = self._answers(self.queries_of(tables, histories))
+        return [tables.with_own_warnings(*pair) for pair in zip(histories, outcomes, strict=True)]
+
+    def queries_of(self, tables: Tables, histories: Sequence[History]) -> list[Query | InputError]:
         """From their arrays, unless the call gives data as JSON too, or only a body can tell the model's clock."""
         queries: Sequence[Query | InputError | None] = [None] * len(histories)
         if is_trained(tables.card) and not tables.fields.keys() & _DATA_FIELDS:
             queries = self._from_arrays(tables, histories)
-        outcomes = self._answers(
-            [query or self._from_body(tables, history) for query, history in zip(queries, histories, strict=True)]
-        )
-        return [tables.with_own_warnings(*pair) for pair in zip(histories, outcomes, strict=True)]
+        return [query or self._from_body(tables, history) for query, history in zip(queries, histories, strict=True)]
 
     def _from_arrays(self, tables: Tables, histories: Sequence[History]) -> Sequence[Query | InputError | None]:
         engine = self._engine

@@ -14,6 +14,7 @@ from eventcast.api.many import ManyForecasts, in_parts
 from eventcast.api.read_options import read_options
 from eventcast.api.results import Backtest
 from eventcast.api.tables import TableLike, Tables, required_source
+from eventcast.api.totals import local_totals
 from eventcast.arrays import Json
 from eventcast.bundle.manifest import Bundle, Manifest
 from eventcast.bundle.runtime import Device, Runtime
@@ -167,6 +168,9 @@ class Model(Calls):
         many = ManyForecasts(self._engine, len(histories))
         parts = in_parts(histories, many.part_size(tables.fields))
         return _uncollected(map_on_cores(partial(many.of_histories, tables), parts, self._workers(workers)))
+
+    def _totals(self, tables: Tables, histories: Sequence[History], by: list[list[str]], workers: int | None) -> Json:
+        return local_totals(self._engine, tables, histories, by, self._workers(workers))
 
     def _workers(self, wanted: int | None) -> int | None:
         """Neither a GPU's context nor a pool of threads survives a fork."""

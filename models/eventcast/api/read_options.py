@@ -8,9 +8,8 @@ from eventcast.arrays import Json
 from eventcast.errors import InputError, listed, pointer_to, quoted
 from eventcast.io import ReadOptions
 
-_DEFAULTS = {
-    field.name: field.default for field in fields(ReadOptions) if field.name not in ("limits", "takes_text", "card")
-}
+_NO_OPTIONS = ("limits", "takes_text", "card", "labels")
+_DEFAULTS = {field.name: field.default for field in fields(ReadOptions) if field.name not in _NO_OPTIONS}
 READ_OPTIONS = tuple(_DEFAULTS)
 _THE_MODELS_OWN = ("step", "timezone", "columns", "covariates", "past_covariates", "static", "cumulative")
 _SWITCHES = ("day_first", "keep_all")

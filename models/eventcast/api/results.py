@@ -11,7 +11,15 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from eventcast.api.exports import Exportable, labelled, of_different_ids
-from eventcast.api.frames import PARTS, Table, anomalies_frame, forecast_frame, next_event_frame, with_datetimes
+from eventcast.api.frames import (
+    PARTS,
+    Table,
+    anomalies_frame,
+    forecast_frame,
+    next_event_frame,
+    totals_frame,
+    with_datetimes,
+)
 from eventcast.arrays import Json
 from eventcast.errors import EventcastError, InputError
 from eventcast.plots.sent import Sent
@@ -32,7 +40,7 @@ class _Reply(dict[str, Any], Exportable):
 
     def _labelled(self) -> list[Table]:
         frame = self.to_frame()
-        if self["id"] is not None and "id" not in frame:
+        if self.get("id") is not None and "id" not in frame:
             frame.insert(0, "id", self["id"])
         return [labelled(frame, [self], self._timezone)]
 
@@ -100,6 +108,16 @@ class Comparison(Forecasts):
         frame[self._by] = labels.loc[frame.get("id", [None] * len(frame))].to_numpy()
         keys = [*self._by, "scenario", "name", "time"]
         return frame.groupby(keys, dropna=False, as_index=False).agg(mean=("mean", "sum"))
+
+
+class Totals(_Reply):
+    """The reply of /forecast/totals."""
+
+    def to_frame(self, part: str | None = None) -> pd.DataFrame:
+        """The part `series`, `span` or `count`, or all three. A grouping column is null where it is summed over."""
+        if part not in (None, "series", "span", "count"):
+            raise ValueError(f"part must be one of series, span, count; found {part!r}")
+        return with_datetimes(totals_frame(self, part), self._timezone)
 
 
 class NextEvent(_Reply):

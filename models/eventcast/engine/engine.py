@@ -5,7 +5,7 @@ import hashlib
 import json
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, Self
 
 from pydantic import ValidationError
 
@@ -24,6 +24,9 @@ from eventcast.errors import BundleError, InputError, quoted
 from eventcast.forecasters import FAMILIES
 from eventcast.forecasters.base import Forecaster
 from eventcast.forecasters.registry import UNTRAINED, Model, open_model
+
+if TYPE_CHECKING:
+    from eventcast.engine.totals.answer import Totals
 
 
 class Answers(Protocol):
@@ -150,6 +153,13 @@ class Engine:
             {"model": self._identity, "id": query.id, **body, "warnings": [dict(vars(note)) for note in query.notices]}
             for query, body in zip(queries, answers.answer(self.model, queries), strict=True)
         ]
+
+    def totals(self, labels: Sequence[Json], by: Sequence[Sequence[str]]) -> "Totals":
+        from eventcast.engine.totals.answer import Totals  # it brings more of SciPy than a forecast needs
+
+        if "/forecast" not in self.routes:
+            raise InputError(f"{quoted(self.name)} does not answer /forecast, so it has no totals", "/model")
+        return Totals(self.stacking().forecaster, self._identity, labels, by)
 
     def ask(self, route: str, body: Mapping[str, object]) -> Json:
         """Validate, prepare and answer one body."""

@@ -192,6 +192,19 @@ class BatchRequest(Body):
     requests: list[Any] = Field(max_length=limits.BATCH, description="Bodies as for /forecast, for any models.")
 
 
+class TotalsRequest(Body):
+    """Forecasts of sums over ids."""
+
+    requests: list[Any] = Field(
+        min_length=1,
+        max_length=limits.TOTALS_IDS,
+        description="Bodies as for /forecast, one for each id, for one model.",
+    )
+    by: list[Annotated[list[Name], Field(max_length=limits.GROUPINGS)]] = Field(
+        [[]], description="Groupings, each a list of names from `static`, or `id`. The empty one is the grand total."
+    )
+
+
 def field_errors(error: ValidationError, most: int = 20) -> list[dict[str, Any]]:
     """`{pointer, detail}` for each bad field."""
     entries = error.errors(include_url=False, include_input=False)[:most]

@@ -72,6 +72,7 @@ class ReadOptions:
     limits: FileLimits = field(default_factory=FileLimits)
     takes_text: bool = False  # whether columns of a few labels are covariates unasked
     card: Json | None = None  # of the model that the data is for
+    labels: tuple[str, ...] = ()  # static columns that only group the ids, and so are read as text
 
     def __post_init__(self) -> None:
         for name in _LISTS:

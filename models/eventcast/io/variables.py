@@ -88,7 +88,7 @@ def _take_columns(
             raise table.error(f"no column is called exactly {name!r}; rename the one that is meant")
         cells = table.columns[column]
         may_be_text = roles.get(name) in INPUTS and not options.card
-        if name in options.remembered.get("categories", ()):
+        if name in (*options.remembered.get("categories", ()), *options.labels):
             del table.columns[column]
             values = None
         else:

@@ -10,7 +10,7 @@ from eventcast import limits
 from eventcast.engine.engine import Engine
 from eventcast.engine.query import Query
 from eventcast_service.compute.lane import Lane
-from eventcast_service.compute.stages import BATCH_ROUTE, LIGHT_WORK, Call, Reply, Stages, Task
+from eventcast_service.compute.stages import BATCH_ROUTE, LIGHT_WORK, TOTALS_ROUTE, Call, Reply, Stages, Task
 from eventcast_service.memory import Trimmer
 from eventcast_service.metrics import Metrics
 from eventcast_service.problems import overloaded, problem_from
@@ -42,6 +42,8 @@ class Scheduler:
         with self._admitted():
             if call.route == BATCH_ROUTE:
                 return await self._answer_batch(call)
+            if call.route == TOTALS_ROUTE:
+                return await self._alone(partial(self._stages.answer_totals, call))
             if len(call.body) > LIGHT_BODY_BYTES:
                 # Parsed, a body takes many times its size, so it goes from bytes to reply without a second wait.
                 return await self._alone(partial(self._stages.answer_whole, call))

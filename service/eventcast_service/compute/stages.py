@@ -14,11 +14,12 @@ from eventcast.engine.query import Query
 from eventcast.engine.requests import AnomaliesRequest, BatchRequest
 from eventcast.errors import InputError
 from eventcast_service.compute.cost import Cost, check_reply_size, cost_of
+from eventcast_service.compute.totals import totals_reply
 from eventcast_service.decoding import decode
 from eventcast_service.metrics import Metrics
 from eventcast_service.models.catalog import SERIES_ANOMALIES, Catalog
 
-BATCH_ROUTE = "/forecast/batch"
+BATCH_ROUTE, TOTALS_ROUTE = "/forecast/batch", "/forecast/totals"
 # Up to this much work, some tens of milliseconds, a request is computed as soon as it is parsed.
 LIGHT_WORK = 500_000
 Arguments = ParamSpec("Arguments")
@@ -82,6 +83,13 @@ class Stages:
         for group in groups.values():
             results.update(zip(group, self._isolating_failures(list(group.values())), strict=True))
         return [results[index] for index in range(len(tasks))]
+
+    def answer_totals(self, call: Call) -> Reply:
+        with self._metrics.stages["parse"].time():
+            body = decode(call.body)
+        with self._metrics.stages["inference"].time():
+            reply = totals_reply(body, call.models)
+        return Reply(bytes(memoryview(orjson.dumps(reply))), reply["model"]["name"])
 
     def read_batch(self, call: Call) -> list[Task | Exception]:
         with self._metrics.stages["parse"].time():

@@ -8,12 +8,12 @@ from pydantic.json_schema import models_json_schema
 from eventcast import __version__
 from eventcast.arrays import Json
 from eventcast.engine.engine import ROUTES, Engine
-from eventcast.engine.requests import BatchRequest
-from eventcast_service.compute.stages import BATCH_ROUTE
+from eventcast.engine.requests import BatchRequest, TotalsRequest
+from eventcast_service.compute.stages import BATCH_ROUTE, TOTALS_ROUTE
 from eventcast_service.models.catalog import Catalog
 from eventcast_service.models.examples import example_for
 from eventcast_service.openapi.common import Health, ModelDetails, ModelList, Problem
-from eventcast_service.openapi.forecasts import BatchResults, Forecast
+from eventcast_service.openapi.forecasts import BatchResults, Forecast, Totals
 from eventcast_service.openapi.next_events import Anomalies, NextEvent
 from eventcast_service.openapi.watches import WatchList, WatchTable
 from eventcast_service.problems import MEDIA_TYPE
@@ -21,11 +21,13 @@ from eventcast_service.problems import MEDIA_TYPE
 REPLIES: dict[str, tuple[type[BaseModel], str]] = {
     "/forecast": (Forecast, "Forecast a series and its events"),
     BATCH_ROUTE: (BatchResults, "Several forecasts in one call"),
+    TOTALS_ROUTE: (Totals, "Forecast sums over ids"),
     "/next-event": (NextEvent, "The type of the next event, by when it comes"),
     "/anomalies": (Anomalies, "Score each event, or each value of a series, by how strange it is"),
 }
 _REQUESTS: dict[str, type[BaseModel]] = {route: request for route, (request, _) in ROUTES.items()}
-_REQUESTS[BATCH_ROUTE] = BatchRequest
+_OF_MANY: dict[str, type[BaseModel]] = {BATCH_ROUTE: BatchRequest, TOTALS_ROUTE: TotalsRequest}
+_REQUESTS |= _OF_MANY
 _PROBLEMS = {
     400: "The body is not JSON.",
     401: "The service has API keys, and the request has none of them.",
@@ -87,7 +89,8 @@ def _schemas() -> Json:
     shapes += [reply for reply, _ in REPLIES.values()]
     _, found = models_json_schema([(shape, "validation") for shape in shapes], ref_template=_reference("{model}"))
     schemas: Json = found["$defs"]
-    schemas[BatchRequest.__name__]["properties"]["requests"]["items"] = {"$ref": _reference("ForecastRequest")}
+    for kind in _OF_MANY.values():
+        schemas[kind.__name__]["properties"]["requests"]["items"] = {"$ref": _reference("ForecastRequest")}
     return schemas
 
 
@@ -101,10 +104,10 @@ def _post(path: str, models: Catalog) -> Json:
 
 
 def _examples(path: str, models: Catalog) -> Json:
-    route = "/forecast" if path == BATCH_ROUTE else path
+    route = "/forecast" if path in _OF_MANY else path
     able = [engine for engine in _offered(models).values() if route in engine.routes]
     bodies = {each.name: example_for(each, route) for each in sorted(able, key=lambda e: e.name != models.default)}
-    return {name: {"value": {"requests": [body]} if path == BATCH_ROUTE else body} for name, body in bodies.items()}
+    return {name: {"value": {"requests": [body]} if path in _OF_MANY else body} for name, body in bodies.items()}
 
 
 def _offered(models: Catalog) -> dict[str, Engine]:

@@ -1,10 +1,10 @@
-"""Replies of /forecast and /forecast/batch."""
+"""Replies of /forecast, /forecast/batch and /forecast/totals."""
 
 from typing import Literal
 
 from pydantic import Field
 
-from eventcast_service.openapi.common import Answer, Probability, Problem, Shape, Time
+from eventcast_service.openapi.common import Answer, ModelName, Notice, Probability, Problem, Shape, Time
 
 
 class Curve(Shape):
@@ -168,3 +168,31 @@ class Forecast(Answer):
 class BatchResults(Shape):
     results: list[Forecast | Problem]
     """A forecast or a problem for each request, in order. Only a problem has `status`."""
+
+
+class Total(Shape):
+    level: str
+    """The names of its grouping joined by `/`, or `total`."""
+    group: dict[str, str | float | None]
+    """What its ids share."""
+    ids: int
+    """How many ids it is the sum of."""
+    values: dict[str, Curve]
+    """By variable. A meter's are of its rises."""
+    counts: dict[str, Count]
+    """By event type, over the horizon."""
+    spans: list[SpanForecast]
+    """The requests' `spans`, of the sum."""
+
+
+class Totals(Shape):
+    model: ModelName
+    """Which model answered."""
+    origin: Time
+    """The end of what was known."""
+    times: list[Time]
+    """The steps after the origin."""
+    totals: list[Total]
+    """For each grouping in turn, its groups."""
+    warnings: list[Notice]
+    """One for each kind that any id has."""

@@ -14,13 +14,13 @@ from starlette.types import Receive, Scope, Send
 from eventcast.bundle.runtime import GpuLostError, gpu_lost
 from eventcast.engine.engine import ROUTES
 from eventcast.errors import listed, quoted
-from eventcast_service.compute.stages import BATCH_ROUTE
+from eventcast_service.compute.stages import BATCH_ROUTE, TOTALS_ROUTE
 from eventcast_service.models.catalog import Catalog
 from eventcast_service.models.examples import example_for
 from eventcast_service.problems import Problem, overloaded
 from eventcast_service.service import Service, service_of
 
-POST_ROUTES = (*ROUTES, BATCH_ROUTE)
+POST_ROUTES = (*ROUTES, BATCH_ROUTE, TOTALS_ROUTE)
 USUAL_ROWS, MOST_ROWS = 100, 1_000  # of a watch's table in one reply
 
 

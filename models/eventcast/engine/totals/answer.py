@@ -1,0 +1,219 @@
+"""From the ids' queries to the reply of /forecast/totals."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from eventcast.arrays import Floats, Json, parts_of
+from eventcast.checkpoint import checkpoint
+from eventcast.data.batch import Batch
+from eventcast.distributions import copula
+from eventcast.distributions.quantiles import sorted_quantiles
+from eventcast.engine.forecast_query import ForecastQuery
+from eventcast.engine.horizon import Horizon
+from eventcast.engine.rounding import rounded, significant
+from eventcast.engine.spans import Piece, pieces_of, span_bands
+from eventcast.engine.totals.counts import group_counts
+from eventcast.engine.totals.groups import groups_of
+from eventcast.engine.totals.reconciling import adjustments, largest_totals, own_forecasts
+from eventcast.engine.totals.summaries import CountSummary, SeriesSummary, Summaries, spreads_of, summarised
+from eventcast.errors import InputError, Notice, quoted
+from eventcast.forecasters.base import Forecaster
+
+SAMPLES, FEWEST_SAMPLES = 500, 100
+MOST_NUMBERS = 25_000_000  # in the paths of all the totals, and in the noise that they share
+IDS_FOR_STEPS = 8  # whose own paths tell how steps go together
+
+
+class Part(NamedTuple):
+    """Some of the ids. A worker can make one."""
+
+    summaries: Summaries
+    first: ForecastQuery
+    paths: Floats | None  # [V, ids, S, H] of those that are sampled
+    notices: list[tuple[str | None, Notice]]
+
+
+class Totals:
+    def __init__(
+        self, forecaster: Forecaster, model: Json, labels: Sequence[Json], by: Sequence[Sequence[str]]
+    ) -> None:
+        self._forecaster, self._model, self._groups = forecaster, model, groups_of(labels, by)
+        self.groups = len(self._groups.rows)
+        self._largest = self._groups.members[largest_totals(self._groups)]
+        self._with_paths = np.unique(np.linspace(0, len(labels) - 1, IDS_FOR_STEPS).astype(np.int64)).tolist()
+
+    def part(self, start: int, queries: Sequence[ForecastQuery]) -> Part:
+        """Of the ids from the place `start` on."""
+        for query in queries:
+            _check_alike(queries[0], query)
+        summaries = summarised(self._forecaster, queries, self._largest[:, start : start + len(queries)])
+        sampled = [queries[place - start] for place in self._with_paths if 0 <= place - start < len(queries)]
+        paths = np.stack([self._paths(query) for query in sampled], 1) if sampled and summaries.series else None
+        return Part(summaries, queries[0], paths, [(query.id, note) for query in queries for note in query.notices])
+
+    def _paths(self, query: ForecastQuery) -> Floats:
+        if not self._forecaster.capabilities.paths:
+            raise InputError("totals need a model that draws paths, and this one draws none", "/model")
+        options = query.options._replace(samples=None, paths=FEWEST_SAMPLES * 2, shown_paths=0, path_statistics=False)
+        paths = self._forecaster.predict(Batch(query.spec, [query.track]), options).sample(0).series
+        assert paths is not None
+        return paths[:, : options.paths]
+
+    def reply(self, made: Iterable[Part]) -> Json:
+        """From all the parts, in order."""
+        parts: list[Part] = []
+        histories: Floats = np.zeros(1)
+        for part in made:
+            _check_alike((parts or [part])[0].first, part.first)
+            histories = histories + part.summaries.histories
+            parts.append(part._replace(summaries=part.summaries._replace(histories=np.empty(0))))
+        query, horizon = parts[0].first, Horizon(parts[0].first)
+        pieces, times = pieces_of(query.request.spans, query.options.horizon), [horizon.written_origin, *horizon.steps]
+        spans = [piece._asdict() | {"start": times[piece.first - 1], "end": times[piece.last]} for piece in pieces]
+        totals: list[Json] = [
+            {"values": {}, "counts": {}, "spans": [span | {"values": {}} for span in spans]} for _ in self._groups.sizes
+        ]
+        if parts[0].summaries.series:
+            self._add_series(totals, parts, histories[:, -max(part.summaries.longest for part in parts) :], pieces)
+        self._add_counts(totals, [own for part in parts for own in part.summaries.counts], query)
+        sizes = self._groups.sizes.tolist()
+        return {
+            "model": self._model,
+            "origin": horizon.written_origin,
+            "times": horizon.steps,
+            "totals": [
+                {"level": level, "group": group, "ids": sizes[at]} | totals[at]
+                for level, group, at in self._groups.rows
+            ],
+            "warnings": [vars(notice) for notice in _gathered([note for part in parts for note in part.notices])],
+        }
+
+    def _add_series(self, totals: list[Json], parts: list[Part], histories: Floats, pieces: list[Piece]) -> None:
+        query, members = parts[0].first, self._groups.members
+        own, own_spreads = own_forecasts(histories, query)
+        paths = np.concatenate([part.paths for part in parts if part.paths is not None], 1)
+        for index, name in enumerate(query.spec.variable_names):
+            summary = SeriesSummary(
+                *map(np.concatenate, zip(*(part.summaries.series[index] for part in parts), strict=True))
+            )
+            spreads, unmoved = spreads_of(summary.knots), summary.bands[..., 0].copy()
+            if len(own):
+                means = summary.bands[..., 0]
+                _move(
+                    summary,
+                    adjustments(means, spreads, summary.scores, self._largest, own[:, index], own_spreads[:, index]),
+                )
+            bands, spans = self._bands(
+                summary, summary.bands[..., 0] - unmoved, copula.step_correlations(paths[index]), query, pieces
+            )
+            scales = np.where((scale := members @ spreads.mean(1)) > 0, scale, 1)[:, None, None]
+            for total, by_step, by_span in zip(totals, rounded(bands, scales), rounded(spans, scales), strict=True):
+                total["values"][name] = _named(by_step, query)
+                for span, figures in zip(total["spans"], by_span, strict=True):
+                    span["values"][name] = _named(figures, query)
+
+    def _bands(
+        self, summary: SeriesSummary, moves: Floats, correlations: Floats, query: ForecastQuery, pieces: list[Piece]
+    ) -> tuple[Floats, Floats]:
+        """[totals, 1 + Q, H] and [totals, spans, 1 + Q]. A total of one id has that id's own bands."""
+        members, levels, horizon = self._groups.members, query.options.quantiles, query.options.horizon
+        several, alone = np.flatnonzero(self._groups.sizes > 1), np.flatnonzero(self._groups.sizes == 1)
+        count = max(
+            min(query.options.samples or SAMPLES, MOST_NUMBERS // (max(len(several), copula.ERRORS) * horizon)), 2
+        )
+        if count < min(query.options.samples or SAMPLES, FEWEST_SAMPLES):
+            most = MOST_NUMBERS // (FEWEST_SAMPLES * horizon)
+            raise InputError(
+                f"{len(several):,} groups of several ids are over the limit of {most:,} at this horizon", "/by"
+            )
+        rng = np.random.default_rng(query.options.seed)
+        noise = copula.shared_noise(correlations, count, rng)
+        # Where a total's own forecast and its ids' disagree, either may be right.
+        sides = rng.standard_normal((noise.shape[1], 1), np.float32)
+        means, by_id = summary.bands[..., 0], members[several].tocsc()
+        sums = np.zeros((len(several), noise[0].size), np.float32)
+        spans_of_ids = np.empty((len(means), len(pieces), 1 + len(levels)))
+        for ids in parts_of(len(means), noise[0].size // 2):
+            checkpoint()
+            drawn = copula.joint_paths(summary.knots[ids], summary.scores[ids], noise)
+            drawn += sides * moves[ids, None].astype(np.float32)
+            own = by_id[:, ids].tocsr()
+            touched = np.flatnonzero(np.diff(own.indptr))
+            sums[touched] += own[touched] @ drawn.reshape(len(drawn), -1)
+            if pieces and alone.size:
+                spans_of_ids[ids] = _span_figures(drawn, means[ids], pieces, levels)
+        bands = np.empty((members.shape[0], 1 + len(levels), horizon))
+        spans = np.empty((len(bands), *spans_of_ids.shape[1:]))
+        only = members.indices[members.indptr[alone]]
+        bands[:, 0], bands[alone], spans[alone] = (
+            members @ means,
+            summary.bands[only].swapaxes(1, 2),
+            spans_of_ids[only],
+        )
+        for some in parts_of(len(several), noise[0].size):
+            drawn, rows = sums[some].reshape(-1, *noise.shape[1:]), several[some]
+            bands[rows, 1:] = bands[rows, :1] + sorted_quantiles(np.sort(drawn.swapaxes(1, 2)), levels).swapaxes(0, 1)
+            spans[rows] = _span_figures(drawn, bands[rows, 0], pieces, levels)
+        return bands, spans
+
+    def _add_counts(self, totals: list[Json], by_id: list[dict[str, CountSummary]], query: ForecastQuery) -> None:
+        examples = {name: summary for own in by_id for name, summary in own.items()}
+        for name, example in examples.items():
+            none = CountSummary(0 * example.figures, np.full(len(example.past), np.nan))
+            counts = CountSummary(*map(np.array, zip(*(own.get(name, none) for own in by_id), strict=True)))
+            figures = group_counts(counts, self._groups.members, np.array(query.options.quantiles))
+            rows = zip(totals, significant(figures[..., :2]), figures[..., 2:].astype(np.int64).tolist(), strict=True)
+            for total, moments, quantiles in rows:
+                places = [total, *(span for span in total["spans"] if span["statistic"] == "sum")]
+                for place, (mean, chance), own in zip(places, moments, quantiles, strict=True):
+                    place.setdefault("counts", {})[name] = _named([mean, *own], query) | {"at_least_one": chance}
+
+
+def _move(summary: SeriesSummary, moves: Floats) -> None:
+    """In place. An id that cannot be negative is scaled and not shifted, so that it stays so."""
+    means = summary.bands[..., 0].copy()
+    is_amount = (summary.knots[..., 0] >= -means * (1 + 1e-6)).all(1, keepdims=True)
+    factors = np.where(is_amount & (means > 0), 1 + moves / np.where(means > 0, means, 1), 1).clip(0.25, 4)[..., None]
+    summary.knots[:] *= factors
+    summary.bands[:] = summary.bands * factors + np.where(is_amount, 0, moves)[..., None]
+
+
+def _span_figures(deviations: Floats, means: Floats, pieces: list[Piece], levels: tuple[float, ...]) -> Floats:
+    """[N, spans, 1 + Q] from [N, S, H] paths less their [N, H] means."""
+    paths = deviations + means[:, None]
+    found = [span_bands(piece, paths, means, levels) for piece in pieces]
+    return np.reshape(found, (len(pieces), 1 + len(levels), len(means))).transpose(2, 0, 1)
+
+
+def _named(bands: list[object], query: ForecastQuery) -> Json:
+    return {"mean": bands[0], "quantiles": dict(zip(map(repr, query.options.quantiles), bands[1:], strict=True))}
+
+
+def _check_alike(first: ForecastQuery, query: ForecastQuery) -> None:
+    def traits(one: ForecastQuery) -> Json:
+        grid, row = one.track.grid, one.spec.context - 1
+        times = grid.time(row), grid.time(row + one.options.horizon), one.track.offset
+        settings = one.options.horizon, one.options.quantiles, one.request.spans
+        return {"horizon, quantiles or spans": settings, "origin or step": times, "variables": one.spec.variable_names}
+
+    for field in ("paths", "thresholds", "below", "scenarios"):
+        if getattr(query.request, field):
+            raise InputError(f"totals give bands, spans and counts, and no `{field}`", f"/{field}")
+    expected, found = traits(first), traits(query)
+    if expected != found:
+        which = next(name for name in expected if expected[name] != found[name])
+        raise InputError(
+            f"{quoted(query.id or '')} has another {which} than {quoted(first.id or '')}, so they do not add up",
+            "/requests",
+        )
+
+
+def _gathered(notices: list[tuple[str | None, Notice]]) -> Iterator[Notice]:
+    """One for each kind, with the first of its messages."""
+    counts = Counter(code for _, code in {(id_, notice.code) for id_, notice in notices})
+    for id_, notice in {notice.code: (id_, notice) for id_, notice in reversed(notices)}.values():
+        others = f" and {counts[notice.code] - 1:,} more" if counts[notice.code] > 1 else ""
+        yield Notice(notice.code, f"for {quoted(id_ or '')}{others}: {notice.message}")
