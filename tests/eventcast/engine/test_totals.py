@@ -60,6 +60,14 @@ def test_the_means_add_up_at_every_level_and_over_a_span():
     np.testing.assert_allclose(spans.groupby("level")["mean"].sum(), by_level["total"].sum(), rtol=1e-6)
 
 
+def test_a_totals_own_history_does_not_undo_a_plan():
+    series, days = stores(0, ids=4), [*DAYS[20::70], DAYS[-1] + pd.Timedelta("2D")]
+    series["sales"] += 200 * series["time"].isin(days)
+    events = pd.concat(pd.DataFrame({"id": f"s{n}", "time": days, "type": "fair"}) for n in range(4))
+    [total] = AUTO.totals(series[["id", "time", "sales"]], events, planned=["fair"], **ASKED)["totals"]
+    assert total["values"]["sales"]["mean"][1] == pytest.approx(4 * 300, rel=0.1)
+
+
 @given(st.integers(0, 99), st.floats(-0.9, 0.9))
 def test_joint_paths_keep_each_ids_distribution_and_both_correlations(seed, between_steps):
     rng = np.random.default_rng(seed)

@@ -11,13 +11,14 @@ from eventcast.checkpoint import checkpoint
 from eventcast.data.batch import Batch
 from eventcast.distributions import copula
 from eventcast.distributions.quantiles import sorted_quantiles
+from eventcast.engine.cards import is_trained
 from eventcast.engine.forecast_query import ForecastQuery
 from eventcast.engine.horizon import Horizon
 from eventcast.engine.rounding import rounded, significant
 from eventcast.engine.spans import Piece, pieces_of, span_bands
 from eventcast.engine.totals.counts import group_counts
 from eventcast.engine.totals.groups import groups_of
-from eventcast.engine.totals.reconciling import adjustments, largest_totals, own_forecasts
+from eventcast.engine.totals.reconciling import adjustments, has_inputs, largest_totals, own_forecasts
 from eventcast.engine.totals.summaries import CountSummary, SeriesSummary, Summaries, spreads_of, summarised
 from eventcast.errors import InputError, Notice, quoted
 from eventcast.forecasters.base import Forecaster
@@ -34,6 +35,7 @@ class Part(NamedTuple):
     first: ForecastQuery
     paths: Floats | None  # [V, ids, S, H] of those that are sampled
     notices: list[tuple[str | None, Notice]]
+    has_inputs: bool
 
 
 class Totals:
@@ -52,7 +54,8 @@ class Totals:
         summaries = summarised(self._forecaster, queries, self._largest[:, start : start + len(queries)])
         sampled = [queries[place - start] for place in self._with_paths if 0 <= place - start < len(queries)]
         paths = np.stack([self._paths(query) for query in sampled], 1) if sampled and summaries.series else None
-        return Part(summaries, queries[0], paths, [(query.id, note) for query in queries for note in query.notices])
+        notices = [(query.id, notice) for query in queries for notice in query.notices]
+        return Part(summaries, queries[0], paths, notices, any(has_inputs(query.spec) for query in queries))
 
     def _paths(self, query: ForecastQuery) -> Floats:
         if not self._forecaster.capabilities.paths:
@@ -93,7 +96,10 @@ class Totals:
 
     def _add_series(self, totals: list[Json], parts: list[Part], histories: Floats, pieces: list[Piece]) -> None:
         query, members = parts[0].first, self._groups.members
-        own, own_spreads = own_forecasts(histories, query)
+        own: Floats = np.empty(0)
+        if len(histories) and not any(part.has_inputs for part in parts):
+            sizes = np.diff(self._largest.indptr).astype(np.int64)
+            own, own_spreads = own_forecasts(self._forecaster, is_trained(self._model), histories, sizes, query)
         paths = np.concatenate([part.paths for part in parts if part.paths is not None], 1)
         for index, name in enumerate(query.spec.variable_names):
             summary = SeriesSummary(

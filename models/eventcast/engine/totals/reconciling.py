@@ -8,7 +8,6 @@ import numpy as np
 from scipy import sparse
 
 from eventcast.arrays import Floats, Ints
-from eventcast.checkpoint import checkpoint
 from eventcast.data.batch import Batch
 from eventcast.data.dataset import EventLog
 from eventcast.data.spec import Spec
@@ -18,7 +17,7 @@ from eventcast.engine.forecast_query import ForecastQuery
 from eventcast.engine.totals.groups import Groups
 from eventcast.engine.totals.summaries import spreads_of
 from eventcast.forecasters.auto.forecaster import Auto
-from eventcast.forecasters.base import Options
+from eventcast.forecasters.base import Forecaster
 
 MOST_TOTALS = 64  # that are forecast from their own history, since each takes as long as many ids
 FEWEST_IDS = 3
@@ -30,28 +29,39 @@ def largest_totals(groups: Groups) -> Ints:
     return order[groups.sizes[order] >= FEWEST_IDS]
 
 
-def own_forecasts(histories: Floats, like: ForecastQuery) -> tuple[Floats, Floats]:
-    """The [totals, V, H] means and standard deviations, from [totals, L, V] histories that end as `like` does."""
-    context, horizon = histories.shape[1], like.options.horizon
-    spec = Spec(
-        step=like.spec.step,
-        numbered=like.spec.numbered,
-        context=context,
-        horizon=horizon,
-        variables=like.spec.variables,
-    )
-    grid, no_columns = like.track.grid.moved(like.spec.context - context), np.empty((context + horizon, 0))
-    means, spreads = np.empty((2, len(histories), histories.shape[2], horizon))
-    for index, history in enumerate(histories):
-        checkpoint()
-        track = Track(
-            None, grid, np.pad(history, ((0, horizon), (0, 0)), constant_values=np.nan), no_columns, EventLog.empty()
-        )
-        series = Auto().predict(Batch(spec, [track]), Options(horizon, ())).series
-        assert series is not None
-        means[index] = series.mean()
-        spreads[index] = spreads_of(np.moveaxis(series.quantiles(copula.LEVELS) - means[index], 0, -1))
-    return means, spreads
+def has_inputs(spec: Spec) -> bool:
+    """Then the ids know of plans and causes that a total's history does not show, and it must not overrule them."""
+    return bool(spec.event_types or spec.covariates or spec.past_covariates or spec.holidays)
+
+
+def own_forecasts(
+    forecaster: Forecaster, is_trained: bool, histories: Floats, sizes: Ints, like: ForecastQuery
+) -> tuple[Floats, Floats]:
+    """The [totals, V, H] means and standard deviations, from [totals, L, V] histories that end as `like` does.
+
+    The mean is that of the model and of `auto`. Each is shown the average of a total's ids, which is like an id.
+    """
+    spec, options = like.spec, like.options.without_paths()
+    models: list[tuple[Forecaster, Spec]] = [
+        (Auto(), spec.changed(context=histories.shape[1], horizon=options.horizon, static=()))
+    ]
+    if is_trained:
+        models.append((forecaster, spec))
+    means, spreads = np.empty((2, len(models), len(histories), histories.shape[2], options.horizon))
+    for index, (model, own) in enumerate(models):
+        grid, rows = like.track.grid.moved(spec.context - own.context), min(own.context, histories.shape[1])
+        values = np.full((len(histories), own.context + own.horizon, histories.shape[2]), np.nan)
+        values[:, own.context - rows : own.context] = histories[:, -rows:] / sizes[:, None, None]
+        no_columns, static = np.empty((values.shape[1], 0)), np.full(len(own.static), np.nan)
+        tracks = [Track(None, grid, one, no_columns, EventLog.empty(), static=static) for one in values]
+        for run, distribution in model.distributions(Batch(own, tracks), options):
+            assert distribution.series is not None
+            mean = distribution.series.mean()
+            knots = np.moveaxis(distribution.series.quantiles(copula.LEVELS) - mean, 0, -1)
+            means[index, run], spreads[index, run] = np.reshape(
+                [mean, spreads_of(knots)], (2, len(run), -1, options.horizon)
+            )
+    return means.mean(0) * sizes[:, None, None], spreads[0] * sizes[:, None, None]
 
 
 def adjustments(
