@@ -61,7 +61,7 @@ def test_the_means_add_up_at_every_level_and_over_a_span():
 
 
 def test_a_totals_own_history_does_not_undo_a_plan():
-    series, days = stores(0, ids=4), [*DAYS[20::70], DAYS[-1] + pd.Timedelta("2D")]
+    series, days = stores(0, ids=4), [*DAYS[5::19], DAYS[-1] + pd.Timedelta("2D")]
     series["sales"] += 200 * series["time"].isin(days)
     events = pd.concat(pd.DataFrame({"id": f"s{n}", "time": days, "type": "fair"}) for n in range(4))
     [total] = AUTO.totals(series[["id", "time", "sales"]], events, planned=["fair"], **ASKED)["totals"]
@@ -82,9 +82,9 @@ def test_joint_paths_keep_each_ids_distribution_and_both_correlations(seed, betw
 
 
 def test_a_sum_moves_to_the_weighted_mean_of_the_two_forecasts_and_wider_ids_move_more():
-    spreads, everyone = np.array([[3.0], [4.0]]), sparse.csr_array(np.ones((1, 2)))
-    moves = adjustments(np.full((2, 1), 50.0), spreads, np.eye(2), everyone, np.array([[107.0]]), np.array([[5.0]]))
-    np.testing.assert_allclose(moves, spreads / (1 + DISTRUST))
+    spreads, everyone = np.array([3.0, 4.0]), sparse.csr_array(np.ones((1, 2)))
+    moves = adjustments(spreads, everyone, np.array([[7.0]]), np.ones(1))
+    np.testing.assert_allclose(moves[:, 0], spreads / (1 + DISTRUST))
 
 
 @pytest.mark.parametrize("common", [0, 0.25])

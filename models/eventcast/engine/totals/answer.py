@@ -6,26 +6,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eventcast.arrays import Floats, Json, parts_of
-from eventcast.checkpoint import checkpoint
+from eventcast.arrays import Floats, Json
 from eventcast.data.batch import Batch
 from eventcast.distributions import copula
-from eventcast.distributions.quantiles import sorted_quantiles
 from eventcast.engine.cards import is_trained
 from eventcast.engine.forecast_query import ForecastQuery
 from eventcast.engine.horizon import Horizon
 from eventcast.engine.rounding import rounded, significant
-from eventcast.engine.spans import Piece, pieces_of, span_bands
+from eventcast.engine.spans import Piece, pieces_of
 from eventcast.engine.totals.counts import group_counts
 from eventcast.engine.totals.groups import groups_of
-from eventcast.engine.totals.reconciling import adjustments, has_inputs, largest_totals, own_forecasts
+from eventcast.engine.totals.reconciling import has_inputs, largest_totals, own_forecasts, reconcile
+from eventcast.engine.totals.series import group_bands
 from eventcast.engine.totals.summaries import CountSummary, SeriesSummary, Summaries, spreads_of, summarised
 from eventcast.errors import InputError, Notice, quoted
 from eventcast.forecasters.base import Forecaster
 
-SAMPLES, FEWEST_SAMPLES = 500, 100
-MOST_NUMBERS = 25_000_000  # in the paths of all the totals, and in the noise that they share
-IDS_FOR_STEPS = 8  # whose own paths tell how steps go together
+IDS_FOR_STEPS, PATHS_FOR_STEPS = 8, 200  # so many paths of so many ids tell how steps go together
 
 
 class Part(NamedTuple):
@@ -44,14 +41,15 @@ class Totals:
     ) -> None:
         self._forecaster, self._model, self._groups = forecaster, model, groups_of(labels, by)
         self.groups = len(self._groups.rows)
-        self._largest = self._groups.members[largest_totals(self._groups)]
+        self._largest = largest_totals(self._groups)
+        self._of_largest = self._groups.members[self._largest]
         self._with_paths = np.unique(np.linspace(0, len(labels) - 1, IDS_FOR_STEPS).astype(np.int64)).tolist()
 
     def part(self, start: int, queries: Sequence[ForecastQuery]) -> Part:
         """Of the ids from the place `start` on."""
         for query in queries:
             _check_alike(queries[0], query)
-        summaries = summarised(self._forecaster, queries, self._largest[:, start : start + len(queries)])
+        summaries = summarised(self._forecaster, queries, self._of_largest[:, start : start + len(queries)])
         sampled = [queries[place - start] for place in self._with_paths if 0 <= place - start < len(queries)]
         paths = np.stack([self._paths(query) for query in sampled], 1) if sampled and summaries.series else None
         notices = [(query.id, notice) for query in queries for notice in query.notices]
@@ -60,7 +58,7 @@ class Totals:
     def _paths(self, query: ForecastQuery) -> Floats:
         if not self._forecaster.capabilities.paths:
             raise InputError("totals need a model that draws paths, and this one draws none", "/model")
-        options = query.options._replace(samples=None, paths=FEWEST_SAMPLES * 2, shown_paths=0, path_statistics=False)
+        options = query.options._replace(samples=None, paths=PATHS_FOR_STEPS, shown_paths=0, path_statistics=False)
         paths = self._forecaster.predict(Batch(query.spec, [query.track]), options).sample(0).series
         assert paths is not None
         return paths[:, : options.paths]
@@ -95,75 +93,28 @@ class Totals:
         }
 
     def _add_series(self, totals: list[Json], parts: list[Part], histories: Floats, pieces: list[Piece]) -> None:
-        query, members = parts[0].first, self._groups.members
-        own: Floats = np.empty(0)
+        query, groups = parts[0].first, self._groups
+        own: Floats | None = None
         if len(histories) and not any(part.has_inputs for part in parts):
-            sizes = np.diff(self._largest.indptr).astype(np.int64)
-            own, own_spreads = own_forecasts(self._forecaster, is_trained(self._model), histories, sizes, query)
+            own = own_forecasts(
+                self._forecaster, is_trained(self._model), histories, groups.sizes[self._largest], query
+            )
         paths = np.concatenate([part.paths for part in parts if part.paths is not None], 1)
         for index, name in enumerate(query.spec.variable_names):
-            summary = SeriesSummary(
-                *map(np.concatenate, zip(*(part.summaries.series[index] for part in parts), strict=True))
-            )
-            spreads, unmoved = spreads_of(summary.knots), summary.bands[..., 0].copy()
-            if len(own):
-                means = summary.bands[..., 0]
-                _move(
-                    summary,
-                    adjustments(means, spreads, summary.scores, self._largest, own[:, index], own_spreads[:, index]),
-                )
-            bands, spans = self._bands(
-                summary, summary.bands[..., 0] - unmoved, copula.step_correlations(paths[index]), query, pieces
-            )
-            scales = np.where((scale := members @ spreads.mean(1)) > 0, scale, 1)[:, None, None]
-            for total, by_step, by_span in zip(totals, rounded(bands, scales), rounded(spans, scales), strict=True):
+            columns = zip(*(part.summaries.series[index] for part in parts), strict=True)
+            summary = SeriesSummary(*map(np.concatenate, columns))
+            scales = groups.members @ spreads_of(summary.knots).mean(1)
+            moves: Floats = np.zeros(summary.knots.shape[:2])
+            widths = np.ones(len(scales))
+            if own is not None:
+                moves, widths[self._largest] = reconcile(summary, self._of_largest, *own[:, :, index])
+            correlations = copula.step_correlations(paths[index])
+            figures = group_bands(summary, groups, moves, widths, correlations, query.options, pieces)
+            bands, spans = (rounded(part, np.where(scales > 0, scales, 1)[:, None, None]) for part in figures)
+            for total, by_step, by_span in zip(totals, bands, spans, strict=True):
                 total["values"][name] = _named(by_step, query)
-                for span, figures in zip(total["spans"], by_span, strict=True):
-                    span["values"][name] = _named(figures, query)
-
-    def _bands(
-        self, summary: SeriesSummary, moves: Floats, correlations: Floats, query: ForecastQuery, pieces: list[Piece]
-    ) -> tuple[Floats, Floats]:
-        """[totals, 1 + Q, H] and [totals, spans, 1 + Q]. A total of one id has that id's own bands."""
-        members, levels, horizon = self._groups.members, query.options.quantiles, query.options.horizon
-        several, alone = np.flatnonzero(self._groups.sizes > 1), np.flatnonzero(self._groups.sizes == 1)
-        count = max(
-            min(query.options.samples or SAMPLES, MOST_NUMBERS // (max(len(several), copula.ERRORS) * horizon)), 2
-        )
-        if count < min(query.options.samples or SAMPLES, FEWEST_SAMPLES):
-            most = MOST_NUMBERS // (FEWEST_SAMPLES * horizon)
-            raise InputError(
-                f"{len(several):,} groups of several ids are over the limit of {most:,} at this horizon", "/by"
-            )
-        rng = np.random.default_rng(query.options.seed)
-        noise = copula.shared_noise(correlations, count, rng)
-        # Where a total's own forecast and its ids' disagree, either may be right.
-        sides = rng.standard_normal((noise.shape[1], 1), np.float32)
-        means, by_id = summary.bands[..., 0], members[several].tocsc()
-        sums = np.zeros((len(several), noise[0].size), np.float32)
-        spans_of_ids = np.empty((len(means), len(pieces), 1 + len(levels)))
-        for ids in parts_of(len(means), noise[0].size // 2):
-            checkpoint()
-            drawn = copula.joint_paths(summary.knots[ids], summary.scores[ids], noise)
-            drawn += sides * moves[ids, None].astype(np.float32)
-            own = by_id[:, ids].tocsr()
-            touched = np.flatnonzero(np.diff(own.indptr))
-            sums[touched] += own[touched] @ drawn.reshape(len(drawn), -1)
-            if pieces and alone.size:
-                spans_of_ids[ids] = _span_figures(drawn, means[ids], pieces, levels)
-        bands = np.empty((members.shape[0], 1 + len(levels), horizon))
-        spans = np.empty((len(bands), *spans_of_ids.shape[1:]))
-        only = members.indices[members.indptr[alone]]
-        bands[:, 0], bands[alone], spans[alone] = (
-            members @ means,
-            summary.bands[only].swapaxes(1, 2),
-            spans_of_ids[only],
-        )
-        for some in parts_of(len(several), noise[0].size):
-            drawn, rows = sums[some].reshape(-1, *noise.shape[1:]), several[some]
-            bands[rows, 1:] = bands[rows, :1] + sorted_quantiles(np.sort(drawn.swapaxes(1, 2)), levels).swapaxes(0, 1)
-            spans[rows] = _span_figures(drawn, bands[rows, 0], pieces, levels)
-        return bands, spans
+                for span, own_figures in zip(total["spans"], by_span, strict=True):
+                    span["values"][name] = _named(own_figures, query)
 
     def _add_counts(self, totals: list[Json], by_id: list[dict[str, CountSummary]], query: ForecastQuery) -> None:
         examples = {name: summary for own in by_id for name, summary in own.items()}
@@ -176,22 +127,6 @@ class Totals:
                 places = [total, *(span for span in total["spans"] if span["statistic"] == "sum")]
                 for place, (mean, chance), own in zip(places, moments, quantiles, strict=True):
                     place.setdefault("counts", {})[name] = _named([mean, *own], query) | {"at_least_one": chance}
-
-
-def _move(summary: SeriesSummary, moves: Floats) -> None:
-    """In place. An id that cannot be negative is scaled and not shifted, so that it stays so."""
-    means = summary.bands[..., 0].copy()
-    is_amount = (summary.knots[..., 0] >= -means * (1 + 1e-6)).all(1, keepdims=True)
-    factors = np.where(is_amount & (means > 0), 1 + moves / np.where(means > 0, means, 1), 1).clip(0.25, 4)[..., None]
-    summary.knots[:] *= factors
-    summary.bands[:] = summary.bands * factors + np.where(is_amount, 0, moves)[..., None]
-
-
-def _span_figures(deviations: Floats, means: Floats, pieces: list[Piece], levels: tuple[float, ...]) -> Floats:
-    """[N, spans, 1 + Q] from [N, S, H] paths less their [N, H] means."""
-    paths = deviations + means[:, None]
-    found = [span_bands(piece, paths, means, levels) for piece in pieces]
-    return np.reshape(found, (len(pieces), 1 + len(levels), len(means))).transpose(2, 0, 1)
 
 
 def _named(bands: list[object], query: ForecastQuery) -> Json:

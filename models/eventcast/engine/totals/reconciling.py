@@ -15,12 +15,13 @@ from eventcast.data.track import Track
 from eventcast.distributions import copula
 from eventcast.engine.forecast_query import ForecastQuery
 from eventcast.engine.totals.groups import Groups
-from eventcast.engine.totals.summaries import spreads_of
+from eventcast.engine.totals.summaries import SeriesSummary, spreads_of
 from eventcast.forecasters.auto.forecaster import Auto
 from eventcast.forecasters.base import Forecaster
 
 MOST_TOTALS = 64  # that are forecast from their own history, since each takes as long as many ids
 FEWEST_IDS = 3
+RATIOS = (0.25, 1e6)  # the range that is believed, of an own forecast's variance over that of the sum
 DISTRUST = 0.4  # the weight of the ids' sum, beside a forecast of the total itself that is as sharp
 
 
@@ -36,10 +37,11 @@ def has_inputs(spec: Spec) -> bool:
 
 def own_forecasts(
     forecaster: Forecaster, is_trained: bool, histories: Floats, sizes: Ints, like: ForecastQuery
-) -> tuple[Floats, Floats]:
-    """The [totals, V, H] means and standard deviations, from [totals, L, V] histories that end as `like` does.
+) -> Floats:
+    """[2, totals, V, H] the means and standard deviations, from [totals, L, V] histories that end as `like` does.
 
-    The mean is that of the model and of `auto`. Each is shown the average of a total's ids, which is like an id.
+    The mean is halfway between the model's and `auto`'s. Each is shown the average of a total's ids, which is as large
+    as an id but smoother. So the spread is `auto`'s alone: the model would expect an id's noise.
     """
     spec, options = like.spec, like.options.without_paths()
     models: list[tuple[Forecaster, Spec]] = [
@@ -61,24 +63,39 @@ def own_forecasts(
             means[index, run], spreads[index, run] = np.reshape(
                 [mean, spreads_of(knots)], (2, len(run), -1, options.horizon)
             )
-    return means.mean(0) * sizes[:, None, None], spreads[0] * sizes[:, None, None]
+    found: Floats = np.array([means.mean(0), spreads[0]]) * sizes[:, None, None]
+    return found
 
 
-def adjustments(
-    means: Floats, spreads: Floats, scores: Floats, members: sparse.csr_array, own: Floats, own_spreads: Floats
-) -> Floats:
-    """[N, H] to add to the ids' `means`. Each id takes a share of a total's correction in proportion to its spread.
+def reconcile(
+    summary: SeriesSummary, members: sparse.csr_array, own: Floats, own_spreads: Floats
+) -> tuple[Floats, Floats]:
+    """Moves the ids' forecasts in place. Gives their [N, H] moves, and a factor on the spread of each total.
 
-    `scores` are the ids' errors, `members` the [totals, N] ones, and `own` the totals' [totals, H] forecasts.
+    `members` are the [totals, N] ones, and `own` the totals' [totals, H] forecasts.
     """
-    spread = spreads.mean(1)
-    weighted = members * spread
-    summed_variance = np.square(weighted @ scores).sum(1)
+    means, spreads = summary.bands[..., 0].copy(), spreads_of(summary.knots).mean(1)
+    summed = np.square((members * spreads) @ summary.scores).sum(1)
+    ratios = np.clip(np.square(own_spreads.mean(1)) / np.maximum(summed, 1e-300), *RATIOS)
+    moves = adjustments(spreads, members, own - members @ means, ratios)
+    # An id that cannot be negative is scaled and not shifted, so that it stays so.
+    is_amount = (summary.knots[..., 0] >= -means * (1 + 1e-6)).all(1, keepdims=True)
+    factors = np.where(is_amount & (means > 0), 1 + moves / np.where(means > 0, means, 1), 1).clip(0.25, 4)[..., None]
+    summary.knots[:] *= factors
+    summary.bands[:] = summary.bands * factors + np.where(is_amount, 0, moves)[..., None]
+    # A total's spread becomes the geometric mean of the two, unless its own forecast is too vague to matter.
+    return summary.bands[..., 0] - means, np.minimum(ratios, 4) ** 0.25
+
+
+def adjustments(spreads: Floats, members: sparse.csr_array, gaps: Floats, ratios: Floats) -> Floats:
+    """[N, H] to add to the ids' means, which share a total's correction in proportion to their `spreads`.
+
+    `gaps` [totals, H] are the totals' own forecasts less the sums, and `ratios` those of their variances.
+    """
+    weighted = members * spreads
     overlaps = (weighted @ members.T).toarray()
-    is_certain = summed_variance <= 0
-    ratios = np.square(own_spreads.mean(1)) / np.where(is_certain, 1, summed_variance)
     # An id is pulled by every total that it is in, and their forecasts are of much the same data.
     pulls = members.nnz / np.count_nonzero(members.sum(0))
-    penalties = DISTRUST * pulls * np.maximum(ratios, 0.25) * np.diag(overlaps) + is_certain
-    moves: Floats = weighted.T @ np.linalg.solve(overlaps + np.diag(penalties), own - members @ means)
+    penalties = DISTRUST * pulls * ratios * np.diag(overlaps) + (np.diag(overlaps) == 0)
+    moves: Floats = weighted.T @ np.linalg.solve(overlaps + np.diag(penalties), gaps)
     return moves
