@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
-from eventcast.io import ReadOptions
+from eventcast.api.read_options import READ_OPTIONS
 from eventcast_cli.main import app
 from eventcast_cli.reading import Data
 
@@ -101,7 +101,7 @@ def test_it_reads_a_pipe_and_writes_to_an_ascii_terminal_and_bad_input_ends_with
 
 def test_every_reading_option_has_a_flag_and_is_documented():
     flags = {field.name for field in fields(Data)}
-    assert flags - {"series", "events"} == {field.name for field in fields(ReadOptions)} - {"limits", "card", "labels"}
+    assert flags - {"series", "events"} == set(READ_OPTIONS)
     page = (Path(__file__).parents[2] / "docs" / "data.md").read_text(encoding="utf-8")
     assert [flag for flag in flags if f"--{flag.replace('_', '-')}" not in page] == []
 

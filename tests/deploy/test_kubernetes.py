@@ -180,9 +180,9 @@ def test_the_job_writes_where_the_service_reads():
         parse_command(container_of(job)["args"]),
         parse_command(container_of(deployment)["args"])["paths"],
     )
-    assert (
-        mounted_claim(job, training["series"]) == mounted_claim(job, training["events"]) == ("eventcast-data", "read")
-    )
+    assert [mounted_claim(job, path) for path in (*training["series"], *training["events"])] == [
+        ("eventcast-data", "read")
+    ] * 2
     assert mounted_claim(job, training["out"]) == ("eventcast-models", "write")
     assert mounted_claim(deployment, served) == ("eventcast-models", "read")
 

@@ -86,7 +86,7 @@ def test_a_failover_leads_to_the_new_primary(server):
     ):
         assert [api.forecast().headers["x-cache"] for _ in range(2)] == ["miss", "hit"]
         address.fail_over(old, server)
-        wait_until(lambda: api.metric("redis_errors_total"))
+        wait_until(lambda: server.client.exists("eventcast:probe"))
         assert_returns_to_redis(api, server)
 
 

@@ -8,7 +8,7 @@ from scipy import optimize, stats
 
 from eventcast.forecasters.components.component import ComponentForecast
 from eventcast.forecasters.components.design import LEVELS
-from eventcast.forecasters.components.fitted import Adaptation, Calibration
+from eventcast.forecasters.components.fitted import Adaptation, Blend, Calibration
 from eventcast.forecasters.components.settings import Settings
 from eventcast.forecasters.direct.backbone import HALF_PENALTY, Backbone
 from eventcast.forecasters.direct.variants import VARIANTS, DirectInputs
@@ -123,13 +123,13 @@ def test_the_blend_of_rates_finds_the_mix_that_made_the_counts():
 def test_a_forecast_has_no_weight_where_it_has_no_confidence():
     ones = np.ones((2, 1, 1, len(LEVELS)))
     forecasts = {"a": ComponentForecast(10 * ones), "b": ComponentForecast(20 * ones, np.array([[1.0], [0.0]]))}
-    blended = blend_series(forecasts, {"a": (0.1,), "b": (0.9,)}, LEVELS)
+    blended = blend_series(forecasts, Blend(series={"a": (0.1,), "b": (0.9,)}), LEVELS)
     np.testing.assert_allclose(blended[..., 0].ravel(), [19, 10], atol=1e-3)
 
 
 def test_forecasts_that_disagree_widen_the_bands_by_half_the_variance_between_them():
     low, high = (ComponentForecast(centre + NORMAL.reshape(1, 1, 1, -1)) for centre in (-2, 2))
-    blended = blend_series({"low": low, "high": high}, {"low": (0.5,), "high": (0.5,)}, LEVELS)
+    blended = blend_series({"low": low, "high": high}, Blend(series={"low": (0.5,), "high": (0.5,)}), LEVELS)
     np.testing.assert_allclose(blended.ravel(), np.sqrt(1 + 4 / 2) * NORMAL, atol=1e-3)
 
 
