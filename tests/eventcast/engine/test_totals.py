@@ -120,8 +120,16 @@ def test_python_the_command_and_a_service_agree(tmp_path):
         assert read(tmp_path / name)["mean"].tolist() == pytest.approx(local.to_frame()["mean"].tolist())
 
 
-def test_a_log_alone_has_totals_of_its_counts():
-    totals = eventcast.load(FOLDERS["v2/dualtpp-cafes"]).totals(events=data.cafes()[1], by=[[], ["id"]], workers=1)
+@pytest.mark.parametrize("unit", [1e-60, 1e60])
+def test_the_unit_changes_nothing(unit):
+    series = stores(0.3, ids=3)[["id", "time", "sales"]]
+    usual, scaled = (AUTO.totals(series.assign(sales=size * series["sales"]), **ASKED).to_frame() for size in (1, unit))
+    np.testing.assert_allclose(scaled["0.9"], unit * usual["0.9"], rtol=1e-3)
+
+
+@pytest.mark.parametrize("name", ["v1/dualtpp-cafes", "v2/dualtpp-cafes"])
+def test_a_log_alone_has_totals_of_its_counts(name):
+    totals = eventcast.load(FOLDERS[name]).totals(events=data.cafes()[1], by=[[], ["id"]], workers=1)
     whole, *cafes = (total["counts"]["tea"] for total in totals["totals"])
     assert whole["mean"] == pytest.approx(sum(cafe["mean"] for cafe in cafes), rel=1e-5)
     assert whole["quantiles"]["0.5"] <= whole["quantiles"]["0.95"] <= sum(cafe["quantiles"]["0.95"] for cafe in cafes)

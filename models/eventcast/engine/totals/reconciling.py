@@ -79,7 +79,7 @@ def reconcile(
     ratios = np.clip(np.square(own_spreads.mean(1)) / np.maximum(summed, 1e-300), *RATIOS)
     moves = adjustments(spreads, members, own - members @ means, ratios)
     # An id that cannot be negative is scaled and not shifted, so that it stays so.
-    is_amount = (summary.knots[..., 0] >= -means * (1 + 1e-6)).all(1, keepdims=True)
+    is_amount = summary.is_amount
     factors = np.where(is_amount & (means > 0), 1 + moves / np.where(means > 0, means, 1), 1).clip(0.25, 4)[..., None]
     summary.knots[:] *= factors
     summary.bands[:] = summary.bands * factors + np.where(is_amount, 0, moves)[..., None]

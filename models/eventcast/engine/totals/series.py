@@ -36,12 +36,12 @@ def group_bands(
     noise = copula.shared_noise(correlations, _path_count(len(several), options), rng)
     # Where a total's own forecast and its ids' disagree, either may be right.
     sides = rng.standard_normal((noise.shape[1], 1), np.float32)
-    by_id, sums = members[several].tocsc(), np.zeros((len(several), noise[0].size), np.float32)
+    by_id, sums = members[several].tocsc(), np.zeros((len(several), noise[0].size), summary.knots.dtype)
     spans_of_ids = np.empty((len(means), len(pieces), 1 + len(levels)))
     for ids in parts_of(len(means), noise[0].size // 2):
         checkpoint()
         drawn = copula.joint_paths(summary.knots[ids], summary.scores[ids], noise)
-        drawn += sides * moves[ids, None].astype(np.float32)
+        drawn += sides * moves[ids, None].astype(drawn.dtype)
         own = by_id[:, ids].tocsr()
         touched = np.flatnonzero(np.diff(own.indptr))
         sums[touched] += own[touched] @ drawn.reshape(len(drawn), -1)
@@ -58,7 +58,7 @@ def group_bands(
         drawn = (sums[some] * widths[rows, None]).reshape(-1, *noise.shape[1:])
         bands[rows, 1:] = bands[rows, :1] + sorted_quantiles(np.sort(drawn.swapaxes(1, 2)), levels).swapaxes(0, 1)
         spans[rows] = _span_figures(drawn, bands[rows, 0], pieces, levels)
-    return bands, spans
+    return (bands.clip(0), spans.clip(0)) if summary.is_amount.all() else (bands, spans)
 
 
 def _path_count(totals: int, options: Options) -> int:

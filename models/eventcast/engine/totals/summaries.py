@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from eventcast.arrays import Floats
+from eventcast.arrays import Bools, Floats
 from eventcast.data.batch import Batch
 from eventcast.data.calendar import whole_seasons
 from eventcast.distributions import copula
@@ -27,8 +27,13 @@ class SeriesSummary(NamedTuple):
     """Of one variable, for N ids."""
 
     bands: Floats  # [N, H, 1 + Q] the mean, and the quantiles that were asked for
-    knots: Floats  # [N, H, K] float32: the quantiles at the copula's levels, less the mean
+    knots: Floats  # [N, H, K] the quantiles at the copula's levels, less the mean
     scores: Floats  # [N, errors]
+
+    @property
+    def is_amount(self) -> Bools:
+        """[N, 1] whether an id cannot be negative."""
+        return np.asarray((self.knots[..., 0] >= -self.bands[..., 0] * (1 + 1e-6)).all(1, keepdims=True))
 
 
 class CountSummary(NamedTuple):
@@ -57,7 +62,7 @@ def summarised(forecaster: Forecaster, queries: Sequence[ForecastQuery], members
         by_spec[id(query.spec)].append(index)
     for indices in by_spec.values():
         batch = Batch(queries[indices[0]].spec, [queries[index].track for index in indices])
-        for run, distribution in forecaster.distributions(batch, options):
+        for run, distribution in forecaster.distributions(batch, options._replace(quantiles=levels)):
             places = [indices[place] for place in run]
             if (series := distribution.series) is not None:
                 both = np.concatenate([series.mean()[None], series.quantiles(levels)])
@@ -81,7 +86,8 @@ def summarised(forecaster: Forecaster, queries: Sequence[ForecastQuery], members
     ahead, rng = max(min(options.horizon // 2, pasts.shape[2] // 4), 1), np.random.default_rng(id_seed(queries[0].id))
     summaries, histories = [], np.empty((members.shape[0], HISTORY, variables))
     for index, (own, past) in enumerate(zip(figures.swapaxes(0, 1), pasts, strict=True)):
-        knots = (own[..., 1 + asked :] - own[..., :1]).astype(np.float32)
+        knots = own[..., 1 + asked :] - own[..., :1]
+        knots = knots.astype(np.float32) if 1e-15 < np.abs(knots).max() < 1e15 else knots  # half the memory and time
         summaries.append(
             SeriesSummary(own[..., : 1 + asked].copy(), knots, copula.error_scores(past, season, ahead, rng))
         )
