@@ -29,7 +29,7 @@ def date_flags(values: Floats, window: SeriesWindow, settings: DateSettings) -> 
             break
         flag = keys[best // _KEYS] == best
         scores[flag[window.observed]] = 0
-        if not explains(window.regressors[window.observed], flag[window.observed]):
+        if not explains(window.regressors[window.observed], flag[window.observed], settings.explained):
             flags.append(flag)
     return np.array(flags, np.float64).reshape(-1, len(window.ticks)).T
 

@@ -156,6 +156,7 @@ class DateSettings(Record):
     rows: int = 15  # of the running median
     clip: float = 3.5  # standard deviations that one day counts for, so that no lone day makes a date
     evidence: float = 4.6  # standard errors
+    explained: float = 0.85  # the share of a date that a regressor must account for, to take its place
     most: int = 24
 
 

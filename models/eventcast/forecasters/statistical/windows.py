@@ -87,9 +87,9 @@ def flags_of(regressors: Floats) -> Bools:
     return np.asarray(high.T[(high ^ low).all(axis=0)])
 
 
-def explains(regressors: Floats, marked: Bools) -> bool:
-    """Whether one of the [rows, R] regressors accounts for most of what sets the marked rows apart."""
+def explains(regressors: Floats, marked: Bools, share: float = 0.5) -> bool:
+    """Whether one of the [rows, R] regressors accounts for this share of what sets the marked rows apart."""
     columns = np.nan_to_num(regressors - regressors[0])
     columns /= np.abs(columns).max(axis=0) + 1e-300
     columns -= columns.mean(axis=0)
-    return bool(((marked @ columns) ** 2 > 0.5 * marked.var() * len(marked) * (columns**2).sum(axis=0) + 1e-9).any())
+    return bool(((marked @ columns) ** 2 > share * marked.var() * len(marked) * (columns**2).sum(axis=0) + 1e-9).any())

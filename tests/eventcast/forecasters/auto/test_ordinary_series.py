@@ -195,6 +195,12 @@ def test_a_holiday_that_moves_is_known_from_the_calendar(rng):
     assert found == pytest.approx(means[-14:], rel=0.15)
 
 
+def test_a_shop_that_shuts_on_christmas_day_but_not_on_the_day_off_for_it(rng):
+    times = days_until("2024-12-27", 900)
+    means = np.where((times.month == 12) & (times.day == 25), 0, 200)
+    assert medians(times, rng.poisson(means), 7, holidays="US") == pytest.approx(means[-7:], rel=0.1)
+
+
 @pytest.mark.parametrize(
     ("fields", "words"),
     [
