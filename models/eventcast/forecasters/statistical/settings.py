@@ -247,6 +247,7 @@ CURRENT = LocalSettings(
     ),
     regression=AutoregressionSettings(half_life=1000.0, around_cycle=(-1, 0, 1)),
     seasonal=SeasonalSettings(by_clock=True),
+    bands=BandSettings(width=1.0),
     blend=BlendSettings(priors=BlendSettings().priors | {"regression": 0.18}),
     transform=TransformSettings(ceilings=(1.0, 100.0)),
     decomposition=DecompositionSettings(
