@@ -63,6 +63,9 @@ def command(
     scenarios: Annotated[
         Path | None, request_option("FILE", "Also what other plans change: the request's `scenarios`, as .json.")
     ] = None,
+    explain: Annotated[
+        bool, request_option("", "Also part each mean into a baseline and its causes.", "--explain")
+    ] = False,
     totals_by: Annotated[
         list[str] | None,
         request_option("COLUMN,...", "Forecast the sums of the ids that share these, and the grand total. Repeatable."),
@@ -84,7 +87,7 @@ def command(
     fields |= {"below": _thresholds(below or [], "--below"), "spans": list(map(_span, spans or ()))}
     fields["scenarios"] = None if scenarios is None else _json_in(scenarios)
     fields["quantiles"] = None if quantiles is None else [_number(part, "--quantiles") for part in quantiles.split(",")]
-    fields |= {"events_by": events_by, "holidays": holidays}
+    fields |= {"events_by": events_by, "holidays": holidays, "explain": explain or None}
     fields = {name: value for name, value in fields.items() if value is not None}
 
     by = [[], *([name.strip() for name in text.split(",") if name.strip()] for text in totals_by or ())]

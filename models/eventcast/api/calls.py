@@ -71,6 +71,7 @@ class Calls(ABC):
         below: Mapping[str, Numbers] | None = None,
         spans: Sequence[Body] | None = None,
         scenarios: Mapping[str, Body] | None = None,
+        explain: bool | None = None,
         paths: int | None = None,
         samples: int | None = None,
         seed: int | None = None,
@@ -103,6 +104,7 @@ class Calls(ABC):
             below: Likewise, levels whose chance of being undercut is wanted.
             spans: Statistics over several steps, such as `[{"statistic": "sum", "first": 1, "last": 14}]`.
             scenarios: By name, other plans to compare with, such as `{"service": {"add_events": frame}}`.
+            explain: Also part each mean into a baseline, seasons, holidays, and each covariate and event type.
             paths: How many sample paths of the series and the events to return.
             samples: Monte Carlo draws. By default, the model's own number.
             seed: The same call with the same seed gives the same numbers.
@@ -200,6 +202,7 @@ class Calls(ABC):
         below: Mapping[str, Numbers] | None = None,
         spans: Sequence[Body] | None = None,
         scenarios: Mapping[str, Body] | None = None,
+        explain: bool | None = None,
         paths: int | None = None,
         samples: int | None = None,
         seed: int | None = None,

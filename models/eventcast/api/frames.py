@@ -16,6 +16,7 @@ Table = Any  # Arrow's, as is the next
 Schema = Any
 PARTS: tuple[str, ...] = ("series", "exceedance", "exceedance_any", "path", "intensity", "count", "event", "event_path")
 PARTS += ("below", "below_any", "count_by_step", "first_event", "span", "scenario", "scenario_total", "scenario_count")
+PARTS += ("explanation",)
 _TIME_COLUMNS = ("time", "start", "earliest", "latest")
 _SCORED_COLUMNS = ("value", "expected", "low", "high", "score")
 _KEY_COLUMNS = ("id", "part", "name", "time")
@@ -168,6 +169,9 @@ def _blocks(reply: Reply, part: str | None) -> Iterator[Json]:
             yield keys | {"name": name, "statistic": "count", "probability": count["at_least_one"]} | _bands(count)
     for name, scenario in reply.get("scenarios", {}).items():
         yield from (block | {"scenario": name} for block in _scenario_blocks(scenario, times))
+    for name, own in reply.get("explanation", {}).items():
+        for label, values in ({"baseline": own["baseline"]} | own["parts"]).items():
+            yield {"part": "explanation", "name": name, "time": times, "label": label, "mean": values}
     if (events := reply.get("events")) is not None:
         columns: Json = {key: [event[key] for event in events] for key in _EVENT_COLUMNS}
         yield {"part": "event", "name": columns.pop("type")} | columns

@@ -55,7 +55,10 @@ class Forecast(_Reply):
         self._sent = sent
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
-        """The forecast on its history, as a matplotlib figure. With `path`, it is also saved as .png, .svg or .pdf."""
+        """The forecast on its history, with any explanation, as a matplotlib figure.
+
+        With `path`, it is also saved as .png, .svg or .pdf.
+        """
         from eventcast.plots.fonts import fit_fonts
         from eventcast.plots.forecast import forecast_figure
         from eventcast.plots.style import save

@@ -6,7 +6,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from eventcast.arrays import Floats
+from eventcast.arrays import Bools, Floats
 from eventcast.data.causes import Causes
 from eventcast.data.dataset import EventLog, History, Series, tidy
 from eventcast.data.grid import Grid
@@ -41,6 +41,7 @@ class Track:
     static: Floats = field(default_factory=lambda: np.empty(0))  # [S]
     offset: float = 0.0  # of a window: how far its origin is past the last whole step, in [0, 1)
     set_aside: tuple[WildValue, ...] = ()  # now NaN above
+    has_holidays: bool = True  # False for a window that is to be forecast as if no holiday were near
 
     def __post_init__(self) -> None:
         if not self.past_covariates.shape[1] and len(self.past_covariates) != len(self.values):
@@ -53,6 +54,11 @@ class Track:
     @cached_property
     def event_end_positions(self) -> Floats:
         return self.grid.positions(self.events.ends)
+
+    def without_values(self, rows: Bools) -> "Track":
+        """A variable keeps those in these rows if it has no others."""
+        has_others = (~np.isnan(self.values[~rows])).any(0)
+        return replace(self, values=np.where(rows[:, None] & has_others, np.nan, self.values))
 
     def __len__(self) -> int:
         return len(self.values)

@@ -7,6 +7,7 @@ import numpy as np
 
 from eventcast.arrays import Array, Bools, Floats, Ints
 from eventcast.data.batch import Bounds, known_events
+from eventcast.data.clock import DAY
 from eventcast.data.dataset import EventLog
 from eventcast.data.grid import Grid
 from eventcast.data.spec import Spec
@@ -16,6 +17,7 @@ A = TypeVar("A")  # NumPy arrays, or tensors inside a network
 
 # In steps. Rounding must not put an event that is at an origin between two steps after it.
 _ROUNDING = 1e-7
+_CALENDAR_REPEATS = 146_097 * DAY  # after 400 years, dates and weekdays are the same again
 
 
 class Windows(NamedTuple, Generic[A]):
@@ -71,9 +73,22 @@ class Timeline:
         spans = [(track.grid, len(track)) for track in tracks]
         walls = {(grid, n): grid.clock.wall(grid.times(np.arange(-before, n + after))) for grid, n in set(spans)}
         self._wall = np.concatenate([walls[span] for span in spans])
+        for track, start, end in zip(tracks, self.starts, ends, strict=True):
+            if not track.has_holidays:
+                self._hide_holidays(track, start, end)
         self.events = _merge_crowds(_events_of(tracks, self.starts, sizes, spec), spec.crowd, spec.crowd_span)
         self._latest_end = np.maximum.accumulate(self.events.end)
         self._previous = _previous_of_type(self.events)
+
+    def _hide_holidays(self, window: Track, start: int, end: int) -> None:
+        """Moves its horizon to years for which no graph has any."""
+        spec, first = self.spec, start + self.spec.context
+        if spec.holidays and spec.spacing.length < DAY:
+            # Such steps are counted by the wall clock, so the history moves too, without its holidays' values.
+            rows, days = slice(start, start + len(window)), np.concatenate(list(spec.holidays.days.values()))
+            self.values[rows] = window.without_values(np.isin(self._wall[rows] // DAY, days)).values
+            first = start - spec.context
+        self._wall[first:end] += _CALENDAR_REPEATS
 
     def _laid_out(self, tables: list[Floats], rows: int) -> Floats:
         whole = np.empty((rows, tables[0].shape[1]))

@@ -7,6 +7,7 @@ from dataclasses import replace
 from eventcast.arrays import Json
 from eventcast.data.batch import Batch
 from eventcast.data.spec import Spec
+from eventcast.engine.explanation import explanation_of
 from eventcast.engine.forecast_query import ForecastQuery, forecast_query
 from eventcast.engine.horizon import Horizon
 from eventcast.engine.options import check_work, options_of
@@ -51,5 +52,8 @@ def answer(forecaster: Forecaster, queries: Sequence[ForecastQuery]) -> list[Jso
             written = ReplyWriter(distribution, own, [horizons[key] for key in keys]).replies()
             if any(query.scenarios for query in own):
                 add_scenarios(forecaster, distribution, own, written)
+            for query, reply in zip(own, written, strict=True):
+                if query.request.explain:
+                    reply["explanation"] = explanation_of(forecaster, query, reply["series"]["values"])
             replies.update(zip((indices[place] for place in run), written, strict=True))
     return [replies[index] for index in range(len(queries))]

@@ -4,6 +4,7 @@ from eventcast import limits
 from eventcast.data.dataset import ONLY_TYPE, tidy
 from eventcast.data.spec import Spec
 from eventcast.data.step import Step
+from eventcast.engine.explanation import most_forecasts
 from eventcast.engine.requests import ForecastRequest
 from eventcast.engine.spans import pieces_of
 from eventcast.errors import InputError, listed, pointer_to, quoted
@@ -31,7 +32,7 @@ def options_of(spec: Spec, capabilities: Capabilities, request: ForecastRequest)
         path_statistics=any(name not in meters for name in (*request.thresholds, *request.below))
         or (bool(request.spans) and has_series),
     )
-    for field in ("thresholds", "below"):
+    for field in ("thresholds", "below", "explain"):
         if getattr(request, field) and not has_series:
             raise InputError(f"`{field}` needs a series; this model gives intensity, counts and events", f"/{field}")
     for index, span in enumerate(request.spans):
@@ -49,8 +50,8 @@ def options_of(spec: Spec, capabilities: Capabilities, request: ForecastRequest)
 def work_of(spec: Spec, forecaster: Forecaster, request: ForecastRequest, options: Options) -> int:
     """Of the whole request, in the units of `limits.WORK`."""
     work = forecaster.work(spec, options)
-    if request.scenarios:
-        work += len(request.scenarios) * forecaster.work(spec, options.without_paths())
+    if again := len(request.scenarios) + (most_forecasts(spec) if request.explain else 0):
+        work += again * forecaster.work(spec, options.without_paths())
     for piece in pieces_of(request.spans, options.horizon):
         steps = piece.last - piece.first + 1
         work += (
@@ -62,10 +63,14 @@ def work_of(spec: Spec, forecaster: Forecaster, request: ForecastRequest, option
 
 def check_work(spec: Spec, forecaster: Forecaster, request: ForecastRequest, options: Options) -> None:
     """Before any array of that size is made. A forecaster has its own limits for a single forecast."""
-    if (work := work_of(spec, forecaster, request, options)) > limits.WORK and (request.scenarios or request.spans):
-        field = "scenarios" if request.scenarios else "spans"
+    field = next((name for name in ("explain", "scenarios", "spans") if getattr(request, name)), None)
+    if (work := work_of(spec, forecaster, request, options)) > limits.WORK and field:
         message = f"with its {field}, the forecast is {work:,} of work, over the limit of {limits.WORK:,}"
-        raise InputError(f"{message}; ask for fewer of them at once", f"/{field}")
+        remedy = "ask for fewer of them at once"
+        if request.explain:
+            message = message.replace("its explain", f"the {most_forecasts(spec)} forecasts that `explain` takes")
+            remedy = "ask for fewer samples, or send `auto` fewer columns and event types"
+        raise InputError(f"{message}; {remedy}", f"/{field}")
 
 
 def _meter_paths(spec: Spec, request: ForecastRequest) -> int:

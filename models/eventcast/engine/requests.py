@@ -132,6 +132,7 @@ class ForecastRequest(Request):
     scenarios: dict[Name, Scenario] = Field(
         {}, max_length=limits.SCENARIOS, description="By name, other plans whose difference from these is wanted."
     )
+    explain: bool = Field(False, description="Also part each variable's mean into a baseline and its causes.")
     events_by: Literal["peaks", "mixture", "thinning"] | None = Field(
         None, description="How predicted events are drawn from the intensity; by default the model's way."
     )

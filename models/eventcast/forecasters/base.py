@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from eventcast import limits
+from eventcast.bundle.manifest import Effect
 from eventcast.data.batch import Batch
 from eventcast.data.spec import Spec
 from eventcast.distributions.distribution import Distribution, Levels
@@ -53,6 +54,7 @@ class Forecaster(ABC):
 
     capabilities = Capabilities()
     description = ""  # for the card of one that needs no training
+    effects: tuple[Effect, ...] = ()  # those that its bundle lists
     stacks = False  # whether windows may share a run. On a CPU, a reply's last digits then depend on the others
 
     @abstractmethod

@@ -26,4 +26,7 @@ FORMAT_1: _Table = {"ensemble": LegacyEnsemble, "dualtpp": LegacyDualTpp, "next_
 
 def open_model(bundle: Bundle, runtime: Runtime) -> Model:
     table = FORMAT_1 if bundle.manifest.format_version == 1 else TRAINED
-    return table[FAMILIES[bundle.manifest.family].folder](bundle, runtime)
+    model = table[FAMILIES[bundle.manifest.family].folder](bundle, runtime)
+    if isinstance(model, Forecaster):
+        model.effects = bundle.manifest.effects
+    return model

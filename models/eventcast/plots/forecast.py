@@ -13,6 +13,7 @@ from eventcast.arrays import Json
 from eventcast.data.clock import Clock
 from eventcast.data.dataset import History
 from eventcast.data.spec import Spec
+from eventcast.plots.explanation import draw_parts, part_colours
 from eventcast.plots.inputs import PLANNED, draw_inputs, input_rows, mark_plans, plans
 from eventcast.plots.intensity import chance, draw_intensity
 from eventcast.plots.scene import Scene, bands_of
@@ -24,6 +25,7 @@ MOST_PATHS = 20
 MOST_THRESHOLDS = 4  # named over a panel
 MEDIAN = "0.5"
 _NOTE: Json = {"loc": "right", "fontsize": 8.5, "fontweight": "normal"}
+_BASELINE: Json = {"color": INK, "linestyle": "--", "linewidth": 1.0}
 _HAPPENED: Json = {"color": INK, "linestyle": "none", "marker": "o", "markersize": 2.6}
 
 
@@ -34,17 +36,24 @@ def forecast_figure(spec: Spec, clock: Clock, history: History, reply: Json) -> 
     variables = spec.variable_names[:MOST_VARIABLES] if reply["series"] else ()
     inputs = input_rows(scene, spec, reply)
     groups = _type_groups(reply)
-    height = float(np.clip(5 / (len(variables) + len(groups)), 1.35, 3.0))
+    each = 2 if "explanation" in reply else 1  # panels for a variable
+    fans = each * len(variables)
+    height = float(np.clip(5 / (fans + len(groups)), 1.35, 3.0))
     inputs_height = [0.3 + 0.15 * len(inputs)] if inputs else []
-    figure, all_axes = panels([height] * len(variables) + inputs_height + [height] * len(groups))
-    series_axes = all_axes[: len(variables)]
-    type_axes = all_axes[len(variables) + len(inputs_height) :]
+    figure, all_axes = panels([height] * fans + inputs_height + [height] * len(groups))
+    series_axes = all_axes[:fans:each]
+    type_axes = all_axes[fans + len(inputs_height) :]
 
     for column, (name, axes) in enumerate(zip(variables, series_axes, strict=True)):
         _draw_fan(axes, scene, reply["series"]["values"][name], column)
         axes.set_title(label(name))
+        if explanation := reply.get("explanation", {}).get(name):
+            ahead, under = scene.x(scene.edges[scene.past :]), all_axes[each * column + 1]
+            axes.plot(ahead[1:], explanation["baseline"], **_BASELINE)
+            draw_parts(under, ahead, explanation["parts"], part_colours(reply["explanation"]))
+            under.set_title(f"added to the baseline of {label(name)}")
     if inputs:
-        draw_inputs(all_axes[len(variables)], scene, spec, inputs)
+        draw_inputs(all_axes[fans], scene, spec, inputs)
     dense = False
     for names, axes, colour in zip(groups, type_axes, COLOURS, strict=False):
         happened = scene.events([spec.type_codes[name] for name in names])
@@ -57,6 +66,8 @@ def forecast_figure(spec: Spec, clock: Clock, history: History, reply: Json) -> 
 
     last = planned.times.max(initial=scene.edges[-1])
     start, origin, end = scene.x(np.array([scene.edges[0], scene.origin, last]))
+    if each > 1:  # room for the last bar
+        end = max(end, float(scene.x(scene.edges[-2:]) @ (-0.5, 1.5)))
     for axes in all_axes:
         axes.axvspan(origin, end, color="#f5f7fa", linewidth=0, zorder=0)
         axes.axvline(origin, color=MUTED, linewidth=0.8)
@@ -139,6 +150,8 @@ def _key(scene: Scene, reply: Json, dense: bool) -> dict[str, Artist]:
             key["what happened"] = Line2D([], [], **_HAPPENED)
         centre, _ = _centre(first)
         key[centre] = Line2D([], [], color=BLUE, linewidth=1.8)
+        if "explanation" in reply:
+            key["baseline"] = Line2D([], [], **_BASELINE)
     else:
         tint = COLOURS[0]
         first = next(iter(reply["intensity"]["types"].values()))

@@ -46,6 +46,8 @@ def reply_numbers(spec: Spec, request: ForecastRequest) -> int:
     bands = (1 + len(request.quantiles)) * (len(spec.variables) + len(spec.forecast_types) * request.resolution)
     extras = (request.paths + (1 + len(request.quantiles)) * len(request.scenarios)) * len(spec.variables)
     extras += sum(map(len, [*request.thresholds.values(), *request.below.values()]))
+    if request.explain:
+        extras += len(spec.variables) * (3 + len(spec.inputs) + len(spec.event_types))
     horizon = request.horizon or spec.horizon
     by_span = (2 + len(request.quantiles)) * (1 + len(spec.variables) + len(spec.forecast_types))
     return horizon * (bands + extras) + by_span * len(pieces_of(request.spans, horizon))

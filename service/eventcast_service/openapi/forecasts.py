@@ -124,6 +124,13 @@ class ScenarioForecast(Shape):
     """For each type whose plans it changes, the number of past events that the model learned from."""
 
 
+class Explanation(Shape):
+    baseline: list[float]
+    """The level at each step: what is left of the mean without the parts."""
+    parts: dict[str, list[float]]
+    """What each adds at each step: `seasons`, any `holidays`, and each covariate and event type by its name."""
+
+
 class PredictedEvent(Shape):
     time: Time
     """When it is expected."""
@@ -163,6 +170,8 @@ class Forecast(Answer):
     """The request's `spans` in order, each cut by its `every`."""
     scenarios: dict[str, ScenarioForecast] = Field({})
     """What each of the request's `scenarios` changes."""
+    explanation: dict[str, Explanation] = Field({})
+    """By variable, when `explain` was set. The baseline and the parts add up to the mean."""
 
 
 class BatchResults(Shape):

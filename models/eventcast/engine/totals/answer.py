@@ -140,7 +140,7 @@ def _check_alike(first: ForecastQuery, query: ForecastQuery) -> None:
         settings = one.options.horizon, one.options.quantiles, one.request.spans
         return {"horizon, quantiles or spans": settings, "origin or step": times, "variables": one.spec.variable_names}
 
-    for field in ("paths", "thresholds", "below", "scenarios"):
+    for field in ("paths", "thresholds", "below", "scenarios", "explain"):
         if getattr(query.request, field):
             raise InputError(f"totals give bands, spans and counts, and no `{field}`", f"/{field}")
     expected, found = traits(first), traits(query)

@@ -83,9 +83,11 @@ class Auto(Forecaster):
     def predict(self, batch: Batch, options: Options) -> Distribution:
         spec, [track] = batch.spec, batch.tracks
         walls = track.grid.clock.wall(track.grid.times(np.arange(len(track))))
+        holidays = holiday_columns(spec, walls)
+        holidays[spec.context :] *= track.has_holidays
         calendar = SeriesWindows(
             past=np.empty((1, spec.context)),
-            regressors=np.hstack([covariate_columns(spec, track), holiday_columns(spec, walls)])[None],
+            regressors=np.hstack([covariate_columns(spec, track), holidays])[None],
             walls=walls[None],
             seasons=seasons_for(spec.clock, spec.spacing),
             horizon=spec.horizon,
