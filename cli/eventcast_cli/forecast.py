@@ -119,7 +119,8 @@ def command(
 
 def _totals(run: Answering, tables: "Tables", by: list[list[str]]) -> None:
     from eventcast.api.frames import totals_frame
-    from eventcast.api.totals import at_one_origin, local_totals
+    from eventcast.api.one_origin import at_one_origin
+    from eventcast.api.totals import local_totals
     from eventcast.io.writing import table_of
 
     printed = len(tables.warnings)

@@ -8,12 +8,12 @@ from itertools import chain
 from numbers import Integral
 from typing import Any, Literal
 
+from eventcast.api.one_origin import at_one_origin
 from eventcast.api.plain import plain
 from eventcast.api.progress import Progress, is_watched
 from eventcast.api.results import Anomalies, Comparison, Forecast, Forecasts, NextEvent, Totals
 from eventcast.api.scenarios import Scenarios
 from eventcast.api.tables import TableLike, Tables, has_tables
-from eventcast.api.totals import at_one_origin
 from eventcast.arrays import Json
 from eventcast.cores import uncollected
 from eventcast.data.dataset import History
