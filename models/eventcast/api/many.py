@@ -26,6 +26,7 @@ FEW = 32
 # A part has at most this many ids, and this many numbers in their windows and replies.
 PART_IDS, PART_NUMBERS = 256, 1_000_000
 SLOW_PART_IDS = 16  # of ids that each take milliseconds, so that even a few dozen keep the cores busy
+UNTRAINED_PARTS = 8  # `auto` is quicker on large parts, and its numbers do not depend on them
 _SLOW_FIELDS = ("paths", "thresholds", "below", "spans", "scenarios")
 _DATA_FIELDS = {"id", "series", "events", "planned_events", "covariates", "static"}
 
@@ -45,11 +46,14 @@ class ManyForecasts:
     """For `count` ids in all. The parts, and so the numbers, do not depend on how many cores share them."""
 
     def __init__(self, engine: Engine, count: int) -> None:
+        self._count = count
         self._engine = engine.stacking() if count > FEW else engine
 
     def part_size(self, fields: Json) -> int:
         card = self._engine.card
-        if not is_trained(card) or any(map(fields.get, _SLOW_FIELDS)) or card["cumulative"]:
+        if not is_trained(card):
+            return min(max(self._count // UNTRAINED_PARTS, SLOW_PART_IDS), PART_IDS)
+        if any(map(fields.get, _SLOW_FIELDS)) or card["cumulative"]:
             return SLOW_PART_IDS
         columns = len(card["variables"]) + len(card["covariates"]) + len(card["past_covariates"])
         curves = len(card["variables"]) + 4 * len(card["event_types"])

@@ -1,6 +1,8 @@
 """The bands and paths of a request's variables."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -8,57 +10,98 @@ from eventcast.arrays import NUMBERS_AT_ONCE, Floats, parts_of
 from eventcast.checkpoint import checkpoint
 from eventcast.data.spec import Spec
 from eventcast.data.track import Track
+from eventcast.distributions.distribution import Distribution, Levels
 from eventcast.distributions.paths import EventPaths
 from eventcast.distributions.quantiles import Marginals
 from eventcast.forecasters.auto.intensities import Intensities
 from eventcast.forecasters.auto.regressors import EventRows, lag_basis, lasting, run_up_columns, spread_over_lags
 from eventcast.forecasters.auto.variables import LEVELS, Unplanned, VariableForecast
 from eventcast.forecasters.statistical import SeriesWindows
+from eventcast.forecasters.statistical.fit import Fit, fit_together
 
 LEAST_FOR_WHOLE = 20  # whole numbers, before the forecast is of whole numbers too
 EFFECT_DRAWS = 1000
 COUNTS_AT_ONCE = 200_000  # paths times types times steps, which bounds the memory
+CELLS_AT_ONCE = 8_000_000  # likewise, of the fits that wait for one another
 LEAST_CYCLES = 3
 LEAST_RISE = 4.0  # of the autocorrelation from its trough to the season's lag, in standard errors
 LEAST_HEIGHT = 3.0  # likewise, over zero
 NEARLY_AS_HIGH = 0.9  # multiples of a season peak too, so the first such peak wins
 
+Runs = list[tuple[list[int], Distribution]]  # of one batch
+
 
 class SeriesForecast:
+    """A `SeriesDistribution` whose fits are finished when it is first asked something, or by `fitted_together`."""
+
     def __init__(
         self, spec: Spec, track: Track, events: EventRows, calendar: SeriesWindows, intensities: Intensities | None
     ) -> None:
         self._horizon, self._events, self._intensities = spec.horizon, events, intensities
         windows, unplanned = _with_events(spec, events, calendar, intensities)
-        pasts = track.values[: spec.context].T
-        variables: list[VariableForecast] = []
-        self._variables = variables
-        for past in pasts:
+        self._pasts = track.values[: spec.context].T
+        self._variables: list[VariableForecast] = []
+        for past in self._pasts:
             checkpoint()
             seasons = strongest_cycle(past) if spec.numbered else windows.seasons
-            variables.append(VariableForecast.of(replace(windows, past=past[None], seasons=seasons), unplanned))
-        self.marginals = Marginals(
+            self._variables.append(VariableForecast(replace(windows, past=past[None], seasons=seasons), unplanned))
+        self.fits = [fit for variable in self._variables for fit in variable.fits]
+
+    @cached_property
+    def marginals(self) -> Marginals:
+        fit_together(self.fits, LEVELS)
+        return Marginals(
             LEVELS,
-            np.stack([variable.knots for variable in variables], axis=1),
-            np.array([variable.fit.lowest for variable in variables]),
-            np.array([variable.fit.highest for variable in variables]),
-            np.array([_is_whole(past[np.isfinite(past)]) for past in pasts]),
+            np.array([variable.knots() for variable in self._variables]).swapaxes(0, 1),
+            np.array([variable.fit.lowest for variable in self._variables]),
+            np.array([variable.fit.highest for variable in self._variables]),
+            np.array([_is_whole(past[np.isfinite(past)]) for past in self._pasts]),
         )
+
+    def mean(self) -> Floats:
+        return self.marginals.mean()
+
+    def quantiles(self, levels: Levels) -> Floats:
+        return self.marginals.quantiles(levels)
+
+    def exceedance(self, variable: int, thresholds: Floats) -> Floats:
+        return self.marginals.exceedance(variable, thresholds)
 
     def effect_draws(self) -> Floats:
         count = min(EFFECT_DRAWS, max(NUMBERS_AT_ONCE // self.marginals.knots[0].size, 20))
         return np.stack([variable.fit.effect_draws(count) for variable in self._variables], axis=1)
 
     def paths(self, count: int, seed: int, event_paths: EventPaths | None) -> Floats:
+        fit_together(self.fits, LEVELS)
         draws = _draws(self._variables, self._horizon, count, seed)
         if self._intensities is not None and event_paths is not None:
             _add_effects(draws, self._variables, self._events, event_paths, self._intensities.expected)
         return self.marginals.paths(draws)
 
 
+def fitted_together(batches: Iterable[Runs]) -> Iterator[Runs]:
+    """Holds each batch's distributions back until there are enough to fit their series in stacks."""
+    waiting: list[Runs] = []
+    fits: list[Fit] = []
+    cells = 0
+    for runs in batches:
+        waiting.append(runs)
+        own = [fit for _, one in runs if isinstance(one.series, SeriesForecast) for fit in one.series.fits]
+        fits += own
+        cells += sum(fit.cells for fit in own) or CELLS_AT_ONCE
+        if cells >= CELLS_AT_ONCE:
+            fit_together(fits, LEVELS)
+            yield from waiting
+            waiting, fits, cells = [], [], 0
+    fit_together(fits, LEVELS)
+    yield from waiting
+
+
 def _with_events(
     spec: Spec, events: EventRows, calendar: SeriesWindows, intensities: Intensities | None
 ) -> tuple[SeriesWindows, Unplanned | None]:
+    if not spec.event_types:
+        return calendar, None
     basis = lag_basis(spec)
     impulses = events.impulses.copy()
     unplanned = None

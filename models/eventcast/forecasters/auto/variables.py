@@ -6,7 +6,7 @@ without them, and the two are weighed by past errors in which the events still t
 """
 
 from dataclasses import dataclass, replace
-from typing import Self
+from functools import cached_property
 
 import numpy as np
 
@@ -34,25 +34,36 @@ class Unplanned:
     alike: Bools  # likewise
 
 
-@dataclass(frozen=True)
 class VariableForecast:
-    fit: Fit
-    knots: Floats  # [Q, H] at LEVELS
-    responses: Floats  # [C, lags] to one unplanned onset, on the transformed scale
+    """Its `fits` cost little until something else is asked for, so that many can be made together."""
 
-    @classmethod
-    def of(cls, windows: SeriesWindows, unplanned: Unplanned | None) -> Self:
-        fit = Fit(windows, 0, SETTINGS)
-        if unplanned is None:
-            return cls(fit, fit.quantiles([BLEND], LEVELS)[0].T, np.empty((0, 1)))
-        types = len(unplanned.surprises)
-        while_on = fit.parts.event_slopes[: types * len(unplanned.basis)].reshape(types, -1) @ unplanned.basis
-        responses = lasting(while_on, unplanned.profiles)
-        variance = _summed(unplanned.variances, responses**2) + while_on.sum(1) ** 2 @ unplanned.ending
-        plain = Fit(_without(windows, types * len(unplanned.basis)), 0, SETTINGS)
-        weight = _weight(fit, plain, unplanned, responses)
+    def __init__(self, windows: SeriesWindows, unplanned: Unplanned | None) -> None:
+        self.fit, self._unplanned = Fit(windows, 0, SETTINGS), unplanned
+        self.fits = [self.fit]
+        if unplanned is not None:
+            self.fits.append(Fit(_without(windows, len(unplanned.surprises) * len(unplanned.basis)), 0, SETTINGS))
+
+    @cached_property
+    def responses(self) -> Floats:
+        """[C, lags] to one unplanned onset, on the transformed scale."""
+        if (unplanned := self._unplanned) is None:
+            return np.empty((0, 1))
+        return lasting(self._while_on(unplanned), unplanned.profiles)
+
+    def knots(self) -> Floats:
+        """[Q, H] at LEVELS."""
+        if (unplanned := self._unplanned) is None:
+            return np.asarray(self.fit.quantiles([BLEND], LEVELS)[0].T)
+        fit, plain = self.fits
+        variance = _summed(unplanned.variances, self.responses**2)
+        variance += self._while_on(unplanned).sum(1) ** 2 @ unplanned.ending
+        weight = _weight(fit, plain, unplanned, self.responses)
         knots = weight * fit.quantiles([BLEND], LEVELS, variance) + (1 - weight) * plain.quantiles([BLEND], LEVELS)
-        return cls(fit, knots[0].T, responses)
+        return np.asarray(knots[0].T)
+
+    def _while_on(self, unplanned: Unplanned) -> Floats:
+        types, columns = len(unplanned.surprises), len(unplanned.basis)
+        return np.asarray(self.fit.parts.event_slopes[: types * columns].reshape(types, -1) @ unplanned.basis)
 
 
 def _summed(impulses: Floats, responses: Floats) -> Floats:

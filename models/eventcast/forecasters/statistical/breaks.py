@@ -4,12 +4,14 @@ import numpy as np
 
 from eventcast.arrays import Bools, Floats, Ints
 from eventcast.forecasters.statistical.settings import BreakSettings
-from eventcast.forecasters.statistical.windows import SeriesWindow, explains
+from eventcast.forecasters.statistical.windows import SeriesWindow, explains, quantile_of
 
 
 def idle_rows(values: Floats, window: SeriesWindow, settings: BreakSettings) -> Bools:
     """[O] the few runs of zeros that are over, are far longer than all others, and do not come back with a season."""
     idle, zero = np.zeros(len(values), bool), values == 0
+    if np.count_nonzero(zero) < settings.rows:
+        return idle
     starts, ends = np.flatnonzero(np.diff(zero, prepend=False, append=False)).reshape(-1, 2).T
     lengths = ends - starts
     ordered = np.append(np.sort(lengths)[::-1], 0)[: settings.most + 1]
@@ -43,13 +45,17 @@ def at_newest_level(values: Floats, window: SeriesWindow, settings: BreakSetting
     block = cycle or settings.rows
     if rows < settings.blocks * block:
         return values
-    filled = np.interp(np.arange(rows), window.observed, values - values.mean())
-    sums = np.append(0, filled.cumsum())
+    mean = values.sum() / len(values)
+    filled = np.interp(np.arange(rows), window.observed, values - mean)
+    sums, jumps, wider = np.zeros((3, rows + 1))
+    filled.cumsum(out=sums[1:])
     means = (sums[block:] - sums[:-block]) / block
-    jumps = np.pad(means[block:] - means[:-block], block)  # at the first row after each
-    wider = np.pad(means[3 * block :] - means[: -3 * block], 2 * block)  # between the blocks beyond those two
-    limit = settings.jump * np.quantile(np.abs(jumps[block:-block]), settings.usual_jump) + 1e-9
-    sizes = np.where(np.abs(wider - jumps) < np.abs(jumps) / 2, np.abs(jumps), 0)
+    jumps[block:-block] = means[block:] - means[:-block]  # at the first row after each
+    sizes = np.abs(jumps)
+    if sizes.max() < (limit := settings.jump * quantile_of(sizes[block:-block], settings.usual_jump) + 1e-9):
+        return values
+    wider[2 * block : -2 * block] = means[3 * block :] - means[: -3 * block]  # between the blocks beyond those two
+    sizes[np.abs(wider - jumps) >= sizes / 2] = 0
     moved, shifts = values.copy(), []
     for _ in range(settings.most):
         row = int(sizes.argmax())
@@ -64,7 +70,7 @@ def at_newest_level(values: Floats, window: SeriesWindow, settings: BreakSetting
             scale = after / before if 1 + settings.swing < max(after / before, before / after) < 1e3 else 1
             shifts.append((row, scale))
     for row, scale in sorted(shifts):
-        level, earlier = means[row - block] + values.mean(), window.observed < row
+        level, earlier = means[row - block] + mean, window.observed < row
         moved[earlier] = level + jumps[row] + (moved[earlier] - level) * scale
     # One edge of a dip may have been missed, and then moving the past makes it less even.
     return moved if moved.var() < values.var() else values

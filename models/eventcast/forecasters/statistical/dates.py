@@ -5,28 +5,34 @@ from functools import lru_cache
 import numpy as np
 
 from eventcast.arrays import Floats, Ints, clamp
+from eventcast.forecasters.statistical.ragged import sliding
 from eventcast.forecasters.statistical.settings import DateSettings
 from eventcast.forecasters.statistical.windows import SeriesWindow, explains
 
 _KEYS = 512  # more than any way of naming a day has names; the last one is for days that it does not name
 _NORMAL_DECILE = 1.2816  # four fifths of a standard normal's sizes are smaller
 _LEAST_ROWS = 56
+_DAYS = 512  # days are named in blocks of this many, so that series of unequal lengths share the work
 
 
 def date_flags(values: Floats, window: SeriesWindow, settings: DateSettings) -> Floats:
     """[L + H, dates], the clearest first. A day that one date accounts for is no evidence for another."""
     if window.days is None or len(values) < _LEAST_ROWS:
         return np.empty((len(window.ticks), 0))
-    keys = _keys(int(window.days[0]), int(window.days[-1]))[:, window.days - window.days[0]]
-    past = keys[:, window.observed]
+    first = window.days.item(0) // _DAYS * _DAYS
+    keys = _keys(first, (window.days.item(-1) // _DAYS + 1) * _DAYS).take(window.days - first, axis=1)
+    past = keys.take(window.observed, axis=1).ravel()
     scores = clamp(_departures(values, window.days[window.observed] % 7, settings), -settings.clip, settings.clip)
-    roots = np.sqrt(np.maximum(np.bincount(past.ravel(), minlength=len(keys) * _KEYS), 1))
-    roots[_KEYS - 1 :: _KEYS] = np.inf
-    flags = []
-    for _ in range(settings.most):
-        evidence = np.abs(np.bincount(past.ravel(), np.tile(scores, len(keys)), len(roots))) / roots
-        if evidence[best := int(evidence.argmax())] < settings.evidence:
+    counts = np.bincount(past, minlength=len(keys) * _KEYS)
+    counts[_KEYS - 1 :: _KEYS] = 0
+    # No other date has been seen often enough to have the evidence.
+    dates = (counts >= (settings.evidence / settings.clip) ** 2).nonzero()[0]
+    flags, roots = [], np.sqrt(counts[dates])
+    for _ in range(settings.most if dates.size else 0):
+        evidence = np.abs(np.bincount(past, scores[None].repeat(len(keys), axis=0).ravel())[dates]) / roots
+        if evidence.max() < settings.evidence:
             break
+        best = dates[evidence.argmax()]
         flag = keys[best // _KEYS] == best
         scores[flag[window.observed]] = 0
         if not explains(window.regressors[window.observed], flag[window.observed], settings.explained):
@@ -36,19 +42,19 @@ def date_flags(values: Floats, window: SeriesWindow, settings: DateSettings) -> 
 
 def _departures(values: Floats, weekdays: Ints, settings: DateSettings) -> Floats:
     """From the weekday's usual value and the days around, in standard deviations."""
-    around = np.lib.stride_tricks.sliding_window_view
+    half = settings.rows // 2
 
     def off_level(series: Floats) -> Floats:
-        padded = np.pad(series, settings.rows // 2, "reflect")
-        return np.asarray(series - np.sort(around(padded, settings.rows))[:, settings.rows // 2])
+        mirrored = np.concatenate([series[half:0:-1], series, series[-2 : -half - 2 : -1]])
+        return np.asarray(series - np.sort(sliding(mirrored[None], settings.rows))[0, :, half])
 
-    usual, rough = np.zeros(7), off_level(values)
-    for weekday in np.unique(weekdays).tolist():
-        own = np.sort(rough[weekdays == weekday])
-        usual[weekday] = own[len(own) // 2]
+    rough, counts = off_level(values), np.bincount(weekdays)
+    order = rough.argsort()
+    by_weekday = order[weekdays[order].astype(np.int8).argsort(kind="stable")]
+    usual = rough[by_weekday[counts.cumsum() - counts + counts // 2]]
     departures = off_level(values - usual[weekdays])
     sizes = np.sort(np.abs(departures))
-    return np.asarray(departures * _NORMAL_DECILE / max(sizes[int(0.8 * len(sizes))], sizes.mean(), 1e-9))
+    return np.asarray(departures * _NORMAL_DECILE / max(sizes[int(0.8 * len(sizes))], sizes.sum() / len(sizes), 1e-9))
 
 
 @lru_cache(maxsize=8)

@@ -71,13 +71,13 @@ def covariate_groups(covariates: Floats, observed: Ints, settings: Decomposition
     """Each covariate that has varied, and hinges for the first few that take many values."""
     linear, _ = standardised(covariates, observed, settings.reach)
     bent = []
-    if len(observed) >= settings.rows_for_bends:
-        ordered = np.sort(linear[:, observed], axis=1)
-        continuous = np.flatnonzero(np.count_nonzero(np.diff(ordered), axis=1) >= settings.rows_for_bends / 2)
+    if len(linear) and len(observed) >= settings.rows_for_bends:
+        ordered = np.sort(linear.take(observed, axis=1))
+        continuous = ((ordered[:, 1:] > ordered[:, :-1]).sum(axis=1) >= settings.rows_for_bends / 2).nonzero()[0]
+        places = [int(share * len(observed)) for share in settings.bends]
         for index in continuous[: settings.most_bent]:
-            knots = ordered[index, [int(share * len(observed)) for share in settings.bends]]
-            inner = np.unique(knots[(ordered[index, 0] < knots) & (knots < ordered[index, -1])])
-            bent += [np.abs(linear[index] - knot) for knot in inner]
+            inner = set(ordered[index, places].tolist()) - {ordered[index, 0], ordered[index, -1]}
+            bent += [np.abs(linear[index] - knot) for knot in sorted(inner)]
     pairs = ((linear, settings.linear), (np.array(bent), settings.bent))
     return [Group(columns, prior) for columns, prior in pairs if len(columns)]
 
@@ -121,20 +121,22 @@ def standardised(regressors: Floats, observed: Ints, reach: float) -> tuple[Floa
     units = np.zeros(regressors.shape[1])
     if not len(units):
         return regressors.T, units
-    past = regressors.T[:, observed]
-    given = np.isfinite(past)
-    lowest = past.min(axis=1, where=given, initial=np.inf)
-    highest = past.max(axis=1, where=given, initial=-np.inf)
+    columns = regressors.T.copy()
+    given = np.isfinite(past := columns.take(observed, axis=1))
+    past[~given] = np.nan
+    lowest, highest = np.fmin.reduce(past, axis=1), np.fmax.reduce(past, axis=1)
     varied = lowest < highest
-    largest = np.maximum(-lowest, highest)[varied, None]
-    lowest = lowest[varied, None] / largest
-    highest = highest[varied, None] / largest
+    lowest, highest, given = lowest[varied, None], highest[varied, None], given[varied]
+    largest = np.maximum(-lowest, highest)
+    lowest, highest = lowest / largest, highest / largest
     extent = highest - lowest
     with np.errstate(over="ignore"):
-        columns = clamp(regressors.T[varied] / largest, lowest - reach * extent, highest + reach * extent)
-    past = columns[:, observed]
-    means = past.mean(axis=1, keepdims=True, where=given[varied])
+        columns = clamp(columns[varied] / largest, lowest - reach * extent, highest + reach * extent)
+    counts = given.sum(axis=1, keepdims=True)
+    columns -= np.where(given, columns.take(observed, axis=1), 0).sum(axis=1, keepdims=True) / counts
+    columns[np.isnan(columns)] = 0
+    past = columns.take(observed, axis=1) * given
     # The standard deviation of a rare flag is tiny, and would let one occurrence explain anything.
-    spreads = np.maximum(past.std(axis=1, keepdims=True, where=given[varied]), extent / 6)
+    spreads = np.maximum(np.sqrt(np.vecdot(past, past)[:, None] / counts), extent / 6)
     units[varied] = (spreads * largest)[:, 0]
-    return np.where(np.isnan(columns), 0.0, (columns - means) / spreads), units
+    return columns / spreads, units

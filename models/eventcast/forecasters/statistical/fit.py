@@ -1,25 +1,35 @@
-"""From a window to each forecaster's quantiles."""
+"""From windows to each forecaster's quantiles.
 
-from collections.abc import Mapping, Sequence
+A `Fit` first looks its own series over. The costly steps come when they are needed, or for many fits at once by
+`fit_together`, which is several times as quick and gives the same numbers.
+"""
+
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from eventcast.arrays import Floats
-from eventcast.forecasters.statistical.bands import quantiles_around, student_quantiles
+from eventcast.checkpoint import checkpoint
+from eventcast.forecasters.statistical.bands import Bands, bands_around, student_quantiles
 from eventcast.forecasters.statistical.breaks import at_newest_level, idle_rows
 from eventcast.forecasters.statistical.dates import date_flags
-from eventcast.forecasters.statistical.decomposition import decompose
+from eventcast.forecasters.statistical.decomposition import Decomposition, decompose
 from eventcast.forecasters.statistical.forecasters import FORECASTERS
-from eventcast.forecasters.statistical.point_forecast import PointForecast
-from eventcast.forecasters.statistical.settings import BlendSettings, LocalSettings
+from eventcast.forecasters.statistical.point_forecast import PointForecast, PointForecasts
+from eventcast.forecasters.statistical.ragged import alike, convolved, newest, padded_length
+from eventcast.forecasters.statistical.settings import LocalSettings
 from eventcast.forecasters.statistical.sparse import dequantised, is_sparse, sparse_quantiles
+from eventcast.forecasters.statistical.stack import Stack, shape_of
 from eventcast.forecasters.statistical.states import State, replacing_states
 from eventcast.forecasters.statistical.transform import Transform
 from eventcast.forecasters.statistical.windows import SeriesWindow, SeriesWindows
 
 BLEND = "blend"  # may be asked for beside the table's names: their average, weighted by the series' own past
+_ROWS_AT_ONCE = 8_192  # of all the series of a stack, and of their horizons
+_CELLS_AT_ONCE = 1_500_000  # of the columns that are regressed on
+_CALENDAR_COLUMNS = 64  # or so
 
 
 def forecast_each(
@@ -27,20 +37,78 @@ def forecast_each(
 ) -> Floats:
     """[B, F, H, Q]: each named forecaster's quantiles in the data's units. A window with no value gives zeros."""
     quantiles = np.zeros((len(windows.past), len(names), windows.horizon, len(levels)))
-    for index in range(len(windows.past)):
-        if np.isfinite(windows.past[index]).any():
-            fit = Fit(windows, index, settings)
-            quantiles[index] = fit.quantiles(names, levels)
-            if fit.sparse:
-                quantiles[index] = dequantised(quantiles[index], np.asarray(levels), windows.past[index])
+    fits = {
+        index: Fit(windows, index, settings) for index in np.flatnonzero(np.isfinite(windows.past).any(axis=1)).tolist()
+    }
+    fit_together(fits.values(), levels)
+    for index, fit in fits.items():
+        quantiles[index] = fit.quantiles(names, levels)
+        if fit.sparse:
+            quantiles[index] = dequantised(quantiles[index], np.asarray(levels), windows.past[index])
     return quantiles
+
+
+def fit_together(fits: Iterable["Fit"], levels: Sequence[float] | Floats = ()) -> None:
+    """With `levels`, also draws the bands that their quantiles will need."""
+    waiting = [fit for fit in fits if fit._parts is None]
+    keys = ((id(fit.settings), padded_length(len(fit._window.ticks)), fit.cells.bit_length()) for fit in waiting)
+    for places in alike(keys, lambda place: waiting[place].cells, _CELLS_AT_ONCE):
+        checkpoint()
+        some, settings = [waiting[place] for place in places], waiting[places[0]].settings
+        decomposed = decompose([(fit._transformed, fit._window) for fit in some], settings.decomposition)
+        for fit, parts in zip(some, decomposed, strict=True):
+            fit._parts = parts
+        _continue([fit for fit in some if not fit.parts.constant], tuple(levels))
+
+
+def _continue(fits: list["Fit"], levels: tuple[float, ...]) -> None:
+    shapes = [shape_of(fit.parts) for fit in fits]
+    for places in alike(shapes, lambda place: shapes[place][0] + fits[place].parts.steps, _ROWS_AT_ONCE):
+        checkpoint()
+        forecasts = _Forecasts(Stack([fits[place].parts for place in places]), fits[0].settings)
+        for index, place in enumerate(places):
+            fits[place]._stacked = forecasts, index
+        if levels and not fits[0].sparse:
+            forecasts.bands(levels)
+
+
+class _Forecasts:
+    """Of a stack, by the forecasters that are blended. Those come one after another along the first axis."""
+
+    def __init__(self, stack: Stack, settings: LocalSettings) -> None:
+        self.stack, self.settings = stack, settings
+        self.all = PointForecasts.joined(FORECASTERS[name](stack, settings) for name in settings.blend.priors)
+        self.weights = self._weights()
+        self._bands: dict[tuple[float, ...], Bands] = {}
+
+    def bands(self, levels: tuple[float, ...]) -> Bands:
+        if levels not in self._bands:
+            self._bands[levels] = bands_around(self.all, self.stack, levels, self.settings.bands)
+        return self._bands[levels]
+
+    def _weights(self) -> Floats:
+        """[B, F]. The errors compared are those part of the way to the horizon."""
+        settings, width, names = self.settings.blend, self.stack.width, len(self.settings.blend.priors)
+        if names == 1:
+            return np.ones((len(self.all.counts), 1))
+        rows, most = self.all.counts.reshape(names, -1).min(axis=0), max(round(settings.reach * self.stack.horizon), 1)
+        ahead = np.minimum(np.maximum(rows // 3, 1), most)
+        recency = 0.5 ** (np.arange(width)[::-1] / settings.half_life) * newest(rows - ahead + 1, width)
+        taps = (
+            self.all.response[:, :most] * np.tile(np.arange(most) < ahead[:, None], (names, 1))[:, : self.stack.steps]
+        )
+        misses = np.vecdot(recency, np.abs(convolved(self.all.errors, taps)).reshape(names, -1, width)).T.copy()
+        evidence = settings.sharpness * (recency.sum(axis=1) / ahead)[:, None] ** settings.growth
+        scores = np.log(list(settings.priors.values())) - evidence * np.log(misses + 1e-20)
+        weights = np.exp(scores - scores.max(axis=1, keepdims=True))
+        return np.asarray(weights / weights.sum(axis=1, keepdims=True))
 
 
 class Fit:
     """Of one window that has a value."""
 
     def __init__(self, windows: SeriesWindows, index: int, settings: LocalSettings) -> None:
-        observed = np.flatnonzero(np.isfinite(windows.past[index]))
+        observed = np.isfinite(windows.past[index]).nonzero()[0]
         values = windows.past[index, observed].astype(np.float64)
         window, every_value = windows.since(index, observed[0]), values
         self._states: list[State] = []
@@ -52,17 +120,27 @@ class Fit:
         self.transform = Transform.fit(values, windows.seasons, settings.transform)
         if self.sparse and values[values > 0].min() == values.max() == 1:
             self.transform = replace(self.transform, highest=1.0)
-        if settings.dates and (dates := date_flags(self.transform.forward(values), window, settings.dates)).size:
+        transformed = self.transform.forward(values)
+        if settings.dates and (dates := date_flags(transformed, window, settings.dates)).size:
             window = replace(window, covariates=np.hstack([window.covariates, dates]))
             values, window = self._outside_states(values, window, dates, settings)
-        self._values, values = values, self.transform.forward(values)
+            transformed = self.transform.forward(values)
         if settings.breaks:
-            values = at_newest_level(values, window, settings.breaks)
-        self.parts = decompose(values, window, settings.decomposition)
+            transformed = at_newest_level(transformed, window, settings.breaks)
+        self._values, self._transformed, self._window = values, transformed, window
+        self.cells = len(window.ticks) * (window.regressors.shape[1] + _CALENDAR_COLUMNS)  # a measure of its memory
         # The limits of a forecast, in the data's units.
         self.lowest = min(self.transform.lowest * self.transform.unit, every_value.min())
         self.highest = max(self.transform.highest * self.transform.unit, every_value.max())
-        self._forecasts: dict[str, PointForecast] = {}
+        self._parts: Decomposition | None = None
+        self._stacked: tuple[_Forecasts, int] | None = None  # and this series' place there. None for a constant
+
+    @property
+    def parts(self) -> Decomposition:
+        if self._parts is None:
+            fit_together([self])
+        assert self._parts is not None
+        return self._parts
 
     def _outside_states(
         self, values: Floats, window: SeriesWindow, flags: Floats, settings: LocalSettings
@@ -94,24 +172,28 @@ class Fit:
                 self.blended.mean[-self.parts.horizon :] * unit,
             )
             return np.stack([sparse_quantiles(self._values, fitted, means, levels, self.sparse)] * len(names))
-        bands = {}
-        for name in {*names, *(self.weights if BLEND in names else ())} - {BLEND}:
-            point_forecast = self.point_forecast(name)
-            transformed = quantiles_around(point_forecast, self.parts, extra_variance, levels, self.settings.bands)
-            bands[name] = self.transform.inverse(transformed, point_forecast.mean[-self.parts.horizon :, None])
-        if BLEND in names:
-            bands[BLEND] = np.sum([weight * bands[name] for name, weight in self.weights.items()], axis=0)
-        return np.array([bands[name] for name in names])
+        assert self._stacked is not None
+        forecasts, index = self._stacked
+        own = slice(index, None, len(forecasts.weights))
+        bands = Bands._make(field[own] for field in forecasts.bands(tuple(levels.tolist())))
+        each = self.transform.inverse(bands.quantiles(extra_variance), bands.centre)
+        by_name = dict(zip(self.weights, each, strict=True))
+        by_name[BLEND] = (forecasts.weights[index, :, None, None] * each).sum(axis=0)
+        return np.array([by_name[name] for name in names])
 
     def point_forecast(self, name: str) -> PointForecast:
-        if name not in self._forecasts:
-            self._forecasts[name] = FORECASTERS[name](self.parts, self.settings)
-        return self._forecasts[name]
+        """Of a series that is not constant, by a forecaster of the blend."""
+        place = list(self.weights).index(name)
+        assert self._stacked is not None
+        forecasts, index = self._stacked
+        return forecasts.all.of(place * len(forecasts.weights) + index)
 
     @cached_property
     def weights(self) -> dict[str, float]:
-        forecasts = {name: self.point_forecast(name) for name in self.settings.blend.priors}
-        return weights_of(forecasts, self.parts.horizon, self.settings.blend)
+        if self.parts.constant or self._stacked is None:
+            return {}
+        forecasts, index = self._stacked
+        return dict(zip(self.settings.blend.priors, forecasts.weights[index].tolist(), strict=True))
 
     @cached_property
     def blended(self) -> PointForecast:
@@ -146,18 +228,3 @@ class Fit:
         spreads = spread * np.sqrt(np.arange(self.parts.horizon) + 1)
         shape = student_quantiles(tuple(levels), self.settings.bands.degrees)
         return self.transform.inverse(value + np.outer(spreads, shape), value)
-
-
-def weights_of(forecasts: Mapping[str, PointForecast], horizon: int, settings: BlendSettings) -> dict[str, float]:
-    """The errors compared are those part of the way to the horizon."""
-    rows = min(len(forecasts[name].errors) for name in settings.priors)
-    ahead = max(1, min(round(settings.reach * horizon), rows // 3))
-    recency = 0.5 ** (np.arange(rows - ahead + 1)[::-1] / settings.half_life)
-    misses = [
-        recency @ np.abs(np.convolve(forecasts[name].errors[-rows:], forecasts[name].response[:ahead], "valid"))
-        for name in settings.priors
-    ]
-    evidence = settings.sharpness * (recency.sum() / ahead) ** settings.growth
-    scores = np.log(list(settings.priors.values())) - evidence * np.log(np.array(misses) + 1e-20)
-    weights = np.exp(scores - scores.max())
-    return dict(zip(settings.priors, (weights / weights.sum()).tolist(), strict=True))

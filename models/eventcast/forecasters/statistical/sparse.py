@@ -13,7 +13,12 @@ _SURE = 1e-6
 def is_sparse(values: Floats, window: SeriesWindow, settings: SparseSettings) -> bool:
     """Zeros at night or on Sundays are a season's, so only those at the busier phases count."""
     zero = values == 0
-    if len(values) < settings.rows or zero.mean() < settings.zeros or zero.all() or values.min() < 0:
+    if (
+        len(values) < settings.rows
+        or np.count_nonzero(zero) / len(zero) < settings.zeros
+        or zero.all()
+        or values.min() < 0
+    ):
         return False
     phases = phases_of(window.ticks[window.observed], window.whole_season or 1)
     shares = np.bincount(phases, ~zero)[phases] / np.bincount(phases)[phases]

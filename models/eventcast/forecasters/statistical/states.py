@@ -18,15 +18,18 @@ class State:
 def replacing_states(values: Floats, window: SeriesWindow, columns: Floats, settings: StateSettings) -> list[State]:
     """Each side of a flag on which the series keeps to one value, whatever it would have been at those times."""
     states: list[State] = []
-    flags, free = flags_of(columns), np.ones(len(values), bool)
-    unit = np.abs(values).max() or 1.0
-    for rows in (*flags, *~flags):
-        inside, outside = rows[window.observed] & free, ~rows[window.observed] & free
-        own, others = values[inside] / unit, values[outside] / unit
-        if not own.size or len(others) < settings.rows or own.std() > settings.spread * others.std():
+    if not columns.size or not len(flags := flags_of(columns)):
+        return states
+    sides, free = np.concatenate([flags, ~flags]), np.ones(len(values), bool)
+    scaled, past = values / (np.abs(values).max() or 1.0), sides.take(window.observed, axis=1)
+    is_narrow = _is_narrow(scaled, past, free, settings)
+    for side, rows in enumerate(sides):
+        if not is_narrow[side]:
             continue
-        if np.ptp(own) > 1e-12:
-            is_state = _is_steadier(own, _usual(values / unit, inside, outside, window), settings)
+        inside, outside = past[side] & free, ~past[side] & free
+        own, others = scaled[inside], scaled[outside]
+        if own.max() - own.min() > 1e-12:
+            is_state = _is_steadier(own, _usual(scaled, inside, outside, window), settings)
         else:
             by_chance = (np.count_nonzero(others == own[0]) + 0.5) / (len(others) + 1)
             # Any lone value is the same as itself, but a zero is telling.
@@ -36,7 +39,18 @@ def replacing_states(values: Floats, window: SeriesWindow, columns: Floats, sett
         if is_state:
             states.append(State(rows, values[inside]))
             free &= ~inside
+            is_narrow = _is_narrow(scaled, past, free, settings)
     return states
+
+
+def _is_narrow(values: Floats, sides: Bools, free: Bools, settings: StateSettings) -> list[bool]:
+    """For each of the [sides, O]: whether its free values spread far less than those of the opposite side."""
+    centred = values - values.sum() / len(values)
+    counts, sums, squares = np.array([free, free * centred, free * centred**2]) @ sides.T
+    variances = squares / np.maximum(counts, 1) - (sums / np.maximum(counts, 1)) ** 2
+    opposite, rounding = np.arange(len(sides)) - len(sides) // 2, 1e-13 * squares.sum() / len(sides)
+    is_narrow = variances <= settings.spread**2 * variances[opposite] + rounding
+    return list((is_narrow & (counts > 0) & (counts[opposite] >= settings.rows)).tolist())
 
 
 def _is_apart(value: float, others: Floats, count: int) -> bool:
@@ -56,7 +70,8 @@ def _is_steadier(own: Floats, usual: Floats, settings: StateSettings) -> bool:
     """Than a share of the usual values would be, too."""
     from scipy.special import fdtr  # slow to import, and many commands never get here
 
-    ratio = own.var() / (usual.var() + 1e-300) if usual.var() > 1e-24 else np.inf
-    if ratio > settings.spread**2 or fdtr(len(own) - 1, len(own) - 1, ratio) > settings.chance / 10:
+    own, usual, count = own - own.sum() / len(own), usual - usual.sum() / len(own), len(own)
+    ratio = (own @ own) / (usual @ usual) if usual @ usual > 1e-24 * count else np.inf
+    if ratio > settings.spread**2 or fdtr(count - 1, count - 1, ratio) > settings.chance / 10:
         return False
-    return bool(abs(np.cov(own, usual, bias=True)[0, 1]) <= 0.5 * own.std() * usual.std())
+    return bool(abs(own @ usual) <= 0.5 * np.sqrt((own @ own) * (usual @ usual)))

@@ -30,25 +30,23 @@ class Transform:
         unit = float(np.abs(values).max()) or 1.0
         highest = min(settings.most_growth, _LARGEST / unit / (1 + 1e-9))
         scaled = values / unit
-        if scaled.min() < 0:
+        if (least := float(scaled.min())) < 0:
             return cls(unit, -highest, highest)
-        if scaled.min() == scaled.max() or len(values) < _FEWEST_VALUES or not settings.powers:
+        if least == scaled.max() or len(values) < _FEWEST_VALUES or not settings.powers:
             return cls(unit, 0.0, highest)
-        lift = max(0.0, float(settings.lift * scaled.mean() - scaled.min()))
+        lift = max(0.0, settings.lift * float(scaled.sum()) / len(values) - least)
         lags = [1, *(round(season) for season in seasons if max(2 * season, season + _FEWEST_VALUES) <= len(values))]
-        log_values = np.log(scaled + lift)
+        log_values = np.log(lifted := scaled + lift)
         candidates = [cls(unit, 0.0, highest, power, lift) for power in settings.powers]
-        scores = []
-        for candidate, log_prior in zip(candidates, settings.log_priors, strict=True):
-            transformed = candidate.forward(values)
-            best = -np.inf
-            for lag in lags:
-                changes = transformed[lag:] - transformed[:-lag]
-                change = np.abs(changes - changes.mean()).mean()
-                jacobian = (candidate.power - 1) * (log_values[lag:] + log_values[:-lag]).mean() / 2
-                best = max(best, jacobian - np.log(change + 1e-12))
-            scores.append(log_prior + settings.evidence * len(values) * best)
-        return candidates[int(np.argmax(scores))]._or_share(values, candidates, settings)
+        transformed = np.array([one._power_of(lifted) if one.power else log_values for one in candidates])
+        powers, best = np.array(settings.powers), np.full(len(candidates), -np.inf)
+        for lag in lags:
+            changes, count = transformed[:, lag:] - transformed[:, :-lag], len(values) - lag
+            change = np.abs(changes - changes.sum(axis=1, keepdims=True) / count).sum(axis=1) / count
+            jacobian = (powers - 1) * ((log_values[lag:] + log_values[:-lag]).sum() / count / 2)
+            best = np.maximum(best, jacobian - np.log(change + 1e-12))
+        scores = settings.log_priors + settings.evidence * len(values) * best
+        return candidates[int(scores.argmax())]._or_share(values, candidates, settings)
 
     def _or_share(self, values: Floats, rivals: list[Self], settings: TransformSettings) -> Self:
         """A ceiling is believed if the values rest on it, or if they move less as they near it."""

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from eventcast.arrays import Bools, Floats, Ints
+from eventcast.arrays import Array, Bools, Floats, Ints
 from eventcast.data.clock import DAY
 
 
@@ -25,7 +25,7 @@ class SeriesWindow:
 
     @cached_property
     def regressors(self) -> Floats:
-        return np.hstack([self.covariates, self.events])
+        return np.concatenate([self.covariates, self.events], axis=1)
 
     @property
     def whole_season(self) -> float | None:
@@ -52,27 +52,29 @@ class SeriesWindows:
     event_columns: int = 0  # the last so many regressors are sums over events: they have a prior of their own
 
     def since(self, index: int, first: int) -> SeriesWindow:
-        observed = np.flatnonzero(np.isfinite(self.past[index, first:]))
+        observed = np.isfinite(self.past[index, first:]).nonzero()[0]
         regressors = self.regressors[index, first:].astype(np.float64)
-        covariates, events = np.hsplit(regressors, [regressors.shape[1] - self.event_columns])
+        split, context = regressors.shape[1] - self.event_columns, self.past.shape[1]
+        ticks: Floats = np.arange(first + 1.0 - context, self.horizon + 1)
         weekend = days = None
-        if self.walls is not None and len(self.seasons) > 1 and self.seasons[1] == 7 * self.seasons[0]:
-            weekend = ~np.is_busday((self.walls[index, first:] // DAY).astype("datetime64[D]"))
-        if self.walls is not None and np.median(np.diff(self.walls[index])) == DAY:
-            days = self.walls[index, first:] // DAY
-        ticks = self._ticks(index)[first:]
+        if self.walls is not None:
+            walls = self.walls[index]
+            step = quantile_of(walls[1:] - walls[:-1], 0.5)
+            if len(self.seasons) > 1 and self.seasons[1] == 7 * self.seasons[0]:
+                weekend = ~np.is_busday((walls[first:] // DAY).astype("datetime64[D]"))
+            if step == DAY:
+                days = walls[first:] // DAY
+            elif 0 < step < DAY:
+                ticks = (walls[first:] - walls[context - 1]) / step
+        covariates, events = regressors[:, :split], regressors[:, split:]
         return SeriesWindow(observed, covariates, events, ticks, weekend, self.seasons, self.horizon, days)
 
-    def _ticks(self, index: int) -> Floats:
-        context = self.past.shape[1]
-        rows = np.arange(1.0 - context, self.horizon + 1)
-        if self.walls is None:
-            return rows
-        walls = self.walls[index]
-        step = np.median(np.diff(walls))
-        if not 0 < step < DAY:
-            return rows
-        return np.asarray((walls - walls[context - 1]) / step)
+
+def quantile_of(values: Array, level: float) -> float:
+    """NumPy's own takes ten times as long on so few."""
+    ordered, (below, share) = np.sort(values), divmod(level * (len(values) - 1), 1)
+    low, high = ordered.item(int(below)), ordered.item(min(int(below) + 1, len(values) - 1))
+    return float(low + (high - low) * share)
 
 
 def phases_of(ticks: Floats, season: float) -> Ints:
@@ -82,13 +84,16 @@ def phases_of(ticks: Floats, season: float) -> Ints:
 
 def flags_of(regressors: Floats) -> Bools:
     """[flags, rows] where each column that takes just two values, past and future, has its higher one."""
-    high = regressors == np.fmax.reduce(regressors)
-    low = (regressors == np.fmin.reduce(regressors)) | np.isnan(regressors)
-    return np.asarray(high.T[(high ^ low).all(axis=0)])
+    columns = regressors.T.copy()
+    high = columns == np.fmax.reduce(columns, axis=1, keepdims=True)
+    low = (columns == np.fmin.reduce(columns, axis=1, keepdims=True)) | np.isnan(columns)
+    return np.asarray(high[(high ^ low).all(axis=1)])
 
 
 def explains(regressors: Floats, marked: Bools, share: float = 0.5) -> bool:
     """Whether one of the [rows, R] regressors accounts for this share of what sets the marked rows apart."""
+    if not regressors.size:
+        return False
     columns = np.nan_to_num(regressors - regressors[0])
     columns /= np.abs(columns).max(axis=0) + 1e-300
     columns -= columns.mean(axis=0)

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from eventcast.forecasters.statistical import BLEND, FORECASTERS, LocalSettings, SeriesWindows, forecast_each
+from eventcast.forecasters.statistical import BLEND, CURRENT, FORECASTERS, LocalSettings, SeriesWindows, forecast_each
 
 LEVELS = (0.1, 0.5, 0.9)
 NAMES = [*FORECASTERS, BLEND]
@@ -107,6 +107,29 @@ def test_neither_batch_mates_nor_padding_change_a_digit():
     series = noise(3, 60).cumsum(axis=1)
     padded = np.hstack([np.full((3, 17), np.nan), series])
     np.testing.assert_array_equal(each(padded, 5, (7.0,))[1], each(series[1], 5, (7.0,))[0])
+
+
+@pytest.mark.parametrize(
+    ("step", "seasons", "rows", "horizon"),
+    [("D", (7.0, 365.2425), 130, 14), ("h", (24.0, 168.0), 520, 30), ("D", (7.0,), 24, 2)],
+)
+def test_unlike_series_get_in_a_stack_every_digit_that_they_get_alone(step, seasons, rows, horizon):
+    rng, count = np.random.default_rng(rows), 40
+    # The hours have the one that the clock repeats.
+    times = pd.date_range("2024-10-10", periods=rows + horizon, freq=step, tz="Europe/Berlin").tz_localize(None)
+    flags = rng.random((count, rows + horizon, 1)) < rng.choice([0, 0.1], (count, 1, 1))
+    rates = rng.choice([0.3, 40, 40, 900], (count, 1)) * (1.5 + np.sin(np.arange(rows) * 2 * np.pi / seasons[0]))
+    past = rng.poisson(rates * np.where(flags[:, :rows, 0], rng.choice([0, 2], (count, 1)), 1)).astype(float)
+    past[rng.random(past.shape) < rng.choice([0, 0, 0.02, 0.3], (count, 1))] = np.nan
+    past[np.arange(rows) < rng.choice([0, 0, 0, 3, 18], (count, 1))] = np.nan
+    past[0], past[1, -2:], past[2:8, rows // 2] = 5, np.nan, 1e4
+
+    def forecast(some):
+        walls = np.tile(times.as_unit("us").asi8, (count, 1))
+        windows = SeriesWindows(past[some], flags[some].astype(float), walls[some], seasons, horizon)
+        return forecast_each(windows, LEVELS, CURRENT, NAMES)
+
+    np.testing.assert_array_equal(forecast(slice(None)), np.concatenate([forecast([one]) for one in range(count)]))
 
 
 @pytest.mark.parametrize("unit", [1e-100, 1e100])

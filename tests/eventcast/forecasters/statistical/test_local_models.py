@@ -11,11 +11,12 @@ from statsmodels.tsa.statespace.structural import UnobservedComponents
 from eventcast.data.calendar import seasons_for
 from eventcast.data.clock import Clock
 from eventcast.data.step import Step
-from eventcast.forecasters.statistical import FORECASTERS, LocalSettings, SeriesWindows
-from eventcast.forecasters.statistical.autoregression import _stationary, autoregress
-from eventcast.forecasters.statistical.decomposition import decompose
+from eventcast.forecasters.statistical import FORECASTERS, LocalSettings, SeriesWindows, smoothing
+from eventcast.forecasters.statistical.autoregression import _make_stationary, autoregress
+from eventcast.forecasters.statistical.bands import _weighted_quantiles
+from eventcast.forecasters.statistical.decomposition import _inverse_root, decompose
 from eventcast.forecasters.statistical.settings import AutoregressionSettings, DecompositionSettings, Prior, Smoothers
-from eventcast.forecasters.statistical.smoothing import smooth
+from eventcast.forecasters.statistical.stack import Stack
 
 
 def walk(rows, seed=0, noise=1.0):
@@ -23,10 +24,14 @@ def walk(rows, seed=0, noise=1.0):
     return rng.normal(size=rows).cumsum() + noise * rng.normal(size=rows)
 
 
+def smooth(values, steps, grid):
+    return smoothing.smooth(values[None], np.array([len(values)]), steps, grid).of(0)
+
+
 def parts_of(values, horizon, regressors=None, settings=None):
     regressors = np.empty((len(values) + horizon, 0)) if regressors is None else regressors
     window = SeriesWindows(values[None], regressors[None], None, (), horizon).since(0, 0)
-    return decompose(values, window, settings or DecompositionSettings())
+    return decompose([(values, window)], settings or DecompositionSettings())[0]
 
 
 @pytest.mark.parametrize("phi", [0.8, 1.0])
@@ -56,7 +61,7 @@ def test_a_reverting_model_is_an_arma_process():
 
 def test_theta_is_the_theta_method():
     values = 50 + walk(200, seed=3) + 0.5 * np.arange(200)
-    ours = FORECASTERS["theta"](parts_of(values, 12), LocalSettings(theta_slope=0.5)).mean
+    ours = FORECASTERS["theta"](Stack([parts_of(values, 12)]), LocalSettings(theta_slope=0.5)).mean[0]
     theirs = ThetaModel(values, deseasonalize=False).fit().forecast(12).to_numpy()
     np.testing.assert_allclose(np.diff(ours), np.diff(theirs), rtol=1e-4)
     np.testing.assert_allclose(ours, theirs, atol=0.25)
@@ -65,14 +70,32 @@ def test_theta_is_the_theta_method():
 def test_the_autoregression_is_least_squares_when_it_has_no_prior():
     values = np.convolve(np.random.default_rng(1).normal(size=1500), arma2ma([1, -1.2, 0.5], [1], 60))[:1500]
     settings = AutoregressionSettings(lags=2, spans=(), penalty=0, half_life=1e9)
-    ours = autoregress(values, np.arange(1500), 10, (), settings)
+    ours = autoregress(values[None], np.arange(1500)[None], np.array([1500]), 10, (), settings).of(0)
     np.testing.assert_allclose(ours.mean, AutoReg(values, 2).fit().forecast(10), atol=0.02)
 
 
 @pytest.mark.parametrize("seed", range(20))
 def test_no_explosive_root_is_left(seed):
     lags = np.random.default_rng(seed).normal(0, 0.6, 1 + seed)
-    assert np.abs(np.roots([1, *-_stationary(lags, 0.995)])).max() < 1.002
+    _make_stationary(lags[None], 0.995)
+    assert np.abs(np.roots([1, *-lags])).max() < 1.002
+
+
+def test_a_ridge_that_rounding_makes_singular_is_still_solved():
+    column = np.full(4, 2.0**40)
+    [root] = _inverse_root(np.array([[column, column]]), np.ones((1, 2)))
+    # The columns' sum is known exactly, and their difference has its prior.
+    np.testing.assert_allclose(root.T @ root, [[0.5, -0.5], [-0.5, 0.5]], atol=1e-3)
+
+
+def test_weighted_quantiles_are_a_line_through_the_middles_of_the_masses():
+    rng, counts, levels = np.random.default_rng(0), np.array([1, 2, 7, 16]), np.linspace(0.01, 0.99, 9)
+    values, mass = rng.normal(size=(4, 16)), rng.random((4, 16)) * (np.arange(16) >= 16 - counts[:, None])
+    for own, weights, count, ours in zip(
+        values, mass, counts, _weighted_quantiles(values, mass, counts, levels), strict=True
+    ):
+        own, weights = np.array(sorted(zip(own[-count:], weights[-count:], strict=True))).T
+        np.testing.assert_allclose(ours, np.interp(levels * weights.sum(), weights.cumsum() - weights / 2, own))
 
 
 def test_the_regression_is_generalised_least_squares():
