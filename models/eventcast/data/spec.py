@@ -61,6 +61,9 @@ class EventType(Record):
     value_spread: float = 1.0
     pooled: tuple[str, ...] = ()  # the rare types that this one stands for
     lasts: bool = False  # whether its events have ends
+    # The earliest and latest that its events came within a step, as shares of it. Others are read as the nearest such.
+    phases: tuple[float, float] = (0.0, 1.0)
+    ignored: bool = False  # a planned type for which training found no effect
 
 
 class Jump(Record):

@@ -138,7 +138,10 @@ class Timeline:
         known, end = known_events(position, events.end[index] - first, code >= len(self.spec.forecast_types), bounds)
         window, index, position, end = window[known], index[known], position[known], end[known]
 
-        first, code, row = first[known], code[known], np.ceil(position)
+        first, code = first[known], code[known]
+        if any(kind.phases != (0, 1) for kind in self.spec.event_types):
+            position, end = _at_usual_phases(position, end, code, origins[window], self.spec)
+        row = np.ceil(position)
         previous = self._previous[index] - first
         columns = {
             "event_code": (code, np.int64),
@@ -153,6 +156,15 @@ class Timeline:
             return arrays | {"event_end_row": arrays["event_row"].copy(), "event_end_lag": arrays["event_lag"].copy()}
         columns |= {"event_end_row": (np.ceil(end), np.int64), "event_end_lag": (np.ceil(end) - end, np.float32)}
         return _padded(columns, window, len(firsts))
+
+
+def _at_usual_phases(position: Floats, end: Floats, code: Ints, origin: Floats, spec: Spec) -> tuple[Floats, Floats]:
+    """Nothing was learned of the other times within a step. No event leaves its step, or moves past the origin."""
+    earliest, latest = np.array([kind.phases for kind in spec.event_types])[code].T
+    start = np.floor(position)
+    moved = np.clip(position, start + earliest, start + latest)
+    moved = np.where(code < len(spec.forecast_types), np.minimum(moved, origin), moved)
+    return moved, np.where(end > position, np.maximum(end, moved), moved)
 
 
 def _stretches(table: Array, firsts: Ints, length: int) -> Array:
@@ -199,6 +211,8 @@ def _events_of(tracks: Sequence[Track], starts: Ints, sizes: Ints, spec: Spec) -
     end = _positions(tracks, owner, log.ends) if spec.lasting_types else position
     first, last, start = -spec.context, sizes[owner] + spec.horizon, starts[owner]
     near = (end > first) & (position < last)
+    if any(ignored := [kind.ignored for kind in spec.event_types]):
+        near &= ~np.array(ignored)[log.codes]
     events = Events(
         np.maximum(position, first) + start, np.minimum(end, last + 1) + start, log.codes, log.values, np.ones(len(log))
     )
