@@ -1,7 +1,7 @@
 """What the commands that answer a route from files share: one reply for each id, printed or written."""
 
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Generator, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import asdict, dataclass
 from functools import partial
@@ -23,10 +23,13 @@ if TYPE_CHECKING:
     from eventcast.api.calls import Outcome
     from eventcast.api.frames import Table
     from eventcast.arrays import Json
+    from eventcast.cluster.connection import Cluster
     from eventcast.data.dataset import Dataset, History
     from eventcast.engine.engine import Engine
     from eventcast.io import ResultTable
     from eventcast_cli.sinks import Tabulate
+
+    Digest = Callable[[Sequence[History], list[Outcome]], tuple[list[Any], Findings]]
 
 _FORMATS = (".json", ".jsonl", ".csv", ".parquet", ".xlsx")
 _IN_MEMORY_BYTES = 64 * 2**20  # of output; more waits in a temporary file
@@ -36,7 +39,19 @@ Out = Annotated[Path | None, typer.Option(metavar="FILE", help="Write .json, or 
 OutTable = Annotated[
     str | None, typer.Option(metavar="TABLE", help="Write to this table of --database; a rerun replaces its own rows.")
 ]
+OnCluster = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Work on Dask: a scheduler's address, or local to start one here.")
+]
 Plot = Annotated[Path | None, typer.Option(metavar="FILE", help="Draw it, as .png, .svg or .pdf.")]
+
+
+def cluster_at(address: str | None, context: typer.Context) -> "Cluster | None":
+    """Connected until the command ends."""
+    if address is None:
+        return None
+    from eventcast.cluster.connection import connected
+
+    return context.with_resource(connected(address))
 
 
 def request_option(metavar: str, text: str, *flags: str) -> Any:
@@ -64,6 +79,7 @@ class Answering:
         planned: str | None = None,
         table: "ResultTable | None" = None,
         labels: Sequence[str] = (),
+        cluster: "Cluster | None" = None,
     ) -> "Answering":
         """Check all that can be checked, then read the files. `fields` are the request's that came from flags."""
         from eventcast.api.datasets import read_for
@@ -75,8 +91,16 @@ class Answering:
         _check_request(engine, route, fields, data.series is not None)
         given = {name: value for name, value in vars(data).items() if name not in ("series", "events")}
         given["planned"] = planned
+        read = None
+        if cluster is not None:
+            from eventcast.cluster.forecasts import reader_on
+
+            read = reader_on(cluster, engine, fields)
         dataset, card = read_for(
-            engine.card, data.series, data.events, given, fields.get("horizon"), spare_good_ids=True, labels=labels
+            *(engine.card, data.series, data.events, given, fields.get("horizon")),
+            spare_good_ids=True,
+            labels=labels,
+            read=read,
         )
         for notice in dataset.notices:
             warn(notice.message)
@@ -106,16 +130,30 @@ class Answering:
         draw: "Callable[[History, Json], Figure]",
         tally: "Callable[[Json], Any] | None" = None,
     ) -> list[Any]:
-        """Answer on every core, and write. An id that fails is named, and stops neither the others nor the writing.
+        """Answer on every core, and write."""
+        from eventcast.cores import map_on_cores
+
+        def digests(digest: "Digest") -> "Generator[tuple[list[Any], Findings], None, None]":
+            return map_on_cores(lambda part: digest(part, answer(part)), parts)
+
+        return self.finish_from(digests, sum(map(len, parts)), tabulate, draw, tally)
+
+    def finish_from(
+        self,
+        digests: "Callable[[Digest], Generator[tuple[list[Any], Findings], None, None]]",
+        total: int,
+        tabulate: "Tabulate",
+        draw: "Callable[[History, Json], Figure]",
+        tally: "Callable[[Json], Any] | None" = None,
+    ) -> list[Any]:
+        """Write what the workers make of `total` ids. One that fails is named, and stops nothing.
 
         Replies are not kept, but for what `tally` makes of each.
         """
         from eventcast.api.progress import Progress
-        from eventcast.cores import map_on_cores
         from eventcast_cli.sinks import sink_for
 
         report = Report({notice.code for notice in self.dataset.notices})
-        total = sum(map(len, parts))
         targets: list[Path | ResultTable | None] = [target for target in (self.table, self.out) if target is not None]
         zone, notices = self.dataset.clock.timezone, [asdict(notice) for notice in self.dataset.notices]
         with ExitStack() as spools:
@@ -123,20 +161,14 @@ class Answering:
                 sink_for(target, spools.enter_context(SpooledTemporaryFile(_IN_MEMORY_BYTES)), tabulate, zone, notices)
                 for target in targets or [None]
             ]
-
-            def work(histories: "Sequence[History]") -> "tuple[Any, Findings]":
-                outcomes = answer(histories)
-                replies = [outcome for outcome in outcomes if isinstance(outcome, dict)]
-                findings = Findings.of(histories, outcomes, tally, with_first=self.plot is not None)
-                return [sink.encode(replies) for sink in sinks if replies], findings
-
+            digest = partial(_digest, [sink.encode for sink in sinks], tally, self.plot is not None)
             shown = bool(targets) or not sys.stdout.isatty()
-            with closing(map_on_cores(work, parts)) as results, Progress(total, shown) as progress:
-                for part, (encoded, findings) in zip(parts, results, strict=True):
+            with closing(digests(digest)) as results, Progress(total, shown) as progress:
+                for encoded, findings in results:
                     for sink, content in zip(sinks, encoded, strict=False):
                         sink.add(content)
-                    report.add(part, findings)
-                    progress.advance(len(part))
+                    report.add(findings)
+                    progress.advance(findings.ids)
             report.print_failures(total)
             for sink in sinks:
                 sink.finish()
@@ -172,6 +204,18 @@ class Answering:
             raise InputError("the data is empty")
         ids = [history.id for history in histories if history.id is not None]
         raise InputError(f"no id {quoted(only)}; the data has {listed(ids) if ids else 'no id column'}")
+
+
+def _digest(
+    encoders: "list[Callable[[list[Json]], Any]]",
+    tally: "Callable[[Json], Any] | None",
+    with_first: bool,
+    histories: "Sequence[History]",
+    outcomes: "list[Outcome]",
+) -> tuple[list[Any], Findings]:
+    """All that a worker hands back of a part."""
+    replies = [outcome for outcome in outcomes if isinstance(outcome, dict)]
+    return [encode(replies) for encode in encoders if replies], Findings.of(histories, outcomes, tally, with_first)
 
 
 def _stacked(frame_of: "Callable[[Json], DataFrame]", replies: "list[Json]") -> "Table":

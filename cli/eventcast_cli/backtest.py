@@ -2,18 +2,23 @@
 
 import json
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from eventcast.errors import InputError
-from eventcast_cli.answering import BundleArgument
+from eventcast_cli.answering import BundleArgument, OnCluster, cluster_at
 from eventcast_cli.outputs import check_output, write_text
 from eventcast_cli.reading import Data, reads_data_for_model
+
+if TYPE_CHECKING:
+    from eventcast.arrays import Json
+    from eventcast.data.dataset import Dataset
 
 
 @reads_data_for_model
 def command(
+    context: typer.Context,
     bundle: BundleArgument,
     data: Data,
     start: Annotated[
@@ -39,6 +44,7 @@ def command(
     rows: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write every scored row, as .csv or .parquet.")
     ] = None,
+    cluster: OnCluster = None,
 ) -> None:
     """Roll through past data, and score the model beside simple baselines."""
     from rich.console import Console
@@ -59,8 +65,15 @@ def command(
     engine = Engine.open(bundle)
     if engine.bundle is None:
         raise InputError("a backtest needs a trained model; make one with `eventcast train`")
-    dataset = data.read(engine.card)
-    rival = rival_of(against, engine, dataset, data.options(engine.card), data.read) if against else None
+    read = data.read
+    if (workers := cluster_at(cluster, context)) is not None:
+        from eventcast.cluster.backtests import read_for_backtest
+
+        def read(card: "Json | None" = None) -> "Dataset":
+            return read_for_backtest(workers, data.series, data.events, data.options(card))
+
+    dataset = read(engine.card)
+    rival = rival_of(against, engine, dataset, data.options(engine.card), read) if against else None
     first, last = (
         None if text is None else read_time(text, dataset.clock, flag, data.day_first)
         for text, flag in ((start, "--from"), (until, "--until"))

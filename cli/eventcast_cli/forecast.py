@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from eventcast.errors import InputError, quoted
-from eventcast_cli.answering import Answering, Out, OutTable, Plot, request_option
+from eventcast_cli.answering import Answering, OnCluster, Out, OutTable, Plot, cluster_at, request_option
 from eventcast_cli.outputs import result_table
 from eventcast_cli.reading import Data, Database, reads_data
 from eventcast_cli.report import warn
@@ -26,6 +26,7 @@ _SPAN = re.compile(r"(?P<statistic>\w+)(?::(?P<first>\d{1,9})-(?P<last>\d{1,9}))
 
 @reads_data(without=("past_covariates", "static"))
 def command(
+    context: typer.Context,
     bundle: Annotated[
         Path, typer.Argument(metavar="BUNDLE", help="The model's folder, or auto, which needs no training.")
     ],
@@ -34,6 +35,7 @@ def command(
     out_table: OutTable = None,
     database: Database = None,
     plot: Plot = None,
+    cluster: OnCluster = None,
     planned: Annotated[
         str | None, request_option("TYPE,...", "For auto: event types that are known in advance.")
     ] = None,
@@ -91,10 +93,14 @@ def command(
     fields = {name: value for name, value in fields.items() if value is not None}
 
     by = [[], *([name.strip() for name in text.split(",") if name.strip()] for text in totals_by or ())]
-    if totals_by and (plot is not None or only is not None):
-        raise InputError("--totals-by is about all the ids, so it goes with neither --plot nor --id")
+    if totals_by and (plot is not None or only is not None or cluster is not None):
+        raise InputError(
+            "--totals-by is about all the ids, so it goes with neither --plot nor --id, nor with --cluster"
+        )
     table, labels = result_table(out_table, database), sorted({name for grouping in by for name in grouping})
-    run = Answering.start("/forecast", bundle, data, out, plot, fields, planned, table, labels)
+    run = Answering.start(
+        "/forecast", bundle, data, out, plot, fields, planned, table, labels, cluster_at(cluster, context)
+    )
     engine, clock = run.engine, run.dataset.clock
     if origin is not None:
         read_time(origin, clock, "--origin", data.day_first)  # so that a refusal names the flag
@@ -112,6 +118,11 @@ def command(
         return forecast_figure(*SentHistory(spec, run.card, clock, history).unpack(reply), reply)
 
     histories = run.chosen(only)
+    if cluster is not None:
+        from eventcast.cluster.forecasts import forecasts_on
+
+        run.finish_from(partial(forecasts_on, engine, tables, only), len(histories), forecast_table, draw)
+        return
     many = ManyForecasts(engine, len(histories))
     answer = partial(many.of_histories, tables)
     run.finish_in_parts(in_parts(histories, many.part_size(fields)), answer, forecast_table, draw)

@@ -24,10 +24,11 @@ def warn(message: str) -> None:
 class Findings:
     """Of one part of the ids: all that a worker hands back beside the output."""
 
+    ids: int
     failures: list[tuple[str | None, str]] = field(default_factory=list)
     warnings: "list[tuple[str | None, list[Json]]]" = field(default_factory=list)
     tallies: list[Any] = field(default_factory=list)
-    first: "tuple[int, Json] | None" = None  # the first reply, and its place in the part
+    first: "tuple[History, Json] | None" = None  # the first that has a reply
 
     @classmethod
     def of(
@@ -37,8 +38,8 @@ class Findings:
         tally: "Callable[[Json], Any] | None",
         with_first: bool,
     ) -> Self:
-        found = cls()
-        for place, (history, outcome) in enumerate(zip(histories, outcomes, strict=True)):
+        found = cls(len(histories))
+        for history, outcome in zip(histories, outcomes, strict=True):
             if not isinstance(outcome, dict):
                 found.failures.append((history.id, str(outcome)))
                 continue
@@ -47,7 +48,7 @@ class Findings:
             if tally is not None:
                 found.tallies.append(tally(outcome))
             if with_first and found.first is None:
-                found.first = place, outcome
+                found.first = history, outcome
         return found
 
 
@@ -61,12 +62,10 @@ class Report:
         self._ids_by_code: Counter[str] = Counter()
         self._lines: list[str] = []
 
-    def add(self, histories: "Sequence[History]", findings: Findings) -> None:
+    def add(self, findings: Findings) -> None:
         self.failures += findings.failures
         self.tallies += findings.tallies
-        if self.first is None and findings.first is not None:
-            place, reply = findings.first
-            self.first = histories[place], reply
+        self.first = self.first or findings.first
         for key, warnings in findings.warnings:
             new = [warning for warning in warnings if warning["code"] not in self._raised]
             self._ids_by_code.update({warning["code"] for warning in new})

@@ -4,6 +4,7 @@ import json
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from tempfile import gettempdir
 from typing import IO, Any, BinaryIO, NamedTuple, Protocol
@@ -23,8 +24,9 @@ Tabulate = Callable[[list[Json]], Table]
 
 
 class Sink(Protocol):
-    def encode(self, replies: list[Json]) -> Any:
-        """May run in a worker."""
+    @property
+    def encode(self) -> Callable[[list[Json]], Any]:
+        """It may be sent to a worker, so it holds nothing of the target."""
 
     def add(self, encoded: Any) -> None: ...
 
@@ -62,7 +64,8 @@ class _Parts:
 
 
 class _Printed:
-    def encode(self, replies: list[Json]) -> bytes:
+    @staticmethod
+    def encode(replies: list[Json]) -> bytes:
         return b"".join(map(_json_line, replies))
 
     def add(self, encoded: bytes) -> None:
@@ -90,22 +93,23 @@ class _Packed(NamedTuple):
     is_ascii: bool
 
 
+def _packed(tabulate: Tabulate, replies: list[Json]) -> _Packed:
+    table = tabulate(replies)
+    stream = pa.BufferOutputStream()
+    options = pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False)
+    with pa.ipc.new_stream(stream, table.schema, options=options) as writer:
+        writer.write_table(table)
+    return _Packed(stream.getvalue().to_pybytes(), Outline.of(table), is_ascii(table))
+
+
 class _Tables:
     """Their columns are those of all the parts, so nothing can be written before the last."""
 
     def __init__(self, parts: _Parts, tabulate: Tabulate) -> None:
         self._parts = parts
-        self._tabulate = tabulate
+        self.encode = partial(_packed, tabulate)
         self._outlines: list[Outline] = []
         self._all_ascii = True
-
-    def encode(self, replies: list[Json]) -> _Packed:
-        table = self._tabulate(replies)
-        stream = pa.BufferOutputStream()
-        options = pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False)
-        with pa.ipc.new_stream(stream, table.schema, options=options) as writer:
-            writer.write_table(table)
-        return _Packed(stream.getvalue().to_pybytes(), Outline.of(table), is_ascii(table))
 
     def add(self, encoded: _Packed) -> None:
         self._parts.add(encoded.content)

@@ -1,6 +1,6 @@
 """Files and frames, read for the model that will answer. The commands, Python and the page all come this way."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,7 +9,7 @@ from eventcast.arrays import Json
 from eventcast.data.dataset import Dataset
 from eventcast.engine.cards import card_for, is_trained
 from eventcast.errors import InputError, listed
-from eventcast.io import FileLimits, Source, read_dataset
+from eventcast.io import FileLimits, ReadOptions, Source, read_dataset
 
 # What a trained model brings with it, and `auto` must be told.
 ROLES = ("step", "timezone", "columns", "covariates", "cumulative", "planned")
@@ -24,6 +24,7 @@ def read_for(
     limits: FileLimits | None = None,
     spare_good_ids: bool = False,
     labels: Sequence[str] = (),
+    read: Callable[[Source | None, Source | None, ReadOptions], Dataset] | None = None,
 ) -> tuple[Dataset, Json]:
     """The data, and the card to make request bodies by. `given` has the reader's options, and `planned`.
 
@@ -45,7 +46,7 @@ def read_for(
             f"ids are grouped by columns of the series, and there is no series with {listed(labels)}", "/by"
         )
     options = replace(options, limits=limits or options.limits, static=(*options.static, *labels), labels=tuple(labels))
-    dataset = read_dataset(series, events, options, spare_good_ids)
+    dataset = read(series, events, options) if read else read_dataset(series, events, options, spare_good_ids)
     if not is_trained(card):
         card = card_for(card, dataset, options.covariates, planned, horizon, options.step, labels)
         if options.cumulative:

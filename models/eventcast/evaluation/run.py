@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
+from typing import Protocol, runtime_checkable
 
 from eventcast.arrays import Json
 from eventcast.bundle.manifest import id_digest
@@ -24,6 +25,14 @@ BASELINE_NAMES = {
     "count": EventPart.baseline,
     "next_event": CHAIN,
 }
+
+
+@runtime_checkable
+class Elsewhere(Protocol):
+    """A data set whose histories lie on other machines."""
+
+    def prepared(self, engine: Engine, plan: Plan) -> tuple[Plan, int | None, Asker]:
+        """Fetches those to be scored. Gives a plan with just their windows, its true stride, and who to ask."""
 
 
 @dataclass(frozen=True)
@@ -75,11 +84,7 @@ def carry_out(
     whole = plan  # an alert is checked all the time, and not just where a rival has forecasts
     if rival or by:
         plan = replace(rival.narrowed(plan) if rival else plan, keeps_rows=True)
-    asker = Asker(engine, plan)
-    if "/forecast" in engine.routes:
-        outcome = backtest_forecasts(asker, dataset, plan)
-    else:
-        outcome = backtest_next_events(asker, dataset, plan)
+    outcome, asker = _scored(engine, dataset, plan)
     summary = {
         "windows": len(outcome.origins),
         "ids": len({owner for owner, _ in outcome.origins}),
@@ -94,6 +99,20 @@ def carry_out(
         summary["alerts"] = backtest_alerts(engine, dataset, whole, outcome.stride or 1)
     result = Backtest(summary, outcome)
     return _argued(result, engine, dataset, plan, rival, by) if rival or by else result
+
+
+def _scored(engine: Engine, dataset: Dataset, plan: Plan) -> tuple[Outcome, Asker]:
+    score = backtest_forecasts if "/forecast" in engine.routes else backtest_next_events
+    if not isinstance(dataset, Elsewhere):
+        asker = Asker(engine, plan)
+        return score(asker, dataset, plan), asker
+    chosen, stride, asker = dataset.prepared(engine, plan)
+    outcome = score(asker, dataset, chosen)
+    notices = outcome.notices
+    if chosen.horizon != plan.horizon:  # so it is the period that is short, and no rival
+        why = "are forecast by both sides", "fit in the period"
+        notices = [replace(notice, message=notice.message.replace(*why)) for notice in notices]
+    return replace(outcome, stride=stride, notices=notices), asker
 
 
 def _argued(

@@ -43,7 +43,7 @@ class FileLimits:
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
-    """Each field but the last three is the command-line option of the same name. A list may be text with commas."""
+    """Each field but the last five is the command-line option of the same name. A list may be text with commas."""
 
     step: str | None = None
     timezone: str | None = None
@@ -73,6 +73,7 @@ class ReadOptions:
     takes_text: bool = False  # whether columns of a few labels are covariates unasked
     card: Json | None = None  # of the model that the data is for
     labels: tuple[str, ...] = ()  # static columns that only group the ids, and so are read as text
+    agreed: Json | None = None  # for a share of the ids: what all of them were found to mean, as in `remembered`
 
     def __post_init__(self) -> None:
         for name in _LISTS:
@@ -132,7 +133,7 @@ class ReadOptions:
     @property
     def remembered(self) -> Json:
         """What the model keeps of how its training data was read."""
-        return (self.card or {}).get("reading") or {}
+        return ((self.card or {}).get("reading") or {}) | (self.agreed or {})
 
     def type_and_value(self, present: Sequence[str]) -> tuple[str | None, str | None]:
         """A log's two columns. A given name may be meant for the other file."""

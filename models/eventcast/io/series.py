@@ -336,7 +336,8 @@ def remove_sentinels(
             Readings(data.instants[span], column[span], (events.get(key, no_events), events.get("", no_events)))
             for key, span in spans.items()
         ]
-        sentinels = sorted({*sentinels_among(ids, clock), *options.remembered.get("sentinels", {}).get(name, ())})
+        found = sentinels_among(ids, clock) if options.agreed is None else []
+        sentinels = sorted({*found, *options.remembered.get("sentinels", {}).get(name, ())})
         for value in sentinels:
             cells = np.concatenate([is_outside(one.values, value, sentinels) for one in ids])
             if not cells.any():

@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import cast
+from typing import Any, cast
 from urllib.parse import unquote
 
 import numpy as np
@@ -25,7 +25,26 @@ from eventcast.io.options import ReadOptions
 from eventcast.io.shape import find_data, join_lines
 from eventcast.io.table import ROW_BITS, Column, Piece, Table, concatenated
 
-One = str | os.PathLike[str] | Upload | pd.DataFrame | Sql
+
+@dataclass(frozen=True)
+class Parsed:
+    """Some rows of a file that has been parsed already, and its `layer` as a `Found`."""
+
+    table: Table
+    layer: tuple[object, ...]
+
+    def copy(self) -> Table:
+        """For reading, which uses a table up. The cells are shared."""
+        lists: dict[str, Any] = {
+            name: value.copy() for name, value in vars(self.table).items() if isinstance(value, list | dict)
+        }
+        return Table(**vars(self.table) | lists)
+
+    def __sizeof__(self) -> int:
+        return int(sum(column.nbytes for column in self.table.columns.values()))
+
+
+One = Parsed | str | os.PathLike[str] | Upload | pd.DataFrame | Sql
 Source = One | Sequence[One]  # where they overlap, later ones replace earlier ones
 
 MOST_FILES = 100_000
@@ -79,7 +98,7 @@ def would_read(source: Source | None, path: Path) -> bool:
 class Found:
     """One file, frame or query. Those of one `layer` are parts of one table, and do not replace each other."""
 
-    source: Path | Upload | pd.DataFrame | Sql
+    source: Path | Upload | pd.DataFrame | Sql | Parsed
     layer: tuple[object, ...]
     partition: dict[str, str | None] = field(default_factory=dict)  # from folders called column=value
 
@@ -87,6 +106,9 @@ class Found:
 def files_of(source: Source, role: str, notices: list[Notice]) -> Iterator[Found]:
     """With folders and patterns spelled out, in the order of their files' names."""
     for place, one in enumerate(_each(source)):
+        if isinstance(one, Parsed):
+            yield Found(one, one.layer)
+            continue
         if isinstance(one, Upload | pd.DataFrame | pd.Series | Sql):
             yield Found(cast("Upload | pd.DataFrame | Sql", one), (place,))  # a Series is read as a frame
             continue
@@ -149,7 +171,7 @@ def read_source(source: Source, role: str, options: ReadOptions) -> Table:
     if not found:
         raise InputError(f"the list of {role} is empty")
     if len(found) == 1:
-        table = _read_one(found[0], role, options)
+        table = parse(found[0], role, options)
         table.notices[:0] = notices
         return table
     given, *others = _each(source)
@@ -157,7 +179,7 @@ def read_source(source: Source, role: str, options: ReadOptions) -> Table:
     tables, layers, rows, size = [], [], 0, 0
     for one in found:
         try:
-            table = _read_one(one, role, options)
+            table = parse(one, role, options)
         except EmptyFileError as error:
             notices.append(Notice("files_skipped", f"{error}, and was skipped"))
             continue
@@ -174,27 +196,29 @@ def read_source(source: Source, role: str, options: ReadOptions) -> Table:
         if role == "events":
             join_lines(table, options)
     own = [] if any(table is one for one in tables) else table.notices
-    table.notices = _few_of_each([*notices, *(notice for one in tables for notice in one.notices), *own])
+    table.notices = few_of_each([*notices, *(notice for one in tables for notice in one.notices), *own])
     return table
 
 
-def _read_one(found: Found, role: str, options: ReadOptions) -> Table:
+def parse(found: Found, role: str, options: ReadOptions) -> Table:
+    if isinstance(found.source, Parsed):
+        return found.source.copy()
     table = read_table(found.source, role, options)
     for name, value in found.partition.items():
-        table.columns.setdefault(name, _constant(value, len(table.rows)))
+        table.columns.setdefault(name, constant_column(value, len(table.rows)))
         table.partitions.append(name)
     try:
         find_data(table, role, options)
     except NoTimeError:
         if not isinstance(found.source, Path) or not (dates := _DATE_IN_NAME.findall(found.source.as_posix())):
             raise
-        table.columns["date"] = _constant("-".join(dates[-1]), len(table.rows))
+        table.columns["date"] = constant_column("-".join(dates[-1]), len(table.rows))
         table.note("time_column", "no column holds a time, so the date is taken from the file's name")
         find_data(table, role, options)
     return table
 
 
-def _constant(text: str | None, count: int) -> Column:
+def constant_column(text: str | None, count: int) -> Column:
     return pa.chunked_array([pa.repeat(pa.scalar(text, pa.string()), count)])
 
 
@@ -216,7 +240,7 @@ def _joined(name: str, tables: list[Table], layers: list[tuple[object, ...]], op
     rows = np.concatenate([table.rows + np.int64(place << ROW_BITS) for place, (table, _) in enumerate(filled)])
     options.limits.check(name, columns=len(names), cells=len(rows) * len(names))
     columns = {
-        title: concatenated([table.columns.pop(title, _constant(None, len(table.rows))) for table, _ in filled])
+        title: concatenated([table.columns.pop(title, constant_column(None, len(table.rows))) for table, _ in filled])
         for title in names
     }
     formats = "; ".join(list(dict.fromkeys(table.format for table, _ in filled))[:_NOTICES_OF_A_KIND])
@@ -229,7 +253,7 @@ def _joined(name: str, tables: list[Table], layers: list[tuple[object, ...]], op
     return joined
 
 
-def _few_of_each(notices: list[Notice]) -> list[Notice]:
+def few_of_each(notices: list[Notice]) -> list[Notice]:
     """Daily files all have the same title line."""
     kept, counts = [], Counter[str]()
     for notice in notices:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import TypeVar
 
 import numpy as np
 
@@ -25,6 +26,7 @@ _FEW_IDS = 0.1
 _MOST_IDS, _MOST_ROWS = 500, 200_000  # that are examined; what they show holds for all
 _TAIL = 0.001
 _FEW_EVENTS = 0.25  # of the rows; more would explain anything
+Item = TypeVar("Item")
 
 
 @dataclass(frozen=True)
@@ -59,9 +61,14 @@ def find_sentinels(values: Floats) -> list[float]:
     return sorted(found)
 
 
+def sample_of(ids: Sequence[Item]) -> Sequence[Item]:
+    """Those that are examined. A sample is its own sample."""
+    return ids if len(ids) <= _MOST_IDS else ids[:: len(ids) // _MOST_IDS + 1]
+
+
 def sentinels_among(ids: Sequence[Readings], clock: Clock) -> list[float]:
     """Those of any one id, and those that repeat only across ids."""
-    sample = ids[:: len(ids) // _MOST_IDS + 1]
+    sample = sample_of(ids)
     columns = [_thinned(one.values) for one in sample]
     found = {value for values in columns for value in find_sentinels(values)}
     pooled = find_sentinels(np.concatenate(columns)) if len(sample) > 1 else []
