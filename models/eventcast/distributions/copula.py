@@ -23,18 +23,34 @@ def filled(pasts: Floats) -> Floats:
     return np.nan_to_num(np.take_along_axis(pasts, rows, 1))
 
 
+def _smoothed(pasts: Floats, season: int) -> tuple[Floats, Floats]:
+    """The [N, L] histories without their seasons, and their level by exponential smoothing."""
+    values = filled(pasts)
+    if season > 1 and values.shape[1] >= LEAST_CYCLES * season:
+        cycles = values[:, values.shape[1] % season :].reshape(len(values), -1, season)
+        values = (cycles - np.median(cycles - cycles.mean(2, keepdims=True), 1, keepdims=True)).reshape(len(values), -1)
+    values = values - values[:, :1]
+    return values, signal.lfilter([SMOOTHING], [1, SMOOTHING - 1], values)
+
+
+def error_paths(pasts: Floats, season: int, horizon: int) -> Floats | None:
+    """[N, origins, H] that smoothing's errors from the latest origins. None if the histories are too short to tell."""
+    values, level = _smoothed(pasts, season)
+    pasts = pasts[:, -values.shape[1] :][:, -ERRORS - horizon :]
+    is_told = (~np.isnan(pasts)).mean(1) > 0.8  # a gap is filled with one value, whose errors all go together
+    if values.shape[1] < LEAST_CYCLES * horizon + 8 or horizon > ERRORS or not is_told.any():
+        return None
+    errors = np.lib.stride_tricks.sliding_window_view(values[:, 1:], horizon, 1) - level[:, :-horizon, None]
+    return np.asarray(errors[is_told, -ERRORS:])
+
+
 def error_scores(pasts: Floats, season: int, ahead: int, rng: np.random.Generator) -> Floats:
     """[N, ERRORS] rows of unit length, whose products are correlations, from [N, L] histories that end together.
 
     The errors are those of exponential smoothing, `ahead` steps before. Seasons are taken out first, since ids that
     share one do not err together for it. An id with too little history gets errors that are unrelated to all others.
     """
-    values = filled(pasts)
-    if season > 1 and values.shape[1] >= LEAST_CYCLES * season:
-        cycles = values[:, values.shape[1] % season :].reshape(len(values), -1, season)
-        values = (cycles - np.median(cycles - cycles.mean(2, keepdims=True), 1, keepdims=True)).reshape(len(values), -1)
-    values = values - values[:, :1]
-    level = signal.lfilter([SMOOTHING], [1, SMOOTHING - 1], values)
+    values, level = _smoothed(pasts, season)
     errors = (values[:, ahead:] - level[:, :-ahead])[:, -ERRORS:]
     is_known = ~np.isnan(pasts[:, pasts.shape[1] - errors.shape[1] :])
     errors = np.where(is_known, errors, 0)

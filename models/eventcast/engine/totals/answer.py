@@ -18,11 +18,12 @@ from eventcast.engine.totals.counts import group_counts
 from eventcast.engine.totals.groups import groups_of
 from eventcast.engine.totals.reconciling import has_inputs, largest_totals, own_forecasts, reconcile
 from eventcast.engine.totals.series import group_bands
-from eventcast.engine.totals.summaries import CountSummary, SeriesSummary, Summaries, spreads_of, summarised
+from eventcast.engine.totals.summaries import CountSummary, SeriesSummary, Summaries, pasts_of, spreads_of, summarised
 from eventcast.errors import InputError, Notice, quoted
 from eventcast.forecasters.base import Forecaster
 
-IDS_FOR_STEPS, PATHS_FOR_STEPS = 8, 200  # so many paths of so many ids tell how steps go together
+# So many paths of so many ids tell how steps go together, and so do the past errors of so many ids.
+IDS_FOR_STEPS, PATHS_FOR_STEPS, PASTS_FOR_STEPS = 8, 200, 64
 
 
 class Part(NamedTuple):
@@ -31,6 +32,7 @@ class Part(NamedTuple):
     summaries: Summaries
     first: ForecastQuery
     paths: Floats | None  # [V, ids, S, H] of those that are sampled
+    with_pasts: list[ForecastQuery]  # likewise
     notices: list[tuple[str | None, Notice]]
     has_inputs: bool
 
@@ -43,17 +45,22 @@ class Totals:
         self.groups = len(self._groups.rows)
         self._largest = largest_totals(self._groups)
         self._of_largest = self._groups.members[self._largest]
-        self._with_paths = np.unique(np.linspace(0, len(labels) - 1, IDS_FOR_STEPS).astype(np.int64)).tolist()
+        self._samples = [
+            np.unique(np.linspace(0, len(labels) - 1, count).astype(np.int64)).tolist()
+            for count in (IDS_FOR_STEPS, PASTS_FOR_STEPS)
+        ]
 
     def part(self, start: int, queries: Sequence[ForecastQuery]) -> Part:
         """Of the ids from the place `start` on."""
         for query in queries:
             _check_alike(queries[0], query)
         summaries = summarised(self._forecaster, queries, self._of_largest[:, start : start + len(queries)])
-        sampled = [queries[place - start] for place in self._with_paths if 0 <= place - start < len(queries)]
+        sampled, with_pasts = (
+            [queries[at - start] for at in own if 0 <= at - start < len(queries)] for own in self._samples
+        )
         paths = np.stack([self._paths(query) for query in sampled], 1) if sampled and summaries.series else None
         notices = [(query.id, notice) for query in queries for notice in query.notices]
-        return Part(summaries, queries[0], paths, notices, any(has_inputs(query.spec) for query in queries))
+        return Part(summaries, queries[0], paths, with_pasts, notices, any(has_inputs(query.spec) for query in queries))
 
     def _paths(self, query: ForecastQuery) -> Floats:
         if not self._forecaster.capabilities.paths:
@@ -100,16 +107,19 @@ class Totals:
                 self._forecaster, is_trained(self._model), histories, groups.sizes[self._largest], query
             )
         paths = np.concatenate([part.paths for part in parts if part.paths is not None], 1)
+        pasts, season = pasts_of([one for part in parts for one in part.with_pasts], len(paths))
         for index, name in enumerate(query.spec.variable_names):
             columns = zip(*(part.summaries.series[index] for part in parts), strict=True)
             summary = SeriesSummary(*map(np.concatenate, columns))
             scales = groups.members @ spreads_of(summary.knots).mean(1)
-            moves: Floats = np.zeros(summary.knots.shape[:2])
             widths = np.ones(len(scales))
             if own is not None:
-                moves, widths[self._largest] = reconcile(summary, self._of_largest, *own[:, :, index])
+                widths[self._largest] = reconcile(summary, self._of_largest, *own[:, :, index])
             correlations = copula.step_correlations(paths[index])
-            figures = group_bands(summary, groups, moves, widths, correlations, query.options, pieces)
+            # A model's paths tend to forget a wrong level too soon, and smoothing's errors to keep it too long.
+            if (errors := copula.error_paths(pasts[index], season, query.options.horizon)) is not None:
+                correlations = (correlations + copula.step_correlations(errors)) / 2
+            figures = group_bands(summary, groups, widths, correlations, query.options, pieces)
             bands, spans = (rounded(part, np.where(scales > 0, scales, 1)[:, None, None]) for part in figures)
             for total, by_step, by_span in zip(totals, bands, spans, strict=True):
                 total["values"][name] = _named(by_step, query)

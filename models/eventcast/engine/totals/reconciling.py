@@ -22,7 +22,9 @@ from eventcast.forecasters.base import Forecaster
 MOST_TOTALS = 64  # that are forecast from their own history, since each takes as long as many ids
 FEWEST_IDS = 3
 RATIOS = (0.25, 1e6)  # the range that is believed, of an own forecast's variance over that of the sum
-DISTRUST = 0.4  # the weight of the ids' sum, beside a forecast of the total itself that is as sharp
+DISTRUST = 0.5  # the weight of the ids' sum, beside a forecast of the total itself that is as sharp
+SIZE_POWER = 0.7  # of its number of ids, with which the trust in a total's own forecast grows
+WIDEST = 1.1  # the most that a vague own forecast widens a total by
 
 
 def largest_totals(groups: Groups) -> Ints:
@@ -67,35 +69,35 @@ def own_forecasts(
     return found
 
 
-def reconcile(
-    summary: SeriesSummary, members: sparse.csr_array, own: Floats, own_spreads: Floats
-) -> tuple[Floats, Floats]:
-    """Moves the ids' forecasts in place. Gives their [N, H] moves, and a factor on the spread of each total.
+def reconcile(summary: SeriesSummary, members: sparse.csr_array, own: Floats, own_spreads: Floats) -> Floats:
+    """Moves the ids' forecasts in place. Gives a factor on the spread of each total.
 
     `members` are the [totals, N] ones, and `own` the totals' [totals, H] forecasts.
     """
     means, spreads = summary.bands[..., 0].copy(), spreads_of(summary.knots).mean(1)
     summed = np.square((members * spreads) @ summary.scores).sum(1)
     ratios = np.clip(np.square(own_spreads.mean(1)) / np.maximum(summed, 1e-300), *RATIOS)
-    moves = adjustments(spreads, members, own - members @ means, ratios)
+    sizes = np.log(np.diff(members.indptr))
+    doubts = ratios**2 * np.exp(SIZE_POWER * (sizes.mean() - sizes))
+    moves = adjustments(spreads, members, own - members @ means, doubts)
     # An id that cannot be negative is scaled and not shifted, so that it stays so.
     is_amount = summary.is_amount
     factors = np.where(is_amount & (means > 0), 1 + moves / np.where(means > 0, means, 1), 1).clip(0.25, 4)[..., None]
     summary.knots[:] *= factors
     summary.bands[:] = summary.bands * factors + np.where(is_amount, 0, moves)[..., None]
-    # A total's spread becomes the geometric mean of the two, unless its own forecast is too vague to matter.
-    return summary.bands[..., 0] - means, np.minimum(ratios, 4) ** 0.25
+    widths: Floats = np.minimum(np.sqrt(ratios), WIDEST)
+    return widths
 
 
-def adjustments(spreads: Floats, members: sparse.csr_array, gaps: Floats, ratios: Floats) -> Floats:
+def adjustments(spreads: Floats, members: sparse.csr_array, gaps: Floats, doubts: Floats) -> Floats:
     """[N, H] to add to the ids' means, which share a total's correction in proportion to their `spreads`.
 
-    `gaps` [totals, H] are the totals' own forecasts less the sums, and `ratios` those of their variances.
+    `gaps` [totals, H] are the totals' own forecasts less the sums, and `doubts` how much less those are trusted.
     """
     weighted = members * spreads
     overlaps = (weighted @ members.T).toarray()
     # An id is pulled by every total that it is in, and their forecasts are of much the same data.
     pulls = members.nnz / np.count_nonzero(members.sum(0))
-    penalties = DISTRUST * pulls * ratios * np.diag(overlaps) + (np.diag(overlaps) == 0)
+    penalties = DISTRUST * pulls * doubts * np.diag(overlaps) + (np.diag(overlaps) == 0)
     moves: Floats = weighted.T @ np.linalg.solve(overlaps + np.diag(penalties), gaps)
     return moves

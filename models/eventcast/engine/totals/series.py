@@ -19,7 +19,6 @@ MOST_NUMBERS = 25_000_000  # in the paths of all the totals, and in the noise th
 def group_bands(
     summary: SeriesSummary,
     groups: Groups,
-    moves: Floats,
     widths: Floats,
     correlations: Floats,
     options: Options,
@@ -27,21 +26,17 @@ def group_bands(
 ) -> tuple[Floats, Floats]:
     """[totals, 1 + Q, H] by step and [totals, spans, 1 + Q]. A total of one id has that id's own bands.
 
-    `moves` [N, H] are what reconciling added to the ids' means, and `widths` its factors on the totals' spreads.
-    `correlations` are between steps.
+    `widths` are the factors that reconciling put on the totals' spreads. `correlations` are between steps.
     """
     members, levels, means = groups.members, options.quantiles, summary.bands[..., 0]
     several, alone = np.flatnonzero(groups.sizes > 1), np.flatnonzero(groups.sizes == 1)
     rng = np.random.default_rng(options.seed)
     noise = copula.shared_noise(correlations, _path_count(len(several), options), rng)
-    # Where a total's own forecast and its ids' disagree, either may be right.
-    sides = rng.standard_normal((noise.shape[1], 1), np.float32)
     by_id, sums = members[several].tocsc(), np.zeros((len(several), noise[0].size), summary.knots.dtype)
     spans_of_ids = np.empty((len(means), len(pieces), 1 + len(levels)))
     for ids in parts_of(len(means), noise[0].size // 2):
         checkpoint()
         drawn = copula.joint_paths(summary.knots[ids], summary.scores[ids], noise)
-        drawn += sides * moves[ids, None].astype(drawn.dtype)
         own = by_id[:, ids].tocsr()
         touched = np.flatnonzero(np.diff(own.indptr))
         sums[touched] += own[touched] @ drawn.reshape(len(drawn), -1)

@@ -52,8 +52,8 @@ class Summaries(NamedTuple):
 
 def summarised(forecaster: Forecaster, queries: Sequence[ForecastQuery], members: sparse.csr_array) -> Summaries:
     """`members` is [totals, queries], for the totals whose histories are wanted."""
-    spec, options = queries[0].spec, queries[0].options.without_paths()
-    variables = len(spec.variables) if forecaster.capabilities.series else 0
+    options = queries[0].options.without_paths()
+    variables = len(queries[0].spec.variables) if forecaster.capabilities.series else 0
     levels, asked = (*options.quantiles, *copula.LEVELS), len(options.quantiles)
     figures = np.empty((len(queries), variables, options.horizon, 1 + len(levels)))
     counts: list[dict[str, CountSummary]] = [{} for _ in queries]
@@ -75,14 +75,7 @@ def summarised(forecaster: Forecaster, queries: Sequence[ForecastQuery], members
                     rows = map(CountSummary, own, _past_counts(queries[place]))
                     counts[place] = dict(zip(batch.spec.forecast_types, rows, strict=True))
 
-    longest = min(max(query.spec.context for query in queries), HISTORY)
-    pasts = np.full((variables, len(queries), longest), np.nan)
-    for index, query in enumerate(queries):
-        past = query.track.values[: query.spec.context, :variables][-longest:]
-        pasts[:, index, longest - len(past) :] = past.T
-    seen = ~np.isnan(pasts).all((0, 1))
-    pasts = pasts[..., seen.argmax() :]
-    season = max([1, *(steps for steps in whole_seasons(spec.clock, spec.spacing) if 3 * steps <= pasts.shape[2])])
+    pasts, season = pasts_of(queries, variables)
     ahead, rng = max(min(options.horizon // 2, pasts.shape[2] // 4), 1), np.random.default_rng(id_seed(queries[0].id))
     summaries, histories = [], np.empty((members.shape[0], HISTORY, variables))
     for index, (own, past) in enumerate(zip(figures.swapaxes(0, 1), pasts, strict=True)):
@@ -93,6 +86,17 @@ def summarised(forecaster: Forecaster, queries: Sequence[ForecastQuery], members
         )
         histories[..., index] = np.pad(members @ copula.filled(past), ((0, 0), (HISTORY - past.shape[1], 0)), "edge")
     return Summaries(summaries, counts, histories, pasts.shape[2])
+
+
+def pasts_of(queries: Sequence[ForecastQuery], variables: int) -> tuple[Floats, int]:
+    """[V, N, L] from the first value of any, and the longest season that this holds thrice."""
+    spec, longest = queries[0].spec, min(max(query.spec.context for query in queries), HISTORY)
+    pasts = np.full((variables, len(queries), longest), np.nan)
+    for index, query in enumerate(queries):
+        past = query.track.values[: query.spec.context, :variables][-longest:]
+        pasts[:, index, longest - len(past) :] = past.T
+    pasts = pasts[..., (~np.isnan(pasts).all((0, 1))).argmax() :]
+    return pasts, max([1, *(steps for steps in whole_seasons(spec.clock, spec.spacing) if 3 * steps <= pasts.shape[2])])
 
 
 def spreads_of(knots: Floats) -> Floats:
