@@ -34,7 +34,7 @@ def largest_totals(groups: Groups) -> Ints:
 
 def has_inputs(spec: Spec) -> bool:
     """Then the ids know of plans and causes that a total's history does not show, and it must not overrule them."""
-    return bool(spec.event_types or spec.covariates or spec.past_covariates or spec.holidays)
+    return bool(spec.event_types or spec.covariates or spec.past_covariates)
 
 
 def own_forecasts(
