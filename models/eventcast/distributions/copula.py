@@ -7,7 +7,7 @@ its cost grows with the number of ids and not with its square. The correlation b
 import numpy as np
 from scipy import signal, special
 
-from eventcast.arrays import Floats
+from eventcast.arrays import Floats, parts_of
 
 SCORES = np.linspace(-3.5, 3.5, 29)  # the normal scores at which an id's quantiles are held
 LEVELS = tuple(special.ndtr(SCORES).tolist())
@@ -72,17 +72,23 @@ def step_correlations(paths: Floats) -> Floats:
     """[H, H] of the normal scores of [N, S, H] paths. Ties, as between counts, say nothing and are given one score."""
     from scipy.stats import rankdata  # slow to import
 
-    scores = special.ndtri((rankdata(paths, axis=1) - 0.5) / paths.shape[1]).reshape(-1, paths.shape[2])
-    covariance = scores.T @ scores + 1e-6 * len(scores) * np.eye(paths.shape[2])
+    ids, count, horizon = paths.shape
+    covariance = 1e-6 * ids * count * np.eye(horizon)
+    for some in parts_of(ids, 2 * count * horizon):
+        scores = special.ndtri((rankdata(paths[some], axis=1) - 0.5) / count).reshape(-1, horizon)
+        covariance += scores.T @ scores
     correlations: Floats = covariance / np.sqrt(np.outer(np.diag(covariance), np.diag(covariance)))
     return correlations
 
 
 def shared_noise(correlations: Floats, count: int, rng: np.random.Generator) -> Floats:
     """[ERRORS, S, H] normal draws that are so correlated along H. Half of them mirror the others."""
-    half = rng.standard_normal((ERRORS, count // 2, len(correlations)), np.float32)
-    half = half @ np.linalg.cholesky(correlations).T.astype(np.float32)
-    return np.concatenate([half, -half], 1)
+    half, factor = count // 2, np.linalg.cholesky(correlations).T.astype(np.float32)
+    noise = np.empty((ERRORS, 2 * half, len(factor)), np.float32)
+    for own in noise:
+        own[:half] = rng.standard_normal((half, len(factor)), np.float32) @ factor
+        own[half:] = -own[:half]
+    return noise
 
 
 def joint_paths(knots: Floats, scores: Floats, noise: Floats) -> Floats:

@@ -13,6 +13,8 @@ from eventcast_service.compute.cost import check_reply_size, cost_of
 from eventcast_service.models.catalog import Catalog
 
 IDS_AT_ONCE = 64
+KNOTS = 16  # the room that an id's distribution takes at one step, in numbers
+WORK_OF_A_NUMBER = 30
 
 
 def totals_reply(body: object, models: Catalog) -> Json:
@@ -36,13 +38,20 @@ def totals_reply(body: object, models: Catalog) -> Json:
         except InputError as error:
             raise InputError(str(error), f"/requests/{index}{error.pointer or ''}") from None
         cost = cost_of(engine, request, queries[-1])
-        if (work := work + cost.work_asked + queries[-1].track.values.size * 10) > limits.BATCH_WORK:
+        if (work := work + cost.work_asked + _held(queries[-1])) > limits.BATCH_WORK:
             message = f"the first {index + 1:,} requests are over the limit of {limits.BATCH_WORK:,} of work"
             raise InputError(f"{message}; compute these totals in Python, or with `eventcast forecast`", "/requests")
     totals = engine.totals(labels, asked.by)
     check_reply_size(totals.groups * cost.reply_numbers, "ask for fewer groupings or quantiles", "/by")
     starts = range(0, len(queries), IDS_AT_ONCE)
     return totals.reply(totals.part(start, queries[start : start + IDS_AT_ONCE]) for start in starts)
+
+
+def _held(query: ForecastQuery) -> int:
+    """What an id keeps in memory until all are added up, as work: its window, and its quantiles at each step."""
+    spec, options = query.spec, query.options
+    ahead = options.horizon * len(spec.variables) * (len(options.quantiles) + KNOTS)
+    return WORK_OF_A_NUMBER * ahead + 10 * (query.track.values.size + query.track.covariates.size)
 
 
 def _request(index: int, body: object) -> ForecastRequest:

@@ -13,7 +13,7 @@ from eventcast.errors import InputError
 from eventcast.forecasters.base import Options
 
 SAMPLES, FEWEST_SAMPLES = 500, 100
-MOST_NUMBERS = 25_000_000  # in the paths of all the totals, and in the noise that they share
+MOST_NUMBERS = 15_000_000  # in the paths of all the totals, and in the noise that they share
 
 
 def group_bands(
