@@ -8,6 +8,7 @@ import typer
 
 from eventcast.errors import InputError
 from eventcast_cli.answering import BundleArgument, OnCluster, cluster_at
+from eventcast_cli.forecast import groupings_of, span_of
 from eventcast_cli.outputs import check_output, write_text
 from eventcast_cli.reading import Data, reads_data_for_model
 
@@ -44,18 +45,29 @@ def command(
     rows: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write every scored row, as .csv or .parquet.")
     ] = None,
+    spans: Annotated[
+        list[str] | None,
+        typer.Option(metavar="sum:1-14/7", help="Also score a sum, mean, max or min over steps. Repeatable."),
+    ] = None,
+    totals_by: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="COLUMN,...", help="Also score the sums of the ids that share these, and of all. Repeatable."
+        ),
+    ] = None,
     cluster: OnCluster = None,
 ) -> None:
     """Roll through past data, and score the model beside simple baselines."""
     from rich.console import Console
     from rich.progress import Progress
 
+    from eventcast.api.datasets import with_labels
     from eventcast.engine.engine import Engine
     from eventcast.evaluation.rivals import rival_of
     from eventcast.evaluation.rows import ROW_FILES, write_rows
     from eventcast.evaluation.run import backtest
     from eventcast.evaluation.terminal import print_summary
-    from eventcast.io import read_time
+    from eventcast.io import read_dataset, read_time
 
     check_output(report, "--report", (".html", ".htm"), data)
     check_output(summary, "--json", (".json",), data)
@@ -65,12 +77,16 @@ def command(
     engine = Engine.open(bundle)
     if engine.bundle is None:
         raise InputError("a backtest needs a trained model; make one with `eventcast train`")
-    read = data.read
-    if (workers := cluster_at(cluster, context)) is not None:
+    asked, groupings = list(map(span_of, spans or ())), groupings_of(totals_by) if totals_by else []
+    workers = cluster_at(cluster, context)
+
+    def read(card: "Json | None" = None) -> "Dataset":
+        options = with_labels(data.options(card), (name for grouping in groupings for name in grouping))
+        if workers is None:
+            return read_dataset(data.series, data.events, options)
         from eventcast.cluster.backtests import read_for_backtest
 
-        def read(card: "Json | None" = None) -> "Dataset":
-            return read_for_backtest(workers, data.series, data.events, data.options(card))
+        return read_for_backtest(workers, data.series, data.events, options)
 
     dataset = read(engine.card)
     rival = rival_of(against, engine, dataset, data.options(engine.card), read) if against else None
@@ -86,6 +102,8 @@ def command(
             rival=rival,
             by=by or (),
             keeps_rows=rows is not None,
+            spans=asked,
+            totals_by=groupings,
         )
     print_summary(result.summary, Console(), "Backtest")
     if summary is not None:

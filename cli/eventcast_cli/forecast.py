@@ -86,13 +86,13 @@ def command(
 
     fields: Json = {"horizon": horizon, "samples": samples, "seed": seed, "resolution": resolution, "paths": paths}
     fields |= {"min_probability": min_probability, "thresholds": _thresholds(threshold or [], "--threshold")}
-    fields |= {"below": _thresholds(below or [], "--below"), "spans": list(map(_span, spans or ()))}
+    fields |= {"below": _thresholds(below or [], "--below"), "spans": list(map(span_of, spans or ()))}
     fields["scenarios"] = None if scenarios is None else _json_in(scenarios)
     fields["quantiles"] = None if quantiles is None else [_number(part, "--quantiles") for part in quantiles.split(",")]
     fields |= {"events_by": events_by, "holidays": holidays, "explain": explain or None}
     fields = {name: value for name, value in fields.items() if value is not None}
 
-    by = [[], *([name.strip() for name in text.split(",") if name.strip()] for text in totals_by or ())]
+    by = groupings_of(totals_by or [])
     if totals_by and (plot is not None or only is not None or cluster is not None):
         raise InputError(
             "--totals-by is about all the ids, so it goes with neither --plot nor --id, nor with --cluster"
@@ -160,7 +160,12 @@ def _thresholds(pairs: list[str], flag: str) -> dict[str, list[float]]:
     return levels
 
 
-def _span(text: str) -> "Json":
+def groupings_of(texts: list[str]) -> list[list[str]]:
+    """The grand total comes first."""
+    return [[], *([name.strip() for name in text.split(",") if name.strip()] for text in texts)]
+
+
+def span_of(text: str) -> "Json":
     if not (found := _SPAN.fullmatch(text)):
         raise InputError(f"write --spans as sum, max:1-7, sum/8 or mean:1-28/7; found {quoted(text)}")
     return {name: part if name == "statistic" else int(part) for name, part in found.groupdict().items() if part}

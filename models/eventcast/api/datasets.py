@@ -1,6 +1,6 @@
 """Files and frames, read for the model that will answer. The commands, Python and the page all come this way."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -40,12 +40,11 @@ def read_for(
         raise InputError(f"--{repeated[0]} is for auto; a trained model remembers its own, so leave it out")
     else:
         options = read_options(card, given)
-    labels = [name for name in labels if name != "id" and name not in options.static]
-    if labels and series is None:
+    options = with_labels(replace(options, limits=limits or options.limits), labels)
+    if (labels := options.labels) and series is None:
         raise InputError(
             f"ids are grouped by columns of the series, and there is no series with {listed(labels)}", "/by"
         )
-    options = replace(options, limits=limits or options.limits, static=(*options.static, *labels), labels=tuple(labels))
     dataset = read(series, events, options) if read else read_dataset(series, events, options, spare_good_ids)
     if not is_trained(card):
         card = card_for(card, dataset, options.covariates, planned, horizon, options.step, labels)
@@ -54,6 +53,12 @@ def read_for(
     if given.get("keep_all") and "/forecast" in card["routes"] and not options.as_format_1:
         card = card | {"request": card.get("request", {}) | {"keep_all": True}}
     return dataset, card
+
+
+def with_labels(options: ReadOptions, names: Iterable[str]) -> ReadOptions:
+    """So that these columns, which describe an id, are read too."""
+    labels = tuple(sorted(set(names) - {"id", *options.static}))
+    return replace(options, static=(*options.static, *labels), labels=labels)
 
 
 def _names(given: object) -> list[str]:

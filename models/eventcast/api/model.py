@@ -11,6 +11,7 @@ from typing import get_args
 from eventcast.api.calls import Body, Calls, Parts, Time
 from eventcast.api.keywords import in_keywords, naming_keywords
 from eventcast.api.many import ManyForecasts, in_parts
+from eventcast.api.plain import plain
 from eventcast.api.read_options import read_options
 from eventcast.api.results import Backtest
 from eventcast.api.tables import TableLike, Tables, required_source
@@ -85,6 +86,8 @@ class Model(Calls):
         against: TableLike | None = None,
         by: str | Sequence[str] = (),
         rows: bool | str | os.PathLike[str] = False,
+        spans: Sequence[Body] = (),
+        totals_by: Sequence[str | Sequence[str]] = (),
     ) -> Backtest:
         """Roll through frames or files, and score the model beside simple baselines, as `eventcast backtest` does.
 
@@ -94,6 +97,7 @@ class Model(Calls):
 
         `against` is a bundle's folder, or a frame or file of your own forecasts. `by` also scores by "id", "type",
         "step" or a static column. `rows` keeps every scored row in the result's `rows`; a path also writes them.
+        `spans` are scored too, and are as for `forecast`. So are the totals of `totals_by`, which is `by` of `totals`.
         """
         from eventcast.evaluation.rivals import rival_of
         from eventcast.evaluation.rows import ROW_FILES, for_users, write_rows
@@ -111,7 +115,9 @@ class Model(Calls):
             raise InputError(f"stride= must be a whole number from 1; found {stride!r}")
         with naming_keywords():
             sources = {"series": required_source(series, "series"), "events": required_source(events, "events")}
-            tables = Tables.read(self._engine.card, sources, read)
+            given = [totals_by] if isinstance(totals_by, str) else totals_by
+            groupings = [[one] if isinstance(one, str) else list(one) for one in given]
+            tables = Tables.read(self._engine.card, sources, read, labels=[name for one in groupings for name in one])
             dataset = tables.dataset
             first, last = (
                 None if time is None else read_time(str(time), dataset.clock, keyword, tables.day_first)
@@ -133,6 +139,8 @@ class Model(Calls):
                 rival=rival,
                 by=by,
                 keeps_rows=bool(rows),
+                spans=plain({"spans": spans})["spans"],
+                totals_by=groupings,
             )
         if table is not None:
             write_rows(table, result.outcome.rows, dataset)

@@ -10,6 +10,7 @@ from eventcast.evaluation.scores.tally import Statistic, score_and_variable
 RESAMPLES = 200
 AT_ONCE = 50
 FEWEST_BLOCKS = 5
+RELATED_HORIZONS = 2  # windows that are closer than this have related errors
 NORMAL_975 = 1.959964
 
 

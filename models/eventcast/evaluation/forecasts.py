@@ -8,20 +8,23 @@ from eventcast.arrays import Json
 from eventcast.data.dataset import Dataset
 from eventcast.data.spec import Spec
 from eventcast.engine.bodies import forecast_body
+from eventcast.engine.engine import parse_request
+from eventcast.engine.options import options_of
+from eventcast.engine.requests import ForecastRequest
 from eventcast.errors import Notice
 from eventcast.evaluation.asking import Asker
-from eventcast.evaluation.comparison import Comparison, blocks_of
+from eventcast.evaluation.comparison import RELATED_HORIZONS, Comparison, blocks_of
 from eventcast.evaluation.parts import EventPart, Part, SeriesPart
 from eventcast.evaluation.plan import MODEL, WITHHELD, Outcome, Plan
 from eventcast.evaluation.predictions import LEVELS
 from eventcast.evaluation.rows import Rows
 from eventcast.evaluation.scores.tally import Statistic
+from eventcast.evaluation.spans import EventSpanPart, SeriesSpanPart
 from eventcast.evaluation.windows import Window, windows_of
 
 # Every predicted event is ranked, however unlikely. No score looks inside a step.
 REQUEST = {"quantiles": LEVELS, "min_probability": 0.0, "resolution": 1}
 NO_EVENTS: Json = {"events": [], "planned_events": []}
-RELATED_HORIZONS = 2  # windows that are closer than this have related errors
 
 
 def backtest_forecasts(asker: Asker, dataset: Dataset, plan: Plan) -> Outcome:
@@ -41,6 +44,9 @@ def backtest_forecasts(asker: Asker, dataset: Dataset, plan: Plan) -> Outcome:
         parts.append(SeriesPart(spec, windows, askings, rows))
     if capabilities.events and events_known:
         parts.append(EventPart(spec, windows, askings, rows))
+    if plan.spans:
+        fields["spans"] = list(plan.spans)
+        parts += _span_parts(asker, windows, fields, parts)
     scored: list[Window] = []
     for batch in asker.batches(windows):
         for window, replies in _answered(asker, dataset, batch, fields, WITHHELD in askings):
@@ -67,10 +73,17 @@ def backtest_forecasts(asker: Asker, dataset: Dataset, plan: Plan) -> Outcome:
             statistics[MODEL], part.baseline, statistics[part.baseline], statistics.get(WITHHELD)
         )
         model_statistics |= statistics[MODEL]
+    end = max(int(window.edges[-1]) for window in scored)
+    if plan.totals_by:
+        from eventcast.evaluation.totals import backtest_totals  # it brings more of SciPy than the rest needs
+
+        first = min(window.origin for window in scored)
+        of_totals, about_totals = backtest_totals(asker.engine, dataset, plan, first, end, horizon)
+        scores, notices = scores | of_totals, notices + about_totals
     return Outcome(
         scores=scores,
         origins=origins,
-        end=max(int(window.edges[-1]) for window in scored),
+        end=end,
         horizon=horizon,
         stride=None if asker.out_of_time else stride,
         charts=[chart for part in parts for chart in part.charts()],
@@ -78,6 +91,17 @@ def backtest_forecasts(asker: Asker, dataset: Dataset, plan: Plan) -> Outcome:
         statistics=model_statistics,
         rows=rows.frame() if rows and parts else None,
     )
+
+
+def _span_parts(asker: Asker, windows: list[Window], fields: Json, parts: list[Part]) -> list[Part]:
+    """One beside each of the `parts`. Spans that the model cannot give are refused here, and not window by window."""
+    spec, request = asker.engine.spec, parse_request("/forecast", fields)
+    assert isinstance(request, ForecastRequest)
+    options_of(spec, asker.engine.forecaster.capabilities, request)
+    return [
+        (SeriesSpanPart if isinstance(part, SeriesPart) else EventSpanPart)(spec, windows, request.spans)
+        for part in parts
+    ]
 
 
 def comparison_of(origins: list[tuple[int, int]], horizon: int, spec: Spec) -> Comparison:
@@ -96,7 +120,7 @@ def _answered(
         return [(windows[index], {MODEL: reply}) for index, reply in replies.items()]
     # A window that holds no event need not be asked twice.
     eventful = [index for index in replies if any(bodies[index].get(field) for field in NO_EVENTS)]
-    emptied = asker.ask("/forecast", [bodies[index] | NO_EVENTS for index in eventful], quiet=True)
+    emptied = asker.ask("/forecast", [bodies[index] | NO_EVENTS | {"spans": []} for index in eventful], quiet=True)
     withheld = replies | dict(zip(eventful, emptied, strict=True))
     return [
         (windows[index], {MODEL: replies[index], WITHHELD: reply})

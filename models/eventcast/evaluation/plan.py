@@ -1,6 +1,6 @@
 """What a backtest is asked to cover, and what it gives back."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
 
@@ -35,6 +35,8 @@ class Plan:
     horizon: int | None = None  # at most
     levels: tuple[float, ...] = ()  # more quantiles for the rows
     keeps_rows: bool = False
+    spans: Sequence[Json] = ()  # as a request has them
+    totals_by: Sequence[Sequence[str]] = ()  # groupings
     brief: bool = False  # no scores with the events withheld, and none of anomalies
 
 

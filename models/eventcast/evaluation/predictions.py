@@ -57,7 +57,7 @@ class EventForecast:
 def series_forecast(reply: Json, spec: Spec) -> SeriesForecast:
     variables = [reply["series"]["values"][name] for name in spec.variable_names]
     mean = np.array([variable["mean"] for variable in variables], float)
-    return SeriesForecast(mean, _quantiles(variables, LEVELS))
+    return SeriesForecast(mean, quantiles_in(variables))
 
 
 def event_forecast(reply: Json, spec: Spec, grid: Grid) -> EventForecast:
@@ -74,7 +74,7 @@ def event_forecast(reply: Json, spec: Spec, grid: Grid) -> EventForecast:
     likely = [event for event in reply["events"] if event["probability"] is not None]
     return EventForecast(
         rates=np.array([reply["intensity"]["types"][name]["mean"] for name in spec.forecast_types], float),
-        counts=CountForecast(_quantiles(counts, CRPS_LEVELS), np.array([count["at_least_one"] for count in counts])),
+        counts=CountForecast(quantiles_in(counts, CRPS_LEVELS), np.array([count["at_least_one"] for count in counts])),
         sequence=Marks(positions(sequence, "time"), codes(sequence)),
         likely=LikelyEvents(
             positions=positions(likely, "time"),
@@ -86,6 +86,6 @@ def event_forecast(reply: Json, spec: Spec, grid: Grid) -> EventForecast:
     )
 
 
-def _quantiles(parts: list[Json], levels: list[float]) -> Floats:
+def quantiles_in(parts: list[Json], levels: list[float] = LEVELS) -> Floats:
     """[Q, parts, ...]"""
     return np.array([[part["quantiles"][key] for part in parts] for key in map(repr, levels)], float)

@@ -13,7 +13,8 @@ from eventcast.errors import InputError, Notice, listed
 from eventcast.evaluation.alerts import alerts_from, backtest_alerts
 from eventcast.evaluation.asking import Asker
 from eventcast.evaluation.baselines.markov import CHAIN
-from eventcast.evaluation.forecasts import RELATED_HORIZONS, backtest_forecasts
+from eventcast.evaluation.comparison import RELATED_HORIZONS
+from eventcast.evaluation.forecasts import backtest_forecasts
 from eventcast.evaluation.next_events import backtest_next_events
 from eventcast.evaluation.parts import EventPart, SeriesPart
 from eventcast.evaluation.plan import NothingToScoreError, Outcome, Plan, Progress, Rival
@@ -53,6 +54,8 @@ def backtest(
     rival: Rival | None = None,
     by: Sequence[str] = (),
     keeps_rows: bool = False,
+    spans: Sequence[Json] = (),
+    totals_by: Sequence[Sequence[str]] = (),
 ) -> Backtest:
     """With no `start`, begin where training ended, if the data reaches beyond that: the later training, of two.
 
@@ -63,9 +66,14 @@ def backtest(
         raise InputError(f"this model needs --series with {listed(engine.spec.variable_names)}")
     if start is not None and until is not None and start >= until:
         raise InputError("--from must be before --until")
+    if (spans or totals_by) and "/forecast" not in engine.routes:
+        raise InputError("--spans and --totals-by need a model that forecasts, and this one tells the next event")
+    if totals_by and isinstance(dataset, Elsewhere):
+        raise InputError("--totals-by is about all the ids at once, so it does not go with --cluster")
     ends = training_ends(engine, dataset)
     alerts = alerts_from(alert, engine, dataset) if alert else {}
     plan = Plan([start] * len(ends), until, stride, progress=progress, alerts=alerts, keeps_rows=keeps_rows)
+    plan = replace(plan, spans=spans, totals_by=totals_by)
     both = zip(ends, rival.training_ends(dataset) if rival else ends, strict=True)
     later = [max((end for end in pair if end is not None), default=None) for pair in both]
     try:

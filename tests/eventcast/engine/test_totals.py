@@ -62,11 +62,11 @@ def test_the_means_add_up_at_every_level_and_over_a_span():
 
 @pytest.mark.parametrize("of_shocks", [np.eye(200), np.tri(200)], ids=["noise", "walk"])
 def test_past_errors_tell_how_steps_go_together(of_shocks):
-    levels = pd.DataFrame(of_shocks).ewm(alpha=copula.SMOOTHING, adjust=False).mean().to_numpy()
-    origins = np.arange(196 - copula.ERRORS, 196)
-    first, fourth = (of_shocks[origins + ahead] - levels[origins] for ahead in (1, 4))
-    exact = np.corrcoef((first - first.mean(0)).ravel(), (fourth - fourth.mean(0)).ravel())[0, 1]
     pasts = np.random.default_rng(3).normal(size=(100, 200)) @ of_shocks.T
+    frame = pd.DataFrame(pasts.T)
+    levels = frame.ewm(alpha=copula.SMOOTHING, adjust=False).mean()
+    first, fourth = ((frame.shift(-ahead) - levels)[196 - copula.ERRORS : 196] for ahead in (1, 4))
+    exact = first.corrwith(fourth).mean()
     assert copula.step_correlations(copula.error_paths(pasts, 1, 4))[0, 3] == pytest.approx(exact, abs=0.04)
     assert copula.error_paths(pasts[:, :12], 1, 4) is None
 

@@ -53,6 +53,27 @@ def seasonal_naive(
     return SeriesForecast(mean, quantiles), scales
 
 
+def naive_paths(past: Floats, seasons: list[int], horizon: int) -> Floats:
+    """[S, H] the rule's forecast plus its errors from each of some earlier origins. NaN if there is no value."""
+    past = past[-max([SHORTEST_MEMORY, *(4 * season for season in seasons)]) :]
+    if np.isnan(past).all():
+        return np.full((1, horizon), np.nan)
+    past = past[np.flatnonzero(~np.isnan(past))[0] :]
+    rule = _best_rule(past, seasons, horizon)
+    errors = _error_paths(past, rule.season, np.arange(horizon))
+    errors = errors[~np.isnan(errors).any(1)]
+    return np.maximum(
+        rule.point + (errors if len(errors) else np.zeros((1, 1))), 0 if np.nanmin(past) >= 0 else -np.inf
+    )
+
+
+def _error_paths(past: Floats, season: int, ahead: Ints) -> Floats:
+    """[origins, steps] NaN beyond the past's end."""
+    filled = np.append(_filled(past, season), np.full(len(ahead), np.nan))
+    starts = _thinned(np.arange(season, len(past)))[:, None]
+    return np.asarray(filled[starts + ahead] - filled[starts - season + ahead % season])
+
+
 def _meter_rule(readings: Floats, seasons: list[int], horizon: int, stands_still: bool) -> _Rule:
     """The last reading plus the rises of a season ago, with the errors of such sums from earlier origins."""
     rises = changes(readings, stands_still)
@@ -62,9 +83,7 @@ def _meter_rule(readings: Floats, seasons: list[int], horizon: int, stands_still
     rises = rises[np.flatnonzero(~np.isnan(rises))[0] : max(len(rises) - unread, 1)]
     ahead = np.arange(unread + horizon)
     rule = _best_rule(rises, seasons, len(ahead))
-    filled = np.append(_filled(rises, rule.season), np.full(len(ahead), np.nan))
-    starts = _thinned(np.arange(rule.season, len(rises)))[:, None]
-    errors = np.cumsum(filled[starts + ahead] - filled[starts - rule.season + ahead % rule.season], axis=1)
+    errors = _error_paths(rises, rule.season, ahead).cumsum(1)
     point = latest(readings) + rule.point.cumsum()
     return _Rule(rule.season, point[unread:], errors, ahead[unread:], _mean_error(errors))
 

@@ -48,7 +48,7 @@ class CountTally:
 
     def add(self, truth: Ints, forecast: CountForecast) -> None:
         """`truth` is [C]."""
-        below = _share_below(truth, forecast.quantiles).mean(1)
+        below = share_below(truth, forecast.quantiles).mean(1)
         self._sums.add("count_crps", (crps(truth - forecast.quantiles).mean(), 1))
         self._sums.add("count_cover80", (below[-1] - below[0], 1))
         self._sums.add("below", below)
@@ -62,7 +62,7 @@ class CountTally:
         return _TENTHS, self._sums.table("below").mean(0)
 
 
-def _share_below(truth: Ints, quantiles: Floats) -> Floats:
+def share_below(truth: Ints | Floats, quantiles: Floats) -> Floats:
     """[tenths, C] how much of each count lies below the levels 0.1 to 0.9.
 
     A count often equals many quantiles, so it is spread evenly over their levels: the non-randomised PIT of
