@@ -20,6 +20,7 @@ class ComponentForecast:
     quantiles: Floats | None = None  # [B, V, H, Q] float64, in the data's units
     confidence: Floats | None = None  # [B, V] a factor on its weight, under 1 for a window that it does not suit
     cells: Floats | None = None  # [B, draws, C, M] expected events
+    limits: Floats | None = None  # [B, V, H, Q, 2] the least and most that the blend's quantiles may be
 
     @classmethod
     def joined(cls, parts: Sequence["ComponentForecast"]) -> "ComponentForecast":

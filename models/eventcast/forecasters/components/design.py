@@ -52,6 +52,7 @@ class Design:
     switches: tuple[tuple[int, int], ...]  # pairs of types: the first turns a state on, the second turns it off
     first_wall: int
     wall_span: int
+    idle_rows: int = 0  # so many zeros in a row may be a past that will not repeat; 0 if none are
 
     @property
     def forecasts_series(self) -> bool:

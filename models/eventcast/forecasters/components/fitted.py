@@ -78,6 +78,7 @@ class PerSeries(Record):
     settings: LocalSettings
     seasons: tuple[float, ...]
     context: int
+    overrules: bool = False  # see overruling.py
 
 
 class Fitted(Record):

@@ -41,6 +41,9 @@ class Blender:
             errors = hindcast_errors(hindcast, past, fitted.levels, self._bounds, fitted.adaptation)
             quantiles = adapted(quantiles, fitted.levels, errors, fitted.adaptation)
         quantiles = widened(quantiles, self._widening)
+        for forecast in forecasts.values():
+            if forecast.limits is not None:
+                quantiles = quantiles.clip(forecast.limits[..., 0], forecast.limits[..., 1])
         self._hold_stuck_values(quantiles, past)
         return quantiles
 

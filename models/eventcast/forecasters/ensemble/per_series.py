@@ -11,8 +11,10 @@ from eventcast.data.windows import Windows
 from eventcast.forecasters import statistical
 from eventcast.forecasters.components.component import Component, ComponentForecast, Draws
 from eventcast.forecasters.components.fitted import Fitted
+from eventcast.forecasters.ensemble.overruling import forecasts_and_limits
 
 GRAPH = "regressors.onnx"  # only in a model that has regressors
+WEIGHT = f"per-series/{statistical.BLEND}"
 
 
 class PerSeriesComponent(Component):
@@ -27,14 +29,20 @@ class PerSeriesComponent(Component):
         rows = slice(-(stored.context + horizon), None)
         walls = None if self.spec.numbered else windows.wall[:, rows]
         past = windows.values[:, -stored.context :]
-        by_variable = []
-        for variable in range(past.shape[2]):
+        by_variable, limits = [], []
+        for variable, weight in enumerate(self.fitted.blend.series.get(WEIGHT, [1.0] * past.shape[2])):
             regressors = _regressors(outputs, variable, windows.wall.shape)[:, rows]
             own = statistical.SeriesWindows(past[..., variable], regressors, walls, stored.seasons, horizon)
-            by_variable.append(statistical.forecast_each(own, self.fitted.levels, stored.settings, list(names)))
+            if stored.overrules:
+                blended, own_limits = forecasts_and_limits(own, self.fitted.levels, stored.settings, weight)
+                by_variable.append(blended[:, None])
+                limits.append(own_limits)
+            else:
+                by_variable.append(statistical.forecast_each(own, self.fitted.levels, stored.settings, list(names)))
         quantiles = np.stack(by_variable, 2)  # [B, names, V, H, Q]
         confidence = (~np.isnan(past)).any(1).astype(float)
-        return {name: ComponentForecast(quantiles[:, index], confidence) for index, name in enumerate(names)}
+        rest = {"confidence": confidence, "limits": np.stack(limits, 1) if limits else None}
+        return {name: ComponentForecast(quantiles[:, index], **rest) for index, name in enumerate(names)}
 
 
 def _regressors(outputs: Mapping[str, Array], variable: int, shape: tuple[int, ...]) -> Floats:

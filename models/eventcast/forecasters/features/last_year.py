@@ -16,6 +16,7 @@ LEAST_OVERLAP = 0.25  # of a year: with less to compare, training cannot tell ho
 LARGEST_GROWTH = 3.0
 PEAK_REACH = 6  # weeks on either side, above whose median a peak stands
 PEAK_NOISE = 2.0  # mean changes from week to week, within which a departure is chance
+SPARSE_NOISE = 6.0
 
 
 def year_lags(design: Design) -> list[int]:
@@ -89,7 +90,10 @@ def last_years_peaks(past: Past, design: Design, steps: Tensor) -> Tensor:
     around, seen = _at(past, rows[:, None] + week * torch.arange(-PEAK_REACH, PEAK_REACH + 1, device=steps.device))
     usual = torch.where(seen > 0, around, observed_mean(around, seen)).sort(3).values[..., PEAK_REACH]
     year, known = past.values[..., -lag:], past.observed[..., -lag:]
-    noise = observed_mean((year[..., week:] - year[..., :-week]).abs(), known[..., week:] * known[..., :-week])
+    changes, pairs = (year[..., week:] - year[..., :-week]).abs(), known[..., week:] * known[..., :-week]
+    # A slow seller seldom changes, and then by a whole sale, of which the year's largest is far above the mean.
+    moved = (changes > 0).float()
+    noise = observed_mean(changes, pairs * moved) * (1 + SPARSE_NOISE * observed_mean(1 - moved, pairs).square())
     departure = (values - usual) * observed
     # The non-negative garrote: nothing of a small departure, and nearly all of a large one.
     return departure * (1 - (PEAK_NOISE * noise).square() / (departure.square() + 1e-9)).relu()

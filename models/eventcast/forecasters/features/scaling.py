@@ -4,12 +4,15 @@ from typing import NamedTuple
 
 import torch
 from torch import Tensor, nn
+from torch.nn import functional
 
+from eventcast.data.calendar import PERIODS
 from eventcast.forecasters.components.design import Design
 from eventcast.forecasters.features.blocks import constant
 
 ENOUGH_VALUES = 8  # with fewer, a window's own scale is mixed with the usual one
 LARGEST = 1e4  # of a scaled value
+MOST_RUNS, MOST_ZEROS = 2, 0.4
 
 
 class Scale(NamedTuple):
@@ -40,6 +43,7 @@ class Scaling(nn.Module):
         self.least_relative = column([movement.least_relative or 0.0 for movement in movements])
         self.reads_series = design.settings.series_in
         self.by_window = design.settings.scaling == "window"
+        self.idle_rows, self.year = design.idle_rows, max(round(PERIODS["year"] / design.spec.spacing.length), 1)
         self.enough = min(ENOUGH_VALUES, design.lookback)
 
     def observed(self, values: Tensor) -> tuple[Tensor, Tensor]:
@@ -48,7 +52,35 @@ class Scaling(nn.Module):
         observed = ~values.float().isnan()
         if not self.reads_series:
             observed = observed & ~observed
+        if 0 < self.idle_rows < int(values.shape[2]):
+            observed = observed & ~self._idle(values, observed)
         return torch.where(observed, values, torch.zeros_like(self.mean)), observed
+
+    def _idle(self, values: Tensor, observed: Tensor) -> Tensor:
+        """[B, V, rows] long runs of zeros that will not come back, as before a launch or in a closure.
+
+        They are over, they are few, they did not come a year before too, and the other rows are seldom zero.
+        """
+        rows, length = int(values.shape[2]), self.idle_rows
+
+        def sums(flags: Tensor, before: int, after: int) -> Tensor:
+            totals = functional.pad(flags, (before + 1, after)).cumsum(2)
+            return totals[..., length:] - totals[..., :-length]
+
+        zero, seen = (values.float() == 0).float(), observed.float()
+        whole = (sums(zero, 0, 0) > length - 0.5).float()
+        idle = (sums(whole, length - 1, length - 1) > 0.5).float()
+        active = seen - zero
+        later = idle * (active.cumsum(2) > 0.5).float()  # than a launch
+        runs = (later[..., 1:] - later[..., :-1]).relu().sum(2, keepdim=True)
+        is_busy = (zero - idle).sum(2, keepdim=True) < MOST_ZEROS * (seen - idle).sum(2, keepdim=True)
+        is_over = active[..., -length:].sum(2, keepdim=True) > length * (1 - MOST_ZEROS) - 0.5
+        wanted = is_busy & is_over & (runs < MOST_RUNS + 0.5)
+        if self.year < rows:
+            # The first run may be a season's too, if it is short enough.
+            seasonal = later + (idle - later) * ((idle - later).sum(2, keepdim=True) < self.year / 2).float()
+            wanted = wanted & ((seasonal[..., : -self.year] * later[..., self.year :]).sum(2, keepdim=True) < 0.5)
+        return (idle > 0.5) & wanted
 
     def forward(self, values: Tensor, observed: Tensor) -> Scale:
         """Instance scaling. A variable with no values, like all under global scaling, takes the training data's."""

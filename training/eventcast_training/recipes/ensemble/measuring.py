@@ -20,6 +20,7 @@ SAMPLED_WINDOWS = 2000
 FLAT_VALUES = 24  # so many equal values make a flat window
 # Whole numbers with a mean below this are forecast as counts; larger ones lose nothing as real numbers.
 FEW = 10
+IDLE_DAYS, IDLE_ROWS = 21, 4  # a run of zeros is long if it has both
 # Two types switch a state if this many of their events follow one of the other, and at least this share of them.
 FEWEST_SWITCHES, ALTERNATING = 6, 0.9
 MOST_SWITCHES = 8
@@ -58,6 +59,7 @@ def measure(job: Job, settings: Settings) -> Design:
         switches=_switches(job.tracks, spec),
         first_wall=first,
         wall_span=max(last - first, 1),
+        idle_rows=_idle_rows(spec, parts),
     )
 
 
@@ -87,6 +89,21 @@ def _season(spec: Spec, parts: list[Floats], lookback: int) -> int:
     if seasons := whole_seasons(spec.clock, spec.spacing, cycles, lookback):
         return seasons[0]
     return _period(max(parts, key=len)[-50 * lookback :], lookback) if spec.variables else 1
+
+
+def _idle_rows(spec: Spec, parts: list[Floats]) -> int:
+    """The zeros in a row that make a closure. 0 where closures come back every year, and so are there to be learned."""
+    step = spec.spacing.length
+    if step < DAY or spec.numbered or all(variable.lowest < 0 for variable in spec.variables):
+        return 0
+    rows, year = max(round(IDLE_DAYS * DAY / step), IDLE_ROWS), max(round(PERIODS["year"] / step), 1)
+    again = once = 0
+    for part in (part for part in parts[:SAMPLED_WINDOWS] if len(part) > year + rows):
+        closed = np.asarray(np.lib.stride_tricks.sliding_window_view(part == 0, rows, 0).all(2))
+        closed &= (part > 0).cumsum(0)[: len(closed)] > 0  # after its launch
+        again += int((closed[:-year] & closed[year:]).sum())
+        once += int((closed[:-year] & ~closed[year:]).sum())
+    return 0 if 2 * again > once else rows
 
 
 def _period(values: Floats, longest: int) -> int:
@@ -144,6 +161,8 @@ def _support(variable: Variable, windows: list[Floats], lookback: int, settings:
         whole = variable.mean < FEW and all((values % 1 == 0).all() for values in windows)
         kind = "real" if variable.lowest < 0 else "counts" if whole else "positive"
     lowest, highest = kind if isinstance(kind, tuple) else (None if kind == "real" else 0.0, None)
+    if kind == "counts" and variable.highest == 1 and variable.name not in settings.distributions:
+        highest = 1.0
     if (lowest is not None and variable.lowest < lowest) or (highest is not None and variable.highest > highest):
         found = f"{variable.lowest:g} to {variable.highest:g}"
         raise InputError(f"{quoted(variable.name)} runs from {found}, which its distribution {kind} cannot")

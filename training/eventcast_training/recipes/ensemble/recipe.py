@@ -150,7 +150,7 @@ class Recipe(jobs.Recipe):
                 intensity_samples=INTENSITY_SAMPLES if stratified else 16 * INTENSITY_SAMPLES,
             ),
             events_by=settings.events_by,
-            per_series=PerSeries(settings=statistical.CURRENT, seasons=seasons, context=context),
+            per_series=PerSeries(settings=statistical.CURRENT, seasons=seasons, context=context, overrules=True),
         )
 
     def _blend(self, example: Example) -> None:
