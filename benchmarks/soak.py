@@ -20,6 +20,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
 from functools import cache
+from http.client import HTTPResponse
 from pathlib import Path
 from typing import NamedTuple
 
@@ -33,17 +34,19 @@ import eventcast
 from eventcast.bundle.manifest import FORMAT_VERSION
 from eventcast.bundle.store import read_bundle, write_bundle
 from eventcast.disk import write_output
-from eventcast.engine.engine import Engine
+from eventcast.engine.engine import Engine, parse_request
+from eventcast.errors import InputError
 from eventcast_service.models.discovery import bundles_in
 from eventcast_service.models.examples import example_for
 from tests.support.service import BUNDLES, RedisServer, Relay, Server, metric, serving, wait_until, workers_of
 
-CLIENTS = 8
+CLIENTS, FAULT_SECONDS = 8, 300
 SETTINGS = {"queue_size": 6, "drain_seconds": 3, "reload_seconds": 0.5, "device": "cpu"}  # a queue that can overflow
 SETTINGS["worker_timeout_seconds"] = 5
 WATCH = '[soak]\nmodel = "auto"\nevery = "10s"\nseries = "watched.csv"\nthreshold = {x = 12}\nmetrics = true\n'
-KINDS = {"new": 40, "auto": 5, "repeated": 35, "uncached": 5, "batch": 4, "invalid": 8, "unreadable": 2, "heavy": 1}
-KINDS["watch"] = 1
+KINDS = {"new": 15, "auto": 1.5, "repeated": 67, "uncached": 1.5, "batch": 0.5, "invalid": 8, "unreadable": 2}
+QUESTIONS = ("spans", "below", "scenarios", "explain")
+KINDS |= {"heavy": 0.2, "watch": 1, "totals": 0.3} | dict.fromkeys(QUESTIONS, 0.75)
 SWAPPED, BEFORE, AFTER = "swapped", "rnn-ode", "vsmhn"
 MOST_MB, MOST_GROWTH_MB = 400, 10
 
@@ -59,6 +62,19 @@ def agree(found: object, expected: object) -> bool:
     return found == expected
 
 
+def post(connection: http.client.HTTPConnection, path: str, text: str, headers: dict) -> tuple[HTTPResponse, dict]:
+    connection.request("POST", path, text, headers)
+    with closing(connection.getresponse()) as response:
+        return response, json.load(response)
+
+
+def refusal(response: HTTPResponse) -> str:
+    if response.status == 503 and response.headers["Retry-After"]:
+        time.sleep(0.05)
+        return "refused with 503"
+    return f"STATUS {response.status}"
+
+
 class Oracle:
     """Makes requests and knows their replies."""
 
@@ -69,6 +85,35 @@ class Oracle:
         self._auto = Engine("auto")
         self._engines = {(engine.name, engine.version): engine for engine in (*engines, self.replacement, self._auto)}
         self._reply = cache(lambda engine, route, text: engine.ask(route, json.loads(text)))
+        forecasters = [engine for engine in engines if "/forecast" in engine.routes and engine.name != SWAPPED]
+        self._questions = {field: [] for field in (*QUESTIONS, "totals")}
+        for engine, field in itertools.product((*forecasters, self._auto), self._questions):
+            with suppress(InputError):  # not every model takes every field
+                self._questions[field].append(self._question(engine, field))
+
+    def _question(self, engine: Engine, field: str) -> tuple[dict, dict]:
+        """A body, and its reply."""
+        body = example_for(engine, "/forecast")
+        spec = engine.spec_for(parse_request("/forecast", body))
+        if field == "totals":
+            bodies, by = [body | {"id": key} for key in "abc"], [[], ["id"]]
+            totals = engine.totals([{"id": each["id"]} for each in bodies], by)
+            queries = [engine.prepare("/forecast", parse_request("/forecast", each)) for each in bodies]
+            return {"requests": bodies, "by": by}, totals.reply([totals.part(0, queries)])
+        plain = engine.ask("/forecast", body)
+        plans = [
+            {"time": (plain["series"] or plain["intensity"])["times"][0], "type": kind} for kind in spec.planned_types
+        ]
+        body[field] = {
+            "spans": [{"statistic": "sum"}, {"statistic": "sum", "every": 2}],
+            "below": {variable.name: [variable.mean] for variable in spec.variables},
+            "scenarios": {"more": {"add_events": plans}, "none": {"planned_events": []}},
+            "explain": True,
+        }[field]
+        return body, engine.ask("/forecast", body)
+
+    def question(self, draw: random.Random, field: str) -> tuple[dict, dict]:
+        return draw.choice(self._questions[field])
 
     def request(self, draw: random.Random, only: str | None = None) -> tuple[str, dict]:
         engine = draw.choice([engine for engine in self.first.values() if only in (None, *engine.routes)])
@@ -129,7 +174,7 @@ class Soak:
         """The first replica has the watch."""
         self.oracle, self.watched, self.in_rotation, self.total = oracle, watched, list(replicas), total
         self._numbers, self._swapped_ports = itertools.count(), set()
-        self.begun, self.outcomes = 0, []
+        self.begun, self.allowed, self.outcomes = 0, total, []
         # A client's own port tells its connections apart.
         self._swapped_connections, self._cut_connections = set(), set()
 
@@ -137,6 +182,7 @@ class Soak:
         """One client. It never retries: a broken connection counts as a lost request."""
         connections = {each.port: http.client.HTTPConnection("127.0.0.1", each.port) for each in self.in_rotation}
         while (number := next(self._numbers)) < self.total:
+            wait_until(lambda: number < self.allowed, FAULT_SECONDS)  # noqa: B023
             self.begun, draw = number, random.Random(number)
             connection = connections[draw.choice(self.in_rotation).port]
             own_port = None
@@ -158,6 +204,8 @@ class Soak:
             connection.request("GET", "/watches/soak")
             with closing(connection.getresponse()) as response:
                 return self.watched.judge(json.load(response))
+        if kind in (*QUESTIONS, "totals"):
+            return self._ask(connection, kind, number, *self.oracle.question(draw, kind))
         route, body = self.oracle.request(draw, "/forecast" if kind in ("batch", "heavy") else None)
         if kind == "auto":
             route, body = self.oracle.request_for_auto(draw)
@@ -167,17 +215,11 @@ class Soak:
         text = json.dumps({"batch": {"requests": bodies}, "invalid": body | {"events": 3}}.get(kind, body))
         headers = {"Cache-Control": "no-store"} if kind == "uncached" else {}
         must_be_new = own_port in self._swapped_connections
-        connection.request(
-            "POST", route + "/batch" * (kind == "batch"), text[: -1 if kind == "unreadable" else None], headers
-        )
-        with closing(connection.getresponse()) as response:
-            status, reply = response.status, json.load(response)
-        if status == 503 and response.headers["Retry-After"]:
-            time.sleep(0.05)
-            return "refused with 503"
-        if status != {"invalid": 422, "unreadable": 400}.get(kind, 200):
-            return f"STATUS {status}"
-        if status != 200:
+        path, text = route + "/batch" * (kind == "batch"), text[: -1 if kind == "unreadable" else None]
+        response, reply = post(connection, path, text, headers)
+        if response.status != {"invalid": 422, "unreadable": 400}.get(kind, 200):
+            return refusal(response)
+        if response.status != 200:
             return "rightly rejected"
         for sent, answer in zip(bodies, reply["results"] if kind == "batch" else [reply], strict=True):
             if not self.oracle.is_right(route, sent, answer):
@@ -188,6 +230,14 @@ class Soak:
             elif sent["model"] == SWAPPED and must_be_new:
                 return "STALE"
         return f"right ({response.headers['X-Cache']})"
+
+    def _ask(self, connection: http.client.HTTPConnection, kind: str, number: int, body: dict, expected: dict) -> str:
+        """Half of the forecasts have an id of their own, and so are computed."""
+        own = {"id": str(number)} if kind != "totals" and number % 2 else {}
+        response, reply = post(connection, "/forecast" + "/totals" * (kind == "totals"), json.dumps(body | own), {})
+        if response.status != 200:
+            return refusal(response)
+        return f"right ({kind})" if agree(reply, expected | own) else f"WRONG ({kind})"
 
     def end_a_worker(self, replica: Server, frozen: bool = False) -> None:
         """The newer one, so that the other's memory can be followed. A frozen one is left to the supervisor."""
@@ -238,6 +288,7 @@ def run(folder: Path, caches: Caches, watched: Watched, kept: Server, stopped: S
     with ThreadPoolExecutor(CLIENTS) as pool:
         clients = [pool.submit(soak.drive) for _ in range(CLIENTS)]
         for percent in range(5, 101, 5):
+            soak.allowed = (percent + 5) * total / 100  # so that a short run cannot end before its faults
             while 100 * (soak.begun + 1) < percent * total and not all(client.done() for client in clients):
                 time.sleep(0.02)
             for replica in soak.in_rotation:
@@ -248,6 +299,7 @@ def run(folder: Path, caches: Caches, watched: Watched, kept: Server, stopped: S
     outcomes, metrics = Counter(soak.outcomes), httpx.get(f"{kept.url}/metrics", verify=False).text
     checks = {
         "no wrong, stale, lost or failed reply": not any(outcome[0].isupper() for outcome in outcomes),
+        "each kind of question was answered": all(outcomes[f"right ({kind})"] for kind in (*QUESTIONS, "totals")),
         "nine in ten were answered": outcomes["refused with 503"] < total / 10,
         "Redis failed and came back": metric(metrics, "redis_errors_total") > 0 and metric(metrics, "redis_up") == 1,
         "both replicas swapped the model": soak.swaps_seen == 2,
