@@ -182,7 +182,7 @@ class Soak:
         """One client. It never retries: a broken connection counts as a lost request."""
         connections = {each.port: http.client.HTTPConnection("127.0.0.1", each.port) for each in self.in_rotation}
         while (number := next(self._numbers)) < self.total:
-            wait_until(lambda: number < self.allowed, FAULT_SECONDS)  # noqa: B023
+            wait_until(lambda: number < self.allowed, FAULT_SECONDS)
             self.begun, draw = number, random.Random(number)
             connection = connections[draw.choice(self.in_rotation).port]
             own_port = None

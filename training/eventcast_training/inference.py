@@ -9,14 +9,17 @@ from eventcast import limits
 from eventcast.arrays import Floats
 from eventcast.data.dataset import Dataset, EventLog
 from eventcast.data.public_holidays import holidays_for
-from eventcast.data.spec import POOLED, EventType, Jump, Spec, Variable
+from eventcast.data.spec import POOLED, EventType, Jump, Spec, Tried, Variable
 from eventcast.data.step import Step
+from eventcast.data.track import recorded_track
 from eventcast.data.usual import DENSE, step_of_log
+from eventcast.engine.untried import tried_in
 from eventcast.errors import InputError, Notice, listed, quoted
 from eventcast.forecasters import family_named
 from eventcast_training.columns import named_column, with_statistics
 from eventcast_training.default_window import EVENTS_OF_CONTEXT, default_window, usual_history
 from eventcast_training.options import TrainOptions
+from eventcast_training.split import rows_to_last_value
 
 
 def infer(dataset: Dataset, options: TrainOptions) -> tuple[str, Spec, Dataset]:
@@ -55,7 +58,26 @@ def infer(dataset: Dataset, options: TrainOptions) -> tuple[str, Spec, Dataset]:
     )
     if family_named(family).events == "required" and not spec.forecast_types:
         raise InputError(f"{family} needs events to forecast: give --events with a type that is not planned, or --jump")
-    return family, with_statistics(spec, dataset), dataset
+    return family, with_tried(with_statistics(spec, dataset), dataset), dataset
+
+
+def with_tried(spec: Spec, dataset: Dataset) -> Spec:
+    """Each planned type's extremes, and those that it has already. A plan that is still to come has shown nothing."""
+    if not spec.planned_types:
+        return spec
+    logs, types = [], list(spec.event_types)
+    for history in dataset.histories:
+        track = recorded_track(history, spec)
+        end = track.grid.time(rows_to_last_value(track))
+        logs.append(track.events[track.events.times < end] if spec.variables else track.events)
+    for code in range(len(spec.forecast_types), len(types)):
+        tried = tried_in([log[log.codes == code] for log in logs], spec)
+        if (old := types[code].tried) is not None:
+            values = [*(old.values or ()), *(tried.values or ())]
+            span = (min(values), max(values)) if values else None
+            tried = Tried(values=span, longest=max(old.longest, tried.longest), most=max(old.most, tried.most))
+        types[code] = types[code].changed(tried=tried)
+    return spec.changed(event_types=tuple(types))
 
 
 def _roles(options: TrainOptions) -> dict[str, tuple[str, ...]]:

@@ -83,6 +83,8 @@ class Calls(ABC):
         timezone: str | None = None,
         holidays: str | None = None,
         planned_types: Names | None = None,
+        event_types: Names | None = None,
+        log_start: Time | None = None,
         cumulative: Names | None = None,
         covariates: Body | Names | None = None,
         planned_events: Sequence[Body] | None = None,
@@ -116,6 +118,8 @@ class Calls(ABC):
             timezone: For `auto`, the zone of the times, such as "Europe/Paris".
             holidays: For `auto`, the country or region whose holidays count, such as "US" or "DE-BY".
             planned_types: For `auto`, the event types that are known in advance.
+            event_types: For `auto`, types to forecast even if they have never happened.
+            log_start: For `auto`, the time from which the log is complete.
             cumulative: For `auto`, the variables that are meters.
             covariates: With JSON, the columns that are known in advance. With tables and `auto`, their names.
             planned_events: With JSON, the events after the origin.
@@ -214,6 +218,8 @@ class Calls(ABC):
         timezone: str | None = None,
         holidays: str | None = None,
         planned_types: Names | None = None,
+        event_types: Names | None = None,
+        log_start: Time | None = None,
         cumulative: Names | None = None,
         covariates: Body | Names | None = None,
         id: str | int | None = None,

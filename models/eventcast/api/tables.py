@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Any, Protocol, Self, TypeVar, cast
@@ -15,7 +16,7 @@ from eventcast.api.plain import plain
 from eventcast.arrays import Json
 from eventcast.data.cleaning.stale import stale_ids
 from eventcast.data.dataset import Dataset, History
-from eventcast.engine.bodies import attributes, event_list, forecast_body, uses_ends
+from eventcast.engine.bodies import attributes, event_list, forecast_body, last_known, uses_ends
 from eventcast.engine.cards import is_trained
 from eventcast.engine.parts import scored_in_parts
 from eventcast.errors import InputError, Notice, listed, quoted
@@ -96,7 +97,18 @@ class Tables:
 
     @cached_property
     def origin(self) -> int | None:
-        return self._instant(self.fields.get("origin"))
+        """As given. Otherwise the ids of a log alone share its end, and each series has its own."""
+        if (
+            (given := self.fields.get("origin")) is not None
+            or self.card["variables"]
+            or len(self.dataset.histories) < 2
+        ):
+            return self._instant(given)
+        ends = []
+        for history in self.dataset.histories:
+            with suppress(InputError):  # it has no events, or a fault
+                ends.append(last_known(self.card, history))
+        return max(ends, default=None)
 
     def labels_of(self, history: History, names: Sequence[str]) -> Json:
         """The values of the columns that describe an id, `id` among them."""

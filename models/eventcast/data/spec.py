@@ -53,6 +53,14 @@ class Variable(Record):
         return codes | dict.fromkeys(self.pooled, len(self.categories) - 1)
 
 
+class Tried(Record):
+    """The extremes among a planned type's events."""
+
+    values: tuple[float, float] | None  # the lowest and the highest
+    longest: float  # in steps
+    most: int  # of one id, within a horizon
+
+
 class EventType(Record):
     name: str
     count: int
@@ -64,6 +72,7 @@ class EventType(Record):
     # The earliest and latest that its events came within a step, as shares of it. Others are read as the nearest such.
     phases: tuple[float, float] = (0.0, 1.0)
     ignored: bool = False  # a planned type for which training found no effect
+    tried: Tried | None = None  # of a planned type, in training
 
 
 class Jump(Record):

@@ -5,6 +5,8 @@ from eventcast.data.clock import DAY, HOUR, Clock
 from eventcast.data.step import Step
 
 DENSE = 5  # events a step, from which a log counts as dense
+LONGEST_CONTEXT = 4200  # of a model with no training
+QUIET_LOG = 5000  # events. Such a model is given that many, though they reach back beyond its usual context
 _LADDER = "1ms 10ms 100ms 1s 10s 1min 5min 15min 1h 6h 1d 1w 1mo"
 _ROUND_STEPS = [Step.parse(text) for text in _LADDER.split()]
 
@@ -39,7 +41,7 @@ def context_for(seasons: tuple[float, ...], horizon: int) -> int:
     """For a forecaster that is fitted to one history: the rows beyond which more is of little use."""
     longest = max(seasons, default=0)
     cycles = 8 if longest < 200 else 3
-    return int(min(max(512, cycles * longest, 4 * horizon), 4200))
+    return int(min(max(512, cycles * longest, 4 * horizon), LONGEST_CONTEXT))
 
 
 def most_context(clock: Clock, step: Step, horizon: int) -> int:

@@ -14,6 +14,7 @@ from eventcast.data.dataset import EventLog, History, Series
 from eventcast.data.grid import Grid
 from eventcast.data.step import Step
 from eventcast.data.times import JsonTime, format_time, format_times
+from eventcast.data.usual import LONGEST_CONTEXT, QUIET_LOG
 from eventcast.errors import InputError, listed
 
 
@@ -39,6 +40,11 @@ def forecast_body(card: Json, clock: Clock, history: History, origin: int | None
     if history.id is not None:
         body["id"] = history.id
     body["origin"] = _written(cut.instant, clock)
+    log_context = card["context"]
+    if "event_types" in body:
+        log_context, start = _reach(card, history, grid, cut)
+        body |= {"log_start": _written(start, clock)} if start < cut.instant else {}
+        card = card | {"context": min(log_context, LONGEST_CONTEXT)}
     if card["variables"] and (series := history.series) is not None:
         start = cut.row - card["context"] + 1
         measured = [*card["variables"], *card.get("past_covariates", ())]
@@ -48,7 +54,17 @@ def forecast_body(card: Json, clock: Clock, history: History, origin: int | None
         if card.get("static"):
             body["static"] = attributes(series, card["static"])
 
-    return body | event_fields(card, history.events, grid, cut)
+    return body | event_fields(card | {"context": log_context}, history.events, grid, cut)
+
+
+def _reach(card: Json, history: History, grid: Grid, origin: Origin) -> tuple[int, int]:
+    """The steps of a log that `auto` is sent, which are more if it is quiet, and when the part that is sent starts."""
+    times = history.events.times[history.events.times <= origin.instant]
+    start = card["log_start"] if history.series is None else grid.time(-1)
+    start = int(times[:1].min(initial=start))
+    first = math.floor(grid.position(times[-QUIET_LOG] if len(times) > QUIET_LOG else start))
+    steps = max(origin.row - first + 1, card["context"])
+    return steps, max(start, grid.time(origin.row - steps))
 
 
 def event_fields(card: Json, log: EventLog, grid: Grid, origin: Origin) -> Json:

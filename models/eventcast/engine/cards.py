@@ -93,6 +93,12 @@ def card_for(
         "horizon": horizon,
         "planned_types": list(planned),
     } | ({"timezone": clock.timezone} if clock.timezone else {})
+    # A type that only other ids have had may come to this one too.
+    if (unplanned := [name for name in dataset.event_types if name not in planned]) and len(
+        dataset.event_types
+    ) <= limits.EVENT_TYPES:
+        request["event_types"] = unplanned
+    starts = [history.events.times.item(0) for history in dataset.histories if len(history.events)]
     return card | {
         "step": str(spacing),
         "context": most_context(clock, spacing, horizon),
@@ -104,6 +110,7 @@ def card_for(
         "event_types": list(dataset.event_types),
         "planned_types": list(planned),
         "lasting_types": _lasting_types(dataset),
+        "log_start": min(starts, default=0),
         "request": request,
     }
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from eventcast.arrays import Json
 from eventcast.data.batch import Batch
+from eventcast.data.silences import GAP, missing_from
 from eventcast.data.spec import Spec
 from eventcast.engine.explanation import explanation_of
 from eventcast.engine.forecast_query import ForecastQuery, forecast_query
@@ -14,6 +15,8 @@ from eventcast.engine.options import check_work, options_of
 from eventcast.engine.reply import ReplyWriter
 from eventcast.engine.requests import ForecastRequest
 from eventcast.engine.scenarios import add_scenarios, scenarios_of
+from eventcast.engine.untried import untried
+from eventcast.errors import Notice, quoted
 from eventcast.forecasters.base import Forecaster
 
 
@@ -26,11 +29,20 @@ def prepare(spec: Spec, forecaster: Forecaster, request: ForecastRequest) -> For
 def completed(forecaster: Forecaster, query: ForecastQuery) -> ForecastQuery:
     """Checked, and with its scenarios."""
     checked(forecaster, query)
-    return replace(query, scenarios=scenarios_of(forecaster, query)) if query.request.scenarios else query
+    query.notices.extend(own := list(untried(query.spec, query.track, query.options.horizon)))
+    if not query.request.scenarios:
+        return query
+    query = replace(query, scenarios=scenarios_of(forecaster, query))
+    for name, track in query.scenarios.items():
+        new = [notice for notice in untried(query.spec, track, query.options.horizon) if notice not in own]
+        query.notices.extend(Notice(notice.code, f"in the scenario {quoted(name)}, {notice.message}") for notice in new)
+    return query
 
 
 def checked(forecaster: Forecaster, query: ForecastQuery) -> ForecastQuery:
     query.notices.extend(forecaster.check(Batch(query.spec, [query.track]), query.options))
+    if not any(notice.code == GAP for notice in query.notices) and (gaps := missing_from(query.spec, query.track)):
+        query.notices.append(gaps[0].notice(query.clock.clock, len(gaps) - 1))
     return query
 
 

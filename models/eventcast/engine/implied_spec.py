@@ -11,26 +11,30 @@ from eventcast.data.clock import Clock
 from eventcast.data.dataset import ONLY_TYPE, tidy
 from eventcast.data.local import instants_in_sequence
 from eventcast.data.meters import changes
+from eventcast.data.silences import is_by_chance
 from eventcast.data.spacing import infer_step
 from eventcast.data.spec import POOLED, EventType, Holidays, Spec, Variable, WildLimits
 from eventcast.data.step import Step
 from eventcast.data.times import parse_times
-from eventcast.data.usual import most_context, natural_window, step_of_log
+from eventcast.data.usual import LONGEST_CONTEXT, QUIET_LOG, most_context, natural_window, step_of_log
 from eventcast.engine.options import parse_step
 from eventcast.engine.query import RequestClock, event_times
 from eventcast.engine.requests import ForecastRequest, Table
 from eventcast.engine.tables import Cells, table_times
 from eventcast.errors import InputError, pointer_to, quoted
+from eventcast.forecasters.auto.implied import ImpliedSpec
 
 CATEGORIES = 24  # that are told apart in one covariate
 HOLIDAY_YEARS = 100  # that are looked up, at most
 UNIX_FROM = 1e8  # 1973. With no `step` to say so, smaller numbers are step numbers
+_EMPTY_LOG = "for a log that is empty so far, give `event_types` and `log_start`"
+RARE = 20  # a type with fewer events in the usual context gets a longer one
 WILD = 6.0  # widths of the bulk
 
 
 def implied_spec(request: ForecastRequest) -> Spec:
-    if request.series is None and not request.events:
-        raise InputError("auto needs a `series`, `events` or both", "/series")
+    if request.series is None and not request.events and not (request.event_types and request.log_start is not None):
+        raise InputError(f"auto needs a `series`, `events` or both; {_EMPTY_LOG}", "/series")
     if request.series is None and request.covariates is not None:
         raise InputError("auto uses `covariates` only beside a `series`", "/covariates")
     numbered = _is_numbered(request)
@@ -39,28 +43,48 @@ def implied_spec(request: ForecastRequest) -> Spec:
     series_times = table_times(request.series, blank, "series")
     past_times = event_times(request.events, blank)
     origin_times = parse_times([] if request.origin is None else [request.origin], numbered, "/origin")
+    start_times = parse_times([] if request.log_start is None else [request.log_start], numbered, "/log_start")
     clock = RequestClock.of(blank, series_times, past_times, origin_times).clock
     rows = np.unique(instants_in_sequence(series_times, clock, []))
     events = past_times.on(clock)
-    origin = origin_times.on(clock)
+    origin, start = origin_times.on(clock), start_times.on(clock)
+    if origin.size and start.size and start[0] >= origin[0]:
+        raise InputError("`log_start` must be before the origin", "/log_start")
 
     step = _step(request, clock, rows, events, origin)
     horizon = request.horizon or natural_window(step, numbered)[1]
     if horizon > limits.HORIZON:
         raise InputError(f"horizon {horizon:,} is over the limit of {limits.HORIZON:,} steps", "/horizon")
     variables = _columns(request.series, "series")
-    return Spec(
+    types = _event_types(request)
+    end = _end(request, step, rows, np.append(events, start), origin)
+    context = most_context(clock, step, horizon)
+    codes = _codes(request, types)
+    is_past = (codes < sum(not kind.planned for kind in types)) & (events <= end)
+    log_start = _log_start(events[is_past], start if start.size else rows[:1] - round(step.length), end)
+    if variables and np.count_nonzero(events > end - LONGEST_CONTEXT * step.length) <= QUIET_LOG:
+        recent = np.bincount(codes[is_past & (events > end - context * step.length)], minlength=len(types))
+        if (recent[codes[is_past]] < RARE).any():
+            context = LONGEST_CONTEXT  # to see what the readings were before more of them
+    # With some steps to spare, for uneven months and weekends.
+    context = min(max(math.ceil((end - np.concatenate([rows, events, start]).min()) / step.length), 0) + 4, context)
+    window_start = end - context * step.length
+    earlier = codes[(events > log_start) & (events <= window_start)]
+    return ImpliedSpec(
         timezone=zone,
         numbered=numbered,
         step=str(step),
-        context=min(_steps_given(request, step, rows, events, origin), most_context(clock, step, horizon)),
+        context=context,
         horizon=horizon,
         variables=tuple(_variable(name, cells, name in request.cumulative) for name, cells in variables.items()),
         covariates=tuple(_covariate(*column) for column in _columns(request.covariates, "covariates").items()),
-        event_types=_event_types(request),
-        holidays=_holidays(request, np.concatenate([rows, events, origin]), numbered),
+        event_types=types,
+        holidays=_holidays(request, np.concatenate([rows, events, origin, start]), numbered),
         reading={},
         usual_history=1,
+        log_start=log_start,
+        earlier_steps=max(window_start - log_start, 0) / step.length,
+        earlier_counts=tuple(np.bincount(earlier, minlength=len(types)).tolist()),
     )
 
 
@@ -87,7 +111,7 @@ def _holidays(request: ForecastRequest, instants: Ints, numbered: bool) -> Holid
 
 def _is_numbered(request: ForecastRequest) -> bool:
     if request.series is None:
-        time = request.events[0]["time"]
+        time = request.events[0]["time"] if request.events else request.log_start or 0
     elif request.series.start is not None:
         time = request.series.start
     else:
@@ -108,19 +132,33 @@ def _step(request: ForecastRequest, clock: Clock, rows: Ints, events: Ints, orig
                 "one time does not tell the step; give `step`, such as 1h or 1d, or `series.times`", "/step"
             )
         return step
-    if not (span := float(np.ptp(np.append(events, origin)))):
-        raise InputError("the events are all at one time, which does not tell the step; give `step`", "/step")
+    if not events.size or not (span := float(np.ptp(np.append(events, origin)))):
+        raise InputError(
+            "the events are all at one time, or there are none, which does not tell the step; give `step`", "/step"
+        )
     return step_of_log(span, len(events), clock.numbered)
 
 
-def _steps_given(request: ForecastRequest, step: Step, rows: Ints, events: Ints, origin: Ints) -> int:
-    """From the first time to the origin, with some to spare for uneven months and weekends."""
-    times = np.concatenate([rows, events])
-    last = float(origin[0] if origin.size else rows[-1] if rows.size else times.max())
-    steps = (last - float(times.min())) / step.length
+def _end(request: ForecastRequest, step: Step, rows: Ints, others: Ints, origin: Ints) -> float:
+    """The origin, or about where the series ends."""
+    end = float(origin[0] if origin.size else rows[-1] if rows.size else others.max())
     if request.series is not None and request.series.start is not None and not origin.size:
-        steps += len(next(iter(request.series.values.values())))
-    return max(math.ceil(steps), 0) + 4
+        end += len(next(iter(request.series.values.values()))) * step.length
+    return end
+
+
+def _codes(request: ForecastRequest, types: tuple[EventType, ...]) -> Ints:
+    codes = {name: code for code, kind in enumerate(types) for name in (kind.name, *kind.pooled)}
+    names = [event.get("type", ONLY_TYPE) for event in request.events]
+    codes = {name: codes[tidy(name)] for name in set(names)}
+    return np.array([codes[name] for name in names], np.int64)
+
+
+def _log_start(events: Ints, given: Ints, end: float) -> int:
+    """As given, unless the silence until the first event is too long for chance: the id may have come later."""
+    first = int(events.min()) if events.size else round(end)
+    start = int(given.min(initial=first))
+    return start if is_by_chance(len(events), end - first, first - start) else first
 
 
 def _columns(table: Table | None, field: str) -> dict[str, Cells]:
@@ -179,7 +217,7 @@ def _commonest(counts: Counter[str], room: int) -> tuple[tuple[str, ...], tuple[
 
 def _event_types(request: ForecastRequest) -> tuple[EventType, ...]:
     written = Counter(event.get("type", ONLY_TYPE) for event in request.events)
-    counts: Counter[str] = Counter()
+    counts = Counter(dict.fromkeys(map(tidy, request.event_types), 0))
     for name, count in written.items():
         counts[tidy(name)] += count
     plans = list(request.planned_events)

@@ -8,6 +8,7 @@ from eventcast.engine.explanation import most_forecasts
 from eventcast.engine.requests import ForecastRequest
 from eventcast.engine.spans import pieces_of
 from eventcast.errors import InputError, listed, pointer_to, quoted
+from eventcast.forecasters.auto.implied import ImpliedSpec
 from eventcast.forecasters.base import USUAL_SAMPLES, Capabilities, Forecaster, Options
 
 # The quantiles of a sum are not the sums of the quantiles, so a meter's bands are counted among paths.
@@ -90,6 +91,12 @@ def _check_fields(spec: Spec, request: ForecastRequest) -> None:
     for index, name in enumerate(request.planned_types):
         if tidy(name) not in spec.planned_types:
             raise not_planned(spec, name, f"/planned_types/{index}")
+    for index, name in enumerate(request.event_types):
+        if tidy(name) not in spec.type_codes:
+            message = f"no event type {quoted(name)}; the model has {listed(spec.type_names)}"
+            raise InputError(message, f"/event_types/{index}")
+    if request.log_start is not None and not isinstance(spec, ImpliedSpec):
+        raise InputError("a trained model reads only its context of the log; leave `log_start` out", "/log_start")
     for index, name in enumerate(request.cumulative):
         if not any(variable.cumulative and variable.name == name for variable in spec.variables):
             message = f"{quoted(name)} is not a meter of this model; a trained one takes its meters from --cumulative"

@@ -143,6 +143,10 @@ class ForecastRequest(Request):
     planned_types: list[Name] = Field(
         [], max_length=limits.EVENT_TYPES, description="For `auto`: planned types, besides those in `planned_events`."
     )
+    event_types: list[Name] = Field(
+        [], max_length=limits.EVENT_TYPES, description="For `auto`: types to forecast, besides those in `events`."
+    )
+    log_start: Time | None = Field(None, description="For `auto`: the time from which `events` is complete.")
     cumulative: list[Name] = Field(
         [], max_length=limits.VARIABLES, description="For `auto`: the variables that are meters."
     )

@@ -13,7 +13,9 @@ from eventcast.distributions.distribution import Distribution, Paths
 from eventcast.distributions.law import SCENARIOS
 from eventcast.distributions.paths import check_path_events
 from eventcast.errors import InputError, Notice, listed, pointer_to, quoted
-from eventcast.forecasters.auto.intensities import intensities_of
+from eventcast.forecasters.auto.hazards import MOST_VARIABLES
+from eventcast.forecasters.auto.implied import recent_spec, recent_window
+from eventcast.forecasters.auto.intensities import Window, intensities_of
 from eventcast.forecasters.auto.regressors import (
     HOLIDAY_COLUMNS,
     EventRows,
@@ -50,8 +52,9 @@ class Auto(Forecaster):
         limits.check_work(*draws)
         columns = CALENDAR_COLUMNS + width + len(spec.event_types) * len(lag_basis(spec))
         columns += HOLIDAY_COLUMNS if spec.holidays else 0
-        rows = spec.context + spec.horizon
-        fits = 2 * variables if types else variables  # with and without the unplanned events
+        rows = recent_spec(spec).context + spec.horizon
+        # With and without the unplanned events, and as a state that their rates follow.
+        fits = 2 * variables + min(variables, types, MOST_VARIABLES) if types else variables
         fitting = round((fits + types) * (FIT_WORK + rows * (ROW_WORK + PAIR_WORK * columns**2)))
         if fitting > limits.WORK:
             size = f"fitting {variables} variables and {types} event types to {spec.context:,} steps is {fitting:,}"
@@ -60,7 +63,7 @@ class Auto(Forecaster):
         return fitting + limits.work(*draws)
 
     def check(self, batch: Batch, options: Options) -> Iterator[Notice]:
-        spec, [track] = batch.spec, batch.tracks
+        spec, track = recent_window(batch.spec, *batch.tracks)
         past = track.values[: spec.context]
         for name, values in zip(spec.variable_names, past.T, strict=True):
             if np.isnan(values).all():
@@ -81,20 +84,13 @@ class Auto(Forecaster):
             yield Notice("no_past_example", message)
 
     def predict(self, batch: Batch, options: Options) -> Distribution:
-        spec, [track] = batch.spec, batch.tracks
-        walls = track.grid.clock.wall(track.grid.times(np.arange(len(track))))
-        holidays = holiday_columns(spec, walls)
-        holidays[spec.context :] *= track.has_holidays
-        calendar = SeriesWindows(
-            past=np.empty((1, spec.context)),
-            regressors=np.hstack([covariate_columns(spec, track), holidays])[None],
-            walls=walls[None],
-            seasons=seasons_for(spec.clock, spec.spacing),
-            horizon=spec.horizon,
-        )
+        spec, track, calendar = recent = _window(*recent_window(batch.spec, *batch.tracks))
+        whole = recent if spec is batch.spec else _window(batch.spec, *batch.tracks)
         rows = EventRows.of(spec, track)
-        intensities = intensities_of(spec, track, rows, calendar, options.resolution) if spec.forecast_types else None
+        intensities = intensities_of(recent, whole, rows, options.resolution) if spec.forecast_types else None
         process = intensities.process if intensities else None
+        if not (track.events.codes < len(spec.forecast_types)).any():
+            intensities = None  # nothing shows what they do to the series
         series = SeriesForecast(spec, track, rows, calendar, intensities) if spec.variables else None
 
         def sample(_: int) -> Paths:
@@ -109,6 +105,20 @@ class Auto(Forecaster):
         if series is None:
             return Distribution(None, process, sample)
         return Distribution(series.marginals, process, sample, effect_draws=series.effect_draws)
+
+
+def _window(spec: Spec, track: Track) -> Window:
+    walls = track.grid.clock.wall(track.grid.times(np.arange(len(track))))
+    holidays = holiday_columns(spec, walls)
+    holidays[spec.context :] *= track.has_holidays
+    calendar = SeriesWindows(
+        past=np.empty((1, spec.context)),
+        regressors=np.hstack([covariate_columns(spec, track), holidays])[None],
+        walls=walls[None],
+        seasons=seasons_for(spec.clock, spec.spacing),
+        horizon=spec.horizon,
+    )
+    return Window(spec, track, calendar)
 
 
 def _never_seen(spec: Spec, track: Track) -> Iterator[str]:

@@ -1,5 +1,6 @@
 """A request's covariates and events as columns to regress on. T is the window's rows, past and future."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
@@ -10,6 +11,7 @@ from eventcast.arrays import Bools, Floats, Ints
 from eventcast.data.clock import DAY
 from eventcast.data.spec import WORKED_WEEKEND, Spec
 from eventcast.data.track import Track
+from eventcast.forecasters.auto.implied import ImpliedSpec
 
 LAGS = (0, 1, 2, 4, 8, 16, 32)  # in steps: a response is a straight line from each to the next
 LEADS = (1, 2, 3, 7)  # likewise, before a planned event begins
@@ -85,6 +87,8 @@ class EventRows:
     """The known events of each type, by row."""
 
     counts: Floats  # [C, T] in the step that ends at each row
+    begun: Floats  # [C, T] the same, on the first row whose value they can bear on
+    sized: Floats  # [C, T] likewise, by their values
     impulses: Floats  # [C, T] as the series feels them: by their values, and for as long as they last
     onsets: Floats  # [C, T] the same, but with all of an event's impulses on the row where it begins
     profiles: Floats  # [C, lags] the share of an onset that falls on each row from there
@@ -102,20 +106,21 @@ class EventRows:
         counts = _by_row(codes, np.ceil(starts), np.ones(len(codes)), *shape)
         if spec.spacing.length >= DAY and not spec.numbered:
             starts = np.floor(starts)  # a day is timed by its start, and holds that afternoon's events
+        begun, sized = (_by_row(codes, np.ceil(starts), weights, *shape) for weights in (np.ones(len(codes)), values))
         events = np.maximum(np.bincount(codes, minlength=types), 1)
         early = np.minimum(np.bincount(codes, np.ceil(track.event_positions) - starts, types) / events, 1)
 
         origin = spec.context - 1 + track.offset
         still_on = (codes < len(spec.forecast_types)) & (track.event_end_positions > origin + 1)
         index, lengths, weights = _possible_lengths(track, still_on, origin)
-        own, begun, amounts = codes[index], starts[index], values[index] * weights
-        impulses = _impulses(own, begun, lengths, amounts, shape)
+        own, times, amounts = codes[index], starts[index], values[index] * weights
+        impulses = _impulses(own, times, lengths, amounts, shape)
         wholes = values[index] * lengths
         sizes = np.column_stack([np.bincount(own, weights * wholes**power, types) / events for power in (1, 2)])
         profiles: Floats = np.ones((types, 1))
         onsets, ending = impulses, np.zeros((types, spec.horizon))
         if set(spec.lasting_types) & set(spec.forecast_types):
-            onsets = _impulses(own, begun, np.ones(len(own)), weights * wholes, shape)
+            onsets = _impulses(own, times, np.ones(len(own)), weights * wholes, shape)
             profiles = _impulses(own, np.zeros(len(own)), lengths, weights, (types, spec.horizon))
             profiles /= np.maximum(np.bincount(own, weights * lengths, types), 1)[:, None]
             # Binomial, as if the events of a type that are still on were alike.
@@ -124,7 +129,9 @@ class EventRows:
             ending = np.abs(expected * unended) / np.maximum(np.bincount(codes[still_on], minlength=types), 1)[:, None]
             ending[np.setdiff1d(np.arange(types), codes[still_on])] = 0
         alike = np.asarray(impulses[np.unique(codes[still_on])].any(axis=0))
-        return cls(counts, impulses, onsets, profiles, ending, alike, sizes, early, first_row(spec, track))
+        return cls(
+            counts, begun, sized, impulses, onsets, profiles, ending, alike, sizes, early, first_row(spec, track)
+        )
 
     def onsets_of(self, counts: Floats) -> Floats:
         """What [..., types, rows] counts of the first types come to, if their events are like the past ones."""
@@ -192,14 +199,16 @@ def _relative_values(codes: Ints, values: Floats, types: int) -> Floats:
 
 def first_row(spec: Spec, track: Track) -> int:
     last = spec.context - 1
+    if isinstance(spec, ImpliedSpec):
+        whole = math.ceil(track.grid.position(spec.log_start)) + 1  # the first step that it covers wholly
+        if whole <= 0 or not spec.variables:
+            return min(max(whole, 0), last)
     positions = track.event_positions[track.event_positions <= last]
     measured = np.flatnonzero(~np.isnan(track.values).all(axis=1))
     series_start = int(measured[0]) if measured.size else last
     if not positions.size:
-        return series_start if spec.variables else 0
+        return series_start
     log_start = max(int(np.ceil(positions[0])), 0)
-    if not spec.variables:  # the window starts there because of that event, so its step is no evidence
-        return min(log_start + 1, last)
     mean_gap = (last - log_start + 1) / len(positions)
     late = log_start - series_start > LATE_START * mean_gap and len(positions) >= LATE_START
     return log_start if late else min(log_start, series_start)
