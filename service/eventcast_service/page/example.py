@@ -13,7 +13,9 @@ from eventcast.engine.requests import ForecastRequest
 from eventcast_service.page.timeline import auto_card, event_timeline, stepped_timeline
 
 
-def example_timeline(engine: Engine, example: Json) -> Json:
+def example_timeline(engine: Engine, example: Json, horizon: int | None) -> Json:
+    if horizon and not is_trained(engine.card):
+        example = example | {"horizon": horizon}
     card, request = engine.card, parse_request(engine.routes[0], example)
     spec = engine.spec_for(request)
     if isinstance(request, ForecastRequest):
@@ -24,7 +26,7 @@ def example_timeline(engine: Engine, example: Json) -> Json:
         clock = RequestClock.of(spec, written).clock
         events = event_log(request.events, written.on(clock), spec, [], clock=clock)
         timeline = event_timeline(spec, clock, History(None, None, events))
-    return timeline | {"card": card, "id": request.id, "ids": [], "warnings": []}
+    return timeline | {"card": card, "id": request.id, "warnings": [], "command": None}
 
 
 def _stepped(card: Json, data: RequestData) -> Json:

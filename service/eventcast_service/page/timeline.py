@@ -61,7 +61,7 @@ def event_timeline(spec: Spec, clock: Clock, history: History) -> Json:
 def auto_card(card: Json, spec: Spec) -> Json:
     """`auto`'s card as if it had been trained on the history that gave `spec`."""
     own = {"description": card["description"], "timezone": card["timezone"]}
-    request = {"step": spec.spacing.describe(spec.clock)} | card.get("request", {})
+    request = {"step": spec.spacing.describe(spec.clock), "horizon": spec.horizon} | card.get("request", {})
     return card | described(spec) | own | {"request": request}
 
 

@@ -40,4 +40,5 @@ def visit(browser):
 
 def refusal(message):
     """Chromium logs each refusal, and the tests ask for some. Its advice on forms is no error either."""
-    return message.type == "verbose" or any(f"status of {status}" in message.text for status in (401, 413, 422))
+    statuses = (401, 413, 422, 503)
+    return message.type == "verbose" or any(f"status of {status}" in message.text for status in statuses)

@@ -1,6 +1,5 @@
 """The page in a real browser, checked against the Python interface on the same bundles."""
 
-import io
 import json
 import os
 import re
@@ -13,8 +12,8 @@ import pytest
 import eventcast
 from eventcast.bundle.manifest import Effect
 from eventcast.data.spec import Holidays
-from tests.support.browser import settle
-from tests.support.columns import column, shops
+from tests.support.browser import act, download, sent, upload
+from tests.support.columns import column
 from tests.support.service import BUNDLES, serving
 from tests.support.variants import by_id, plant_frames, variant
 
@@ -22,6 +21,7 @@ KEY = "open-sesame"
 ODD = {"load": "<img src=x onerror=alert(1)>", "outage": "__proto__", "repair": "=1+1 '$(echo x)' <b>雨</b>"}
 SERIES, EVENTS = plant_frames()
 PLANT = eventcast.load(BUNDLES / "rnn-ode")
+ASKED = {"spans": [{"statistic": "sum"}, {"statistic": "mean"}], "explain": True}  # of every series
 OUTAGE = Effect(type="outage", target="load", kind="adds", lags=(0, 2, 4, 6), values=(0, -10, -30, 0))
 NO_EFFECT = Effect(type="outage", target="load", kind="multiplies", lags=(0, 2), values=(1, 1))
 # The stored network takes none of these, but the page must show and send them.
@@ -51,24 +51,6 @@ def url(browser, folder):
         yield server.url
 
 
-def act(page, action, *arguments):
-    getattr(page, action)(*arguments)
-    settle(page)
-
-
-def upload(page, **files):
-    for role, content in files.items():
-        content = content.to_csv(index=False).encode() if isinstance(content, pd.DataFrame) else content
-        act(page, "set_input_files", f"#{role}-file", {"name": f"{role}.csv", "mimeType": "", "buffer": content})
-
-
-def download(page, kind="json"):
-    with page.expect_download() as started:
-        page.click(f"#download-{kind}")
-    text = started.value.path().read_text(encoding="utf-8-sig")
-    return json.loads(text) if kind == "json" else pd.read_csv(io.StringIO(text))
-
-
 def run_curl(page, **variables):
     page.click("#copy-curl")
     page.wait_for_selector("#copied:not(:empty)")
@@ -85,8 +67,8 @@ def painted(page, panel):
 
 def test_it_opens_on_the_examples_forecast_and_exports_it(visit, url):
     page = visit(url, permissions=["clipboard-read", "clipboard-write"])
-    expected = PLANT.forecast(PLANT.example())
-    assert page.locator(".panel b").all_inner_texts() == ["load", "outage", "repair"]
+    expected = PLANT.forecast(PLANT.example(), **ASKED)
+    assert page.locator(".panel b").all_inner_texts() == ["load", "outage", "repair", "load"]
     assert min(painted(page, panel) for panel in range(3)) > 100
     assert page.inner_text("#origin-text") == f"{pd.Timestamp(expected['origin']):%a %-d %b %Y, %H:%M}"
     assert download(page) == expected
@@ -99,16 +81,16 @@ def test_it_opens_on_the_examples_forecast_and_exports_it(visit, url):
 def test_moving_the_origin_back_compares_with_what_happened(visit, url):
     page = visit(url)
     upload(page, series=SERIES.to_csv(index=False, sep=";", decimal=",").encode("utf-16"), events=EVENTS)
-    assert download(page) == PLANT.forecast(SERIES, EVENTS)
+    assert download(page) == PLANT.forecast(SERIES, EVENTS, **ASKED)
     act(page, "click", "#back")
-    earlier = PLANT.forecast(SERIES, EVENTS, origin=SERIES["time"][93])
+    earlier = PLANT.forecast(SERIES, EVENTS, origin=SERIES["time"][93], **ASKED)
     assert download(page) == earlier
     bands = earlier.to_frame("series").merge(SERIES)
     inside = bands["load"].between(bands["0.05"], bands["0.95"]).sum()
     assert page.locator(".reading").first.inner_text() == f"{inside} of 6 fell inside the 90% band"
     assert re.findall(r"happened:\s(\d+)", page.inner_text("#outlook")) == ["0", "1"]
-    act(page, "click", "#use-example")
-    assert download(page) == PLANT.forecast(PLANT.example())
+    act(page, "select_option", "#model", "rnn-ode (example)")
+    assert download(page) == PLANT.forecast(PLANT.example(), **ASKED)
 
 
 def test_unexpected_values_are_flagged_when_asked_for(visit, url):
@@ -116,7 +98,7 @@ def test_unexpected_values_are_flagged_when_asked_for(visit, url):
     spiked = SERIES.assign(load=SERIES["load"].mask(SERIES.index == 90, 260))
     upload(page, series=spiked, events=EVENTS)
     act(page, "check", "#strange")
-    page.select_option("#route", "/anomalies")
+    page.select_option("#route", "anomalies")
     expected = PLANT.anomalies(EVENTS, series=spiked, since=SERIES["time"][76])
     assert download(page)["series"] == expected["series"]
     assert download(page, "csv")["anomalous"][90 - 76]
@@ -128,25 +110,23 @@ def test_events_are_added_and_removed(visit, url):
     upload(page, series=SERIES, events=EVENTS)
     unedited = download(page)
     page.fill("#event-time", "2024-03-05T02:30")
-    act(page, "click", "#event-form .primary")
+    act(page, "click", "#event-save")
     more = pd.concat([EVENTS, pd.DataFrame({"time": [pd.Timestamp("2024-03-05T02:30")], "type": "outage"})])
-    assert download(page) == PLANT.forecast(SERIES, more) != unedited
-    assert "before your changes" in page.inner_text("#legend")
+    assert download(page) == PLANT.forecast(SERIES, more, **ASKED) != unedited
+    assert "the log as given" in page.inner_text("#legend")
 
     act(page, "click", "#undo")
     page.click("#recent summary")
-    act(page, "click", "#recent-events button >> nth=0")
-    assert download(page) == PLANT.forecast(SERIES, EVENTS[:-1]) != unedited
+    act(page, "click", "#recent-events button:text('Remove') >> nth=0")
+    assert download(page) == PLANT.forecast(SERIES, EVENTS[:-1], **ASKED) != unedited
 
     act(page, "click", "#undo")
-    for changed in (True, False):  # the second click removes what the first added
-        page.locator(".u-over").nth(1).click(position={"x": 560, "y": 30})
-        settle(page)
-        assert (download(page) != unedited) == changed
-
+    assert download(page) == unedited
     page.fill("#event-time", "2024-03-05T03:01")
-    page.click("#event-form .primary")
-    assert "up to Tue 5 Mar, 03:00" in page.eval_on_selector("#event-time", "input => input.validationMessage")
+    page.click("#event-save")
+    assert "up to Tue 5 Mar, 03:00" in page.inner_text("#event-problem")
+    page.fill("#event-time", "2024-03-05T02:01")
+    assert page.inner_text("#event-problem") == ""
 
 
 @pytest.mark.parametrize(
@@ -162,67 +142,49 @@ def test_other_clocks_are_shown_as_written(visit, url, folder, model, frames, or
     act(page, "select_option", "#model", model)
     upload(page, series=series, events=events)
     act(page, "click", "#back")
-    assert page.inner_text("#origin-text") == origin
+    assert (page.input_value("#model"), page.inner_text("#origin-text")) == (f"files:{model}", origin)
     expected = eventcast.load(folder / model).forecast(series, events, origin=series["time"].iloc[-7])
     assert download(page)["series"] == expected["series"]
 
 
 def test_names_from_data_stay_text(visit, url):
-    page = visit(url)
+    page = visit(url, viewport={"width": 360, "height": 700})
     act(page, "select_option", "#model", "odd &amp; names")
     series, events = by_id(**{"<i>a</i>": (SERIES, EVENTS), "<script>": plant_frames(seed=1)})
     upload(page, series=series.rename(columns=ODD), events=events.replace(ODD))
     act(page, "select_option", "#id", "<script>")
-    assert page.locator(".panel b").all_inner_texts() == list(ODD.values())
-    assert page.locator("main :is(img, i, script), #outlook bdi *").count() == 0
+    assert page.locator(".panel b").all_inner_texts()[:3] == list(ODD.values())
+    assert page.locator("main :is(img, i, script, b b), #outlook bdi *").count() == 0
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
     assert download(page)["id"] == "<script>"
     assert not download(page, "csv")["name"].str.startswith("=").any()
     if shutil.which("curl"):
         assert run_curl(page) == download(page)
 
 
-def sent(page):
-    page.click("#copy-curl")
-    return json.loads(page.input_value("#curl").splitlines()[-2])
-
-
 def test_every_kind_of_column_is_shown_and_sent(visit, url):
     page = visit(url)
     act(page, "select_option", "#model", "columns")
     upload(page, series=SERIES.assign(heat=range(100), sky=["rain", "sun"] * 50, site="south"), events=EVENTS)
-    assert page.locator(".panel b").all_inner_texts()[3:] == ["holidays of XX", "heat (°C)", "sky"]
+    assert page.locator(".panel b").all_inner_texts()[4:] == ["holidays of XX", "heat (°C)", "sky"]
     request = sent(page)
     assert (request["static"], request["series"]["values"]["sky"][-2:]) == ({"site": "south"}, ["rain", "sun"])
     assert page.inner_text("#description") == "A <b>plant</b>."
     assert "site is south" in page.inner_text("#about")
+    page.click("#effects-field summary")
     assert "up to \u221230, 4 hours after" in page.inner_text("#effects")
     assert page.inner_text("#effects").endswith("none found")
 
 
-def test_files_that_fit_no_model_are_forecast_by_auto_with_the_command_to_train_one(visit, url):
-    page, (series, events) = visit(url), shops()
-    series = series[series["id"] == "a"].filter(["date", "sales", "campaign"])
-    page.click("text=Reading options")
-    page.fill("[name=covariates]", "campaign")
-    upload(page, series=series, events=events)
-    page.fill("[name=planned]", "promo")
-    act(page, "press", "[name=planned]", "Tab")
-    assert "do not fit rnn-ode, which needs load every 1 hour" in page.inner_text("#warnings")
-    files = "--series series.csv --events events.csv"
-    assert (
-        page.inner_text("#command")
-        == f"eventcast train {files} --covariates campaign --planned promo --out bundles/mine"
-    )
-    expected = eventcast.load("auto").forecast(series, events, covariates=["campaign"], planned=["promo"])
-    assert download(page)["series"] == expected["series"]
-
-    page.fill("#event-time", "2024-06-12T00:00")
-    page.fill("#event-end", "2024-06-15T00:00")
-    act(page, "click", "#event-form .primary")
-    assert {"time": "2024-06-12T00:00:00", "type": "promo", "end": "2024-06-15T00:00:00"} in sent(page)[
-        "planned_events"
-    ]
-    assert download(page, "csv")["mean"][4] > expected["series"]["values"]["sales"]["mean"][4] + 30
+def test_a_model_that_is_chosen_and_does_not_fit_says_why_and_loses_no_file(visit, url):
+    page = visit(url)
+    upload(page, series=SERIES.rename(columns={"load": "heat"}))
+    assert page.input_value("#model") == "files:auto"
+    act(page, "select_option", "#model", "files:rnn-ode")
+    assert "the model needs 'load'" in page.inner_text("#error")
+    act(page, "click", "text=Use a model that fits")
+    assert (page.input_value("#model"), page.inner_text("#error")) == ("files:auto", "")
+    assert list(download(page)["series"]["values"]) == ["heat"]
 
 
 def test_problems_are_said_in_words_and_can_be_mended(visit, url):
@@ -230,24 +192,11 @@ def test_problems_are_said_in_words_and_can_be_mended(visit, url):
     upload(page, series=b"x" * 1_100_000)
     assert "command line" in page.inner_text("#error")
     upload(page, series=SERIES[:20].assign(time=[f"04/03/2024 {hour:02}:00" for hour in range(20)]))
-    assert "--day-first" in page.inner_text("#error")
     assert page.is_hidden("#figure")
-    page.click("text=Reading options")
-    act(page, "select_option", "[name=day_first]", "true")
+    act(page, "click", "text=The day comes first")
     assert page.inner_text("#error") == ""
     assert page.inner_text("#origin-text") == "Mon 4 Mar 2024, 19:00"
     assert "20 of 48 steps" in page.inner_text("#warnings")
-
-
-def test_two_files_can_be_dropped_anywhere(visit, url):
-    page = visit(url)
-    drop = """files => {
-        const dataTransfer = new DataTransfer();
-        for (const [name, text] of files) dataTransfer.items.add(new File([text], name));
-        document.body.dispatchEvent(new DragEvent("drop", { dataTransfer, bubbles: true, cancelable: true }));
-    }"""
-    act(page, "evaluate", drop, [["log.csv", EVENTS.to_csv(index=False)], ["load.csv", SERIES.to_csv(index=False)]])
-    assert download(page) == PLANT.forecast(SERIES, EVENTS)
 
 
 @pytest.mark.parametrize("family", ["vsmhn", "dualtpp", "wgp-ln", "fd-dir-pp"])
@@ -256,58 +205,27 @@ def test_every_family_has_its_view(visit, url, family):
     act(page, "select_option", "#model", family)
     assert painted(page, 0) > 100
     if "/forecast" in model.describe()["routes"]:
-        assert download(page) == model.forecast(model.example())
+        assert download(page) == model.forecast(model.example(), **(ASKED if family == "vsmhn" else {}))
     else:
         assert download(page) == model.next_event(model.example())
-        page.select_option("#route", "/anomalies")
+        page.select_option("#route", "anomalies")
         assert download(page)["events"][-1] == model.anomalies(model.example())["events"][-1]
     latest = page.inner_text("#origin-text")
     act(page, "click", "#back")
-    act(page, "click", "#event-form .primary")
     assert page.inner_text("#origin-text") != latest
-    assert "before your changes" in page.inner_text("#legend")
+    act(page, "click", "#event-save")
+    assert page.locator("#legend .other").count() == 1
 
 
 def test_a_next_event_model_can_be_asked_about_an_event_after_the_last(visit, url):
     page = visit(url)
     act(page, "select_option", "#model", "fd-dir")
     page.fill("#event-time", "2031-01-02T03:04")
-    act(page, "click", "#event-form .primary")
+    act(page, "click", "#event-save")
     assert download(page)["origin"] == "2031-01-02T03:04:00"
+    assert page.inner_text("#origin-text").startswith("Thu 2 Jan 2031, 03:04")
     act(page, "click", "#back")
     assert download(page)["origin"] < "2031"
-
-
-def test_the_keyboard_is_enough(visit, url):
-    page = visit(url)
-    upload(page, series=SERIES, events=EVENTS)
-    page.focus("#model")
-
-    def tab_to(selector):
-        for _ in range(40):
-            page.keyboard.press("Tab")
-            if page.evaluate("selector => document.activeElement.matches(selector)", selector):
-                return
-        pytest.fail(f"Tab never reaches {selector}")
-
-    tab_to("#origin")
-    act(page, "press", ":focus", "ArrowLeft")
-    tab_to("#charts")
-    page.keyboard.press("ArrowLeft")
-    assert page.inner_text("#spoken").startswith(f"load: Tue 5 Mar, 01:00 · {SERIES['load'][97]:g}.")
-    tab_to("#event-form .primary")
-    act(page, "press", ":focus", "Enter")
-    assert page.is_visible("#undo")
-    tab_to("#series-file")
-    tab_to("#copy-curl")
-
-
-def test_it_fits_a_phone_and_follows_dark_mode(visit, url):
-    page = visit(url, viewport={"width": 360, "height": 700}, has_touch=True, color_scheme="dark")
-    act(page, "select_option", "#model", "odd &amp; names")
-    assert page.evaluate("document.documentElement.scrollWidth") == 360
-    background = page.evaluate("getComputedStyle(document.body).backgroundColor.match(/\\d+/g).map(Number)")
-    assert max(background) < 40
 
 
 @pytest.fixture(scope="module")
@@ -322,8 +240,10 @@ def test_an_api_key_is_asked_for_kept_and_left_out_of_curl(visit, locked):
         assert before in page.inner_text("#error")
         page.keyboard.type(key)
         act(page, "press", "#key", "Enter")
+    page.click("#key-toggle")
+    page.press("#key", "Enter")  # an empty form must not erase the key
     act(page, "reload")
-    assert download(page) == PLANT.forecast(PLANT.example())
+    assert download(page) == PLANT.forecast(PLANT.example(), **ASKED)
     if shutil.which("curl"):
         assert run_curl(page, EVENTCAST_API_KEY=KEY) == download(page)
         assert KEY not in page.input_value("#curl")

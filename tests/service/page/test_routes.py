@@ -25,7 +25,7 @@ def client(tmp_path_factory):
 
 def read(client, content, name="series.csv", model="rnn-ode", **more):
     content = content if isinstance(content, bytes) else content.to_csv(index=False).encode()
-    files = {"series": {"name": name, "base64": base64.b64encode(content).decode()}}
+    files = [{"name": name, "base64": base64.b64encode(content).decode(), "role": "series"}]
     return client.post("/page/history", json={"model": model, "files": files} | more, headers=KEY)
 
 
@@ -43,7 +43,7 @@ def test_only_the_pages_own_files_are_served(client, name):
     assert client.get(f"/static/{name}").status_code == 404
 
 
-@pytest.mark.parametrize("path", ["/page/history", "/page/table"])
+@pytest.mark.parametrize("path", ["/page/history", "/page/ids", "/page/table"])
 def test_data_routes_need_the_key_and_a_valid_body(client, path):
     assert client.post(path, json={"model": "rnn-ode"}).status_code == 401
     assert client.post(path, json={"model": 1}, headers=KEY).json()["errors"][0]["pointer"] == "/model"
@@ -76,10 +76,9 @@ def test_a_missing_log_is_not_taken_in_silence_for_an_empty_one(client):
         (b"time,other\n2024-01-01T00:00,1\n2024-01-01T01:00,2\n", {}, "'load'"),
         (gzip.compress(b"time,load\n" + b"2024-01-01T00:00,1\n" * 1_000_000), {"name": "s.csv.gz"}, "limit"),
         (b"time,load\n1000-01-01T00:00,1\n9000-01-01T00:00,2\n", {}, "series.csv"),
-        (plant_frames()[0], {"id": "b"}, "no id 'b'"),
         (plant_frames()[0], {"read": {"limits": "none"}}, "no reading option"),
     ],
-    ids=["empty", "column", "unpacked", "gaps", "id", "limits"],
+    ids=["empty", "column", "unpacked", "gaps", "limits"],
 )
 def test_unusable_files_are_refused_with_the_cause(client, content, more, words):
     reply = read(client, content, **more)

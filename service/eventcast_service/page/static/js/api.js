@@ -4,9 +4,10 @@ const KEY = "eventcast-api-key";
 let key = remembered();
 
 export class Refusal extends Error {
-  constructor(message, status) {
+  /** `problem` is the body of the service's answer. */
+  constructor(message, status, problem) {
     super(message);
-    this.status = status;
+    Object.assign(this, { status, problem });
   }
 }
 
@@ -28,21 +29,22 @@ export function useKey(text) {
 export async function send(route, body, signal) {
   const headers = { "Content-Type": "application/json", ...keyHeader() };
   const request = { headers, signal, ...(body && { method: "POST", body: JSON.stringify(body) }) };
-  const response = await fetch(addressOf(route), request).catch(() => {
-    throw new Refusal("The service cannot be reached. Is it still running?");
-  });
-  if (!response.ok) throw new Refusal(await explain(response), response.status);
-  return response;
+  const response = await fetch(addressOf(route), request).catch(unreachable);
+  if (response.ok) return response;
+  const problem = await response.json().catch(() => ({}));
+  throw new Refusal(explain(response.status, problem), response.status, problem);
 }
 
-export const ask = async (route, body, signal) => (await send(route, body, signal)).json();
+export const ask = async (route, body, signal) => (await send(route, body, signal)).json().catch(unreachable);
 
-async function explain(response) {
-  if (response.status === 401) {
+function unreachable() {
+  throw new Refusal("The service cannot be reached. Is it still running?");
+}
+
+function explain(status, { detail = `the service answered with status ${status}` }) {
+  if (status === 401)
     return hasKey() ? "That API key was not accepted." : "This service needs an API key. Enter it above.";
-  }
-  const { detail = `the service answered with status ${response.status}` } = await response.json().catch(() => ({}));
-  return response.status === 413 ? `${detail}. The command line reads larger files.` : detail;
+  return status === 413 ? `${detail}. The command line reads larger files.` : detail;
 }
 
 function remembered() {

@@ -2,11 +2,12 @@
 //
 // An instant is seconds since 1970, or a step number. A wall time is the same count, read off the data's clock.
 
+export const DAY = 86400;
 const WRITTEN = /^(.+T\d\d:\d\d(?::\d\d)?)(\.\d+)?(([+-])(\d\d):(\d\d))?$/;
 
 function parse(time) {
   if (typeof time === "number") return { wall: time, offset: 0, suffix: "" };
-  const [, whole, fraction = 0, suffix = "", sign, hours = 0, minutes = 0] = time.match(WRITTEN);
+  const [, whole, fraction = 0, suffix = "", sign, hours = 0, minutes = 0] = time.match(WRITTEN) ?? [];
   const offset = (sign === "-" ? -60 : 60) * (60 * hours + Number(minutes));
   return { wall: Date.parse(`${whole}Z`) / 1000 + Number(fraction), offset, suffix };
 }
@@ -31,8 +32,8 @@ export class Clock {
     this.periods = parsed.filter(({ offset }, index) => index === 0 || offset !== parsed[index - 1].offset);
     // Times are said no more finely than the data's spacing deserves: 10, 16, 19 or all characters of ISO 8601.
     const spacing = (parsed.at(-1).wall - parsed[0].wall) / Math.max(parsed.length - 1, 1);
-    const daily = spacing > 0 && parsed.every(({ wall }) => wall % 86400 === 0);
-    this.digits = daily ? 10 : spacing >= 600 ? 16 : spacing >= 10 ? 19 : undefined;
+    this.daily = !this.numbered && spacing > 0 && parsed.every(({ wall }) => wall % DAY === 0);
+    this.digits = this.daily ? 10 : spacing >= 600 ? 16 : spacing >= 10 ? 19 : undefined;
   }
 
   wall(at) {
@@ -55,6 +56,23 @@ export class Clock {
     const year = withYear || this.digits === 10 ? "numeric" : undefined;
     const day = dayOf(wall, { weekday: "short", day: "numeric", month: "short", year }).replace(",", "");
     return [day, isoOf(wall).slice(11, this.digits)].filter(Boolean).join(", ");
+  }
+
+  isMidnight(at) {
+    return !this.numbered && this.wall(at) % DAY === 0;
+  }
+
+  /** When an event is. One that runs from midnight to midnight is said by its first and last days. */
+  sayEvent({ at, until }) {
+    const timed = (bound) =>
+      this.say(this.write(bound)) +
+      (this.daily && !this.isMidnight(bound) ? `, ${isoOf(this.wall(bound)).slice(11, 16)}` : "");
+    if (until === at) return timed(at);
+    if (!this.isMidnight(at) || !this.isMidnight(until)) return `${timed(at)} to ${timed(until)}`;
+    const day = (wall, year) =>
+      dayOf(wall, { weekday: "short", day: "numeric", month: "short", year }).replace(",", "");
+    const [first, last] = [this.wall(at), this.wall(until) - DAY];
+    return (first < last ? `${day(first)} to ` : "") + day(last, "numeric");
   }
 
   #period(begun) {

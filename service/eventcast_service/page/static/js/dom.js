@@ -14,6 +14,42 @@ export function offer(select, values, chosen = select.value) {
   select.replaceChildren(...values.map((value) => new Option(value, value, false, value === chosen)));
 }
 
+export const button = (text, onclick, properties = {}) =>
+  element("button", { type: "button", className: "quiet", onclick, ...properties }, text);
+
+/** A select of `labels` by value. With a `chosen` of null, nothing is. */
+export function choice(labels, chosen = "", onchange = () => {}) {
+  const options = Object.entries(labels).map(([value, label]) => new Option(label, value));
+  const select = element("select", {}, ...options);
+  return Object.assign(select, { value: chosen, onchange: () => onchange(select.value) });
+}
+
+/** New children, with the keyboard's focus on the control of the same name and value, or else on `fallback`. */
+export function refill(parent, children, fallback) {
+  const old = parent.contains(document.activeElement) && document.activeElement;
+  parent.replaceChildren(...children);
+  if (!old) return;
+  const isTwin = ({ name, type, value }) => name === old.name && (type !== "radio" || value === old.value);
+  ([...parent.querySelectorAll("[name]")].find(isTwin) ?? fallback)?.focus({ preventScroll: true });
+}
+
+// A double click is one wish. Its second half would repeat the change, or land on the row that has moved up.
+const DOUBLE_CLICK = { milliseconds: 400, pixels: 16 };
+let lastClick = null;
+document.addEventListener(
+  "click",
+  (click) => {
+    if (!click.detail || !click.target.closest("button")) return;
+    const distance = lastClick && Math.hypot(click.clientX - lastClick.clientX, click.clientY - lastClick.clientY);
+    const isSoon = click.detail > 1 || click.timeStamp - lastClick?.timeStamp < DOUBLE_CLICK.milliseconds;
+    if (lastClick && isSoon && distance < DOUBLE_CLICK.pixels) {
+      click.preventDefault();
+      click.stopPropagation();
+    } else lastClick = click.target.closest(".once") && click;
+  },
+  { capture: true },
+);
+
 export function coloured(node, colour) {
   node.style.setProperty("--colour", `var(--${colour})`);
   return node;

@@ -1,4 +1,4 @@
-// A history, with the origin and the edits that the user chose, and the request that follows from them.
+// A history, with the origin, the horizon and the changes that the user chose, and the requests that follow from them.
 
 import { colourNumber } from "./charts/theme.js";
 import { Clock, instant } from "./clock.js";
@@ -8,25 +8,34 @@ export const RECENT_EVENTS = 60;
 const MOMENT = 0.001;
 
 export class Scenario {
-  constructor(timeline) {
+  /** `view` is the session's, and changes are written into it. */
+  constructor(timeline, view) {
     const card = (this.card = timeline.card);
     this.timeline = timeline;
+    this.view = view;
     this.stepped = card.routes.includes("/forecast");
+    this.isAuto = card.family === "auto";
     this.clock = new Clock(timeline.times);
     this.instants = timeline.times.map(instant);
-    this.row = timeline.last;
+    this.horizon = Math.min(view.horizon ?? card.horizon, card.horizon);
+    const row = timeline.times.indexOf(view.origin);
+    this.row = timeline.first <= row && row < timeline.last ? row : timeline.last;
     this.kinds = new Map([...card.event_types.map((name) => [name, name]), ...timeline.kinds]);
-    this.logged = timeline.events.map((event) => this.#placed(event));
+    this.logged = timeline.events.map((event) => this.placed(event));
     // The model derives these from jumps in the series, so they are shown but neither sent nor edited.
     const logged = new Set(this.logged.map(({ at, kind }) => `${at} ${kind}`));
     this.derived = timeline.derived
-      .map((event) => this.#placed(event))
+      .map((event) => this.placed(event))
       .filter(({ at, kind }) => !logged.has(`${at} ${kind}`));
-    this.undo();
   }
 
   get origin() {
     return this.instants[this.row];
+  }
+
+  moveTo(row) {
+    this.row = Math.max(row, this.timeline.first);
+    this.view.origin = this.looksBack ? this.timeline.times[this.row] : null;
   }
 
   /** Whether the origin has been moved back, so that some of what followed is known. */
@@ -34,9 +43,42 @@ export class Scenario {
     return this.row < this.timeline.last;
   }
 
-  /** The log with the edits made, in time order. */
+  /** The mean length of a step. */
+  get stepLength() {
+    return (this.instants.at(-1) - this.instants[0]) / (this.instants.length - 1);
+  }
+
   get events() {
-    return [...this.logged.filter((event) => !this.removed.has(event)), ...this.added].sort((a, b) => a.at - b.at);
+    return this.changedBy(this.view.changes);
+  }
+
+  /** The log with some changes made, in time order. Each is {id, old, new}, and with a null id is for every id. */
+  changedBy(changes) {
+    const events = [...this.logged];
+    for (const change of changes.filter(({ id }) => id === null || id === this.timeline.id)) {
+      if (change.old) {
+        const { at } = this.placed(change.old);
+        const index = events.findIndex((event) => event.at === at && event.written.type === change.old.type);
+        if (index < 0) continue;
+        events.splice(index, 1);
+      }
+      // The files may have been changed since.
+      const fits = this.kinds.has(change.new?.type) && this.clock.numbered === (typeof change.new.time === "number");
+      if (fits) events.push({ ...this.placed(change.new), change });
+    }
+    return events.sort((a, b) => a.at - b.at);
+  }
+
+  /** With no `event` this adds `written`, and with no `written` it removes `event`. */
+  change(event, written, forAll) {
+    const { view } = this;
+    const id = forAll ? null : this.timeline.id;
+    // Changing one's own change replaces it. Kept plans share the old one, so it is not written to.
+    const earlier = event?.change?.id === id ? event.change : null;
+    const old = earlier ? earlier.old : (event?.written ?? null);
+    const made =
+      JSON.stringify(old) === JSON.stringify(written) ? [] : [{ id, old, new: written, origin: this.origin }];
+    view.changes = earlier ? view.changes.flatMap((one) => (one === earlier ? made : one)) : [...view.changes, ...made];
   }
 
   colour(kind) {
@@ -46,6 +88,11 @@ export class Scenario {
 
   isPlanned(kind) {
     return this.card.planned_types.includes(kind);
+  }
+
+  /** The plans among `events` that are still to come. */
+  plans(events = this.events) {
+    return this.stepped ? this.seen(events).filter(({ at }) => at > this.origin) : [];
   }
 
   /** The instants between which an event of this type can be part of the request. */
@@ -64,35 +111,15 @@ export class Scenario {
     const inReach = ({ at, until, kind }) => this.reach(kind, context)[0] < until && at <= this.reach(kind)[1];
     if (this.stepped) return events.filter(inReach);
     // With no steps the last event is the origin, so one added here may come later and take its place.
-    const known = events.filter(({ at, addedAtRow }) => at <= this.origin || addedAtRow === this.row);
+    const known = events.filter(({ at, change }) => at <= this.origin || change?.origin === this.origin);
     return known.slice(-this.card.context - RECENT_EVENTS);
   }
 
-  /** What really happened to one type in (from, until], whatever the edits. */
+  /** What really happened to one type in (from, until], whatever the changes. */
   happened(kind, from, until) {
     return [...this.logged, ...this.derived].filter(
       (event) => event.kind === kind && from < event.at && event.at <= until,
     );
-  }
-
-  get edited() {
-    return this.added.length + this.removed.size > 0;
-  }
-
-  add(at, type, value, until) {
-    const event = { time: this.clock.write(at), type, ...(value !== undefined && { value }) };
-    if (until !== undefined) event.end = this.clock.write(until);
-    this.added.push({ ...this.#placed(event), added: true, addedAtRow: this.row });
-  }
-
-  remove(event) {
-    if (event.added) this.added = this.added.filter((other) => other !== event);
-    else this.removed.add(event);
-  }
-
-  undo() {
-    this.added = [];
-    this.removed = new Set();
   }
 
   request(events = this.events, context = this.card.context) {
@@ -105,6 +132,9 @@ export class Scenario {
     body.events = sent(({ at }) => !this.stepped || at <= this.origin);
     if (!this.stepped) return body;
     body.origin = timeline.times[row];
+    if (this.horizon < card.horizon) body.horizon = this.horizon;
+    // Events that are known by their date alone would make a spike of one part of each day.
+    if (this.clock.daily && card.event_types.length > card.planned_types.length) body.resolution = 1;
     const first = row - context + 1;
     const measured = { ...timeline.series, ...timeline.past_covariates };
     if (card.variables.length) body.series = this.#table(measured, first, row);
@@ -116,7 +146,10 @@ export class Scenario {
 
   /** For /anomalies: the last `steps` up to the origin, behind as much of their context as there is. */
   anomalyRequest(steps) {
-    const { origin, ...body } = this.request(this.events, Math.min(this.card.context + steps, this.row));
+    const { origin, horizon, resolution, ...body } = this.request(
+      this.events,
+      Math.min(this.card.context + steps, this.row),
+    );
     return { ...body, since: this.timeline.times[this.row - steps + 1] };
   }
 
@@ -130,7 +163,7 @@ export class Scenario {
       : { start: times[0], values };
   }
 
-  #placed(written) {
+  placed(written) {
     const at = instant(written.time);
     return { written, at, until: "end" in written ? instant(written.end) : at, kind: this.kinds.get(written.type) };
   }

@@ -1,5 +1,5 @@
 // Horizontal axes: each has a `range`, and gives `ticks(width)` as [position, label] pairs.
-// The first in a stack also has `stops`, where the arrow keys put the cursor, and `home`, the stop they start from.
+// One in a stack also has `stops`, where the arrow keys put the cursor, and `home`, the stop they start from.
 
 import { dayOf, isoOf } from "../clock.js";
 import { duration } from "../words.js";

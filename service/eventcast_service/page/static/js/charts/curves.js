@@ -8,8 +8,8 @@ export function fan(x, quantiles, colour) {
   ];
 }
 
-/** The same line as it was before the user's edits. */
-export const uneditedCurve = (x, y, colour = "muted") => ({ x, y, colour, dash: [3, 4] });
+/** The same line under the plan that is compared with. */
+export const otherCurve = (x, y, colour = "ink") => ({ x, y, colour, dash: [3, 4] });
 
 /** The lowest and highest of some lists of values, never the same. */
 export function extent(lists) {

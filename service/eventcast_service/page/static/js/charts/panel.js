@@ -7,7 +7,8 @@
 //   curves                 each {x, y, colour, width?, dash?, dots?}, or {x, y, low, colour, opacity} for a band
 //   range, top, bottom     the values on its vertical axis, and the pixels kept free above and below them
 //   under(pen), over(pen)  marks drawn behind and in front of the curves
-//   click(at, tolerance)   what a click does
+//   keys                   its own legend, each {label, colour}
+//   drag(from, to, slack)  what a mouse does between going down and up; a finger only reads values
 
 import { dot, element } from "../dom.js";
 import { number } from "../words.js";
@@ -15,11 +16,11 @@ import { Pen } from "./pen.js";
 import { font, paint } from "./theme.js";
 
 const AXIS_HEIGHT = 24;
-const CLICK_PIXELS = 4;
+const CLICK_PIXELS = 6;
 
 export class Panel {
   constructor(description, parent, gutter) {
-    const { name, colour, note = "", click } = (this.description = description);
+    const { name, colour, note = "", keys = [], drag } = (this.description = description);
     this.reading = element("span", { className: "reading" }, note);
     const caption = element(
       "figcaption",
@@ -28,24 +29,37 @@ export class Panel {
       element("b", { title: name }, name),
       this.reading,
     );
-    this.node = element("figure", { className: click ? "panel editable" : "panel" }, caption);
+    const legend = keys.map(({ label, colour }) => element("li", {}, dot(colour), label));
+    this.node = element("figure", { className: drag ? "panel editable" : "panel" }, caption);
+    if (keys.length) this.node.append(element("ul", { className: "keys" }, ...legend));
     parent.append(this.node);
     const lines = description.curves.flatMap((curve) => (curve.low ? [curve, { ...curve, y: curve.low }] : [curve]));
     const data = window.uPlot.join([[description.axis.range], ...lines.map(({ x, y }) => [x, y])]);
     this.plot = new window.uPlot(this.#options(lines, gutter), data, this.node);
-    this.plot.over.onclick = ({ offsetX }) => {
-      const at = this.plot.posToVal(offsetX, "x");
-      click?.(at, this.plot.posToVal(offsetX + CLICK_PIXELS, "x") - at);
+    const { over } = this.plot;
+    const position = ({ offsetX }, beyond = 0) => this.plot.posToVal(offsetX + beyond, "x");
+    let from = null;
+    over.onpointermove = (event) => this.onPoint(position(event));
+    over.onpointerdown = (event) => {
+      this.onPoint(position(event));
+      from = event.pointerType === "mouse" && event.button === 0 ? position(event) : null;
     };
-    this.plot.over.onpointermove = ({ offsetX }) => this.onPoint(this.plot.posToVal(offsetX, "x"));
-    this.plot.over.onpointerleave = () => this.onPoint(null);
+    over.onpointerup = (event) => {
+      if (from !== null) drag?.(from, position(event), position(event, CLICK_PIXELS) - position(event));
+      from = null;
+    };
+    // A finger leaves as soon as it is lifted, and its values must stay.
+    over.onpointerleave = ({ pointerType }) => {
+      from = null;
+      if (pointerType === "mouse") this.onPoint(null);
+    };
   }
 
   /** Put the cursor at a position, or with null take it away. */
   point(at) {
     const { read, note = "" } = this.description;
     this.plot.setCursor({ left: at === null ? -10 : this.plot.valToPos(at, "x"), top: 0 });
-    this.reading.textContent = at === null ? note : read(at);
+    this.reading.textContent = (at !== null && read(at)) || note;
   }
 
   #options(lines, gutter) {

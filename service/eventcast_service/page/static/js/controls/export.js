@@ -2,44 +2,70 @@
 
 import { addressOf, hasKey, send } from "../api.js";
 import { byId, element, offer } from "../dom.js";
-import { showError } from "./messages.js";
+import { session } from "../session.js";
+import { mainFile } from "./files.js";
 
-/** Returns the function that takes the new requests and their answers, both by route. */
-export function connectExport() {
-  const route = byId("route");
-  let requests;
-  let answers;
+const TITLES = { "/forecast": "forecast", "/next-event": "next event", "/anomalies": "anomalies" };
 
-  function save(blob, suffix) {
-    const link = element("a", { href: URL.createObjectURL(blob), download: `${route.value.slice(1)}.${suffix}` });
-    link.click();
-    setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
-  }
+/** Such as sales-Bonn-forecast-2025-01-05.csv. */
+export function fileName(id, what, origin, suffix) {
+  const source = session.showsFiles ? mainFile().replace(/\.[^.]*$/, "") : session.example;
+  const when = typeof origin === "string" ? origin.slice(0, 16).replace("T00:00", "").replace(":", "") : origin;
+  const words = [source, id, what, when].filter((word) => word !== null && word !== undefined).join("-");
+  return `${words.replace(/[^\p{L}\p{N}_]+/gu, "-").slice(0, 150)}.${suffix}`;
+}
+
+export function saveFile(blob, name) {
+  const link = element("a", { href: URL.createObjectURL(blob), download: name });
+  link.click();
+  setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
+}
+
+/** Returns the function that takes the new requests and their answers, both by route, and the plan compared with. */
+export function connectExport(showError) {
+  const choice = byId("route");
+  let offered = new Map();
+  let name = null;
 
   function putAway() {
     byId("curl").hidden = true;
     byId("copied").textContent = "";
   }
 
-  route.onchange = putAway;
-  byId("download-json").onclick = () => save(new Blob([JSON.stringify(answers[route.value])]), "json");
-  byId("download-csv").onclick = () =>
-    send("/page/table", { model: requests[route.value].model, route: route.value, request: requests[route.value] })
-      .then(async (response) => save(await response.blob(), "csv"))
-      .catch((error) => showError(error.message));
-  byId("copy-curl").onclick = () => copy(curl(route.value, requests[route.value]));
+  async function saveTable() {
+    const [{ route, request }, file] = [offered.get(choice.value), name("csv")];
+    try {
+      saveFile(await (await send("/page/table", { model: request.model, route, request })).blob(), file);
+      showError(null);
+    } catch (error) {
+      showError(error, saveTable);
+    }
+  }
 
-  return (newRequests, newAnswers) => {
-    [requests, answers] = [newRequests, newAnswers];
-    offer(route, Object.keys(answers));
-    byId("route-field").hidden = route.length < 2;
+  choice.onchange = putAway;
+  byId("download-csv").onclick = saveTable;
+  byId("download-json").onclick = () =>
+    saveFile(new Blob([JSON.stringify(offered.get(choice.value).reply)]), name("json"));
+  byId("copy-curl").onclick = () => copy(curl(offered.get(choice.value)));
+
+  return ({ timeline, view }, requests, answers, other) => {
+    const each = (route) => [TITLES[route], { route, request: requests[route], reply: answers[route] }];
+    offered = new Map(Object.keys(answers).map(each));
+    if (other?.request.scenarios) offered.set("gain of the plan", { route: "/forecast", ...other });
+    const [{ origin }] = Object.values(answers);
+    const what = () => (view.changes.length && choice.value === "forecast" ? "what-if" : choice.value);
+    name = (suffix) => fileName(timeline.id, what(), origin, suffix);
+    offer(choice, [...offered.keys()]);
+    byId("route-field").hidden = offered.size < 2;
+    byId("command").textContent = timeline.command;
+    byId("training").hidden = !timeline.command;
     byId("export").hidden = false;
     putAway();
   };
 }
 
 /** The body is one line of ASCII in a quoted here-document: no shell expands it, and no size limit applies. */
-function curl(route, request) {
+function curl({ route, request }) {
   const escaped = (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`;
   return [
     `curl --silent --show-error '${addressOf(route).replaceAll("'", "%27")}' \\`,

@@ -1,75 +1,185 @@
-// The user's own files. They are sent as they are: the service's reader is the only one.
+// The user's own files, and what the service understood of them. They are sent as they are: its reader is the only one.
 
 import { Refusal } from "../api.js";
-import { byId } from "../dom.js";
-import { optionsForm, readOptions } from "./read-options.js";
+import { button, byId, choice, element, refill } from "../dom.js";
+import { addFile, removeFile, session } from "../session.js";
+import { counted, steps } from "../words.js";
+import { connectSettings } from "./settings.js";
 
-const ROLES = ["series", "events"];
-const ANY_COLUMNS = { series: ["any numbers"], events: ["type"] };
+const ROLES = { series: "Measurements", events: "Events", both: "Both, on two sheets", unused: "Not used" };
+// The time comes last, so that arrow keys do not pass through it and take it from its column.
+const USES = {
+  series: {
+    variable: "Forecast it",
+    covariate: "Known ahead",
+    meter: "Meter reading",
+    unused: "Not used",
+    id: "Id",
+    time: "Time",
+  },
+  events: { unused: "Not used", value: "Size", type: "Type of event", id: "Id", end: "End", time: "Time" },
+};
+const ONE_COLUMN_EACH = ["time", "type", "value", "end"];
+const MOST_FILES = 12;
+const COLUMNS_AT_FIRST = 12;
 // No service takes this much in one request, and encoding it would freeze the tab.
 const HOPELESS_BYTES = 200e6;
 
-export function connectFiles(changed) {
-  const form = optionsForm();
-  let picked = {};
-  let card = null;
+let shownSheets = [];
 
-  /** With `takesAny`, files that the model has no use for can still go to another. */
-  function show(shown, takesAny) {
-    card = shown;
-    const columns = {
-      series: [...card.variables, ...card.covariates, ...card.past_covariates, ...card.static],
-      events: card.event_types.length ? ["type"] : [],
-    };
-    for (const role of ROLES) {
-      byId(`${role}-drop`).hidden = !columns[role].length && !takesAny;
-      const wanted = columns[role].length ? columns[role].slice(0, 12) : ANY_COLUMNS[role];
-      byId(`${role}-name`).textContent = picked[role]?.name ?? ["time", ...wanted].join(", ");
+export function connectFiles(changed, failed) {
+  const showSettings = connectSettings(changed);
+  const unfolded = new Set();
+
+  async function take(files) {
+    try {
+      const names = new Set([...session.files, ...files].map(({ name }) => name));
+      if (names.size > MOST_FILES)
+        throw new Refusal(`The page takes ${MOST_FILES} files. The command line takes more.`, 413);
+      byId("app").ariaBusy = "true";
+      const contents = await Promise.all(files.map(encoded));
+      files.forEach(({ name }, index) => addFile(name, contents[index]));
+      changed();
+    } catch (refusal) {
+      byId("app").ariaBusy = "false";
+      failed(refusal);
     }
-    byId("use-example").hidden = !Object.keys(picked).length;
   }
 
-  function forget() {
-    picked = {};
-    form.reset();
-    byId("id-field").hidden = true;
+  function show(reading, scenario) {
+    const { files, showsFiles } = session;
+    shownSheets = reading?.sheets ?? [];
+    byId("data").hidden = false;
+    byId("data").classList.toggle("empty", !showsFiles);
+    byId("data-title").textContent = files.length ? "Your data" : "Forecast your own data";
+    byId("data-hint").textContent = hint(reading, scenario);
+    byId("choose-files").textContent = files.length ? "Add a file" : "Choose files";
+    byId("choose-files").className = files.length ? "" : "primary";
+    byId("use-files").hidden = showsFiles || !files.length;
+    byId("understood").hidden = !showsFiles;
+    const sheetsOf = (index) => shownSheets.filter(({ file }) => file === index);
+    const isTrained = Boolean(scenario && !scenario.isAuto);
+    const rows = files.map((file, index) => fileRow(file, sheetsOf(index), isTrained));
+    refill(byId("files"), showsFiles ? rows : [], byId("choose-files"));
+    const types = scenario?.isAuto ? (reading?.types ?? []) : [];
+    byId("planned").hidden = !types.length || (types.length < 2 && !scenario.card.variables.length);
+    refill(
+      byId("planned-types"),
+      types.map((type) => plannedBox(type, scenario.isPlanned(type))),
+    );
+    showSettings(isTrained);
   }
 
-  async function chosen() {
-    const files = await Promise.all(Object.entries(picked).map(async ([role, file]) => [role, await encoded(file)]));
-    return { files: Object.fromEntries(files), read: readOptions(form) };
+  function fileRow(file, sheets, isTrained) {
+    const role = ["unused", sheets[0]?.role, "both"][sheets.length];
+    const roles = choice(ROLES, file.role ?? (sheets.length ? role : null), (chosen) => {
+      file.role = chosen;
+      changed();
+    });
+    const remove = button("Remove", () => {
+      removeFile(file);
+      changed();
+    });
+    const size = sheets
+      .filter(({ format }) => format)
+      .map(({ rows, format }) => counted(rows, "row") + (format.startsWith("Excel") ? `, ${format}` : ""));
+    const head = element(
+      "div",
+      { className: "file" },
+      element("div", {}, element("b", {}, file.name), element("p", { className: "hint" }, size.join("; "))),
+      Object.assign(roles, { ariaLabel: `What ${file.name} holds`, name: `role ${file.name}` }),
+      Object.assign(remove, { ariaLabel: `Remove ${file.name}`, name: `remove ${file.name}` }),
+    );
+    return element("li", {}, head, ...sheets.map((sheet) => columnList(file, sheet, isTrained)));
   }
 
-  function take(files, role) {
-    if (!files.length || card === null) return;
-    for (const file of files) picked[files.length === 1 && role ? role : guessRole(file, files, card)] = file;
-    changed();
+  function columnList(file, sheet, isTrained) {
+    const fields = sheet.columns.map(({ name, use, sample }) => {
+      const isModels = isTrained && sheet.role === "series" && ["variable", "covariate", "meter"].includes(use);
+      const uses = isModels ? { [use]: use === "covariate" ? "Input" : USES.series[use] } : USES[sheet.role];
+      const select = choice(uses, use, (chosen) => {
+        setUse(file, sheet, name, chosen);
+        changed();
+      });
+      Object.assign(select, {
+        name: `${file.name}: ${name}`,
+        ariaLabel: `${name} in ${file.name}`,
+        disabled: isModels,
+      });
+      const examples = element("span", { className: "sample" }, sample.join(", ") || "empty");
+      return element(
+        "label",
+        { className: use, title: name },
+        element("span", {}, element("b", {}, name), " ", examples),
+        select,
+      );
+    });
+    const rest = fields.length > COLUMNS_AT_FIRST && !unfolded.has(file.name) ? fields.splice(COLUMNS_AT_FIRST) : [];
+    const more = button(`Show ${counted(rest.length, "more column")}`, () => {
+      unfolded.add(file.name);
+      more.replaceWith(...rest);
+      rest[0].control.focus();
+    });
+    return element("div", { className: "columns" }, ...fields, rest.length > 0 && more);
   }
 
-  for (const role of ROLES) {
-    byId(`${role}-file`).onchange = ({ target }) => {
-      take([...target.files], role);
-      // So that choosing the same file again, once mended, counts as a change.
-      target.value = "";
+  function plannedBox(type, checked) {
+    const onchange = ({ target }) => {
+      setPlanned(type, target.checked);
+      changed();
     };
+    const box = element("input", { type: "checkbox", name: `planned ${type}`, checked, onchange });
+    return element("label", { className: "check" }, box, type);
   }
-  acceptDrops(take);
-  form.onchange = () => Object.keys(picked).length && changed();
-  form.onsubmit = (event) => event.preventDefault();
-  byId("use-example").onclick = () => {
-    byId("model").focus();
-    forget();
+
+  byId("choose-files").onclick = () => byId("file").click();
+  byId("file").onchange = ({ target }) => {
+    if (target.files.length) take([...target.files]);
+    // So that choosing the same file again, once mended, counts as a change.
+    target.value = "";
+  };
+  byId("use-files").onclick = () => {
+    byId("choose-files").focus();
+    session.showsFiles = true;
     changed();
   };
-  return { show, forget, chosen };
+  acceptDrops(take);
+  return show;
 }
 
-/** For files dropped outside the two boxes. Each box then shows what it was given. */
-function guessRole(file, files, card) {
-  if (!card.variables.length && card.event_types.length) return "events";
-  if (!card.event_types.length && card.variables.length && files.length === 1) return "series";
-  const isLog = ({ name }) => /event|log/i.test(name);
-  return file === (files.find(isLog) ?? files[1]) ? "events" : "series";
+/** From now on the file's columns are as they are shown, and no longer guessed. */
+function setUse(file, sheet, name, use) {
+  const column = sheet.columns.find((one) => one.name === name);
+  for (const other of sheet.columns) if (other.use === use && ONE_COLUMN_EACH.includes(use)) other.use = "unused";
+  column.use = use;
+  file.columns[sheet.role] = Object.fromEntries(sheet.columns.map(({ name, use }) => [name, use]));
+}
+
+/** In whichever series files have them. */
+export function useColumns(names, use) {
+  for (const sheet of shownSheets.filter(({ role }) => role === "series")) {
+    for (const { name } of sheet.columns) if (names.includes(name)) setUse(session.files[sheet.file], sheet, name, use);
+  }
+}
+
+/** The name of the file that the forecast is of. */
+export const mainFile = () => session.files[shownSheets.find(({ role }) => role === "series")?.file ?? 0].name;
+
+export function setPlanned(type, isPlanned) {
+  session.planned = [...session.planned.filter(([name]) => name !== type), [type, isPlanned]];
+}
+
+function hint(reading, scenario) {
+  if (!session.files.length) {
+    return "Drop a file of measurements, such as sales, a list of events, such as promotions, or both. CSV, Excel, Parquet or JSON Lines.";
+  }
+  if (!session.showsFiles)
+    return `This is an example. Your files are kept: ${session.files.map(({ name }) => name).join(", ")}.`;
+  if (!scenario) return "This is what was understood so far.";
+  const { card, clock, timeline } = scenario;
+  const every = card.variables.length ? `a value every ${steps(1, card).replace(/^1 /, "")}` : "events";
+  const ids = reading.ids.length > 1 ? `${counted(reading.ids.length, "id")}, with ` : "";
+  return `Read as ${ids}${every} up to ${clock.say(timeline.times[timeline.last], true)}. Correct anything that is wrong.`;
 }
 
 function acceptDrops(take) {
@@ -82,19 +192,17 @@ function acceptDrops(take) {
   document.ondrop = (event) => {
     event.preventDefault();
     hover(false);
-    take(
-      [...event.dataTransfer.files].slice(0, ROLES.length),
-      ROLES.find((role) => byId(`${role}-drop`).contains(event.target)),
-    );
+    if (event.dataTransfer.files.length) take([...event.dataTransfer.files]);
   };
 }
 
 function encoded(file) {
-  if (file.size > HOPELESS_BYTES) throw new Refusal(`${file.name} is too large for the page. Use the command line.`);
+  if (file.size > HOPELESS_BYTES)
+    throw new Refusal(`${file.name} is too large for the page. Use the command line.`, 413);
   return new Promise((resolve, reject) => {
     const reader = new FileReader();
-    reader.onload = () => resolve({ name: file.name, base64: reader.result.split(";base64,")[1] ?? "" });
-    reader.onerror = () => reject(new Refusal(`${file.name} cannot be read. If it has changed, choose it again.`));
+    reader.onload = () => resolve(reader.result.split(";base64,")[1] ?? "");
+    reader.onerror = () => reject(new Refusal(`${file.name} cannot be read. If it has changed, choose it again.`, 422));
     reader.readAsDataURL(file);
   });
 }

@@ -2,12 +2,14 @@
 
 import { timeAxis } from "../charts/axes.js";
 import { extent, nearest } from "../charts/curves.js";
+import { goTo } from "../charts/stack.js";
 import { instant } from "../clock.js";
-import { element, list, listRow } from "../dom.js";
+import { button, element, list, listRow } from "../dom.js";
 import { RECENT_EVENTS } from "../scenario.js";
-import { number, percent } from "../words.js";
+import { counted, number, percent } from "../words.js";
 
 const SCALE = "A higher score is stranger. Only its order matters, so ordinary events often score below zero.";
+const FEWEST_LISTED = 3;
 const recent = (reply) => reply.events.slice(-RECENT_EVENTS);
 const colourOf = (scenario, { type }) => scenario.colour(scenario.kinds.get(type));
 
@@ -20,7 +22,9 @@ export function anomalyPanel(scenario, reply) {
   const events = recent(reply);
   const x = events.map(({ time }) => instant(time));
   const margin = (x.at(-1) - x[0]) / 50 || 1;
-  const axis = timeAxis(scenario.clock, x[0] - margin, x.at(-1) + margin);
+  // Events at one time are each a stop, a hair apart.
+  const stops = x.map((at, index) => at + (index * margin) / 1e5);
+  const axis = { ...timeAxis(scenario.clock, x[0] - margin, x.at(-1) + margin), stops, home: x.length };
   const threshold = reply.thresholds.distributional;
   const range = extent([[threshold], events.map(({ score }) => score)]);
 
@@ -34,7 +38,7 @@ export function anomalyPanel(scenario, reply) {
   }
 
   function read(at) {
-    const event = events[nearest(x, at)];
+    const event = events[nearest(stops, at)];
     return `${scenario.clock.say(event.time)} · ${event.type} · ${verdict(event)}`;
   }
 
@@ -43,17 +47,22 @@ export function anomalyPanel(scenario, reply) {
   return { ...caption, axis, curves, range, over, read, height: 170, top: 12, bottom: 10, labelled: true };
 }
 
-export function strangeEvents(scenario, reply) {
+/** The flagged events and at least a few, the strangest first. Each leads to its place on the chart of `axis`. */
+export function strangeEvents(scenario, reply, axis) {
   const events = recent(reply);
-  const strange = events.filter(({ anomalous }) => anomalous).reverse();
-  const rate = `About ${number(100 * reply.false_alarm_rate)}% of ordinary events are flagged too.`;
-  const rows = strange.map((event) =>
-    listRow(colourOf(scenario, event), event.type, scenario.clock.say(event.time), null),
-  );
-  return [
-    element("h2", {}, "Anomalies"),
-    element("p", { className: "hint" }, `${strange.length || "None"} of the last ${events.length} events. ${rate}`),
-    element("p", { className: "hint" }, SCALE),
-    ...(rows.length ? [list(rows)] : []),
-  ];
+  const flagged = events.filter(({ anomalous }) => anomalous).length;
+  const strangeness = ({ score, anomalous }) => score ?? (anomalous ? Number.MAX_VALUE : -Number.MAX_VALUE);
+  const ranked = events.toSorted((a, b) => b.anomalous - a.anomalous || strangeness(b) - strangeness(a));
+  const rows = ranked.slice(0, Math.max(flagged, FEWEST_LISTED)).map((event) => {
+    const when = scenario.clock.say(event.time);
+    const show = button("Show", () => goTo(axis, events.indexOf(event)).focus(), {
+      ariaLabel: `Show ${event.type}, ${when}`,
+    });
+    const remark = `${when} · ${verdict(event)}${event.anomalous ? " · flagged" : ""}`;
+    return listRow(colourOf(scenario, event), event.type, remark, show);
+  });
+  const found = `${flagged || "None"} of the last ${counted(events.length, "event")} ${flagged > 1 ? "are" : "is"} flagged.`;
+  const rate = `About ${number(100 * reply.false_alarm_rate)}% of ordinary ones are.`;
+  const hint = element("p", { className: "hint" }, `${found} ${rate} ${SCALE}`);
+  return [element("h2", {}, "The strangest events"), hint, Object.assign(list(rows), { id: "strangest" })];
 }

@@ -1,7 +1,7 @@
 // What one event of a type was learned to do: a small curve against the lag for each thing that it acts on.
 
 import { coloured, listRow } from "../dom.js";
-import { number, steps } from "../words.js";
+import { signed, steps } from "../words.js";
 
 const [WIDTH, HEIGHT, MARGIN] = [96, 34, 2];
 
@@ -11,18 +11,25 @@ export function effectRows(scenario, type) {
     .filter((effect) => effect.type === type)
     .map((effect) => {
       const departures = effect.values.map((value) => (effect.kind === "multiplies" ? value - 1 : value));
-      const peak = departures.reduce((best, value, at) => (Math.abs(value) > Math.abs(departures[best]) ? at : best), 0);
+      const peak = departures.reduce(
+        (best, value, at) => (Math.abs(value) > Math.abs(departures[best]) ? at : best),
+        0,
+      );
       const lag = effect.lags[peak];
       const when = lag === 0 ? "at once" : `${steps(Math.abs(lag), card)} ${lag > 0 ? "after" : "before"}`;
       const remark = departures[peak] ? `up to ${amount(effect, departures[peak], card)}, ${when}` : "none found";
-      return listRow(scenario.colour(type), effect.target, remark, coloured(curve(effect, departures), scenario.colour(type)));
+      return listRow(
+        scenario.colour(type),
+        effect.target,
+        remark,
+        coloured(curve(effect, departures), scenario.colour(type)),
+      );
     });
 }
 
 function amount({ kind, target }, departure, card) {
-  const signed = (value) => `${value < 0 ? "−" : "+"}${number(Math.abs(value))}`;
   if (kind === "multiplies") return `${signed(100 * departure)}%`;
-  if (kind === "rate") return `${signed(departure)} events a step`;
+  if (kind === "rate") return `${signed(departure)} in the count a step`;
   return Object.hasOwn(card.units, target) ? `${signed(departure)} ${card.units[target]}` : signed(departure);
 }
 

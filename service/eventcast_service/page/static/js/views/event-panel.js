@@ -1,27 +1,32 @@
 // One event type: when it happened, how often it is expected, and when it is predicted.
 
-import { extent, fan, nearest, uneditedCurve, valuesOf } from "../charts/curves.js";
+import { extent, fan, nearest, otherCurve, valuesOf } from "../charts/curves.js";
 import { instant } from "../clock.js";
-import { counted, number, percent } from "../words.js";
+import { counted, number, percent, rateUnit } from "../words.js";
 
 // Pixels for the lane of past events below the curve, and that of predicted ones above it.
 const [LOG_LANE, PREDICTION_LANE] = [20, 24];
 const LABEL_WIDTH = 27;
+const MOMENT = 1e-4;
 
 export function eventPanel(frame, name) {
-  const { scenario, reply, unedited } = frame;
+  const { scenario, reply, other } = frame;
   const log = logPanel(frame, name);
   const { colour } = log;
-  const rate = reply.intensity.types[name];
+  const { factor, words } = rateUnit(scenario.card, reply.intensity);
+  const scaled = (y) => y.map((value) => value * factor);
+  const { mean, quantiles } = reply.intensity.types[name];
+  const levels = Object.entries(quantiles).map(([level, y]) => [level, scaled(y)]);
+  const rate = { mean: scaled(mean), quantiles: Object.fromEntries(levels) };
   const ends = reply.intensity.times.map(instant);
-  const x = ends.map((end, cell) => (end + (ends[cell - 1] ?? scenario.origin)) / 2);
+  const x = scenario.clock.daily ? ends : ends.map((end, cell) => (end + (ends[cell - 1] ?? scenario.origin)) / 2);
   const predicted = reply.events.filter(({ type }) => type === name);
-  const observed = observedRates(frame, name);
+  const observed = observedRates(frame, name, factor);
   // `auto` knows a type only from the events that it is sent.
-  const before = unedited?.intensity?.types[name];
+  const before = other?.reply.intensity?.types[name];
   const curves = [
     ...fan(x, rate.quantiles, colour),
-    ...(before ? [uneditedCurve(x, before.mean)] : []),
+    ...(before ? [otherCurve(x, scaled(before.mean))] : []),
     { x, y: rate.mean, colour, width: 2 },
   ];
 
@@ -29,7 +34,7 @@ export function eventPanel(frame, name) {
     if (at <= scenario.origin) return log.read(at);
     const cell = nearest(x, at);
     const [mean, low, high] = [rate.mean, rate.quantiles["0.05"], rate.quantiles["0.95"]].map((y) => number(y[cell]));
-    return `${scenario.clock.say(reply.intensity.times[cell])} · ${mean} (${low} to ${high})`;
+    return `${scenario.clock.say(reply.intensity.times[cell])} · ${mean} ${words}, 90% band ${low} to ${high}`;
   }
 
   function over(pen) {
@@ -56,8 +61,8 @@ export function eventPanel(frame, name) {
 
 /** A type that the model is given and does not forecast. */
 export function logPanel(frame, name) {
-  const { scenario, axis, first, onClick } = frame;
-  const { clock, instants, timeline } = scenario;
+  const { scenario, axis, first, editor } = frame;
+  const { clock, instants, timeline, stepLength } = scenario;
   const { given, marked } = eventsOf(frame, name);
   const colour = scenario.colour(name);
   const isPlanned = scenario.isPlanned(name);
@@ -73,39 +78,44 @@ export function logPanel(frame, name) {
       colour,
       crowded ? { width: 1, opacity: 0.4 } : {},
     );
-    for (const { at, added } of marked.filter((event) => event.added || !crowded)) {
-      if (isPlanned) pen.diamond(at, head, added ? 5 : 3.5, colour, added);
-      else pen.disc(at, head, added ? 4 : 2, colour, added);
+    for (const { at, change } of marked.filter((event) => event.change || !crowded)) {
+      if (isPlanned) pen.diamond(at, head, change ? 5 : 3.5, colour, Boolean(change));
+      else pen.disc(at, head, change ? 4 : 2, colour, Boolean(change));
+    }
+    for (const [index, { at, written }] of marked.entries()) {
+      const room = pen.x(marked[index + 1]?.at ?? Infinity) - pen.x(at);
+      if (isPlanned && "value" in written && room > LABEL_WIDTH) pen.label(number(written.value), at, head, colour, 1);
     }
   }
 
   function read(at) {
-    const row =
-      first +
-      Math.max(
-        axis.stops.findIndex((stop) => stop >= at - 1e-6),
-        1,
-      );
-    const count = marked.filter((event) => instants[row - 1] < event.at && event.at <= instants[row]).length;
-    const lasting = marked.filter((event) => event.at <= instants[row - 1] && instants[row - 1] < event.until).length;
-    const more = lasting ? `, and ${lasting} still on` : "";
-    return `${counted(count, "event")} in the step to ${clock.say(timeline.times[row])}${more}`;
+    const row = first + nearest(axis.stops, at);
+    // A day's events are those on that date, and a shorter step's are those up to its time.
+    const [from, until] = clock.daily
+      ? [instants[row], instants[row + 1] ?? instants[row] + stepLength]
+      : [(instants[row - 1] ?? -Infinity) + MOMENT, instants[row] + MOMENT];
+    const found = marked.filter((event) => event.at < until && (event.at >= from || event.until > from));
+    if (found.length !== 1) return `${clock.say(timeline.times[row])} · ${counted(found.length, "event")}`;
+    const [{ written }] = found;
+    return clock.sayEvent(found[0]) + ("value" in written ? ` · size ${number(written.value)}` : "");
   }
 
-  function click(at, tolerance) {
-    const closest =
-      given[
+  function drag(from, to, slack) {
+    const under = given.filter(({ at, until }) => at - slack <= from && from <= until + slack);
+    const event =
+      under[
         nearest(
-          given.map((event) => event.at),
-          at,
+          under.map(({ at }) => at),
+          from,
         )
-      ];
-    const grain = [60, 1, 0.001].find((size) => size <= tolerance) ?? 0.001;
-    onClick(name, Math.round(at / grain) * grain, closest && Math.abs(closest.at - at) <= tolerance ? closest : null);
+      ] ?? null;
+    const onStep = (at) => axis.stops[nearest(axis.stops, at)];
+    if (Math.abs(to - from) <= slack) editor.point(name, onStep(to), event);
+    else if (event) editor.move(event, onStep(event.at + to - from));
   }
 
   const note = isPlanned ? "planned, so known in advance" : "";
-  return { name, note, colour, axis, read, over, click, curves: [], range: [0, 1], height: LOG_LANE + 4, bare: true };
+  return { name, note, colour, axis, read, over, drag, curves: [], range: [0, 1], height: LOG_LANE + 8, bare: true };
 }
 
 /** The events in view that the model is given, and all that are marked: also derived ones, and what came after. */
@@ -118,15 +128,15 @@ function eventsOf({ scenario, axis, known }, name) {
 }
 
 /** The rate in each known step. A sparse log has none: one event in a step would dwarf the curve. */
-function observedRates(frame, name) {
+function observedRates(frame, name, factor) {
   const { scenario, reply, first, known } = frame;
-  const { instants, card } = scenario;
+  const { instants, horizon } = scenario;
   const { marked } = eventsOf(frame, name);
-  if (marked.length < known - first && reply.counts[name].mean < card.horizon) return [];
+  if (marked.length < known - first && reply.counts[name].mean < horizon) return [];
   return instants.slice(first, known).map((from, index) => {
     const until = instants[first + index + 1];
     const count = marked.filter(({ at }) => from < at && at <= until).length;
-    return { from, until, rate: reply.intensity.unit === "1/h" ? (3600 * count) / (until - from) : count };
+    return { from, until, rate: reply.intensity.unit === "1/h" ? (3600 * factor * count) / (until - from) : count };
   });
 }
 

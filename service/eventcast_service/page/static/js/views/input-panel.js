@@ -26,7 +26,13 @@ export function inputPanel({ scenario, axis, first, last }, name) {
     return `${when} · ${isText ? cell : number(cell, drawn.range[1] - drawn.range[0])}`;
   }
 
-  return { name: withUnit(name, card), axis, read, note: isKnown ? "known in advance" : "known up to the origin", ...drawn };
+  return {
+    name: withUnit(name, card),
+    axis,
+    read,
+    note: isKnown ? "known in advance" : "known up to the origin",
+    ...drawn,
+  };
 }
 
 export function holidayPanel({ scenario, axis }) {

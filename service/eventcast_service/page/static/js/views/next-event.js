@@ -9,7 +9,7 @@ import { waitPanel } from "./wait-panel.js";
 
 const MOST_TYPES = 8;
 
-export function nextEventView(scenario, answers, { unedited }) {
+export function nextEventView(scenario, answers, { other }) {
   const { card, clock } = scenario;
   const reply = answers["/next-event"];
   // A logarithmic axis has no place for a gap of zero.
@@ -20,23 +20,25 @@ export function nextEventView(scenario, answers, { unedited }) {
   // An event added after the origin leads to a future that never was.
   const comparable = instant(reply.origin) <= scenario.origin;
   const actual = comparable && scenario.logged.find(({ at, kind }) => at > scenario.origin && kind !== undefined);
-  const frame = { scenario, reply, unedited, axis, gaps, names, actual };
+  const frame = { scenario, reply, other, axis, gaps, names, actual };
   const hidden = card.event_types.length > names.length ? ` The ${MOST_TYPES} likeliest types are drawn.` : "";
+  const anomalies = anomalyPanel(scenario, answers["/anomalies"]);
   return {
     title: "What happens next?",
+    description: card.description,
     about: `This ${card.family} model sees the last ${counted(card.context, "event")}.${hidden}`,
     legend: [
       ...card.event_types.filter((name) => names.includes(name)).map((name) => ["line", name, scenario.colour(name)]),
       reply.next_time && ["bands", "when it comes (90%)"],
-      unedited && ["unedited", "before your changes"],
+      other && ["other", "before your changes"],
     ],
     stack: [
       "The next event",
       { ...waitPanel(frame, "probability"), name: "Its type, if it comes after this wait", height: 210 },
       { ...waitPanel(frame, "certainty"), name: "How sure the model is that each type is the likeliest", height: 120 },
       "Anomalies",
-      anomalyPanel(scenario, answers["/anomalies"]),
+      anomalies,
     ],
-    outlook: [...likeliestNext(scenario, reply), ...strangeEvents(scenario, answers["/anomalies"])],
+    outlook: [...likeliestNext(scenario, reply), ...strangeEvents(scenario, answers["/anomalies"], anomalies.axis)],
   };
 }

@@ -8,9 +8,10 @@ const unbroken = (text) => text.replaceAll(" ", "\u00a0");
 
 export function forecastOutlook(frame) {
   const { scenario, reply } = frame;
-  if (reply.counts === null) return [];
+  if (!Object.keys(reply.counts ?? {}).length) return [];
   const names = scenario.card.event_types.filter((name) => Object.hasOwn(reply.counts, name));
   const counts = [element("h2", {}, "How many to expect"), list(names.map((name) => countRow(frame, name)))];
+  if (!reply.events) return counts;
   if (!reply.events.length)
     return [...counts, element("p", { className: "hint" }, "No one time stands out as likely.")];
   const cut = reply.events.length > LISTED ? `The first ${LISTED} of ` : "";
@@ -23,13 +24,12 @@ export function forecastOutlook(frame) {
   return [...counts, element("h2", {}, "When"), element("p", { className: "hint" }, cut + found), events];
 }
 
-function countRow({ scenario, reply, unedited, last, known }, name) {
+function countRow({ scenario, reply, last, known }, name) {
   const { mean, quantiles, at_least_one: any } = reply.counts[name];
   const said = (count) => number(count, Math.max(count, 0.1) * 10);
   const remarks = [
     `90% sure of ${number(quantiles["0.05"])} to ${number(quantiles["0.95"])}`,
     any <= 0.99 && `${percent(any)} chance of any`,
-    unedited?.counts?.[name] && `was ${said(unedited.counts[name].mean)}`,
     known === last && `happened: ${scenario.happened(name, scenario.origin, scenario.instants[last]).length}`,
   ];
   return listRow(scenario.colour(name), name, remarks.filter(Boolean).map(unbroken).join(" · "), said(mean));
@@ -40,5 +40,6 @@ function eventRow(scenario, { type, time, earliest, latest, probability }) {
   if (probability === null) return listRow(scenario.colour(type), type, clock.say(time), null);
   const [from, until] = [earliest, latest].map((bound) => clock.say(bound));
   const [day] = from.split(", ");
-  return listRow(scenario.colour(type), type, `${from} to ${until.replace(`${day}, `, "")}`, percent(probability));
+  const when = from === until ? from : `${from} to ${until.replace(`${day}, `, "")}`;
+  return listRow(scenario.colour(type), type, when, percent(probability));
 }

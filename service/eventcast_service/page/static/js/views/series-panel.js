@@ -1,9 +1,9 @@
 // One variable: its history, the fan of its forecast, and what happened.
 
-import { extent, fan, nearest, uneditedCurve, valuesOf } from "../charts/curves.js";
+import { extent, fan, nearest, otherCurve, valuesOf } from "../charts/curves.js";
 import { number, withUnit } from "../words.js";
 
-export function seriesPanel({ scenario, reply, unedited, axis, first, last, known }, name) {
+export function seriesPanel({ scenario, reply, other, axis, first, last, known }, name) {
   const { row, instants, timeline, clock } = scenario;
   const measured = timeline.series[name];
   const { quantiles } = reply.series.values[name];
@@ -14,7 +14,7 @@ export function seriesPanel({ scenario, reply, unedited, axis, first, last, know
     Object.fromEntries(Object.entries(levels).map(([level, y]) => [level, [measured[row], ...y]]));
   const curves = [
     ...fan(x, joined(quantiles), "accent"),
-    ...(unedited ? [uneditedCurve(x, joined(unedited.series.values[name].quantiles)["0.5"])] : []),
+    ...(other ? [otherCurve(x, joined(other.reply.series.values[name].quantiles)["0.5"])] : []),
     { x, y: joined(quantiles)["0.5"], colour: "accent", width: 2 },
     { ...between(first, row), colour: "ink" },
     { ...between(row + 1, known), colour: "ink", width: 0.5, dots: true },
@@ -28,12 +28,13 @@ export function seriesPanel({ scenario, reply, unedited, axis, first, last, know
     if (index <= row) return `${when} · ${said(measured[index])}`;
     const level = (key) => said(quantiles[key][index - row - 1]);
     const outcome = index <= known ? ` · happened: ${said(measured[index])}` : "";
-    return `${when} · ${level("0.5")} (${level("0.05")} to ${level("0.95")})${outcome}`;
+    return `${when} · median ${level("0.5")}, 90% band ${level("0.05")} to ${level("0.95")}${outcome}`;
   }
 
   const note = coverage(measured.slice(row + 1, known + 1), quantiles);
-  const height = scenario.card.variables.length > 2 ? 92 : 150;
-  return { name: withUnit(name, scenario.card), axis, curves, range, read, note, height };
+  const height = scenario.card.variables.length > 2 ? 92 : scenario.card.variables.length > 1 ? 150 : 210;
+  const rises = timeline.meters?.includes(name) ? ", its rise a step" : "";
+  return { name: withUnit(name, scenario.card) + rises, axis, curves, range, read, note, height };
 }
 
 function coverage(outcomes, quantiles) {

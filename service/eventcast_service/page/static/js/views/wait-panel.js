@@ -1,16 +1,16 @@
 // A share for each event type, against the wait for the next event.
 
-import { nearest, uneditedCurve } from "../charts/curves.js";
+import { nearest, otherCurve } from "../charts/curves.js";
 import { instant } from "../clock.js";
 import { duration, percent } from "../words.js";
 
 /** `field` is probability or certainty. `actual` is the event that really came next, if that is known. */
-export function waitPanel({ scenario, reply, unedited, axis, gaps, names, actual }, field) {
+export function waitPanel({ scenario, reply, other, axis, gaps, names, actual }, field) {
   const x = axis.stops;
   const shares = (answer, type) => answer.types[type][field].slice(-gaps.length);
   const positionOf = (time) => Math.log10(Math.max(instant(time) - instant(reply.origin), gaps[0]));
   const curves = names.flatMap((type) => [
-    ...(unedited ? [uneditedCurve(x, shares(unedited, type), scenario.colour(type))] : []),
+    ...(other ? [otherCurve(x, shares(other.reply, type), scenario.colour(type))] : []),
     { x, y: shares(reply, type), colour: scenario.colour(type), width: 2 },
   ]);
 
