@@ -13,6 +13,7 @@ RESOLUTION = 60
 THRESHOLDS = 20
 SPANS = 100  # before `every` cuts them
 SCENARIOS = 20
+LIKE_IDS = 32
 GROUPINGS = 32  # of one call for totals
 NAME_LENGTH = 1_000
 NEXT_EVENT_TIMES = 1_000

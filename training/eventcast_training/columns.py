@@ -8,6 +8,7 @@ from eventcast import limits
 from eventcast.arrays import Floats
 from eventcast.data.calendar import has_week, week_slots
 from eventcast.data.dataset import Dataset
+from eventcast.data.like_ids import usual_id
 from eventcast.data.spec import POOLED, Spec, Variable
 from eventcast.data.track import Track, preprocess, recorded_track, with_changes
 from eventcast.errors import InputError, Notice, quoted
@@ -49,12 +50,13 @@ def with_statistics(spec: Spec, dataset: Dataset) -> Spec:
     tracks = [preprocess(track, spec, len(track)) for track in recorded]
     dataset.notices.extend(_set_aside(spec, tracks))
     variables = _described(spec.variables, [track.values for track in tracks])
-    return spec.changed(
+    spec = spec.changed(
         variables=tuple(_with_unobserved(variable, index, raw) for index, variable in enumerate(variables)),
         covariates=_described(spec.covariates, [track.covariates for track in tracks]),
         past_covariates=_described(spec.past_covariates, [track.past_covariates for track in tracks]),
         static=_described(spec.static, [track.static[None] for track in tracks]),
     )
+    return spec.changed(usual_id=usual_id(spec, tracks))
 
 
 def _given(columns: Sequence[Floats]) -> Floats:

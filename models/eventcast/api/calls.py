@@ -89,6 +89,7 @@ class Calls(ABC):
         covariates: Body | Names | None = None,
         planned_events: Sequence[Body] | None = None,
         static: Body | None = None,
+        like: Sequence[Body] | None = None,
         id: str | int | None = None,
         model: str | None = None,
         read: Body | None = None,
@@ -124,6 +125,7 @@ class Calls(ABC):
             covariates: With JSON, the columns that are known in advance. With tables and `auto`, their names.
             planned_events: With JSON, the events after the origin.
             static: With JSON, what describes this id.
+            like: With JSON, for an id with no values, the `series` of ids like it.
             id: Which id of the tables to forecast, if they have several.
             model: Which of a service's models answers.
             read: Options for reading tables, such as `{"time_column": "when"}`.

@@ -12,6 +12,7 @@ from pyarrow import RecordBatchReader
 
 from eventcast import limits
 from eventcast.api.datasets import ROLES, read_for
+from eventcast.api.new_ids import NewIds
 from eventcast.api.plain import plain
 from eventcast.arrays import Json
 from eventcast.data.cleaning.stale import stale_ids
@@ -96,6 +97,10 @@ class Tables:
         return dict(stale_ids(self.dataset, self.card["variables"], self.card["planned_types"], self.origin).items())
 
     @cached_property
+    def _new_ids(self) -> NewIds:
+        return NewIds(self.card, self.dataset, self.origin)
+
+    @cached_property
     def origin(self) -> int | None:
         """As given. Otherwise the ids of a log alone share its end, and each series has its own."""
         if (
@@ -137,7 +142,8 @@ class Tables:
             with_ends = route == "/forecast" and (uses_ends(self.card) or not is_trained(self.card))
             return {"events": event_list(events, self.dataset.clock, with_ends)} | fields
         fields.pop("origin", None)
-        return forecast_body(self.card, self.dataset.clock, history, self.origin) | fields
+        body = self._new_ids.body(history) or forecast_body(self.card, self.dataset.clock, history, self.origin)
+        return body | fields
 
     def series_anomalies(self, ask: Callable[[Json], Json]) -> Json:
         """The /anomalies reply for the chosen id's series. `ask` answers one body."""

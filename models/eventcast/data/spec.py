@@ -1,7 +1,7 @@
 """What a model was trained on: its clock, window, variables and event types."""
 
 from functools import cached_property
-from typing import Self
+from typing import Literal, Self
 
 from pydantic import BaseModel, ConfigDict
 
@@ -95,6 +95,27 @@ class Holidays(Record):
         return max(max(days) for days in self.days.values())
 
 
+class LevelModel(Record):
+    """A regression of an id's level on its static columns. Text has one feature for each category, and a number one."""
+
+    categories: tuple[tuple[float, ...], ...]  # by column, the codes that are told apart
+    scales: tuple[tuple[bool, float, float], ...]  # by column: whether its logarithm is taken, the mean and the spread
+    floors: tuple[float, ...]  # by variable, added before the logarithm. Where it is 0, none is taken
+    weights: tuple[tuple[float, ...], ...] = ()  # [features, V]
+    intercepts: tuple[float, ...] = ()
+
+
+class UsualId(Record):
+    """What the ids were like at the end of training. Seasons and noise are factors where the level is a logarithm."""
+
+    levels: LevelModel
+    errors: tuple[tuple[float, ...], ...]  # [K, V] equally likely errors of the level, for an id that was left out
+    of_columns: tuple[tuple[tuple[float, ...], tuple[float, ...]], ...]  # the mean and variance of each one's part
+    cycles: tuple[Literal["hour", "day", "week", "year"], ...]
+    seasons: tuple[tuple[float, ...], ...]  # [calendar features, V]
+    noise: tuple[tuple[float, ...], ...]  # [K, V] equally likely
+
+
 class Spec(Record):
     timezone: str | None = None
     numbered: bool = False
@@ -107,6 +128,7 @@ class Spec(Record):
     jumps: tuple[Jump, ...] = ()
     past_covariates: tuple[Variable, ...] = ()  # inputs that are not known in advance, and not forecast
     static: tuple[Variable, ...] = ()  # what describes an id
+    usual_id: UsualId | None = None  # for the forecast of a new id
     holidays: Holidays | None = None
     reading: Json | None = None  # what the training data was taken to mean, in the reader's terms. None in format 1
     usual_history: int | None = None  # the median number of steps behind an origin in training

@@ -41,6 +41,7 @@ class Track:
     static: Floats = field(default_factory=lambda: np.empty(0))  # [S]
     offset: float = 0.0  # of a window: how far its origin is past the last whole step, in [0, 1)
     set_aside: tuple[WildValue, ...] = ()  # now NaN above
+    like: tuple[Floats, ...] = ()  # of a new id's window: equally likely `values`, of which it holds the first
     has_holidays: bool = True  # False for a window that is to be forecast as if no holiday were near
 
     def __post_init__(self) -> None:

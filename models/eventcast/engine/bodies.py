@@ -85,6 +85,12 @@ def uses_ends(card: Json) -> bool:
     return card.get("reading") is not None and bool(card["variables"] or card.get("lasting_types"))
 
 
+def has_values(card: Json, series: Series, origin: int | None) -> bool:
+    """Whether any variable has one, up to the origin if that is given."""
+    stop = None if origin is None else max(math.floor(series.grid.position(origin)) + 1, 0)
+    return not np.isnan(series.columns(card["variables"], slice(stop))).all()
+
+
 def last_known(card: Json, history: History) -> int:
     """The last measurement, or with no series the last event. Covariates and planned events may run on after it."""
     if history.fault:

@@ -38,7 +38,7 @@ def explanation_of(forecaster: Forecaster, query: ForecastQuery, values: Json) -
 
     def mean_of(window: Track) -> Floats:
         checkpoint()
-        series = forecaster.predict(Batch(spec, [window]), options).series
+        series = forecaster.forecast(Batch(spec, [window]), options).series
         assert series is not None
         return series.mean()
 

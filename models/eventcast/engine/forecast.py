@@ -11,6 +11,7 @@ from eventcast.data.spec import Spec
 from eventcast.engine.explanation import explanation_of
 from eventcast.engine.forecast_query import ForecastQuery, forecast_query
 from eventcast.engine.horizon import Horizon
+from eventcast.engine.new_ids import new_id_query, stand_in_count
 from eventcast.engine.options import check_work, options_of
 from eventcast.engine.reply import ReplyWriter
 from eventcast.engine.requests import ForecastRequest
@@ -23,7 +24,8 @@ from eventcast.forecasters.base import Forecaster
 def prepare(spec: Spec, forecaster: Forecaster, request: ForecastRequest) -> ForecastQuery:
     options = options_of(spec, forecaster.capabilities, request)
     check_work(spec, forecaster, request, options)
-    return completed(forecaster, forecast_query(spec, request, options))
+    query_of = new_id_query if stand_in_count(spec, request) else forecast_query
+    return completed(forecaster, query_of(spec, request, options))
 
 
 def completed(forecaster: Forecaster, query: ForecastQuery) -> ForecastQuery:

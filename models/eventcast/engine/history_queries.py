@@ -11,7 +11,7 @@ from eventcast.data.batch import Origin
 from eventcast.data.dataset import EventLog, History, Series
 from eventcast.data.spec import Spec
 from eventcast.data.track import Track
-from eventcast.engine.bodies import attributes, event_fields, origin_in
+from eventcast.engine.bodies import attributes, event_fields, has_values, origin_in
 from eventcast.engine.forecast_query import ForecastQuery, origin_at, origin_on, queries_of
 from eventcast.engine.query import RequestClock, event_log, event_times
 from eventcast.engine.requests import ForecastRequest
@@ -28,7 +28,7 @@ def history_queries(
 ) -> list[ForecastQuery | InputError | None]:
     """The histories were read for this model, on its clock. `request` has the settings, and no data.
 
-    None stands for a history that is beyond a request's limits: the check of its body will say how.
+    None stands for a history that only its body can answer for: one beyond a request's limits, or a new id's.
     """
     clock = RequestClock(spec.clock, spec.timezone is not None)
     results: list[ForecastQuery | InputError | None] = [None] * len(histories)
@@ -36,6 +36,8 @@ def history_queries(
     logs, with_ignored = _coded_logs(spec, [history.events for history in histories])
     for index, (history, log) in enumerate(zip(histories, logs, strict=True)):
         try:
+            if spec.static and history.series and not has_values(card, history.series, origin):
+                continue
             if len(history.id or "") <= limits.NAME_LENGTH and len(history.events) <= limits.LOCAL_EVENTS:
                 entries[index] = entry = _entry(spec, card, history, log, origin, clock)
                 if index in with_ignored:

@@ -33,6 +33,8 @@ WILD = 6.0  # widths of the bulk
 
 
 def implied_spec(request: ForecastRequest) -> Spec:
+    if request.like:
+        request = request.model_copy(update={"series": request.like[0]})
     if request.series is None and not request.events and not (request.event_types and request.log_start is not None):
         raise InputError(f"auto needs a `series`, `events` or both; {_EMPTY_LOG}", "/series")
     if request.series is None and request.covariates is not None:

@@ -5,6 +5,7 @@ from eventcast.data.dataset import ONLY_TYPE, tidy
 from eventcast.data.spec import Spec
 from eventcast.data.step import Step
 from eventcast.engine.explanation import most_forecasts
+from eventcast.engine.new_ids import stand_in_count
 from eventcast.engine.requests import ForecastRequest
 from eventcast.engine.spans import pieces_of
 from eventcast.errors import InputError, listed, pointer_to, quoted
@@ -53,6 +54,7 @@ def work_of(spec: Spec, forecaster: Forecaster, request: ForecastRequest, option
     work = forecaster.work(spec, options)
     if again := len(request.scenarios) + (most_forecasts(spec) if request.explain else 0):
         work += again * forecaster.work(spec, options.without_paths())
+    work *= stand_in_count(spec, request) or 1
     for piece in pieces_of(request.spans, options.horizon):
         steps = piece.last - piece.first + 1
         work += (
@@ -64,7 +66,8 @@ def work_of(spec: Spec, forecaster: Forecaster, request: ForecastRequest, option
 
 def check_work(spec: Spec, forecaster: Forecaster, request: ForecastRequest, options: Options) -> None:
     """Before any array of that size is made. A forecaster has its own limits for a single forecast."""
-    field = next((name for name in ("explain", "scenarios", "spans") if getattr(request, name)), None)
+    field = next((name for name in ("explain", "scenarios", "spans", "like") if getattr(request, name)), None)
+    field = field or ("static" if stand_in_count(spec, request) else None)
     if (work := work_of(spec, forecaster, request, options)) > limits.WORK and field:
         message = f"with its {field}, the forecast is {work:,} of work, over the limit of {limits.WORK:,}"
         remedy = "ask for fewer of them at once"

@@ -111,6 +111,9 @@ class ForecastRequest(Request):
     planned_events: Events = Field([], description="Events after the origin, of the types trained as planned.")
     covariates: Table | None = Field(None, description="Columns known in advance, reaching through the horizon.")
     static: dict[Name, Cell | None] = Field({}, max_length=4 * limits.VARIABLES, description="What describes this id.")
+    like: list[Table] = Field(
+        [], max_length=limits.LIKE_IDS, description="For an id with no values: the `series` of ids like it."
+    )
     horizon: int | None = Field(None, ge=1, description="Steps ahead. By default, and at most, as trained.")
     quantiles: list[Level] = Field(
         [0.05, 0.25, 0.5, 0.75, 0.95], min_length=1, max_length=limits.QUANTILES, description="Levels of the bands."

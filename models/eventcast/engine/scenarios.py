@@ -55,7 +55,9 @@ def _changed(query: ForecastQuery, scenario: Scenario, notices: list[Notice]) ->
     both = EventLog.joined([events, added])
     events = EventLog.sorted(both.times, both.codes, both.values, both.names, both.ends)
     covariates = track.covariates if scenario.covariates is None else _covariates(query, scenario.covariates, notices)
-    return cut_at(spec, [replace(track, events=events, covariates=covariates)], [origin]).tracks[0]
+    return replace(
+        cut_at(spec, [replace(track, events=events, covariates=covariates)], [origin]).tracks[0], like=track.like
+    )
 
 
 def _plans(query: ForecastQuery, events: list[Event], field: str, origin: Origin, notices: list[Notice]) -> EventLog:
@@ -109,7 +111,7 @@ def add_scenarios(forecaster: Forecaster, own: Distribution, queries: list[Forec
     before = _Outcome(own, len(queries), options.horizon)
     for name in dict.fromkeys(name for query in queries for name in query.scenarios):
         batch = Batch(spec, [query.scenarios.get(name, query.track) for query in queries])
-        after = _Outcome(forecaster.predict(batch, options.without_paths()), len(queries), options.horizon)
+        after = _Outcome(forecaster.forecast(batch, options.without_paths()), len(queries), options.horizon)
         for window, (query, reply) in enumerate(zip(queries, replies, strict=True)):
             if name in query.scenarios:
                 difference = _difference(query, query.scenarios[name], before, after, window)

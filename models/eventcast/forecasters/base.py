@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from eventcast import limits
@@ -12,6 +12,7 @@ from eventcast.bundle.manifest import Effect
 from eventcast.data.batch import Batch
 from eventcast.data.spec import Spec
 from eventcast.distributions.distribution import Distribution, Levels
+from eventcast.distributions.mixture import mixture_of
 from eventcast.errors import Notice
 
 USUAL_SAMPLES = 256  # what work is counted at, where the options name no number
@@ -61,6 +62,14 @@ class Forecaster(ABC):
     def predict(self, batch: Batch, options: Options) -> Distribution:
         """For at most `batch_size` checked windows, whose origins lie at the same offset within a step."""
 
+    def forecast(self, batch: Batch, options: Options) -> Distribution:
+        """As `predict`, but also of a new id, which has a batch to itself."""
+        if not (track := batch.tracks[0]).like:
+            return self.predict(batch, options)
+        return mixture_of(
+            [self.predict(Batch(batch.spec, [replace(track, values=own)]), options) for own in track.like]
+        )
+
     def check(self, batch: Batch, options: Options) -> Iterable[Notice]:
         """For one window: raises InputError for what it cannot do within the limits, and gives any warnings."""
         return ()
@@ -77,10 +86,10 @@ class Forecaster(ABC):
         """For a batch of any size: each run's places in the batch, and its distribution."""
         by_offset = defaultdict(list)
         for index, track in enumerate(batch.tracks):
-            by_offset[track.offset].append(index)
+            by_offset[track.offset, index if track.like else -1].append(index)
         most = self.batch_size(options) if self.stacks else 1
         for indices in by_offset.values():
             size = math.ceil(len(indices) / math.ceil(len(indices) / most))
             for first in range(0, len(indices), size):
                 run = indices[first : first + size]
-                yield run, self.predict(Batch(batch.spec, [batch.tracks[index] for index in run]), options)
+                yield run, self.forecast(Batch(batch.spec, [batch.tracks[index] for index in run]), options)

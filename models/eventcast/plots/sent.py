@@ -9,6 +9,7 @@ from eventcast import limits
 from eventcast.arrays import Json
 from eventcast.data.clock import DAY, MINUTE, Clock
 from eventcast.data.dataset import ONLY_TYPE, History, Series, tidy
+from eventcast.data.grid import Grid
 from eventcast.data.local import instants_in_sequence
 from eventcast.data.spacing import infer_step
 from eventcast.data.spec import POOLED, EventType, Spec, Variable
@@ -61,6 +62,9 @@ class SentBody:
         series = None
         if request.series is not None and spec.variables:
             series = _series(request.series, spec, clock, int(times.on(clock)[0]))
+        elif spec.variables:  # a new id
+            grid = Grid.through(clock, spec.spacing, int(times.on(clock)[-1]))
+            series = Series(grid, spec.variable_names, np.full((1, len(spec.variables)), np.nan))
         log = event_log(events, event_times(events, spec).on(clock), spec, [], clock=clock)
         return spec, clock, History(request.id, series, log)
 

@@ -33,7 +33,12 @@ class AccuracyMonitor:
         """All that a request pays. Safe from any thread."""
         if engine.bundle is None:  # its names are a caller's, and it has nothing to train again
             return
-        if self._share and isinstance(query, ForecastQuery) and _numbers_in(query) <= MOST_NUMBERS:
+        if (
+            self._share
+            and isinstance(query, ForecastQuery)
+            and not query.track.like
+            and _numbers_in(query) <= MOST_NUMBERS
+        ):
             self._latest[engine.name] = engine, query
 
     async def run(self, scheduler: Scheduler) -> None:

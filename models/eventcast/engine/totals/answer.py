@@ -66,7 +66,7 @@ class Totals:
         if not self._forecaster.capabilities.paths:
             raise InputError("totals need a model that draws paths, and this one draws none", "/model")
         options = query.options._replace(samples=None, paths=PATHS_FOR_STEPS, shown_paths=0, path_statistics=False)
-        paths = self._forecaster.predict(Batch(query.spec, [query.track]), options).sample(0).series
+        paths = self._forecaster.forecast(Batch(query.spec, [query.track]), options).sample(0).series
         assert paths is not None
         return paths[:, : options.paths]
 
