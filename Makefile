@@ -32,7 +32,7 @@ $(VENV)/.serving: pyproject.toml constraints.txt | $(BIN)/python
 
 # Tests check the graphs with ONNX Runtime's GPU wheel, which would overwrite the other if it were not kept apart.
 $(VENV)/.everything: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) ".[train,sql,cluster,dev]" $(PIP_ARGS)
+	$(INSTALL) ".[train,pretrained,sql,cluster,dev]" $(PIP_ARGS)
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --no-deps --upgrade --target $(VENV)/gpu-wheel \
 		$(PIP_ARGS) "onnxruntime-gpu; sys_platform == 'linux' and platform_machine == 'x86_64'"
 	touch $@ $(VENV)/.serving
