@@ -8,7 +8,7 @@ from eventcast.arrays import Json
 from eventcast.errors import InputError, listed, pointer_to, quoted
 from eventcast.io import ReadOptions
 
-_NO_OPTIONS = ("limits", "takes_text", "card", "labels")
+_NO_OPTIONS = ("limits", "takes_text", "card", "labels", "agreed")
 _DEFAULTS = {field.name: field.default for field in fields(ReadOptions) if field.name not in _NO_OPTIONS}
 READ_OPTIONS = tuple(_DEFAULTS)
 _THE_MODELS_OWN = ("step", "timezone", "columns", "covariates", "past_covariates", "static", "cumulative")

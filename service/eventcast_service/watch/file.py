@@ -95,6 +95,8 @@ def _plain_keys(table: Json) -> Json:
             )
         if name in _NOT_SHOWN:
             raise InputError(f"a watch's table has no place for `{written}`; schedule `eventcast forecast` for that")
+        if name == "cluster":
+            raise InputError("a watch runs beside its service; schedule `eventcast forecast --cluster` instead")
         if name not in (known := _OWN | _READING | _REQUEST):
             guesses = get_close_matches(name, known, 1)
             raise InputError(f"there is no key {quoted(written)}" + (f"; is it `{guesses[0]}`?" if guesses else ""))

@@ -94,8 +94,10 @@ def own_warnings_only(monkeypatch):
 def test_arrays_give_exactly_what_request_bodies_give(name, fields, codes, monkeypatch):
     model, tables = model_of(name), flawed(name)
     replies, errors = one_by_one(model, *tables, **fields)
-    monkeypatch.setattr(Tables, "body", None)
+    body, as_bodies = Tables.body, set()
+    monkeypatch.setattr(Tables, "body", lambda *given: as_bodies.add(given[2].id) or body(*given))
     forecasts = model.forecast_many(*tables, skip_errors=True, **fields)
+    assert as_bodies <= {"blank"}  # which is a new id to a model with static columns
     for forecast in forecasts:  # only the other ids show this
         forecast["warnings"] = [warning for warning in forecast["warnings"] if warning["code"] != "stale"]
     assert forecasts == replies

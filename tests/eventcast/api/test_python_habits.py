@@ -30,7 +30,7 @@ def test_forecast_explains_each_argument_and_forecast_many_takes_its_settings():
         set(inspect.signature(call).parameters) for call in (eventcast.Model.forecast, eventcast.Model.forecast_many)
     )
     assert all(f"{name}: " in eventcast.Model.forecast.__doc__ for name in one - {"self"})
-    assert one - many == {"planned_events", "static"}
+    assert one - many == {"planned_events", "static", "like"}
 
 
 @pytest.mark.parametrize("name", ["auto", MILL, FOLDERS["v1/rnn-ode"], FOLDERS["v2/dualtpp-cafes"]])

@@ -17,7 +17,7 @@ SHOP = format_2(
 )
 BODY = {
     "series": table(y=[1, 2, 3, 4], visits=[5, None, 7, 8], sky=["sun", "sun", None, "rain"]),
-    "covariates": table(campaign=["none", " flyer", "radio", None, 7, "flyer"], price=[1, 1, 1, 1, 2, 2]),
+    "covariates": table(campaign=["none", " flyer", "radio", None, 7, "flyer"], price=[1, 1, 1, 1, 0.5, 0.5]),
     "static": {"region": "south", "area": 120},
 }
 
