@@ -160,10 +160,14 @@ def _check_order(column: Variable, values: list[Floats], is_new: list[Bools], sp
         return
     ranks = pd.DataFrame(np.concatenate(stretches)).rank(axis=1).to_numpy().reshape(len(stretches), -1, length)
     ranks = np.nan_to_num(ranks - (np.isfinite(ranks).sum(2, keepdims=True) + 1) / 2)
+    is_lost = False
     for lag in (1, *(season for season in whole_seasons(spec.clock, spec.spacing) if 2 * season <= length)):
         latest, *earlier = (ranks[..., lag:] * ranks[..., :-lag]).sum((0, 2)) / ((ranks**2).sum((0, 2)) + 1e-9)
-        if latest < min(min(earlier) / 2, np.mean(earlier) - 4 * np.std(earlier), np.mean(earlier) - 0.25):
-            raise broken(f"the new values of {quoted(column.name)} have lost the pattern of all the earlier ones")
+        if latest >= np.mean(earlier) >= 0.25:
+            return  # shuffling would have spoiled this lag too; promotions in every other week spoil only the week's
+        is_lost |= latest < min(min(earlier) / 2, np.mean(earlier) - 4 * np.std(earlier), np.mean(earlier) - 0.25)
+    if is_lost:
+        raise broken(f"the new values of {quoted(column.name)} have lost the pattern of all the earlier ones")
 
 
 def _check_events(unseen: Unseen, known: Ints, spec: Spec) -> None:
