@@ -1,57 +1,84 @@
-"""Simulated files for the guides in docs/: python examples/simulate.py sales|sensors|log
+"""Simulated files for the README and the guides: python examples/simulate.py store|orders|daily|failures|staffing
 
 They are written to the current folder.
 """
 
 import sys
+from pathlib import Path
 
 import holidays
 import numpy as np
 import pandas as pd
 
 Tables = dict[str, pd.DataFrame]
+STORES = {"albany": ("east", 120), "boston": ("east", 80), "denver": ("west", 100), "reno": ("west", 60)}
 
 
-def sales(rng: np.random.Generator) -> Tables:
-    """Two stores. A promotion lifts sales by half for five days, and a public holiday takes 40% off."""
-    days = pd.date_range("2022-07-01", "2024-06-30")
-    usual = np.where(days.day_of_week >= 5, 1.3, 1.0)
-    usual *= np.where(np.isin(days.date, list(holidays.country_holidays("US", years=set(days.year)))), 0.6, 1.0)
-    rows, promotions = [], []
-    for store, level in {"north": 120, "south": 80}.items():
+def _store(
+    rng: np.random.Generator, store: str, days: pd.DatetimeIndex, starts: pd.DatetimeIndex, lift: float
+) -> Tables:
+    """A promotion multiplies sales by `lift` for five days, and a public holiday takes 40% off."""
+    region, level = STORES[store]
+    is_holiday = np.isin(days.date, list(holidays.country_holidays("US", years=set(days.year))))
+    on_offer = days.isin([start + pd.Timedelta(days=day) for start in starts for day in range(5)])
+    factors = np.where(days.day_of_week >= 5, 1.3, 1) * np.where(is_holiday, 0.6, 1) * np.where(on_offer, lift, 1)
+    sales = pd.DataFrame({"date": days, "id": store, "region": region, "sales": rng.poisson(level * factors)})
+    promotions = pd.DataFrame({"start": starts, "end": starts + pd.Timedelta(days=4), "id": store, "type": "promotion"})
+    return {"sales": sales, "promotions": promotions}
+
+
+def orders(rng: np.random.Generator) -> Tables:
+    """Four stores until the end of June, in which a promotion lifts sales by half."""
+    days, stores = pd.date_range("2023-01-01", "2024-06-30"), []
+    for store in STORES:
         # Counted back from one that is still to come.
-        starts = pd.Timestamp("2024-07-08") - pd.to_timedelta(np.cumsum([0, *rng.integers(20, 36, 23)]), unit="D")
-        on_offer = days.isin([start + pd.Timedelta(days=day) for start in starts for day in range(5)])
-        sold = rng.poisson(level * usual * np.where(on_offer, 1.5, 1.0))
-        rows.append(pd.DataFrame({"date": days, "store": store, "sales": sold}))
-        ends = starts + pd.Timedelta(days=4)
-        promotions.append(pd.DataFrame({"start": starts, "end": ends, "store": store, "type": "promotion"}))
-    return {"sales": pd.concat(rows), "promotions": pd.concat(promotions).sort_values("start")}
+        starts = pd.Timestamp("2024-07-08") - pd.to_timedelta(np.cumsum([0, *rng.integers(20, 36, 17)]), unit="D")
+        stores.append(_store(rng, store, days, starts[::-1], 1.5))
+    return {name: pd.concat(store[name] for store in stores) for name in ("sales", "promotions")}
 
 
-def sensors(rng: np.random.Generator) -> Tables:
-    """A pump. After a blockage it runs 8 degrees hotter for four hours, and usually trips within three."""
-    hours = np.arange(56 * 24)
-    blockages = np.append(np.sort(rng.uniform(0, hours[-1] - 48, 80)), hours[-1] + 1 / 3)
-    tripping = blockages[:-1][rng.random(len(blockages) - 1) < 0.8]
-    trips = tripping + rng.uniform(1, 3, len(tripping))
-    since = hours[:, None] - blockages
-    heat = 8 * ((since > 0) & (since <= 4)).any(axis=1)
-    temperature = 60 + 3 * np.sin(2 * np.pi * hours / 24) + heat + rng.normal(0, 0.7, len(hours))
-    temperature[rng.integers(0, len(hours) - 72, 6)] = -999  # the sensor was offline
-    temperature[-20] -= 7  # a fault that no alarm explains
-    meter = 5000 + np.cumsum(rng.gamma(50, 0.2, len(hours)))
-
-    def times(elapsed: np.ndarray) -> pd.DatetimeIndex:
-        return pd.Timestamp("2024-04-01") + pd.to_timedelta(np.round(60 * elapsed), unit="min")
-
-    readings = pd.DataFrame({"time": times(hours), "temperature": temperature.round(1), "kwh": meter.round(1)})
-    types = ["blockage"] * len(blockages) + ["trip"] * len(trips)
-    alarms = pd.DataFrame({"time": times(np.append(blockages, trips)), "type": types})
-    return {"pump": readings, "alarms": alarms.sort_values("time")}
+def one_store(rng: np.random.Generator) -> Tables:
+    """The first of those stores alone."""
+    tables = orders(rng).items()
+    return {
+        name: table.query("id == 'albany'").drop(columns=["id", "region"], errors="ignore") for name, table in tables
+    }
 
 
-def log(rng: np.random.Generator) -> Tables:
+def daily(rng: np.random.Generator) -> Tables:
+    """The same stores' next eight weeks, in which a promotion doubles sales. `orders` has the first promotion."""
+    days, starts = pd.date_range("2024-07-01", "2024-08-25"), pd.date_range("2024-07-08", "2024-08-19", freq="14D")
+    stores = [_store(rng, store, days, starts, 2) for store in STORES]
+    return {
+        "summer-sales": pd.concat(store["sales"] for store in stores),
+        "summer-promotions": pd.concat(store["promotions"][1:] for store in stores),
+    }
+
+
+def failures(rng: np.random.Generator) -> Tables:
+    """Pumps that vibrate more as they wear, and fail once they are worn. A repair or a service makes one as new.
+
+    Services come at random, so what follows them is their effect.
+    """
+    days = pd.date_range("2023-01-01", "2024-04-30")
+    rows, log = [], []
+    for number in range(1, 9):
+        pump, wear, vibration = f"pump-{number}", rng.uniform(0, 4), []
+        for day in days:
+            vibration.append(2 + wear + rng.normal(0, 0.15))
+            wear += rng.gamma(8, 0.2 / 8)
+            fails = rng.random() < 0.4 / (1 + np.exp(3 * (5 - wear)))
+            if day < days[-1] and (fails or rng.random() < 1 / 40):
+                log.append((day + pd.Timedelta(hours=9), pump, "failure" if fails else "service"))
+                wear = 0.0
+        rows.append(pd.DataFrame({"date": days, "id": pump, "vibration": np.round(vibration, 2)}))
+    readings, events = pd.concat(rows), pd.DataFrame(log, columns=["time", "id", "type"]).sort_values("time")
+    readings.iloc[rng.integers(0, len(readings) - 30, 6), -1] = -999  # the sensor was offline
+    readings.iloc[-10, -1] += 3  # a knock that no event explains
+    return {f"readings/{year}": part for year, part in readings.groupby(readings["date"].dt.year)} | {"log": events}
+
+
+def staffing(rng: np.random.Generator) -> Tables:
     """A help desk, busiest at 14:00. Most outages are followed by a callback within two minutes."""
     hours = np.arange(21 * 24)
     counts = rng.poisson(7 + 5 * np.cos(2 * np.pi * (hours + 0.5 - 14) / 24))
@@ -64,10 +91,11 @@ def log(rng: np.random.Generator) -> Tables:
     return {"calls": calls[calls["time"] < "2024-04-22"].sort_values("time")}
 
 
-GUIDES = {"sales": sales, "sensors": sensors, "log": log}
+GUIDES = {"store": one_store, "orders": orders, "daily": daily, "failures": failures, "staffing": staffing}
 
 if __name__ == "__main__":
     if len(sys.argv) != 2 or sys.argv[1] not in GUIDES:
         sys.exit(__doc__)
     for name, table in GUIDES[sys.argv[1]](np.random.default_rng(0)).items():
+        Path(name).parent.mkdir(exist_ok=True)
         table.to_csv(f"{name}.csv", index=False)

@@ -1,10 +1,15 @@
-"""The README, the walk-through and the guides, followed as a reader would; the links; the reference of settings."""
+"""The README and the guides, followed as a reader would; the links; the reference of settings."""
 
+import json
 import re
+import sqlite3
 import tomllib
+from contextlib import closing
 
+import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import eventcast
 from eventcast.forecasters.components.settings import Settings as JointSettings
@@ -12,85 +17,84 @@ from eventcast.forecasters.dualtpp.settings import Settings as DualSettings
 from eventcast_training.options import TrainOptions
 from eventcast_training.recipes.next_event.recipe import Settings as NextSettings
 from tests.support.manual import ROOT, follow
-from tests.support.worlds import QUICK, TOKEN, plant
 
 DOCS = ROOT / "docs"
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(DOCS.glob("*.md"))]
-# Enough to learn the guides' effects; and the least that gives a model, where only the commands are on trial.
-LEARNS = QUICK | {"windows": 1500, "epochs": 3, "batches": 15}
-RUNS = TOKEN | {"members": 0, "responses": False}
 
 
-def test_the_readme(tmp_path):
-    for name, table in zip(("series", "events"), plant(10), strict=True):
-        table.to_csv(tmp_path / f"{name}.csv", index=False)
-    output = follow(ROOT / "README.md", tmp_path, {"rnn-ode": RUNS})
-    assert {"load", "outage"} <= set(pd.read_csv(tmp_path / "forecast.csv").name)
-    assert '"name":"airport"' in output
-    assert (tmp_path / "bundles" / "mine" / "manifest.json").exists()
+def test_the_readme_gives_the_answer_that_it_says(tmp_path):
+    follow(ROOT / "README.md", tmp_path)
+    said = re.search(r"about ([\d,]+), and 80% sure to be between ([\d,]+) and ([\d,]+)", PAGES[0].read_text())
+    found = pd.read_csv(tmp_path / "forecast.csv").iloc[-1][["mean", "0.1", "0.9"]].tolist()
+    assert found == pytest.approx([int(number.replace(",", "")) for number in said.groups()], rel=0.02)
 
 
-def test_the_walk_through(tmp_path):
-    output = follow(DOCS / "walkthrough.md", tmp_path, {"rnn-ode": RUNS})
-    assert '"any_step"' in output
-    assert 'eventcast_requests_total{model="newark",route="/forecast",status="200"} 2.0' in output
-    assert "flatter the model" not in output
-    assert all((tmp_path / name).stat().st_size for name in ("report.html", "forecast.png", "forecast.csv"))
+def test_the_request_on_the_page_of_the_api(tmp_path):
+    assert '"any_step"' in follow(DOCS / "api.md", tmp_path)
 
 
-def test_the_guide_to_sales_finds_the_promotion_and_the_holiday(tmp_path):
-    output = follow(DOCS / "sales.md", tmp_path, {"vsmhn": LEARNS})
-    assert int(re.search(r"The promotion adds (\d+)", output)[1]) == pytest.approx(300, rel=0.15)
-    north = pd.read_csv(tmp_path / "forecast.csv", parse_dates=["time"]).query("id == 'north'").set_index("time")
-    medians = north.loc[["2024-07-03", "2024-07-04", "2024-07-10"], "0.5"]
-    assert medians.tolist() == pytest.approx([120, 0.6 * 120, 1.5 * 120], rel=0.2)
+@pytest.fixture(scope="module")
+def orders(tmp_path_factory):
+    """The folder and the output of the guide to orders, from which the guide to every day carries on."""
+    folder = tmp_path_factory.mktemp("orders")
+    return folder, follow(DOCS / "orders.md", folder)
 
 
-def test_the_guide_to_sensors_heeds_the_alarm_and_finds_the_fault(tmp_path):
-    settings = LEARNS | {"epochs": 6, "batches": 25, "variants": ["strict", "free", "global"]}
-    output = follow(DOCS / "sensors.md", tmp_path, {"rnn-ode": settings})
+def test_the_guide_to_orders_finds_the_promotion_and_the_holiday(orders):
+    folder, output = orders
+    assert int(re.search(r"promotion is on, sales is (\d+)% higher", output)[1]) == pytest.approx(50, abs=5)
+    parts = {day: row.split() for day, row in re.findall(r"^2024-07-(\d\d) +(.*)", output, re.MULTILINE)}
+    assert [float(parts["04"][1]), float(parts["10"][2])] == pytest.approx([-48, 60], rel=0.2)
+    lost = [float(number) for number in re.findall(r"(?:east|west) +(-[\d.]+)", output)]
+    assert lost == pytest.approx([-500, -400], rel=0.15)
+
+    stores = pd.read_csv(folder / "forecast.csv").groupby(["part", "id"])["0.95"].sum()
+    assert (stores["series"] / stores["span"]).mean() == pytest.approx(1.1, abs=0.05)
+    regions = pd.read_csv(folder / "regions.csv").query("part == 'span'").set_index("region")
+    assert regions.loc["east", "0.5"] == pytest.approx(200 * (15.2 - 0.4 + 2.5), rel=0.05)
+    assert regions.loc["east", "0.95"] < stores["span"][["albany", "boston"]].sum() * 1.01
+
+
+def test_the_guide_to_every_day_survives_a_broken_day_and_goes_back(orders):
+    folder, _ = orders
+    output = follow(DOCS / "daily.md", folder)
+    assert "The new rows look broken: 'sales' is stuck, or far from all its earlier" in output
+    assert output.count("look broken") == 1  # promotions in every other week are not shuffled rows
+    updated, trained = re.findall(r"^[* ] ([0-9a-f]{12}) ", output, re.MULTILINE)
+    card = eventcast.load(folder / "bundles" / "sales").describe()
+    assert (card["version"], card["holidays"], card["planned_types"]) == (trained, "US", ["promotion"])
+    with closing(sqlite3.connect(folder / "shop.db")) as database:
+        written = database.execute("SELECT model_version, count(*) FROM forecasts GROUP BY origin, 1 ORDER BY origin")
+        assert written.fetchall() == [(trained, 4 * 14), (updated, 4 * 14)]
+
+
+def test_the_guide_to_failures_ranks_the_pumps_and_finds_the_knock(tmp_path):
+    output = follow(DOCS / "failures.md", tmp_path)
     assert "--missing=-999" in output
-    assert "'kwh' only rises" in output
-    before, after = ([int(hot), int(trip)] for hot, trip in re.findall(r"(\d+)% to pass 66 degrees, (\d+)%", output))
-    assert before[0] < 40
-    assert after[0] > 70  # it is certain; so tiny a model said 80 to 82 on three seeds
-    assert after[1] > 2 * before[1]
-    scores = pd.read_csv(tmp_path / "scores.csv").query("name == 'temperature'").set_index("time")
-    assert scores.anomalous["2024-05-26T04:00:00"]
+    risks = pd.Series(dict(re.findall(r"^(pump-\d) +([\d.e-]+)$", output, re.MULTILINE))).astype(float)
+    worn = pd.read_csv(tmp_path / "readings" / "2024.csv").groupby("id")["vibration"].last()
+    assert risks.corr(worn, method="spearman") > 0.7
+    assert risks["pump-1"] < 0.05 < 0.4 < risks.max()
+    serviced = dict(re.findall(r"^(pump-\d) +([\d.e-]+) +-", output, re.MULTILINE))
+    assert float(serviced[risks.idxmax()]) < risks.max() / 2
+
+    low, high = json.loads((tmp_path / "alerts.json").read_text())["alerts"]["types"]["failure"]
+    assert low["recall"] >= high["recall"] > 0.5
+    assert high["precision"] > 0.5
+    assert pd.read_csv(tmp_path / "scores.csv", index_col="time").anomalous["2024-04-21T00:00:00"]
+    assert f'"rows":[{{"id":"{risks.idxmax()}"' in output
+    assert output.count("eventcast_watch_event_probability{") == 8
 
 
-def test_the_guide_to_a_log_counts_the_calls_and_flags_the_new_type(tmp_path):
-    tiny = {"dualtpp": {"width": 6, "memory": 8, "epochs": 1}, "fd-dir": {"width": 8, "points": 4, "epochs": 1}}
-    output = follow(DOCS / "log.md", tmp_path, tiny)
-    assert int(re.search(r"question: about (\d+)", output)[1]) == pytest.approx(24 * 7 * 0.55, rel=0.15)
-    assert set(pd.read_csv(tmp_path / "next.csv").name) == {"question", "order", "outage", "callback"}
-    assert re.search(r"fraud,.*True", output)
-
-
-@pytest.mark.filterwarnings("ignore::UserWarning:eventcast_training.notebook")  # the notes of a quiet update
-def test_the_guide_to_every_day_survives_a_broken_day_and_goes_back(tmp_path, postgres, monkeypatch):
-    monkeypatch.setenv("EVENTCAST_DATABASE", postgres.url)
-    output = follow(DOCS / "daily.md", tmp_path, {"vsmhn": RUNS})
-    nights = dict(re.findall(r"^2024-06-(\d\d) (.*)", output, re.MULTILINE))
-    assert len(nights) == 29
-    assert [day for day, said in nights.items() if "look broken" in said] == ["12"]
-    assert nights["12"].startswith("kept: The new rows look broken: 'sales' is stuck, or far from all its earlier")
-    assert all("by scaled CRPS of sales" in said for day, said in nights.items() if day >= "05" and day != "12")
-    assert all(said.startswith("published") == ("worse" not in said) for said in nights.values() if "CRPS" in said)
-
-    versions = re.findall(r"^[* ] ([0-9a-f]{12}) ", output, re.MULTILINE)
-    assert len(versions) == 1 + sum(said.startswith("published") for said in nights.values()) > 2
-    card = eventcast.load(tmp_path / "bundles" / "sales").describe()
-    assert (card["version"], card["holidays"], card["planned_types"]) == (versions[1], "US", ["promotion"])
-    written = postgres.get("SELECT origin, model_version, count(*) FROM forecasts GROUP BY 1, 2 ORDER BY 1")
-    assert written.iloc[:, 1:].to_numpy().tolist() == [[versions[-1], 28], [versions[1], 28]]
-    assert "hunter" not in output
-
-
-def test_the_guide_to_questions(tmp_path):
-    output = follow(DOCS / "questions.md", tmp_path, {})
-    assert output.count(" max ") == 2
-    assert "{'mean': -" in output  # sales fall with no promotions
+def test_the_guide_to_staffing_counts_each_shift(tmp_path):
+    output = follow(DOCS / "staffing.md", tmp_path)
+    assert "Training dualtpp" in output
+    expected, planned = np.array(re.findall(r"expect (\d+) calls, plan for (\d+)", output), float).T
+    rates = 1.09 * (7 + 5 * np.cos(2 * np.pi * (np.arange(24) + 0.5 - 14) / 24))  # with the callbacks
+    truth = rates.reshape(3, 8).sum(1)
+    assert expected == pytest.approx(truth, rel=0.15)
+    assert planned == pytest.approx(stats.poisson.ppf(0.9, truth), rel=0.15)
+    assert 5 < int(re.search(r"over 20 calls is (\d+)%", output)[1]) < 40
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

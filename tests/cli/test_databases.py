@@ -161,7 +161,7 @@ def test_the_manuals_example(tmp_path):
     SALES[:100].to_parquet(tmp_path / "history.parquet")
     shop = Database(f"sqlite:///{tmp_path / 'shop.db'}")
     shop.put("daily_sales", SALES[90:].rename(columns={"id": "store", "time": "day"}))
-    follow(ROOT / "docs" / "sources.md", tmp_path, {})
+    follow(ROOT / "docs" / "sources.md", tmp_path)
     assert len(shop.get("SELECT * FROM forecasts")) == len(pd.read_excel(tmp_path / "forecasts.xlsx")) == 3 * 14
 
 

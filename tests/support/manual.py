@@ -1,4 +1,4 @@
-"""Follows a page of the manual as a reader would, but in this process where it can, and with tiny models."""
+"""Follows a page of the manual as a reader would, but in this process where it can."""
 
 import contextlib
 import io
@@ -17,8 +17,10 @@ from typer.testing import CliRunner
 from eventcast.demo import BUNDLES, DEFAULT
 from eventcast.evaluation import validation
 from eventcast_cli.main import app
+from eventcast_service.watch.board import Board
+from eventcast_service.watch.file import read_watches
+from eventcast_service.watch.run import run_once
 from eventcast_training import pipeline
-from eventcast_training.inference import infer
 from tests.support.service import in_thread
 
 ROOT = Path(__file__).parents[2]
@@ -40,18 +42,19 @@ def commands(block):
             command = ""
 
 
-def follow(page, folder, settings):
-    """Run the page's blocks in order, and give their output. `settings` are those to train with, by family."""
+def follow(page, folder):
+    """Run the page's blocks in order, and give their output. Models are the default, scored on fewer windows."""
     train = pipeline.train
 
-    def train_tiny(dataset, out, options, *rest):
-        family = infer(dataset, options)[0]
-        return train(dataset, out, options.changed(model=options.model | settings[family], refit=False), *rest)
+    def train_unhurried(dataset, out, options, *rest):
+        """On a busy machine the time limit would cut a model short."""
+        return train(dataset, out, options.changed(max_minutes=600), *rest)
 
     with contextlib.ExitStack() as stack:
         stack.enter_context(contextlib.chdir(folder))
-        stack.enter_context(mock.patch.object(pipeline, "train", train_tiny))
-        stack.enter_context(mock.patch.multiple(validation, FORECAST_EFFORT=0.01, NEXT_EVENT_EFFORT=0.02))
+        stack.enter_context(mock.patch.dict(os.environ))
+        stack.enter_context(mock.patch.object(pipeline, "train", train_unhurried))
+        stack.enter_context(mock.patch.object(validation, "FORECAST_EFFORT", 0.01))
         stack.callback(signal.signal, signal.SIGTERM, signal.getsignal(signal.SIGTERM))  # `train` sets its own
         reader = _Reader(stack)
         return "".join(reader.run(language, block) for language, block in blocks(page))
@@ -61,10 +64,11 @@ class _Reader:
     def __init__(self, stack):
         self._stack = stack
         self._url = None
+        self._names = {}  # the page's Python blocks are one session
 
     def run(self, language, block):
         if language == "python":
-            return _printed(exec, self._addressed(block), {})
+            return _printed(exec, self._addressed(block), self._names)
         return "".join(self._command(self._addressed(command)) for command in commands(block))
 
     def _addressed(self, text):
@@ -72,11 +76,16 @@ class _Reader:
         return text.replace(ADDRESS, self._url or "")
 
     def _command(self, command):
-        match shlex.split(command.removeprefix(".venv/bin/"), comments=True):
-            case ["make", "serve"]:
+        match shlex.split(command, comments=True):
+            case ["make" | "eventcast", "serve"]:
                 return self._serve(*BUNDLES.values(), default_model=DEFAULT)
-            case ["make", "install" | "test"]:
+            case ["make", "install" | "test"] | ["source", ".venv/bin/activate"]:
                 return ""
+            case ["export", assignment]:
+                os.environ.update([assignment.split("=", 1)])
+                return ""
+            case ["eventcast", "serve", path, "--watch", file]:
+                return self._serve(Path(path).absolute(), board=_watched_once(Path(path).absolute(), Path(file)))
             case ["eventcast", "serve", path]:
                 return self._serve(Path(path).absolute())
             case ["eventcast", *arguments]:
@@ -96,6 +105,13 @@ class _Reader:
     def _serve(self, *paths, **settings):
         self._url = f"http://127.0.0.1:{self._stack.enter_context(in_thread(*paths, **settings)).port}"
         return ""
+
+
+def _watched_once(bundles, file):
+    board = Board(read_watches(file.absolute(), [path.name for path in bundles.iterdir()]), Path.cwd())
+    for name in board.watches:
+        run_once(board, name, [bundles])
+    return board
 
 
 def _printed(function, *arguments):
