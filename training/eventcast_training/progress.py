@@ -3,17 +3,19 @@
 import shlex
 import textwrap
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
+from statistics import fmean
 from typing import Self
 
 from rich.console import Console
 
-from eventcast.bundle.manifest import Bundle
+from eventcast.bundle.manifest import Bundle, Manifest
 from eventcast.errors import Notice, listed
 from eventcast.evaluation.terminal import print_summary
 from eventcast.evaluation.wording import Finding, counted, first_few, joined, plain_findings, plain_name
 from eventcast.forecasters import family_named
+from eventcast.forecasters.components.fitted import Blend
 from eventcast_training.devices import is_leader
 from eventcast_training.job import Job
 from eventcast_training.pipeline import Observer
@@ -23,6 +25,12 @@ from eventcast_training.updating import Result
 FEW_TYPES = 4
 LOGGED_EPOCHS = 5  # where the output is not a terminal, every this many epochs gets a line
 # The other warnings are of single requests among those scored.
+_COMPONENTS = {
+    "direct": "direct networks",
+    "per-series": "per-series forecasters",
+    "generative": "generative model",
+    "pretrained": "pretrained model",
+}
 _ABOUT_THE_SCORES = ("not_validated", "scores_cut_short", "short_horizon", "refused")
 
 
@@ -94,12 +102,14 @@ class TerminalObserver(Observer):
         self._status.stop()
         manifest, summary = bundle.manifest, bundle.manifest.validation
         if self._verbose:
+            self._section("What makes the forecast", map(Finding, _component_sentences(manifest)))
             if manifest.effects:
                 table = effects_table(manifest.effects, manifest.spec, self._console.options.ascii_only)
                 self._console.print("", table, "")
             print_summary(summary, self._console)
             return
         self._section("What it learned", map(Finding, effect_sentences(manifest.effects, manifest.spec)))
+        self._section("What makes the forecast", map(Finding, _component_sentences(manifest)))
         tested = counted(summary["windows"], "forecast" if summary["horizon"] else "event")
         self._section(f"How it did on {tested} that it had not learned from", plain_findings(summary))
         for warning in summary["warnings"]:
@@ -150,6 +160,20 @@ class TerminalObserver(Observer):
     def _elapsed(self) -> str:
         minutes, seconds = divmod(round(time.monotonic() - self._began), 60)
         return f"[{minutes}:{seconds:02}]"
+
+
+def _component_sentences(manifest: Manifest) -> Iterator[str]:
+    """Each one's mean share of the series and of the events."""
+    if family_named(manifest.family).folder != "ensemble":
+        return
+    components = Blend.model_validate(manifest.fitted["blend"]).by_component(manifest.spec)
+    for part in ("series", "events"):
+        shares = {
+            _COMPONENTS.get(name, name): fmean(own[part].values()) for name, own in components.items() if own[part]
+        }
+        if shares:
+            ranked = sorted(shares, key=shares.__getitem__, reverse=True)
+            yield f"The {part}: {joined([f'{shares[name]:.0%} {name}' for name in ranked])}."
 
 
 def _plan(job: Job) -> str:

@@ -4,6 +4,7 @@ A type's drawn sequences are dealt out again among the paths, each to where the 
 The assignment maximises the log-likelihood plus Gumbel noise, which makes it a draw and not the single best match.
 """
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -46,6 +47,25 @@ def coupled(paths: EventPaths, mean: Floats, kernels: Floats, seed: int, rule: C
                 owners[own] = block[new_owners[paths.owners[own] - block[0]]]
                 counts = counts[new_owners.argsort()]
             placed[code] = counts
+    return replace(paths, owners=owners)
+
+
+def matched(paths: EventPaths, wanted: Iterable[Floats], rule: Coupling) -> EventPaths:
+    """Deals each type's sequences to the paths whose own, [paths, C, H] a few at a time, are most like them."""
+    from scipy import optimize
+
+    owners, first = paths.owners.copy(), 0
+    for block in (part[start : start + rule.block] for part in wanted for start in range(0, len(part), rule.block)):
+        chosen = np.arange(first, min(first + len(block), paths.count))
+        if not chosen.size:
+            break
+        drawn, own = paths.counts_of(chosen).cumsum(2), block[: len(chosen), :, : paths.horizon].cumsum(2)
+        for code in range(paths.types):
+            # The greatest products are the least squared distances between the running counts.
+            places = optimize.linear_sum_assignment(drawn[:, code] @ own[:, code].T, maximize=True)[1]
+            moved = (paths.codes == code) & (paths.owners >= first) & (paths.owners <= chosen[-1])
+            owners[moved] = chosen[places[paths.owners[moved] - first]]
+        first += len(chosen)
     return replace(paths, owners=owners)
 
 

@@ -35,15 +35,19 @@ class EventProcess:
     step's events at its end, and one that happens at most once a step expects at most one.
 
     Types do not bear on each other here, so the curves may be those of a stack of windows, with each window's types
-    after the last one's along C. Paths are of one window only.
+    after the last one's along C. Paths are of one window only. For `spacing`, see tuning.py.
     """
 
-    def __init__(self, law: EventLaw, curves: Floats, horizon: int, offset: float = 0.0) -> None:
+    def __init__(
+        self, law: EventLaw, curves: Floats, horizon: int, offset: float = 0.0, spacing: Floats | None = None
+    ) -> None:
         self.law = law
         self.horizon = horizon
         self.offset = offset
         self.cells_per_step = curves.shape[2] // horizon
         self._types = types = _columns(law.types, curves.shape[1] // len(law.types))
+        if spacing is not None:
+            self._types = types._replace(shapes=spacing[..., 0].ravel(), regularity=spacing[..., 1].ravel())
 
         cells = _scenarios(law, curves)
         if types.any_on_step_ends:
@@ -206,13 +210,13 @@ class EventProcess:
 
     def _draw(self, code: int, scenarios: Ints, rng: np.random.Generator) -> tuple[Ints, Floats]:
         """The paths and positions of one type's events."""
-        kind = self.law.types[code]
+        kind, shape, regularity = self.law.types[code], self._types.shapes[code], self._types.regularity[code]
         if kind.timing == "once-a-step":
-            owners, steps = trials.outcomes(self._step_chances[scenarios, code], kind.regularity, rng).nonzero()
+            owners, steps = trials.outcomes(self._step_chances[scenarios, code], regularity, rng).nonzero()
             return owners, steps + 1.0
         cumulative = self._cumulative[:, code]
         totals = cumulative[:, -1]
-        owners, times = renewal.arrivals(totals[scenarios], kind.shape, rng)
+        owners, times = renewal.arrivals(totals[scenarios], shape, rng)
         # With the scenarios laid end to end, one interpolation turns expected events back into positions.
         starts = (totals + 1).cumsum() - (totals + 1)
         laid_out = (starts[:, None] + cumulative).ravel()

@@ -107,9 +107,10 @@ class Engine:
     @property
     def details(self) -> Json:
         """The reply of /models/{name}."""
+        card = self.card | {"components": self.model.components() if isinstance(self.model, Forecaster) else {}}
         if self.bundle is None:
-            return self.card | {"validation": {}, "effects": []}
-        return self.card | self.manifest.model_dump(mode="json", include={"validation", "effects"})
+            return card | {"validation": {}, "effects": []}
+        return card | self.manifest.model_dump(mode="json", include={"validation", "effects"})
 
     @property
     def _identity(self) -> Json:

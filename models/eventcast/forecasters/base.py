@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from eventcast import limits
+from eventcast.arrays import Json
 from eventcast.bundle.manifest import Effect
 from eventcast.data.batch import Batch
 from eventcast.data.spec import Spec
@@ -69,6 +70,10 @@ class Forecaster(ABC):
         return mixture_of(
             [self.predict(Batch(batch.spec, [replace(track, values=own)]), options) for own in track.like]
         )
+
+    def components(self) -> Json:
+        """For a blend, each component's share: by `series` or `events`, and then by variable or type."""
+        return {}
 
     def check(self, batch: Batch, options: Options) -> Iterable[Notice]:
         """For one window: raises InputError for what it cannot do within the limits, and gives any warnings."""

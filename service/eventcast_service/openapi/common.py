@@ -117,7 +117,16 @@ class Effect(Shape):
     """At each lag, the effect of one event of the type's mean value."""
 
 
+class Component(Shape):
+    series: dict[str, float]
+    """By variable, its share of the forecast."""
+    events: dict[str, float]
+    """By event type, its share of the intensity."""
+
+
 class ModelDetails(ModelCard):
+    components: dict[str, Component]
+    """What an `rnn-ode` or `vsmhn` model blends: `direct`, `per-series`, `generative` and `pretrained`."""
     validation: dict[str, Any]
     """Scores on the data held out in training. They differ by family."""
     effects: list[Effect]

@@ -68,3 +68,10 @@ class Design:
     @property
     def reads_events(self) -> bool:
         return bool(self.spec.event_types) and self.settings.events_in
+
+    @property
+    def closes_loop(self) -> bool:
+        """A single epoch is only enough for the open loop, which has the response curves to lean on."""
+        settings = self.settings
+        has_both = self.forecasts_series and self.forecasts_events and self.reads_events and settings.series_in
+        return has_both and settings.closed_loop and settings.vae_epochs != 1

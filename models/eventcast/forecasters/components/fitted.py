@@ -9,8 +9,8 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from eventcast.arrays import Array, Floats
-from eventcast.data.spec import Record
+from eventcast.arrays import Array, Floats, Json
+from eventcast.data.spec import Record, Spec
 from eventcast.distributions.law import EventLaw
 from eventcast.forecasters.statistical import LocalSettings
 
@@ -42,6 +42,17 @@ class Blend(Record):
     least_confidence: float = 1e-30  # so that some forecast always has weight, yet a wild one cannot widen the bands
     disagreement: float = 0.5  # the share of the variance between the forecasts' medians that is added to the blend's
     band_width: float = 2.563  # of the 80% band, in standard deviations
+
+    def by_component(self, spec: Spec) -> Json:
+        """As the model card has it. The open and the closed loop are both `generative` there."""
+        found: Json = {}
+        for part, targets in (("series", spec.variable_names), ("events", spec.forecast_types)):
+            for name, shares in getattr(self, part).items():
+                component = name.split("/")[0]
+                component = "generative" if component in ("vae", "loop") else component
+                own = found.setdefault(component, {"series": {}, "events": {}})[part]
+                own |= {key: round(own.get(key, 0) + share, 4) for key, share in zip(targets, shares, strict=True)}
+        return found
 
 
 class Calibration(Record):

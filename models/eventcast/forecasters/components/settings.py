@@ -23,6 +23,7 @@ _PRESETS: dict[str, dict[str, Any]] = {
         "windows": 8_000,
     },
     "paper": {
+        "closed_loop": False,
         "width": 100,
         "embedding": 100,
         "latent": 50,
@@ -72,6 +73,7 @@ class Settings(Record):
     second_fit: bool = True
     mixup: float = Field(0.15, ge=0)
 
+    closed_loop: bool = True
     width: int = Field(32, ge=1, le=1024)
     embedding: int = Field(16, ge=1, le=1024)
     latent: int = Field(8, ge=1, le=256)

@@ -8,19 +8,23 @@ from eventcast.arrays import Array, Floats
 from eventcast.bundle.runtime import Runtime
 from eventcast.data.spec import Spec
 from eventcast.data.windows import Windows
+from eventcast.distributions.tuning import tuned_spacing
 from eventcast.forecasters.components.component import Component, ComponentForecast, Draws
 from eventcast.forecasters.components.fitted import Blend, Calibration, Fitted, bounds_of
 from eventcast.forecasters.direct.component import DirectComponent
 from eventcast.forecasters.ensemble.adaptation import adapted, band_of, hindcast_errors
 from eventcast.forecasters.ensemble.per_series import PerSeriesComponent
-from eventcast.forecasters.generative.component import VaeComponent
+from eventcast.forecasters.generative.component import EVENTS, VaeComponent
+from eventcast.forecasters.generative.loop_component import LoopComponent
 
 COMPONENTS: dict[str, type[Component]] = {
     "direct": DirectComponent,
     "per-series": PerSeriesComponent,
     "vae": VaeComponent,
+    "loop": LoopComponent,
 }
 HINDCASTING = "direct"  # the quickest component
+LOOP_EVENTS = f"loop/{EVENTS}"
 
 
 class Blender:
@@ -81,7 +85,18 @@ class Blended(Blender):
             both = forecasts[adaptation.hindcaster]
             forecasts[adaptation.hindcaster], hindcast = both[:count], both[count:]
         quantiles = self.quantiles(forecasts, hindcast, current.values) if blend.series else None
-        return ComponentForecast(quantiles, cells=blend_cells(forecasts, blend.events) if blend.events else None)
+        cells = blend_cells(forecasts, blend.events) if blend.events else None
+        return ComponentForecast(quantiles, cells=cells, spacing=self._spacing(forecasts))
+
+    def _spacing(self, forecasts: Mapping[str, ComponentForecast]) -> Floats | None:
+        if (shares := self.fitted.blend.events.get(LOOP_EVENTS)) is None:
+            return None
+        loop, law = forecasts[LOOP_EVENTS], self.fitted.law
+        assert loop.cells is not None
+        assert loop.chances is not None
+        assert law is not None
+        by_step = loop.cells.reshape(*loop.chances.shape, -1, self.fitted.cells).sum(3)
+        return tuned_spacing(law, by_step, loop.chances, np.array(shares))
 
 
 def blend_series(forecasts: Mapping[str, ComponentForecast], blend: Blend, levels: tuple[float, ...]) -> Floats:

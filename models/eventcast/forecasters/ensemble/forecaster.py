@@ -5,12 +5,12 @@ from collections.abc import Iterable
 import numpy as np
 
 from eventcast import limits
-from eventcast.arrays import Array, Floats
+from eventcast.arrays import Array, Floats, Json
 from eventcast.bundle.manifest import Bundle
 from eventcast.bundle.runtime import Runtime
 from eventcast.data.batch import Batch
 from eventcast.data.windows import Timeline, Windows, some_windows
-from eventcast.distributions.coupling import coupled
+from eventcast.distributions.coupling import coupled, matched
 from eventcast.distributions.distribution import Distribution, Paths
 from eventcast.distributions.paths import check_path_events
 from eventcast.distributions.process import EventProcess
@@ -20,11 +20,14 @@ from eventcast.forecasters.base import Capabilities, Forecaster, Options
 from eventcast.forecasters.components.component import ComponentForecast, Draws
 from eventcast.forecasters.components.fitted import Fitted, bounds_of
 from eventcast.forecasters.ensemble.adaptation import forget_oldest
-from eventcast.forecasters.ensemble.blend import Blended
+from eventcast.forecasters.ensemble.blend import LOOP_EVENTS, Blended
 from eventcast.forecasters.generative.component import VaeComponent
+from eventcast.forecasters.generative.loop_component import GRAPH as LOOP_GRAPH
+from eventcast.forecasters.generative.loop_component import LoopComponent
 
 # At most this many windows share a run, with this much `limits.work` and this many numbers of history.
 RUN_WINDOWS, RUN_WORK, RUN_CELLS = 128, 500_000, 40_000
+LEADING = 0.5  # with this share of any type, the closed loop also says which path has which events
 
 
 class Ensemble(Forecaster):
@@ -34,8 +37,11 @@ class Ensemble(Forecaster):
         self.capabilities = Capabilities(bool(fitted.blend.series), bool(fitted.blend.events), True, True)
         self.blended = Blended(spec, fitted, bundle.files, runtime)
         # The decoder draws the paths, whether or not its own forecast has any weight.
-        vae = self.blended.components.get("vae")
-        self._vae = vae if isinstance(vae, VaeComponent) else VaeComponent(spec, fitted, bundle.files, runtime)
+        name, kind = ("loop", LoopComponent) if LOOP_GRAPH in bundle.files else ("vae", VaeComponent)
+        known = self.blended.components.get(name)
+        self._vae = (
+            known if isinstance(known, LoopComponent | VaeComponent) else kind(spec, fitted, bundle.files, runtime)
+        )
         # A CPU rounds differently at the end of a vector, so there each window has a run of its own.
         self.stacks = runtime.device_in_use == "cuda"
         self._bounds = bounds_of(fitted.supports)
@@ -44,6 +50,9 @@ class Ensemble(Forecaster):
         self._excitation = np.zeros((self._types, self._types, spec.horizon))
         for source, target, kernel in fitted.excitation:
             self._excitation[source, target] = kernel
+
+    def components(self) -> Json:
+        return self.fitted.blend.by_component(self.spec)
 
     def check(self, batch: Batch, options: Options) -> Iterable[Notice]:
         limits.check_work(self._draws(options), self.spec.horizon, self._variables, self._types, options.resolution)
@@ -98,7 +107,7 @@ class Ensemble(Forecaster):
         if forecast.cells is not None and self.fitted.law is not None:
             by_draw = forecast.cells[..., : horizon * self.fitted.cells].swapaxes(0, 1)
             curves = by_draw.reshape(len(by_draw), -1, by_draw.shape[3])
-            process = EventProcess(self.fitted.law, curves, horizon, offset)
+            process = EventProcess(self.fitted.law, curves, horizon, offset, forecast.spacing)
         return marginals, process
 
     def _paths(
@@ -109,7 +118,11 @@ class Ensemble(Forecaster):
             # Of a dense log, fewer than the series' draws.
             affordable = int(limits.EVENTS / max(float(process.mean.sum()), 1))
             events = process.paths(max(min(self._draws(options), affordable), options.paths, 1), options.seed)
-            events = coupled(events, process.mean, self._excitation, options.seed, process.law.coupling)
+            if isinstance(self._vae, LoopComponent) and max(self.fitted.blend.events.get(LOOP_EVENTS, [0])) >= LEADING:
+                own = self._vae.own_counts(window, self._draws(options), options.seed)
+                events = matched(events, own, process.law.coupling)
+            else:
+                events = coupled(events, process.mean, self._excitation, options.seed, process.law.coupling)
         if marginals is not None:
             draws = self._vae.series_draws(window, self._draws(options), options.seed, events)
             series = marginals.paths(draws[0, ..., : options.horizon].transpose(1, 2, 0))

@@ -12,9 +12,11 @@ from eventcast.bundle.manifest import WEIGHTS
 from eventcast.bundle.runtime import Runtime
 from eventcast.data.windows import Windows
 from eventcast.forecasters.components.component import ComponentForecast, Draws
+from eventcast.forecasters.components.design import Design
 from eventcast.forecasters.components.fitted import Fitted
 from eventcast.forecasters.generative.component import EVENTS, GRAPH, ROLL_OUT_GRAPH, SERIES, VaeComponent, graph_inputs
-from eventcast.forecasters.generative.network import Future, Vae
+from eventcast.forecasters.generative.cvae import Cvae, Future
+from eventcast.forecasters.generative.network import Vae
 from eventcast.forecasters.generative.series_decoder import DecoderStep
 from eventcast_training.devices import on_device
 from eventcast_training.export import export_scan, weights_of
@@ -38,6 +40,10 @@ CPU = torch.device("cpu")
 
 class VaeTraining(ComponentTraining):
     name = "vae"
+
+    @staticmethod
+    def applies(design: Design) -> bool:
+        return not design.closes_loop
 
     def tasks(self) -> list[Task[Trained]]:
         return [Task(self._fit, 2.0)]
@@ -87,29 +93,8 @@ class VaeTraining(ComponentTraining):
                 learning_rate=SHORT_RATE * schedule.learning_rate,
             )
         schedule = schedule.changed(epochs=settings.vae_epochs or schedule.epochs)
-        held_out = setup.validation[: VALIDATION_WINDOWS // 2 if settings.members else VALIDATION_WINDOWS]
-
-        def draw(rng: np.random.Generator) -> tuple[Windows[Array], Future]:
-            return self.batch(setup.training[rng.integers(len(setup.training), size=size)], rng)
-
-        return Stage(
-            "vae",
-            network,
-            draw,
-            _loss,
-            schedule,
-            [self.batch(part) for part in held_out.in_batches()],
-            anneals=bool(settings.members),
-        )
-
-    def batch(self, origins: Origins, rng: np.random.Generator | None = None) -> tuple[Windows[Array], Future]:
-        examples, design = self.setup.examples, self.setup.design
-        example = examples.at(origins, rng)
-        events_known = (rng or np.random.default_rng(0)).random(len(origins)) < EVENTS_KNOWN
-        later = examples.with_future_events(origins) if design.forecasts_events else example.windows
-        counts = example.counts if design.forecasts_events else np.zeros((len(origins), design.spec.horizon, 1, 1), "f")
-        arrays = on_device((example.values, counts, example.exposure, later, events_known.astype(np.float32)), CPU)
-        return example.windows, Future(*arrays)
+        held_out = VALIDATION_WINDOWS // 2 if settings.members else VALIDATION_WINDOWS
+        return replace(elbo_stage(setup, self.name, network, schedule, size, held_out), anneals=bool(settings.members))
 
     def _fit(self, fitter: Fitter) -> Trained:
         setup, design = self.setup, self.setup.design
@@ -158,5 +143,25 @@ class VaeTraining(ComponentTraining):
         return inputs | {"noise": rng.normal(size=inputs["baselines"].shape[:3]).astype(np.float32)}
 
 
-def _loss(network: Vae, batch: tuple[Windows[Tensor], Future]) -> Tensor:
+def elbo_stage(setup: Setup, name: str, network: Cvae, schedule: Schedule, size: int, held_out: int) -> Stage:
+    """With batches of `size` windows, and so many held-out ones to score."""
+
+    def draw(rng: np.random.Generator) -> tuple[Windows[Array], Future]:
+        return elbo_batch(setup, setup.training[rng.integers(len(setup.training), size=size)], rng)
+
+    validation = [elbo_batch(setup, part) for part in setup.validation[:held_out].in_batches()]
+    return Stage(name, network, draw, _loss, schedule, validation)
+
+
+def elbo_batch(setup: Setup, origins: Origins, rng: np.random.Generator | None = None) -> tuple[Windows[Array], Future]:
+    examples, design = setup.examples, setup.design
+    example = examples.at(origins, rng)
+    events_known = (rng or np.random.default_rng(0)).random(len(origins)) < EVENTS_KNOWN
+    later = examples.with_future_events(origins) if design.forecasts_events else example.windows
+    counts = example.counts if design.forecasts_events else np.zeros((len(origins), design.spec.horizon, 1, 1), "f")
+    arrays = on_device((example.values, counts, example.exposure, later, events_known.astype(np.float32)), CPU)
+    return example.windows, Future(*arrays)
+
+
+def _loss(network: Cvae, batch: tuple[Windows[Tensor], Future]) -> Tensor:
     return network.negative_elbo(*batch)

@@ -19,12 +19,14 @@ from eventcast.forecasters.components.design import CELLS, LEVELS
 from eventcast.forecasters.components.fitted import Adaptation, Fitted, PerSeries, Sampling
 from eventcast.forecasters.components.settings import Settings
 from eventcast.forecasters.ensemble.adaptation import hindcast_errors
-from eventcast.forecasters.ensemble.blend import Blender, blend_cells
+from eventcast.forecasters.ensemble.blend import LOOP_EVENTS, Blender, blend_cells
 from eventcast_training import job as jobs
 from eventcast_training.devices import one_thread
 from eventcast_training.growth import has_new_inputs
 from eventcast_training.recipes.ensemble.calibration import calibrate, fit_adaptation, weakened
 from eventcast_training.recipes.ensemble.carrying import DESIGN, carried_design, carried_fitted, design_file
+from eventcast_training.recipes.ensemble.closed_loop import STORED as LOOP_WEIGHTS
+from eventcast_training.recipes.ensemble.closed_loop import LoopTraining
 from eventcast_training.recipes.ensemble.component import Candidate, ComponentTraining, Setup, Trained
 from eventcast_training.recipes.ensemble.direct.training import DirectTraining
 from eventcast_training.recipes.ensemble.evidence import event_evidence, series_evidence
@@ -35,10 +37,11 @@ from eventcast_training.recipes.ensemble.origins import Origins, origins_between
 from eventcast_training.recipes.ensemble.per_series import PerSeriesTraining
 from eventcast_training.recipes.ensemble.responses.curves import fit_curves
 from eventcast_training.recipes.ensemble.responses.effects import effects_of
+from eventcast_training.recipes.ensemble.sharing import apart, event_shares, series_shares, with_shares
 from eventcast_training.recipes.ensemble.weighing import Weights, weigh
 from eventcast_training.warm import emphasising
 
-TRAININGS: tuple[type[ComponentTraining], ...] = (VaeTraining, DirectTraining, PerSeriesTraining)
+TRAININGS: tuple[type[ComponentTraining], ...] = (VaeTraining, LoopTraining, DirectTraining, PerSeriesTraining)
 
 VALIDATION_WINDOWS = 0.025  # for each training window that the settings allow
 # Fewer are held where each is large: this many steps times variables and types in all.
@@ -77,6 +80,9 @@ class Recipe(jobs.Recipe):
         curves = fit_curves(design, job.tracks, self.cut_rows, job.fitter, CURVES_TIME * job.fitter.seconds_left())
         examples = Examples(job.tracks, design)
         validation = self.held_out.shuffled(count)
+        if design.forecasts_events:
+            law = EventLaw(types=tuple(TypeLaw(timing=timing) for timing in examples.timings))
+            self.fitted = self.fitted.changed(law=law)
         return Setup(design, self.fitted, curves, examples, self.training, self.held_out, validation, job.fitter)
 
     @one_thread()
@@ -116,7 +122,8 @@ class Recipe(jobs.Recipe):
     @one_thread()
     def update(self, present: Bundle, seen: Ints) -> Bundle:
         job = self.job
-        self.design, multiplies = carried_design(present, self.design)
+        self.settings = self.settings.changed(closed_loop=LOOP_WEIGHTS in present.files)
+        self.design, multiplies = carried_design(present, replace(self.design, settings=self.settings))
         examples = Examples(job.tracks, self.design)
         self.fitted = carried_fitted(present, self.design, examples.timings)
         curves = fit_curves(self.design, job.tracks, self.ends, job.fitter, np.inf, multiplies)
@@ -162,18 +169,21 @@ class Recipe(jobs.Recipe):
         ]
         series = {name: candidate for name, candidate in candidates if candidate.forecast.quantiles is not None}
         events = {name: candidate for name, candidate in candidates if candidate.forecast.cells is not None}
-        if series:
-            self._weigh_series(series, example)
         if events:
             self._weigh_events(events, example)
+        if series:
+            self._weigh_series(series, example)
 
     def _weigh_series(self, candidates: dict[str, Candidate], example: Example) -> None:
         examples, horizons = self.setup.examples, self.held_out_horizons
         horizons *= max(self.job.spec.horizon / LONG_HORIZON, 1) ** 0.5
         truth = examples.dequantised(example.values, np.random.default_rng(0))
-        weights = weigh(
-            candidates, series_evidence(example, truth, examples.lowest_dequantised, examples.highest), horizons
-        )
+        evidence = series_evidence(example, truth, examples.lowest_dequantised, examples.highest)
+        loop, others = apart(candidates)
+        weights = weigh(others, evidence, horizons)
+        if loop is not None:
+            shares = series_shares(loop, others, weights, evidence, horizons, LOOP_EVENTS in self.fitted.blend.events)
+            weights = with_shares(weights, loop, shares)
         self.fitted = self.fitted.changed(blend=self.fitted.blend.changed(series=weights))
         forecasts, hindcast = _common_windows(candidates, weights), None
         windows = slice(len(next(iter(forecasts.values()))))
@@ -199,7 +209,11 @@ class Recipe(jobs.Recipe):
 
     def _weigh_events(self, candidates: dict[str, Candidate], example: Example) -> None:
         horizon, timings = self.job.spec.horizon, self.setup.examples.timings
-        weights = weigh(candidates, event_evidence(example), EVENTS_WORTH * self.held_out_horizons)
+        evidence, (loop, others) = event_evidence(example), apart(candidates)
+        weights = weigh(others, evidence, EVENTS_WORTH * self.held_out_horizons)
+        if loop is not None:
+            shares = event_shares(loop, others, weights, evidence, example, len(self.held_out) / horizon)
+            weights = with_shares(weights, loop, shares)
         law = EventLaw(types=tuple(TypeLaw(timing=timing) for timing in timings))
         if self.settings.calibrate:
             cells = blend_cells(_common_windows(candidates, weights), weights)
