@@ -46,10 +46,12 @@ class EventProcess:
         self.offset = offset
         self.cells_per_step = curves.shape[2] // horizon
         self._types = types = _columns(law.types, curves.shape[1] // len(law.types))
-        if spacing is not None:
-            self._types = types._replace(shapes=spacing[..., 0].ravel(), regularity=spacing[..., 1].ravel())
 
         cells = _scenarios(law, curves)
+        if spacing is not None:
+            shapes, regularity, spread = spacing.reshape(-1, 3).T
+            self._types = types._replace(shapes=shapes, regularity=regularity)
+            cells = spread[:, None] * cells + (1 - spread[:, None]) * cells.mean(0)
         if types.any_on_step_ends:
             _move_to_step_ends(cells.reshape(*cells.shape[:2], horizon, -1), types)
         self._edges = np.maximum(np.arange(cells.shape[2] + 1) / self.cells_per_step, offset)

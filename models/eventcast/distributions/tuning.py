@@ -13,10 +13,11 @@ from eventcast.distributions.law import EventLaw
 SHAPES = np.geomspace(0.1, 100, 13)
 # Of the events expected in a horizon. With fewer or more, the chance of any says nothing of their spacing.
 INFORMATIVE = ((0.01, 0.05, 2.0, 4.0), (0, 1, 1, 0))
+ACCOUNTED = 0.8  # of the doubt about the rate, which the model's own chance already allows for
 
 
 def tuned_spacing(law: EventLaw, by_step: Floats, chances: Floats, shares: Floats) -> Floats:
-    """[B, C, 2] a shape and a regularity, in place of each law's own.
+    """[B, C, 3] a shape and a regularity in place of each law's own, and a factor on its curves' spread.
 
     They fit a model's [B, C, H] expected events and [B, C] chances of any, as far as its [C] shares of the blend go.
     """
@@ -31,4 +32,4 @@ def tuned_spacing(law: EventLaw, by_step: Floats, chances: Floats, shares: Float
         log_shapes[:, code] = [np.interp(chance, row, np.log(SHAPES)) for chance, row in pairs]
     own_shapes, own_regularity = np.array([(kind.shape, kind.regularity) for kind in law.types]).T
     shapes = np.exp(weights * log_shapes + (1 - weights) * np.log(own_shapes))
-    return np.stack([shapes, weights * regularity + (1 - weights) * own_regularity], 2)
+    return np.stack([shapes, weights * regularity + (1 - weights) * own_regularity, 1 - ACCOUNTED * weights], 2)

@@ -21,7 +21,7 @@ class ComponentForecast:
     confidence: Floats | None = None  # [B, V] a factor on its weight, under 1 for a window that it does not suit
     cells: Floats | None = None  # [B, draws, C, M] expected events
     chances: Floats | None = None  # [B, C] of at least one event, where the curve does not tell it
-    spacing: Floats | None = None  # [B, C, 2] of a blend: see `tuned_spacing`
+    spacing: Floats | None = None  # [B, C, 3] of a blend: see `tuned_spacing`
     limits: Floats | None = None  # [B, V, H, Q, 2] the least and most that the blend's quantiles may be
 
     @classmethod

@@ -110,7 +110,7 @@ def test_a_drawn_outage_lasts_in_its_path_for_about_as_long_as_they_do(tmp_path)
         out=tmp_path / "m",
         context=28,
         horizon=14,
-        model=LOOP | {"windows": 4000},
+        model=LOOP | {"members": 0, "vae_epochs": 8, "epochs": 1},
         quiet=True,
         refit=False,
     )

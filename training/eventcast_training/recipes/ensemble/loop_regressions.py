@@ -2,6 +2,7 @@
 
 import torch
 from torch import Tensor
+from torch.nn import functional
 
 from eventcast.forecasters.features.blocks import LIMIT
 from eventcast.forecasters.generative.closed_loop import ClosedLoop, Taught
@@ -33,6 +34,13 @@ def start_by_regression(network: ClosedLoop, pool: Taught, repeats: float) -> No
     for code in range(network.types):
         slopes = _log_rate(inputs, counts[:, code].sum(1), exposure[:, code], repeats)
         decoder.linear_rates.weight[code], decoder.linear_rates.bias[code] = slopes[:-1], slopes[-1]
+    for index in range(len(network.lasting)):
+        rows = pool.could_be_on[..., index] > 0
+        if rows.any():
+            ended = 1 - pool.on[..., index][rows]
+            slopes = -_log_rate(pool.lately[rows], ended, torch.ones_like(ended), repeats)
+            decoder.going_on.weight[index] = functional.pad(slopes[:-1], (decoder.rnn.hidden_size, 0))
+            decoder.going_on.bias[index] = slopes[-1]
     weights = decoder.linear_weights.weight.view(decoder.variables, len(TERMS) + 1, -1)
     biases = decoder.linear_weights.bias.view(decoder.variables, -1)
     for index, rows in enumerate((observed > 0).T):
