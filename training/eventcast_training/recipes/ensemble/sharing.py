@@ -89,4 +89,5 @@ def _posterior_means(support: Floats, gains_enough: Floats) -> Floats:
     """From [targets, SHARES] log-likelihoods over that of no share."""
     means = special.softmax(support + np.log(PRIOR), axis=1) @ SHARES
     earned = gains_enough & (support.max(1) > LEAST_EVIDENCE) & (means >= LEAST_SHARE)
-    return np.where(means > NEARLY_ALL, 1, means.round(3)) * earned
+    shares: Floats = np.where(means > NEARLY_ALL, 1, means.round(3)) * earned
+    return shares
