@@ -10,7 +10,7 @@ import eventcast
 from eventcast_training.recipes.ensemble.sharing import SHARES, _posterior_means
 from tests.support.worlds import QUICK, at
 
-LOOP = QUICK | {"width": 16, "vae_epochs": 5, "windows": 16_000, "epochs": 3, "samples": 64}
+LOOP = QUICK | {"width": 16, "vae_epochs": 20, "windows": 12_000, "epochs": 2, "samples": 64}
 HORIZON, GROWTH = 16, 0.05
 
 
