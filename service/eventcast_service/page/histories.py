@@ -260,6 +260,11 @@ def _timeline(engine: Engine, dataset: Dataset, card: Json, history: History) ->
 def _notices(reading: Reading, dataset: Dataset, card: Json, shown: History) -> list[Notice]:
     """Those of the reader that the controls do not already answer, and what was passed over."""
     notices = [notice for notice in dataset.notices if notice.code not in (*_SHOWN_BY_CONTROLS, "events_after_series")]
+    if len(dataset.histories) > 1 and shown.series:  # the reader's count is over all ids, and one may be new
+        notices = [notice for notice in notices if notice.code != "events_before_series"]
+        if count := int((shown.events.times <= shown.series.grid.time(-1)).sum()):
+            early = f"{count:,} events come before the series of {quoted(shown.id or '')} starts"
+            notices.append(Notice("events_before_series", early))
     if sum(sheet.role == "series" for sheet in reading.sheets) > 1:  # side by side, they share every time
         notices = [notice for notice in notices if notice.code != "repeats_merged"]
     if (

@@ -98,7 +98,7 @@ def sheet_option(uploads: Sequence[Upload], options: ReadOptions) -> Json:
     if not 1 < len(titles) <= _SHEETS_TRIED or len(book.content) > _SMALL_BOOK:
         return {}
     sheets = {title: _opened(0, book, None, replace(options, sheet=(title,))) for title in titles}
-    timed = {title: sheet.role for title, sheet in sheets.items() if sheet.found_time}
+    timed = {title: sheet.role for title, sheet in sheets.items() if sheet.having("time")}
     return (
         {"sheet": sorted(timed, key=lambda title: timed[title] == "events")}
         if sorted(timed.values()) == ["events", "series"]
@@ -160,6 +160,9 @@ def _opened(index: int, upload: Upload, role: Role | None, options: ReadOptions)
         return replace(sheet, fault=str(error))
     with suppress(InputError):  # the reader will say it again, if the user's choices leave it in doubt
         find_data(table, sheet.role, options)
+    found_time = table.time
+    if not found_time and (span := _start_and_end(table, options)):
+        table.time, options = span[:1], replace(options, end_column=span[1])
     cells = {name: _spread(column) for name, column in table.columns.items()}
     uses = dict.fromkeys(names.id_columns(None, list(cells)) or table.keys, "id") | dict.fromkeys(table.time, "time")
     ends = end_columns(table, table.time, options) if table.time else []
@@ -185,7 +188,22 @@ def _opened(index: int, upload: Upload, role: Role | None, options: ReadOptions)
         uses = guessed | dict.fromkeys(ends, "end") | uses
     sheet.columns = {name: uses.get(name, "unused") for name in cells}
     sheet.samples = {name: _examples(column) for name, column in cells.items()}
-    return replace(sheet, format=table.format, rows=len(table.rows), is_wide=bool(table.stacked), found_time=table.time)
+    return replace(sheet, format=table.format, rows=len(table.rows), is_wide=bool(table.stacked), found_time=found_time)
+
+
+def _start_and_end(table: Table, options: ReadOptions) -> list[str]:
+    """Of just two columns of dates, whatever they are called, the one that is never later and then the other."""
+    dated = [name for name, column in table.columns.items() if holds_dates(column.drop_null())]
+    if len(dated) != 2:
+        return []
+    both = pa.table({name: table.columns[name][:_HEAD] for name in dated}).drop_null()
+    for day_first in (options.day_first, True, False) if len(both) else ():
+        with suppress(InputError):
+            form = replace(options, day_first=day_first)
+            first, second = (read_times({name: both[name]}, form).written.microseconds for name in dated)
+            if (first <= second).all() or (second <= first).all():
+                return dated if (first <= second).all() else dated[::-1]
+    return []
 
 
 def _spread(column: Column) -> Column:
@@ -230,14 +248,14 @@ def column_options(sheets: Sequence[Sheet]) -> Json:
         return [name for name in named(use, among) if names.folded(name) not in _USUAL[use]]
 
     retimed = [sheet for sheet in sheets if set(sheet.having("time")) != set(sheet.found_time) and not sheet.is_wide]
-    settled = [sheet for sheet in sheets if sheet.is_settled]
+    told = [sheet for sheet in sheets if sheet.is_settled or not sheet.found_time]
     series = [sheet for sheet in sheets if sheet.role == "series"]
     options = {
         "time_column": named("time", retimed),
         "id_column": (named("id", series) or named("id")) if unusual("id") else [],
         "type_column": unusual("type")[:1],
         "value_column": unusual("value")[:1],
-        "end_column": unusual("end", settled),
+        "end_column": unusual("end", told),
         "covariates": named("covariate"),
         "cumulative": named("meter"),
     }

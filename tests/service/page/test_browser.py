@@ -133,7 +133,7 @@ def test_events_are_added_and_removed(visit, url):
     ("model", "frames", "origin"),
     [
         ("paris", plant_frames(58, "2024-10-25", zone="Europe/Paris"), "Sun 27 Oct 2024, 02:00"),
-        ("monthly", plant_frames(60, "2019-01-31", "ME"), "Fri 30 Jun 2023"),
+        ("monthly", plant_frames(60, "2019-01-31", "ME"), "Jun 2023"),
         ("numbered", (SERIES.assign(time=range(100)), EVENTS.assign(time=EVENTS.index * 7.5 - 5)), "step 93"),
     ],
 )

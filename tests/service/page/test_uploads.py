@@ -53,6 +53,8 @@ def uses(reply):
         (pd.DataFrame({"date": DAYS[::28], "type": "mail", "value": 3}), "events time type value"),
         (pd.DataFrame({"at": MOMENTS, "queue": ["a", "b"] * 150, "minutes": 5}), "events time type value"),
         (pd.DataFrame({"date": STARTS}), "events time"),
+        (PROMOTIONS.set_axis(["Beginn", "Ende", "Art"], axis=1), "events time end type"),
+        (PROMOTIONS.set_axis(["du", "au", "offre"], axis=1).iloc[:, ::-1], "events type end time"),
     ],
 )
 def test_a_files_role_and_its_columns_are_told_from_the_content(api, frame, expected):
@@ -69,6 +71,21 @@ def test_rare_or_typed_numbers_beside_a_series_are_events_and_the_log_has_its_id
     reply = ask(api, chain(), own, id="Celle")
     assert uses(reply)[1] == "events time id type"
     assert [event["time"][:10] for event in reply["events"]] == ["2024-07-23", "2024-09-24", "2024-12-03"]
+
+
+def test_two_columns_of_dates_are_a_start_and_an_end_only_if_one_is_never_later(api):
+    offers = PROMOTIONS.set_axis(["Beginn", "Ende", "type"], axis=1)
+    reply = ask(api, SALES, offers.to_csv(index=False, sep=";", date_format="%d.%m.%Y").encode())
+    assert reply["events"][-1] == {"time": "2025-01-06T00:00:00", "type": "promotion", "end": "2025-01-11T00:00:00"}
+    assert "--time-column Beginn --end-column Ende" in reply["command"]
+    assert "could each be the time" in ask(api, SALES, offers.assign(Ende=STARTS[::-1]))["detail"]
+
+
+def test_events_before_a_new_ids_series_are_noted_for_that_id_alone(api):
+    shops = pd.concat([SALES.assign(shop="old"), SALES[-40:].assign(shop="new")])
+    old, new = ({one["message"] for one in ask(api, shops, PROMOTIONS, id=key)["warnings"]} for key in ("old", "new"))
+    assert new - old == {"5 events come before the series of 'new' starts"}
+    assert not any("before the series" in message for message in old)
 
 
 def test_a_workbook_may_hold_both(api):

@@ -26,7 +26,8 @@ export const dayOf = (wall, parts) => dateOf(wall).toLocaleDateString("en-GB", {
 
 /** A history's clock. It learns the offsets, and where they change, from the history's own times. */
 export class Clock {
-  constructor(times) {
+  constructor(times, step = "") {
+    this.months = new Set(/(mo|q|y)$/.test(step) ? times : []);
     this.numbered = typeof times[0] === "number";
     const parsed = times.map(parse);
     this.periods = parsed.filter(({ offset }, index) => index === 0 || offset !== parsed[index - 1].offset);
@@ -53,6 +54,7 @@ export class Clock {
   say(time, withYear = false) {
     if (this.numbered) return `step ${Number(time.toFixed(3))}`;
     const { wall } = parse(time);
+    if (this.months.has(time)) return dayOf(wall, { month: "short", year: "numeric" });
     const year = withYear || this.digits === 10 ? "numeric" : undefined;
     const day = dayOf(wall, { weekday: "short", day: "numeric", month: "short", year }).replace(",", "");
     return [day, isoOf(wall).slice(11, this.digits)].filter(Boolean).join(", ");

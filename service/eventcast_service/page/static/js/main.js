@@ -71,7 +71,7 @@ async function run() {
     if (signal.aborted) return;
     // What is on screen no longer answers what the controls say. A change that is at fault can still be undone.
     for (const id of ANSWERS) byId(id).hidden ||= !(id === "editor" && scenario && view().changes.length);
-    if (!byId("editor").hidden) editor.show(scenario, []);
+    if (!byId("editor").hidden) editor.show(scenario, [], ids.showsTotal(scenario));
     showGain(null);
     messages.showWarnings([]);
     messages.showError(error, reload);
@@ -158,8 +158,8 @@ async function askWithinLimits(route, request, signal) {
 async function answerTotal(signal) {
   const { total, reply, before } = await ids.total(scenario, signal);
   const other = before && { ...before, ...gainOf(reply, before.reply, []) };
-  byId("strange-field").hidden = byId("plans").hidden = byId("export").hidden = byId("editing").hidden = true;
-  byId("editor").hidden = byId("choose-id").hidden = !scenario.card.event_types.length;
+  byId("strange-field").hidden = byId("plans").hidden = byId("export").hidden = true;
+  editor.show(new Scenario({ ...scenario.timeline, id: null }, view()), [], true);
   showFigure(forecastView(total, { "/forecast": reply }, { other, whole: byId("whole").checked }));
   showGain(total, reply, other);
   showOrigin(null);

@@ -1,7 +1,7 @@
 // A history, with the origin, the horizon and the changes that the user chose, and the requests that follow from them.
 
 import { colourNumber } from "./charts/theme.js";
-import { Clock, instant } from "./clock.js";
+import { Clock, DAY, instant } from "./clock.js";
 
 // For models that count events and not steps: how many recent ones are scored and shown.
 export const RECENT_EVENTS = 60;
@@ -15,7 +15,7 @@ export class Scenario {
     this.view = view;
     this.stepped = card.routes.includes("/forecast");
     this.isAuto = card.family === "auto";
-    this.clock = new Clock(timeline.times);
+    this.clock = new Clock(timeline.times, card.step);
     this.instants = timeline.times.map(instant);
     this.horizon = Math.min(view.horizon ?? card.horizon, card.horizon);
     const row = timeline.times.indexOf(view.origin);
@@ -88,6 +88,20 @@ export class Scenario {
 
   isPlanned(kind) {
     return this.card.planned_types.includes(kind);
+  }
+
+  /** Whether a type's events are known by their date alone, and so stand at midnight. */
+  isDated(kind) {
+    return [...this.logged, ...this.derived].every((event) => event.kind !== kind || this.clock.isMidnight(event.at));
+  }
+
+  /** On a clock of days, those on which an event in (from, until] falls. A date stands at its first moment. */
+  sayDays(kind, from, until) {
+    const { clock } = this;
+    const [start, end] = [from, until].map((bound) => clock.wall(bound) / DAY);
+    const last = this.isDated(kind) ? Math.floor(end) : Math.ceil(end) - 1;
+    const first = Math.min(Math.floor(start) + Number(this.isDated(kind)), last);
+    return clock.sayEvent({ at: clock.instantOfWall(first * DAY), until: clock.instantOfWall((last + 1) * DAY) });
   }
 
   /** The plans among `events` that are still to come. */

@@ -61,6 +61,8 @@ export function historyRequest() {
 export const keyOf = (body) => revision + JSON.stringify(body, (key, value) => (key === "base64" ? 0 : value));
 
 export const save = () => store(CHOICES, session);
+// Some choices, such as the average in place of the total, ask the service nothing.
+addEventListener("pagehide", save);
 
 function stored(key) {
   try {

@@ -37,7 +37,7 @@ export function timeAxis(clock, from, until) {
     const power = 10 ** Math.floor(Math.log10(least));
     const choices = clock.numbered ? [1, 2, 5, 10].map((factor) => factor * power) : SPACINGS;
     const spacing = choices.find((choice) => choice >= least) ?? choices.at(-1);
-    const round = clock.numbered || spacing < MONTH ? multiples : monthStarts;
+    const round = clock.numbered || spacing < 7 * DAY ? multiples : spacing < MONTH ? mondays : monthStarts;
     const label = (wall) => (clock.numbered ? String(Number(wall.toPrecision(12))) : timeLabel(wall, spacing));
     return round(clock.wall(from), clock.wall(until), spacing).map((wall) => [clock.instantOfWall(wall), label(wall)]);
   }
@@ -63,6 +63,11 @@ export function gapAxis(shortest, longest, numbered) {
 function multiples(from, until, spacing) {
   const first = Math.ceil(from / spacing);
   return Array.from({ length: Math.floor(until / spacing) - first + 1 }, (_, index) => (first + index) * spacing);
+}
+
+function mondays(from, until, spacing) {
+  const first = 4 * DAY; // 5 January 1970
+  return multiples(from - first, until - first, spacing).map((wall) => wall + first);
 }
 
 function monthStarts(from, until, spacing) {

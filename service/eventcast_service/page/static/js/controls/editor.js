@@ -8,6 +8,7 @@ import { setPlanned } from "./files.js";
 import { LONGEST } from "./horizon.js";
 
 const LISTED = 30;
+const QUARTER_HOUR = 900;
 
 export function connectEditor(reload, changed) {
   const [type, time, end, value, all] = ["type", "time", "end", "value", "all"].map((name) => byId(`event-${name}`));
@@ -16,18 +17,20 @@ export function connectEditor(reload, changed) {
   let editing = null;
   let start = NaN;
 
-  /** `worth` is what each coming plan adds. */
-  function show(shown, worth) {
+  /** `worth` is what each coming plan adds. A total has a plan of its own only if its ids share their events. */
+  function show(shown, worth, isTotal = false) {
     const { card, timeline, view, origin } = (scenario = shown);
-    byId("editor").hidden = byId("editing").hidden = !card.event_types.length;
-    byId("choose-id").hidden = true;
-    if (!card.event_types.length) return;
+    const isById = Boolean(timeline.reading?.sheets.some(hasEventsById));
+    byId("editor").hidden = !card.event_types.length;
+    byId("editing").hidden = isTotal && isById;
+    byId("choose-id").hidden = !byId("editing").hidden;
+    if (byId("editor").hidden || byId("editing").hidden) return;
     const ids = timeline.reading?.ids ?? [];
-    byId("all-field").hidden = ids.length < 2;
+    byId("all-field").hidden = isTotal || ids.length < 2;
     byId("all-name").textContent = `Make changes for all ${counted(ids.length, "id")}`;
     const situation = JSON.stringify([card.name, timeline.id, origin, card.event_types, card.lasting_types]);
     if (situation !== shownFor) {
-      all.checked = view.forAll ?? !timeline.reading?.sheets.some(hasEventsById);
+      all.checked = view.forAll ?? !isById;
       offer(type, card.event_types, commonest());
     }
     const isGone = editing && !scenario.events.some(({ written }) => written === editing.written);
@@ -58,6 +61,10 @@ export function connectEditor(reload, changed) {
   const forAll = () => all.checked && !byId("all-field").hidden;
   // auto can be told of any type that it is planned.
   const canPlan = (kind) => scenario.isPlanned(kind) || (scenario.isAuto && scenario.card.variables.length > 0);
+  // But an alarm, which comes at any time, is more likely to be supposed than planned.
+  const isLikePlans = (kind) =>
+    scenario.isPlanned(kind) ||
+    (canPlan(kind) && (scenario.clock.numbered || ofType(kind).every(({ at }) => at % QUARTER_HOUR === 0)));
 
   function commonest() {
     const { planned_types: planned, event_types: types } = scenario.card;
@@ -73,7 +80,7 @@ export function connectEditor(reload, changed) {
       // The origin is an event, and a tie with it would be unusual: suggest a typical wait after it.
       const gaps = instants.slice(1).map((later, index) => later - instants[index]);
       at += gaps.sort((a, b) => a - b)[gaps.length >> 1] ?? 0;
-    } else if (canPlan(kind)) {
+    } else if (isLikePlans(kind)) {
       const taken = scenario.events.filter((event) => event.kind === kind && event.until >= origin);
       const ahead = instants.slice(row + 1, row + horizon + 1);
       at = ahead.find((step) => !taken.some(({ at, until }) => step === at || (at < step && step < until))) ?? ahead[0];
@@ -106,7 +113,7 @@ export function connectEditor(reload, changed) {
     byId("value-field").hidden = others.length > 0 && !others.some(({ written }) => "value" in written);
     byId("time-name").textContent = time.type === "date" ? (lasts ? "First day" : "Day") : lasts ? "From" : "At";
     byId("end-name").textContent = time.type === "date" ? "Last day" : "Until";
-    byId("event-verb").textContent = event ? "Change" : canPlan(kind) ? "Plan one more" : "Suppose one more";
+    byId("event-verb").textContent = event ? "Change" : isLikePlans(kind) ? "Plan one more" : "Suppose one more";
     byId("event-save").textContent = event ? "Save" : "Add";
     byId("event-cancel").hidden = !event;
     byId("event-problem").textContent = "";
@@ -179,7 +186,10 @@ export function connectEditor(reload, changed) {
     scenario.change(old, written, forAll());
     const ahead = Math.min(Math.ceil((event.until - origin) / stepLength), LONGEST);
     const [isNewPlan, isBeyond] = [at > origin && !scenario.isPlanned(event.kind), at > origin && ahead > horizon];
-    if (isAuto && isNewPlan) setPlanned(name, true);
+    if (isAuto && isNewPlan) {
+      setPlanned(name, true);
+      view.madePlanned = [...(view.madePlanned ?? []), name];
+    }
     if (scenario.stepped && isBeyond) view.horizon = ahead;
     ((isAuto && isNewPlan) || (scenario.stepped && isBeyond) ? reload : changed)();
     return true;
@@ -208,8 +218,12 @@ export function connectEditor(reload, changed) {
   };
   byId("undo").onclick = () => {
     byId("event-save").focus();
-    scenario.view.changes = [];
-    changed();
+    const { view } = scenario;
+    view.changes = [];
+    // A type that a change made known in advance is forecast again, unless a kept plan may need it.
+    const types = view.kept.length ? [] : (view.madePlanned?.splice(0) ?? []);
+    for (const name of types) setPlanned(name, false);
+    (types.length ? reload : changed)();
   };
 
   /** A click on a chart changes nothing: it opens the event under it in the form, or proposes one there. */

@@ -6,7 +6,7 @@ import { addFile, removeFile, session } from "../session.js";
 import { counted, steps } from "../words.js";
 import { connectSettings } from "./settings.js";
 
-const ROLES = { series: "Measurements", events: "Events", both: "Both, on two sheets", unused: "Not used" };
+const ROLES = { series: "Measurements", events: "Events", both: "Both", unused: "Not used" };
 // The time comes last, so that arrow keys do not pass through it and take it from its column.
 const USES = {
   series: {
@@ -56,6 +56,7 @@ export function connectFiles(changed, failed) {
     byId("choose-files").textContent = files.length ? "Add a file" : "Choose files";
     byId("choose-files").className = files.length ? "" : "primary";
     byId("use-files").hidden = showsFiles || !files.length;
+    byId("start-again").hidden = !showsFiles || files.length < 2;
     byId("understood").hidden = !showsFiles;
     const sheetsOf = (index) => shownSheets.filter(({ file }) => file === index);
     const isTrained = Boolean(scenario && !scenario.isAuto);
@@ -80,17 +81,19 @@ export function connectFiles(changed, failed) {
       removeFile(file);
       changed();
     });
-    const size = sheets
-      .filter(({ format }) => format)
-      .map(({ rows, format }) => counted(rows, "row") + (format.startsWith("Excel") ? `, ${format}` : ""));
+    const size = sheets.length === 1 ? sizeOf(sheets[0]) : "";
     const head = element(
       "div",
       { className: "file" },
-      element("div", {}, element("b", {}, file.name), element("p", { className: "hint" }, size.join("; "))),
+      element("div", {}, element("b", {}, file.name), element("p", { className: "hint" }, size)),
       Object.assign(roles, { ariaLabel: `What ${file.name} holds`, name: `role ${file.name}` }),
       Object.assign(remove, { ariaLabel: `Remove ${file.name}`, name: `remove ${file.name}` }),
     );
-    return element("li", {}, head, ...sheets.map((sheet) => columnList(file, sheet, isTrained)));
+    const lists = sheets.map((sheet) => columnList(file, sheet, isTrained));
+    for (const [at, sheet] of sheets.length > 1 ? sheets.entries() : []) {
+      lists[at].prepend(element("p", { className: "hint" }, `${ROLES[sheet.role]}: ${sizeOf(sheet)}`));
+    }
+    return element("li", {}, head, ...lists);
   }
 
   function columnList(file, sheet, isTrained) {
@@ -138,6 +141,11 @@ export function connectFiles(changed, failed) {
     // So that choosing the same file again, once mended, counts as a change.
     target.value = "";
   };
+  byId("start-again").onclick = () => {
+    byId("choose-files").focus();
+    session.files.forEach(removeFile);
+    changed();
+  };
   byId("use-files").onclick = () => {
     byId("choose-files").focus();
     session.showsFiles = true;
@@ -145,6 +153,10 @@ export function connectFiles(changed, failed) {
   };
   acceptDrops(take);
   return show;
+}
+
+function sizeOf({ rows, format }) {
+  return format && counted(rows, "row") + (format.startsWith("Excel") ? `, ${format.replace("Excel, ", "")}` : "");
 }
 
 /** From now on the file's columns are as they are shown, and no longer guessed. */

@@ -34,13 +34,16 @@ export function connectIds(reload, changed) {
   }
 
   function choose(id) {
-    Object.assign(view(), id === null ? { total: true, all: true, id: null } : { total: false, id });
+    Object.assign(view(), id === null ? { total: true, all: true, id: null, origin: null } : { total: false, id });
     reload();
   }
 
   function showChoice({ reading, id = view().id }, scenario) {
     ids = reading?.ids ?? [];
-    const hasTotal = scenario?.card.variables.length > 0;
+    // Also when the id that is chosen cannot be forecast.
+    const hasTotal = scenario
+      ? scenario.card.variables.length > 0
+      : reading?.sheets.some(({ role }) => role === "series");
     const options = ids.map((name) => new Option(name, name, false, name === id));
     const total = new Option("Total", "", false, hasTotal && view().total);
     if (total.selected) for (const option of options) option.selected = false;
@@ -107,8 +110,8 @@ export function connectIds(reload, changed) {
     const before = new Map(given && [given.total, ...given.rows].map((row) => [row.id, row]));
     const sumOf = (row, name) => row?.spans?.[0].values[name];
     const shown = showsTotal(scenario) ? undefined : timeline.id;
-    const name = ({ id }) => {
-      if (id === undefined && !card.variables.length) return "Total";
+    const name = ({ id, error }) => {
+      if (error || (id === undefined && !card.variables.length)) return id ?? "Total";
       const show = () => {
         choose(id ?? null);
         byId("toolbar").scrollIntoView({ block: "nearest" });
@@ -120,8 +123,11 @@ export function connectIds(reload, changed) {
       const mean = (row) => sumOf(row, variable)?.mean;
       const gain = (row) => mean(row) - mean(before.get(row.id));
       columns.push({ title: `${variable} in all`, value: mean, cell: (row) => number(mean(row)) });
-      columns.push({ title: "90% band", cell: (row) => range(sumOf(row, variable).quantiles, mean(row)) });
       if (given) columns.push({ title: "gain", value: gain, cell: (row) => signed(gain(row), mean(row)) });
+      columns.push({
+        title: given ? "90% band in all" : "90% band",
+        cell: (row) => range(sumOf(row, variable).quantiles, mean(row)),
+      });
     }
     for (const type of Object.keys(all.total.counts).slice(0, MOST_COLUMNS)) {
       const count = ({ counts }) => counts?.[type] ?? { mean: 0, at_least_one: 0 };

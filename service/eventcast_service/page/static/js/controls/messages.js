@@ -7,6 +7,7 @@ import { goTo, set, setting, SETTINGS } from "./settings.js";
 
 const FLAG = /(?<![\w'-])--([a-z]+(?:-[a-z]+)*)(?:[ =]('[^']*'|[^\s,;]+(?:,[^\s,;]+)*))?/g;
 const NOT_A_NUMBER = /: (['"])([^,]*?)\1 is not a number/;
+const TELLS_APART = /so give --id-column ('[^']*'|\S+)$/;
 // By a flag, or a flag and its value: the button's text, and the setting that it makes.
 const ANSWERS = new Map([
   ["day-first", ["The day comes first", "day_first", "true"]],
@@ -50,8 +51,10 @@ function inPlainWords(message, mend) {
     else if (cell) offer(`“${cell}” means no value`, () => set(name, [setting(name), cell].filter(Boolean).join(",")));
     else if (name === "cumulative" && value !== "names")
       offer("It is a meter", () => useColumns(value.split(","), "meter"));
+    else if (name === "id_column" && TELLS_APART.test(message))
+      offer(`“${value}” is the id`, () => useColumns(value.split(","), "id"));
     else if (name.endsWith("_header")) remedies.set("Name its columns", () => goTo(name));
-    else if (COLUMN_FLAGS.test(flag)) remedies.set("Say what the columns are", goToColumns);
+    else if (COLUMN_FLAGS.test(flag)) remedies.set("Say what the columns are", () => goToColumns(message));
     else if (
       name in SETTINGS &&
       ![...ANSWERS.keys()].some((key) => key.startsWith(`${flag} `) && message.includes(key))
@@ -74,7 +77,11 @@ function singular(_, noun, rest) {
   return `1 ${noun}${agreed}`;
 }
 
-const goToColumns = () => (byId("files").querySelector(".columns select:enabled") ?? byId("choose-files")).focus();
+/** Those of the file that the message is about. */
+function goToColumns(message) {
+  const file = byId("files").children[session.files.findIndex(({ name }) => message.startsWith(name))];
+  ((file ?? byId("files")).querySelector(".columns select:enabled") ?? byId("choose-files")).focus();
+}
 
 function notice(kind, label, { text, remedies }) {
   const place = ([name]) => [...ANSWERS.values(), [name]].findIndex(([text]) => text === name);
@@ -102,6 +109,8 @@ export function connectMessages(changed) {
       said.remedies.set("Forecast from the latest time", () => mend(() => (view().origin = null)));
     }
     refill(byId("error"), error ? [notice("error", "Problem", said)] : [], byId("model"));
+    // The control that failed may be far below.
+    if (error) byId("error").scrollIntoView({ block: "nearest" });
   }
 
   function showWarnings(warnings) {

@@ -2,10 +2,11 @@
 
 import { sum } from "../comparison.js";
 import { button, byId, element, refill } from "../dom.js";
-import { number } from "../words.js";
+import { counted, number } from "../words.js";
 
 const MOST_KEPT = 6;
 const FIGURES = 3;
+const CHANGES_SAID = 2;
 
 export function connectPlans(changed) {
   function row(scenario, plan, isChosen, reply) {
@@ -17,7 +18,9 @@ export function connectPlans(changed) {
     const onchange = act(() => (view.against = plan.name));
     const radio = element("input", { type: "radio", name: "against", value: plan.name, checked: isChosen, onchange });
     const remark = [...outcome(scenario, plan.reply ?? reply), ...(plan.isShown ? ["on screen"] : [])].join(" · ");
-    const text = element("div", {}, element("b", {}, plan.name), element("p", { className: "hint" }, remark));
+    const hints = [remark, ...described(scenario, plan.changes ?? [])];
+    const lines = hints.map((hint) => element("p", { className: "hint" }, hint));
+    const text = element("div", {}, element("b", {}, plan.name), ...lines);
     const action = (word, onclick) => button(word, act(onclick), { ariaLabel: `${word} ${plan.name}` });
     const buttons = plan.kept && [
       !plan.isShown && action("Show", () => (view.changes = plan.changes)),
@@ -30,6 +33,7 @@ export function connectPlans(changed) {
     const { view, stepped } = scenario;
     const isNew = !plans.some(({ isShown }) => isShown);
     byId("plans").hidden = !stepped || (plans.length < 2 && !isNew);
+    byId("plan-shown").textContent = isNew ? `On screen: ${outcome(scenario, reply).join(" · ")}` : "";
     byId("keep-plan").hidden = !isNew || view.kept.length >= MOST_KEPT;
     byId("keep-plan").onclick = () => {
       const names = [..."ABCDEFGH"].map((letter) => `Plan ${letter}`);
@@ -41,6 +45,19 @@ export function connectPlans(changed) {
     const rows = stepped ? plans.map((plan) => row(scenario, plan, plan === against, reply)) : [];
     refill(byId("plan-rows"), rows, byId("plans-title"));
   };
+}
+
+/** What a kept plan changes, a line each, so that "Plan A" can be told from "Plan B". */
+function described(scenario, changes) {
+  const lines = changes.slice(0, CHANGES_SAID).map(({ id, old, new: put }) => {
+    const event = put ?? old;
+    const when =
+      typeof event.time === typeof scenario.timeline.times[0] && scenario.clock.sayEvent(scenario.placed(event));
+    const details = [when, put && "value" in put && `size\u00a0${number(put.value, put.value / 100)}`, id];
+    return [`${put ? (old ? "changed" : "added") : "removed"}: ${event.type}`, ...details.filter(Boolean)].join(", ");
+  });
+  const rest = changes.length - lines.length;
+  return rest ? [...lines, `and ${counted(rest, "more change")}`] : lines;
 }
 
 /** Totals of the variables, or for a meter its last reading, and then counts of events. */

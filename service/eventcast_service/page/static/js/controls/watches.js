@@ -1,7 +1,8 @@
 // The watches that the service runs: how each last ran, and its ids by risk.
 
 import { ask, Refusal } from "../api.js";
-import { byId, offer, refill } from "../dom.js";
+import { Clock } from "../clock.js";
+import { byId, element, offer, refill } from "../dom.js";
 import { table } from "../views/table.js";
 import { counted, duration, number, percent } from "../words.js";
 
@@ -30,6 +31,9 @@ export async function showWatches() {
     const result = `${watch.name} ${watch.updated_at}`;
     if (result === shown) return;
     shown = result;
+    byId("watch-notes").hidden = !watch.warnings.length;
+    byId("watch-notes-count").textContent = `${counted(watch.warnings.length, "note")} on its data`;
+    byId("watch-notes-list").replaceChildren(...watch.warnings.map(({ message }) => element("li", {}, message)));
     refill(
       byId("watch-table"),
       watch.rows.length ? [table(`watch ${watch.name}`, columns(watch.rows), watch.rows)] : [],
@@ -42,25 +46,15 @@ export async function showWatches() {
 
 byId("watch").onchange = byId("watch-refresh").onclick = showWatches;
 
-function state({
-  model,
-  state,
-  error,
-  updated_at: updated,
-  age_seconds: age,
-  every_seconds: every,
-  ids,
-  rows,
-  warnings,
-}) {
+function state({ model, state, error, updated_at: updated, age_seconds: age, every_seconds: every, ids, rows }) {
   const parts = [
-    `${model} forecasts every ${duration(every).replace(/^1 /, "")}.`,
+    `The service forecasts these ids with ${model} every ${duration(every).replace(/^1 /, "")}.`,
     updated
-      ? `This result is ${duration(Math.max(age, 1))} old.`
+      ? `This result is ${duration(Math.ceil(age) || 1)} old.`
       : state === "waiting" && "The first run has not ended yet.",
     error && `The last run failed: ${error}.`,
     ids > rows.length && `These are the riskiest ${number(rows.length)} of ${counted(ids, "id")}.`,
-    ...warnings.map(({ message }) => `Note: ${message}.`),
+    rows.some(({ risk }) => risk !== null) && "Risk is the highest watched chance, over the whole horizon.",
   ];
   return parts.filter(Boolean).join(" ");
 }
@@ -69,13 +63,19 @@ function columns(rows) {
   const chances = new Map(rows.map((row) => [row, new Map(chancesOf(row))]));
   const titles = new Set([...chances.values()].flatMap((own) => [...own.keys()]));
   const column = (title, value, say) => ({ title, value, cell: (row) => (value(row) == null ? "" : say(value(row))) });
-  const forecasts = Object.entries(rows[0].values).map(([name, { steps }]) => {
-    const value = (row) => row.values[name]?.steps.at(-1).mean;
-    return column(`${name}, ${counted(steps.at(-1).ahead, "step")} ahead`, value, number);
+  const { origin, values } = rows.find(({ error }) => !error) ?? rows[0];
+  const isOneOrigin = rows.every((row) => row.error || row.origin === origin);
+  const forecasts = Object.entries(values).map(([name, { steps }]) => {
+    const { ahead, time } = steps.at(-1);
+    const when = isOneOrigin ? new Clock([origin, time]).say(time) : `${counted(ahead, "step")} ahead`;
+    return column(`${name}, ${when}`, (row) => row.values[name]?.steps.at(-1).mean, number);
   });
+  // A lone chance is the risk itself.
+  const lone = titles.size === 1 && rows.some(({ risk }) => risk !== null) && [...titles][0];
+  if (lone) titles.clear();
   return [
     column("id", ({ id }) => id ?? "(no id)", String),
-    { ...column("risk", ({ risk }) => risk, percent), sorted: true },
+    { ...column(lone ? `risk: ${lone}` : "risk", ({ risk }) => risk, percent), sorted: true },
     ...[...titles].slice(0, MOST_COLUMNS).map((title) => column(title, (row) => chances.get(row).get(title), percent)),
     ...forecasts.slice(0, MOST_COLUMNS),
   ];

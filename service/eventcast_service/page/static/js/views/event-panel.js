@@ -19,7 +19,9 @@ export function eventPanel(frame, name) {
   const levels = Object.entries(quantiles).map(([level, y]) => [level, scaled(y)]);
   const rate = { mean: scaled(mean), quantiles: Object.fromEntries(levels) };
   const ends = reply.intensity.times.map(instant);
-  const x = scenario.clock.daily ? ends : ends.map((end, cell) => (end + (ends[cell - 1] ?? scenario.origin)) / 2);
+  const starts = [scenario.origin, ...ends];
+  const { clock } = scenario;
+  const x = clock.daily && scenario.isDated(name) ? ends : ends.map((end, cell) => (starts[cell] + end) / 2);
   const predicted = reply.events.filter(({ type }) => type === name);
   const observed = observedRates(frame, name, factor);
   // `auto` knows a type only from the events that it is sent.
@@ -34,7 +36,10 @@ export function eventPanel(frame, name) {
     if (at <= scenario.origin) return log.read(at);
     const cell = nearest(x, at);
     const [mean, low, high] = [rate.mean, rate.quantiles["0.05"], rate.quantiles["0.95"]].map((y) => number(y[cell]));
-    return `${scenario.clock.say(reply.intensity.times[cell])} · ${mean} ${words}, 90% band ${low} to ${high}`;
+    const when = clock.daily
+      ? scenario.sayDays(name, starts[cell], ends[cell])
+      : clock.say(reply.intensity.times[cell]);
+    return `${when} · ${mean} ${words}, 90% band ${low} to ${high}`;
   }
 
   function over(pen) {
@@ -95,7 +100,8 @@ export function logPanel(frame, name) {
       ? [instants[row], instants[row + 1] ?? instants[row] + stepLength]
       : [(instants[row - 1] ?? -Infinity) + MOMENT, instants[row] + MOMENT];
     const found = marked.filter((event) => event.at < until && (event.at >= from || event.until > from));
-    if (found.length !== 1) return `${clock.say(timeline.times[row])} · ${counted(found.length, "event")}`;
+    const count = found.length ? counted(found.length, "event") : "none";
+    if (found.length !== 1) return `${clock.say(timeline.times[row])} · ${count}`;
     const [{ written }] = found;
     return clock.sayEvent(found[0]) + ("value" in written ? ` · size ${number(written.value)}` : "");
   }

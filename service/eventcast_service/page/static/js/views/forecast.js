@@ -12,15 +12,15 @@ import { seriesPanel } from "./series-panel.js";
 import { strangeValues, withFlags } from "./strange-values.js";
 import { table } from "./table.js";
 
-// With the whole context in view the forecast would be a sliver.
-const HORIZONS_OF_HISTORY = 2;
-const FEWEST_STEPS = 24;
+const NARROW = matchMedia("(max-width: 600px)");
+const TOUCH = matchMedia("(pointer: coarse)");
 const PANELS_AT_FIRST = 8;
 const shownWhole = new WeakSet();
 
-/** How many steps of history are drawn. */
+/** How many steps of history are drawn. With the whole context in view, the forecast would be a sliver. */
 export function stepsInView({ card: { context }, horizon }, whole) {
-  return whole ? context : Math.min(context, Math.max(HORIZONS_OF_HISTORY * horizon, FEWEST_STEPS));
+  const fewest = NARROW.matches ? 14 : Math.min(Math.max(2 * horizon, 24), 56);
+  return whole ? context : Math.min(context, Math.max(horizon, fewest));
 }
 
 /** `other` is the plan that is compared with. A total has no `editor`, and no charts of events. */
@@ -57,7 +57,7 @@ export function forecastView(scenario, answers, { other, whole, editor }) {
       ? ` of ${timeline.id}`
       : "";
   return {
-    title: `The next ${steps(horizon, card)}${whose}`,
+    title: `The next ${steps(horizon, card).replace(/^1 /, "")}${whose}`,
     description:
       timeline.reading || timeline.summed
         ? scenario.isAuto
@@ -140,7 +140,7 @@ function about({ card, timeline }, hasEvents) {
   const attributes = Object.entries(timeline.static).map(([name, value]) => `${name} is ${value ?? "missing"}`);
   const told = attributes.length ? ` It is told that ${attributes.join(", ")}.` : "";
   const zone = card.timezone ? ` Times are in ${card.timezone}.` : "";
-  const click = hasEvents ? " With a mouse, drag an event to move it." : "";
+  const click = TOUCH.matches ? " Tap a chart to read its values." : hasEvents ? " Drag an event to move it." : "";
   const trained = `This ${card.family} model sees the last ${steps(card.context, card)}.`;
   return `${card.family === "auto" ? "auto needs no training: it learns from this history." : trained}${told}${zone}${click}`;
 }

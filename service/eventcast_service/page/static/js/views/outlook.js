@@ -1,5 +1,6 @@
 // A forecast's events in words: how many to expect, and when.
 
+import { instant } from "../clock.js";
 import { element, list, listRow } from "../dom.js";
 import { counted, number, percent } from "../words.js";
 
@@ -40,6 +41,7 @@ function eventRow(scenario, { type, time, earliest, latest, probability }) {
   if (probability === null) return listRow(scenario.colour(type), type, clock.say(time), null);
   const [from, until] = [earliest, latest].map((bound) => clock.say(bound));
   const [day] = from.split(", ");
-  const when = from === until ? from : `${from} to ${until.replace(`${day}, `, "")}`;
+  const times = from === until ? from : `${from} to ${until.replace(`${day}, `, "")}`;
+  const when = clock.daily ? scenario.sayDays(type, instant(earliest), instant(latest)) : times;
   return listRow(scenario.colour(type), type, when, percent(probability));
 }
