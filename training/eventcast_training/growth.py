@@ -8,7 +8,7 @@ from eventcast.data.spec import EventType, Spec, Variable
 from eventcast.errors import InputError, Notice, listed, quoted
 from eventcast.forecasters import family_named
 from eventcast_training.columns import CATEGORIES, named_column, with_statistics
-from eventcast_training.inference import event_type, with_tried
+from eventcast_training.inference import event_type, with_phases, with_tried
 
 FEWEST_EVENTS = 3  # of a new type. One that is a slip of the keyboard should not make the networks begin again
 
@@ -20,13 +20,16 @@ def grown_spec(family: str, spec: Spec, dataset: Dataset, planned: tuple[str, ..
         for role in ("variables", "covariates", "past_covariates", "static")
     }
     grown = spec.changed(event_types=_with_types(family, spec, dataset, planned), ids=len(dataset.histories), **named)
-    grown, measured = with_tried(grown, dataset), with_statistics(grown, dataset)
+    grown, measured = with_phases(family, with_tried(grown, dataset), dataset), with_statistics(grown, dataset)
     return grown.changed(**{role: tuple(map(_widened, old, getattr(measured, role))) for role, old in named.items()})
 
 
 def has_new_inputs(old: Spec, new: Spec) -> bool:
     """Whether a graph that was exported for one cannot serve the other."""
-    shapes = [(spec.type_names, [column.categories for column in spec.inputs]) for spec in (old, new)]
+    shapes = [
+        ([(kind.name, kind.ignored) for kind in spec.event_types], [column.categories for column in spec.inputs])
+        for spec in (old, new)
+    ]
     return shapes[0] != shapes[1]
 
 

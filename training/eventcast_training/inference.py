@@ -21,6 +21,8 @@ from eventcast_training.default_window import EVENTS_OF_CONTEXT, default_window,
 from eventcast_training.options import TrainOptions
 from eventcast_training.split import rows_to_last_value
 
+FEWEST_AT_A_PHASE = 10  # events of a type
+
 
 def infer(dataset: Dataset, options: TrainOptions) -> tuple[str, Spec, Dataset]:
     """Also gives the part of the data that the family uses, with a notice for each part it does not."""
@@ -58,7 +60,30 @@ def infer(dataset: Dataset, options: TrainOptions) -> tuple[str, Spec, Dataset]:
     )
     if family_named(family).events == "required" and not spec.forecast_types:
         raise InputError(f"{family} needs events to forecast: give --events with a type that is not planned, or --jump")
-    return family, with_tried(with_statistics(spec, dataset), dataset), dataset
+    spec = with_tried(with_statistics(spec, dataset), dataset)
+    return family, with_phases(family, spec, dataset), dataset
+
+
+def with_phases(family: str, spec: Spec, dataset: Dataset) -> Spec:
+    """Where in a step each type came. Nothing is learned of other times, so they are read as the nearest of these."""
+    if family_named(family).series == "unused" or not spec.event_types:
+        return spec
+    tracks = [recorded_track(history, spec) for history in dataset.histories if len(history.events)]
+    phases = np.concatenate([np.empty(0), *(track.event_positions % 1 for track in tracks)])
+    codes = np.concatenate([np.empty(0), *(track.events.codes for track in tracks)])
+    types = [
+        kind.changed(phases=_usual_phases(own)) if len(own := phases[codes == code]) else kind
+        for code, kind in enumerate(spec.event_types)
+    ]
+    return spec.changed(event_types=tuple(types))
+
+
+def _usual_phases(phases: Floats) -> tuple[float, float]:
+    """An event on a step and one between steps have curves of their own, which a few strays could not teach."""
+    fewer, more = sorted((phases[phases == 0], phases[phases > 0]), key=len)
+    if len(fewer) < min(FEWEST_AT_A_PHASE, len(more) / 2):
+        phases = more
+    return float(phases.min()), float(phases.max())
 
 
 def with_tried(spec: Spec, dataset: Dataset) -> Spec:

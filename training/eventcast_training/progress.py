@@ -19,7 +19,7 @@ from eventcast.forecasters.components.fitted import Blend
 from eventcast_training.devices import is_leader
 from eventcast_training.job import Job
 from eventcast_training.pipeline import Observer
-from eventcast_training.sparklines import effect_sentences, effects_table
+from eventcast_training.sparklines import effect_sentences, effects_table, ignored_sentences
 from eventcast_training.updating import Result
 
 FEW_TYPES = 4
@@ -106,6 +106,8 @@ class TerminalObserver(Observer):
             if manifest.effects:
                 table = effects_table(manifest.effects, manifest.spec, self._console.options.ascii_only)
                 self._console.print("", table, "")
+            for sentence in ignored_sentences(manifest.spec):
+                self._print(sentence)
             print_summary(summary, self._console)
             return
         self._section("What it learned", map(Finding, effect_sentences(manifest.effects, manifest.spec)))

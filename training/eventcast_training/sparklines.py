@@ -12,7 +12,7 @@ from eventcast.bundle.manifest import Effect
 from eventcast.data.clock import DAY, HOUR, SECOND
 from eventcast.data.spec import Spec
 from eventcast.errors import quoted
-from eventcast.evaluation.wording import counted, plain_name
+from eventcast.evaluation.wording import counted, first_few, joined, plain_name
 
 BLOCKS, ASCII_BLOCKS = "▁▂▃▄▅▆▇█", "_.:-=+*#"
 WIDTH = 16  # characters
@@ -28,8 +28,14 @@ def effect_sentences(effects: Sequence[Effect], spec: Spec) -> list[str]:
     notable = [effect for effect in effects if _strength(effect, spec) >= NEGLIGIBLE]
     sentences = [_sentence(effect, spec) for effect in _chosen(notable, spec, MOST_SENTENCES)]
     if effects and not notable:
-        return ["No event was found to have a notable effect."]
-    return sentences
+        sentences = ["No event was found to have a notable effect."]
+    return sentences + ignored_sentences(spec)
+
+
+def ignored_sentences(spec: Spec) -> list[str]:
+    if not (names := [plain_name(kind.name) for kind in spec.event_types if kind.ignored]):
+        return []
+    return [f"No effect of {joined(first_few(names))} was found, so such plans are ignored until an update finds one."]
 
 
 def effects_table(effects: Sequence[Effect], spec: Spec, ascii_only: bool = False) -> Table | Text:

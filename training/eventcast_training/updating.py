@@ -22,6 +22,7 @@ from eventcast_training.options import TrainOptions
 from eventcast_training.pipeline import OUT_OF_TIME, Observer, completed, ends_of, recipe_for
 from eventcast_training.plausibility import check_errors, checked
 from eventcast_training.remembered import options_of
+from eventcast_training.sparklines import ignored_sentences
 from eventcast_training.unseen import NEVER, NotUpdatedError, Unseen, unseen_by
 
 
@@ -98,6 +99,11 @@ def _learned(
     job.fitter.epochs.update(manifest.training.epochs if manifest.training else {})
     bundle = recipe.update(present, seen)
     job.fitter.checkpoints.clear()
+    was, now = ({kind.name for kind in own.spec.event_types if kind.ignored} for own in (manifest, bundle.manifest))
+    if back := sorted(was - now):
+        observer.noticed(Notice("effect_found", f"learning the effect of {listed(back)}, which the model ignored"))
+    for sentence in ignored_sentences(bundle.manifest.spec) if now - was else ():
+        observer.noticed(Notice("no_effect", sentence))
     if job.fitter.ran_out_of_time:
         observer.noticed(OUT_OF_TIME)
 

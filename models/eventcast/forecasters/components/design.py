@@ -1,6 +1,7 @@
 """What the networks are built from. Serving needs none of it: the exported graphs hold what it decides."""
 
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 
 from eventcast.data.calendar import Cycle
 from eventcast.data.spec import Spec
@@ -53,6 +54,11 @@ class Design:
     first_wall: int
     wall_span: int
     idle_rows: int = 0  # so many zeros in a row may be a past that will not repeat; 0 if none are
+
+    def ignoring(self, codes: Collection[int]) -> "Design":
+        """With the event types of these codes ignored, and no others."""
+        types = tuple(kind.changed(ignored=code in codes) for code, kind in enumerate(self.spec.event_types))
+        return replace(self, spec=self.spec.changed(event_types=types))
 
     @property
     def forecasts_series(self) -> bool:

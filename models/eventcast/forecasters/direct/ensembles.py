@@ -3,6 +3,7 @@
 import torch
 from torch import Tensor, nn
 
+from eventcast.arrays import Bools
 from eventcast.forecasters.components.design import CELLS, LEVELS, MEDIAN, Design
 from eventcast.forecasters.direct.backbone import Backbone
 from eventcast.forecasters.direct.variants import DirectInputs, Variant
@@ -78,9 +79,18 @@ class EventEnsemble(nn.Module):
         self.initial_log_rate = nn.Buffer(torch.tensor(design.rates[: self.types]).log()[:, None])
         self.initial_timing = nn.Buffer(torch.zeros(self.types, CELLS))
         self.initial_excitation = nn.Buffer(torch.zeros(self.types, 1))
+        self.shown: Tensor | None
+        self.register_buffer("shown", None, persistent=False)
+
+    def hide(self, features: Bools) -> None:
+        """It does not see these among the first features of each step."""
+        self.shown = torch.ones(self.backbone.step.weight.shape[1])
+        self.shown[: len(features)] = torch.from_numpy(~features)
 
     def forward(self, inputs: DirectInputs) -> Tensor:
         steps = int(inputs.lead.shape[1])
+        if self.shown is not None:
+            inputs = inputs._replace(step=inputs.step * self.shown)
         outputs = self.backbone(inputs).reshape(self.backbone.members, -1, steps, self.types, 2 + CELLS)
         log_rate, excitation, timing = outputs.split([1, 1, CELLS], -1)
         if inputs.excitation is not None:

@@ -1,9 +1,13 @@
 """Past and planned events: how many, how lately, how regularly, and what is switched on."""
 
+from collections.abc import Collection
+
+import numpy as np
 import torch
 from torch import Tensor
 from torch.nn import functional
 
+from eventcast.arrays import Bools
 from eventcast.data.windows import Windows
 from eventcast.forecasters.components.design import Design
 from eventcast.forecasters.features.blocks import Blocks, Input, constant, flattened, one_hot
@@ -67,6 +71,16 @@ class Events(Input):
             blocks.step["states"] = 2 * torch.cat([states[..., rows], states[..., rows + 1]], 1).tanh()
             blocks.window["states' past"] = span_means(impulses.states[:, :, 0, self.recent].tanh()).flatten(1)
         return blocks
+
+    def reading_values(self, codes: Collection[int]) -> dict[str, Bools]:
+        """Which features of the `step` blocks read the values of these planned types."""
+        valued = np.array([code in codes for code in self.grid.valued], bool)
+        states = [state.by_value and state.on in codes for state in self.grid.states]
+        return {
+            "values lately": valued.repeat(len(DECAYS)),
+            "planned values nearby": valued[np.array(self.grid.valued) >= self.unplanned].repeat(len(NEARBY)),
+            "states": np.tile(np.array(states, bool).repeat(2), 2),
+        }
 
     def _counts(self, counts: Tensor, offset: Tensor, steps: Tensor) -> Blocks:
         season, lookback = self.design.season, self.design.lookback

@@ -7,11 +7,13 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from eventcast.arrays import Bools
 from eventcast.data.windows import Windows
 from eventcast.forecasters.components.design import Design
 from eventcast.forecasters.features.blocks import SeriesBlocks, constant, joined
 from eventcast.forecasters.features.calendar import Calendar
 from eventcast.forecasters.features.effects import MOST_REGRESSORS, effect_blocks, factor_blocks, own_effect_blocks
+from eventcast.forecasters.features.events import Events
 from eventcast.forecasters.features.inputs import Inputs
 from eventcast.forecasters.features.lags import hats
 from eventcast.forecasters.features.last_year import last_year_blocks, last_years_peaks, peak_lag, year_lags
@@ -22,6 +24,7 @@ from eventcast.forecasters.features.series import series_blocks
 
 LEAD_KNOTS = 8
 EXCITATION_RANGE = (0.05, 1e3)
+SIZED_BLOCKS = ("known effect", "own effect", "log factor")  # of the series, which grow with a plan's value
 
 
 class SeriesFeatures(NamedTuple):
@@ -66,7 +69,11 @@ class Extractor(nn.Module):
         self.rates = constant(design.rates[: len(design.spec.forecast_types)])
         leads = np.arange(1.0, design.spec.horizon + 1)
         self.lead = constant(hats(leads, np.unique(np.geomspace(1, leads[-1], LEAD_KNOTS).round())))
-        self.baseline_names: list[str] = []  # known after the first call
+        self.sizeless = curves.sizeless
+        # Known after the first call: the names of the baselines, and the widths of the blocks about each step.
+        self.baseline_names: list[str] = []
+        self._widths: dict[str, int] = {}
+        self._series_widths: dict[str, int] = {}
 
     def forward(self, windows: Windows[Tensor], steps: Tensor) -> tuple[Features, Scale | None]:
         blocks = self.inputs(windows, steps)
@@ -80,9 +87,22 @@ class Extractor(nn.Module):
         series = scale = None
         if self.design.spec.variables:
             series, scale = self._series(windows, effects, regressors, steps)
+        self._widths = {name: int(block.shape[1]) for name, block in blocks.step.items()}
         step = joined(blocks.step.values(), 1).transpose(1, 2)
         lead = self.lead[steps] + 0 * step[..., :1]  # one for each window, in fewer operators than `expand`
         return Features(joined(blocks.window.values(), 1), step, lead, excitation, series), scale
+
+    def hidden_from_events(self) -> Bools | None:
+        """Which features of a step tell the size of a plan that moves no rate by its size: the series', then the rest.
+
+        From a few dozen events, a network would learn that it does.
+        """
+        if not self.sizeless:
+            return None
+        reading = Events(self.design).reading_values(self.sizeless)
+        series = [np.full(width, name in SIZED_BLOCKS) for name, width in self._series_widths.items()]
+        others = [reading.get(name, np.zeros(width, bool)) for name, width in self._widths.items()]
+        return np.concatenate(series * len(self.design.spec.variables) + others)
 
     def _series(
         self, windows: Windows[Tensor], effects: Effects, regressors: Tensor | None, steps: Tensor
@@ -100,6 +120,7 @@ class Extractor(nn.Module):
             blocks.update(self._cycle_blocks(windows, past, steps))
 
         self.baseline_names = list(blocks.baselines)
+        self._series_widths = {name: int(block.shape[2]) for name, block in blocks.step.items()}
         gain = past.gain[..., steps + 1]
         shift = self._by_scaling(past.shift[..., steps + 1])
         if peak_lag(design) and not year_lags(design):

@@ -41,6 +41,10 @@ class Holidays(Input):
     def regressors(self, windows: Windows[Tensor]) -> Tensor:
         return self._features(windows.wall).transpose(1, 2)
 
+    def is_day_off(self, wall: Tensor) -> Tensor:
+        """[B, rows]. For a step of several days, how many there are from its time on."""
+        return self.days_off[self._codes(wall, tuple(range(self.days_a_step)))].sum(2)
+
     def forward(self, windows: Windows[Tensor], steps: Tensor) -> Blocks:
         ahead = self._features(windows.wall[:, self.context + steps])
         return Blocks(step={"holidays": ahead.transpose(1, 2)})

@@ -26,7 +26,11 @@ class Regressors(nn.Module):
             outputs["shared"] = columns[:, :MOST_COLUMNS].transpose(1, 2)
         # The columns' pooled effect is only needed where some were left out.
         is_complete = columns is None or int(columns.shape[1]) <= MOST_COLUMNS
-        effects = self.responses(windows, None if is_complete else columns)
+        if is_complete and columns is not None and self.responses.own_slopes is not None:
+            effects = self.responses(windows, columns)  # an id's own slopes are fitted to what the columns leave
+            effects = effects._replace(known=effects.known - self.responses.of_columns(columns))
+        else:
+            effects = self.responses(windows, None if is_complete else columns)
         if learned := [effect for effect in (effects.known, effects.unplanned) if effect is not None]:
             outputs["effects"] = torch.stack(learned, 3)
         return outputs

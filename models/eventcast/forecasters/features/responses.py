@@ -1,6 +1,6 @@
 """Distributed lags: each event's learned response against the time since it, times its value, summed over events.
 
-The curves are fitted by regression before any network is trained (recipes/joint/responses), and then frozen.
+The curves are fitted by regression before any network is trained (recipes/ensemble/responses), and then frozen.
 """
 
 import math
@@ -16,9 +16,12 @@ from eventcast.arrays import Bools, Floats
 from eventcast.data.windows import Windows
 from eventcast.forecasters.components.design import Design
 from eventcast.forecasters.features.blocks import constant, flattened
+from eventcast.forecasters.features.holidays import Holidays
 from eventcast.forecasters.features.impulses import EventGrid, Impulses
+from eventcast.forecasters.features.own_slopes import OwnColumns, OwnPrior, OwnSlopes, Table, Tabulation
 
 LEADS = 3  # rows before a planned event that it may already move
+FEW_TAPS = 24  # for each output: up to so many, shifted copies are quicker than the Fourier transform
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,10 @@ class Curves:
     typical_on_series: Floats  # [V, forecast types, H]
     typical_on_rates: Floats  # [forecast types, forecast types, H]
     source_means: Floats  # [sources]
+    own: OwnPrior | None = None  # where ids respond differently
+    # Codes of planned types: those that showed no effect at all, and those whose values showed none on any rate.
+    without_effect: tuple[int, ...] = ()
+    sizeless: tuple[int, ...] = ()
 
 
 class Effects(NamedTuple):
@@ -73,16 +80,22 @@ def convolved(signals: Tensor, kernels: Tensor) -> Tensor:
     """As `conv1d`, which with so few channels is many times slower in PyTorch than the Fourier transform."""
     if torch.onnx.is_in_onnx_export():
         return functional.conv1d(signals, kernels)
-    rows = signals.shape[2]
+    rows, length = signals.shape[2], signals.shape[2] - kernels.shape[2] + 1
+    if kernels.is_cpu and len(taps := kernels.nonzero()) <= FEW_TAPS * min(len(kernels), 4):
+        total = signals.new_zeros(len(signals), len(kernels), length)
+        for (output, source, lag), weight in zip(taps.tolist(), kernels[kernels != 0].tolist(), strict=True):
+            total[:, output].add_(signals[:, source, lag : lag + length], alpha=weight)
+        return total
     size = 32 * math.ceil(rows / 32)
     spectra, responses = torch.fft.rfft(signals, size).permute(2, 0, 1), torch.fft.rfft(kernels, size).conj()
     products = spectra @ responses.permute(2, 1, 0)
-    result: Tensor = torch.fft.irfft(products.permute(1, 2, 0), size)[..., : rows - kernels.shape[2] + 1]
+    result: Tensor = torch.fft.irfft(products.permute(1, 2, 0), size)[..., :length]
     return result
 
 
 class Responses(nn.Module):
-    def __init__(self, design: Design, curves: Curves) -> None:
+    def __init__(self, design: Design, curves: Curves, candidates: OwnColumns | None = None) -> None:
+        """Training gives `candidates`, to choose the ids' own columns from their `own_table`."""
         super().__init__()
         self.context, self.horizon = design.spec.context, design.spec.horizon
         self.grid = EventGrid(design)
@@ -101,11 +114,42 @@ class Responses(nn.Module):
             usual = curves.source_means[:, None] * (curves.planned[:, None] | known_rows)
             self.usual_response = constant(self.on_rates(torch.tensor(usual[None]).float(), self.context))
             self.descendants = nn.Buffer(torch.tensor(_descendants(curves.typical_on_rates)).float().flip(2))
+        self.own_slopes = None if curves.own is None else OwnSlopes(curves.own)
+        if (columns := curves.own.columns if curves.own else candidates) is not None:
+            self.holidays = Holidays(design) if Holidays.applies(design) else None
+            self.own_columns = _Convolution(columns.kernels.reshape(-1, *columns.kernels.shape[2:]))
+            self.tabulation = Tabulation(design, curves.multiplies, columns.like)
 
     def forward(self, windows: Windows[Tensor], regressors: Tensor | None) -> Effects:
-        known = unplanned = on_rates = None
+        effects, sources = self.pooled(windows, regressors)
+        if self.own_slopes is None:
+            return effects
+        assert effects.known is not None
+        table = self.own_table(windows, effects, sources)
+        slopes, _ = self.own_slopes(table)
+        return effects._replace(known=effects.known + (slopes.transpose(2, 3) @ table.columns)[:, :, 0])
+
+    def of_columns(self, regressors: Tensor) -> Tensor:
+        """[B, V, T] the part of the known effects that is linear in the regressors."""
+        return torch.minimum(torch.maximum(self.of_regressors @ regressors, self.least), self.most)
+
+    def own_table(self, windows: Windows[Tensor], effects: Effects, sources: Tensor | None) -> Table:
+        assert effects.known is not None
+        parts = [] if sources is None else [sources]
+        if self.holidays is not None:
+            parts.append(functional.pad(self.holidays.is_day_off(windows.wall), (0, 1))[:, None])
+        columns = self.own_columns(torch.cat(parts, 1))
+        variables = len(self.multiplies)
+        columns = columns.reshape(-1, variables, int(columns.shape[1]) // variables, self.context + self.horizon)
+        pooled = effects.known if effects.unplanned is None else effects.known + effects.unplanned
+        table: Table = self.tabulation(windows, pooled, columns)
+        return table
+
+    def pooled(self, windows: Windows[Tensor], regressors: Tensor | None) -> tuple[Effects, Tensor | None]:
+        """The effects that all ids share, and their sources."""
+        known = unplanned = on_rates = sources = None
         if regressors is not None and self.of_regressors.numel():
-            known = torch.minimum(torch.maximum(self.of_regressors @ regressors, self.least), self.most)
+            known = self.of_columns(regressors)
         if self.planned or self.unplanned or self.on_rates:
             sources = sources_of(self.grid(windows))
             if self.planned is not None:
@@ -115,7 +159,7 @@ class Responses(nn.Module):
             if self.on_rates is not None:
                 first_hand = self.on_rates(sources, self.context) - self.usual_response
                 on_rates = convolved(functional.pad(first_hand, (self.horizon - 1, 0)), self.descendants)
-        return Effects(known, unplanned, on_rates)
+        return Effects(known, unplanned, on_rates), sources
 
 
 def _descendants(kernels: Floats) -> Floats:

@@ -52,7 +52,8 @@ class Scaling(nn.Module):
         observed = ~values.float().isnan()
         if not self.reads_series:
             observed = observed & ~observed
-        if 0 < self.idle_rows < int(values.shape[2]):
+        # A graph must hold every step, but most batches of training have no zeros to look at.
+        if 0 < self.idle_rows < int(values.shape[2]) and (torch.onnx.is_in_onnx_export() or (values == 0).any()):
             observed = observed & ~self._idle(values, observed)
         return torch.where(observed, values, torch.zeros_like(self.mean)), observed
 

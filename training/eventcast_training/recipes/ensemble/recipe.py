@@ -1,6 +1,7 @@
 """The response curves, then each component side by side, then the blend and its calibration."""
 
 import time
+from collections.abc import Collection
 from dataclasses import replace
 from functools import cached_property
 
@@ -15,7 +16,7 @@ from eventcast.distributions.law import EventLaw, TypeLaw
 from eventcast.errors import InputError
 from eventcast.forecasters import statistical
 from eventcast.forecasters.components.component import ComponentForecast
-from eventcast.forecasters.components.design import CELLS, LEVELS
+from eventcast.forecasters.components.design import CELLS, LEVELS, Design
 from eventcast.forecasters.components.fitted import Adaptation, Fitted, PerSeries, Sampling
 from eventcast.forecasters.components.settings import Settings
 from eventcast.forecasters.ensemble.adaptation import hindcast_errors
@@ -78,6 +79,7 @@ class Recipe(jobs.Recipe):
         cells = spec.horizon * (len(spec.variables) + len(spec.forecast_types))
         count = int(max(min(VALIDATION_WINDOWS * self.settings.windows, MOST_CELLS / cells), 32))
         curves = fit_curves(design, job.tracks, self.cut_rows, job.fitter, CURVES_TIME * job.fitter.seconds_left())
+        design = self._ignoring(curves.without_effect)
         examples = Examples(job.tracks, design)
         validation = self.held_out.shuffled(count)
         if design.forecasts_events:
@@ -108,11 +110,13 @@ class Recipe(jobs.Recipe):
         if job.fitter.is_past(job.fitter.deadline - 2 * self._export_seconds):
             return None
         fitter = replace(job.fitter, deadline=job.fitter.deadline - self._export_seconds)
-        curves = self.setup.curves
+        setup = replace(self.setup, training=self._everything(), fitter=fitter)
         # Curves that the time limit cut short would undo what the networks have learned to expect.
         if self.settings.second_fit and not job.fitter.ran_out_of_time:
-            curves = fit_curves(self.design, job.tracks, self.ends, fitter, np.inf, curves.multiplies)
-        setup = replace(self.setup, curves=curves, training=self._everything(), fitter=fitter)
+            curves = fit_curves(self.design, job.tracks, self.ends, fitter, np.inf, setup.curves.multiplies)
+            design = self._ignoring(curves.without_effect)
+            examples = setup.examples if design.spec == setup.design.spec else Examples(job.tracks, design)
+            setup = replace(setup, design=design, curves=curves, examples=examples)
         for training, trained in self._trained:
             self._files |= training.refit(trained, self.fitted, setup)
         self.fitted = self.fitted.changed(calibration=weakened(self.fitted.calibration))
@@ -124,17 +128,26 @@ class Recipe(jobs.Recipe):
         job = self.job
         self.settings = self.settings.changed(closed_loop=LOOP_WEIGHTS in present.files)
         self.design, multiplies = carried_design(present, replace(self.design, settings=self.settings))
-        examples = Examples(job.tracks, self.design)
-        self.fitted = carried_fitted(present, self.design, examples.timings)
         curves = fit_curves(self.design, job.tracks, self.ends, job.fitter, np.inf, multiplies)
+        # Its data may be too short to show an effect that the networks know, so it drops no type that they read.
+        read = [kind.name for kind in present.manifest.spec.event_types if not kind.ignored]
+        design = self._ignoring([code for code in curves.without_effect if job.spec.type_names[code] not in read])
+        examples = Examples(job.tracks, design)
+        self.fitted = carried_fitted(present, design, examples.timings)
         origins = self._everything()
         origins = origins[emphasising(origins.rows + job.spec.horizon > job.rows_at(seen)[origins.tracks])]
         setup = Setup(self.design, self.fitted, curves, examples, origins, origins[:0], origins[:0], job.fitter)
         self._files = dict(present.files)
         for kind in TRAININGS:
             if kind.applies(self.design):
-                self._files |= kind(setup).update(present.files, has_new_inputs(present.manifest.spec, job.spec))
+                self._files |= kind(setup).update(present.files, has_new_inputs(present.manifest.spec, design.spec))
         return self._bundle(setup)
+
+    def _ignoring(self, codes: Collection[int]) -> Design:
+        """From now on, windows leave out the planned types of these codes, and only those."""
+        self.design = self.design.ignoring(codes)
+        self.job = replace(self.job, spec=self.design.spec)
+        return self.design
 
     def _everything(self) -> Origins:
         return origins_between(self.job.tracks, self.job.spec, np.zeros_like(self.ends), self.ends, False, "training")

@@ -213,7 +213,10 @@ class DirectTraining(ComponentTraining):
     def _untrained(self, kind: type[Ensemble], variant: Variant, batch: Any, suffix: str = "") -> Ensemble:
         # No two stages start alike.
         torch.manual_seed(self.setup.fitter.seed + zlib.crc32(f"{kind.__name__}{variant.name}{suffix}".encode()))
-        return kind(self.setup.design, variant, batch.inputs)
+        ensemble = kind(self.setup.design, variant, batch.inputs)
+        if isinstance(ensemble, EventEnsemble) and (hidden := self.extractor.hidden_from_events()) is not None:
+            ensemble.hide(hidden)
+        return ensemble
 
     def _annealed(self, ensemble: Ensemble, batch: Any, setup: Setup, suffix: str, epochs: float) -> Stage:
         stage = self._stage(ensemble, batch, setup, suffix)

@@ -9,18 +9,23 @@ from torch import Tensor
 
 from eventcast.arrays import Bools, Floats, Ints
 from eventcast.data.calendar import PERIODS
+from eventcast.data.spec import Variable
 from eventcast.data.track import Track
 from eventcast.forecasters.components.design import Design
+from eventcast.forecasters.features.holidays import Holidays
 from eventcast.forecasters.features.responses import LEADS, Curves
 from eventcast_training.fitting import Fitter
-from eventcast_training.recipes.ensemble.responses.rates import rate_coefficients
-from eventcast_training.recipes.ensemble.responses.series import SeriesRegression
-from eventcast_training.recipes.ensemble.responses.shrinkage import prior_for
+from eventcast_training.recipes.ensemble.responses.by_id import own_prior
+from eventcast_training.recipes.ensemble.responses.evidence import Evidence
+from eventcast_training.recipes.ensemble.responses.rates import rate_coefficients, rate_residuals
+from eventcast_training.recipes.ensemble.responses.series import SeriesFit, SeriesRegression
+from eventcast_training.recipes.ensemble.responses.shrinkage import Prior, prior_for
 from eventcast_training.recipes.ensemble.responses.table import TermTable
 from eventcast_training.recipes.ensemble.responses.terms import MOST_COLUMNS, MOST_KNOTS, Term
 
 FEWEST_ROWS = 8
 MULTIPLYING_HANDICAP = 1.005  # in a toss-up an effect adds, which is the safer at an unfamiliar level
+ADDING_HANDICAP = 1.03  # unless the ids already differ in level, and their spreads go with it
 # How far the covariates' effect is followed beyond its range in training, in such ranges.
 ADDEND_REACH, FACTOR_REACH = 1.0, 0.25
 CELLS_A_WINDOW = 500  # of the table, over all targets, for each training window that the settings allow
@@ -34,6 +39,7 @@ def fit_curves(
 
     Targets that are not reached within `seconds` get no response.
     """
+    design = design.ignoring(())  # each fit judges every type afresh
     spec, deadline = design.spec, time.monotonic() + seconds
     columns = min((len(spec.event_types) + len(design.valued_types)) * MOST_KNOTS, MOST_COLUMNS) + 30
     most = design.settings.windows * CELLS_A_WINDOW // (columns * max(len(spec.variables), 1))
@@ -41,6 +47,7 @@ def fit_curves(
     terms = table.terms if design.settings.responses else []
     shape = (len(table.sources) if terms else 0, LEADS + table.longest + 1)
     types = len(spec.forecast_types)
+    evidence, places = Evidence(design, table, terms), _planned_columns(terms)
 
     regressors = table.regressors if design.settings.responses else table.regressors[:, :0]
     on_series = np.zeros((len(spec.variables), *shape))
@@ -49,14 +56,19 @@ def fit_curves(
     links = np.zeros(len(spec.variables), bool) if multiplies is None else multiplies.copy()
     if spec.variables and design.settings.responses:
         x = torch.cat([table.columns(terms), regressors, table.calendar], 1)
+        series_prior = prior_for([*_groups(terms), (0, table.regressors.shape[1])], table.calendar.shape[1])
 
         def fit_variable(index: int) -> None:
             if (~table.values[:, index].isnan()).sum() < FEWEST_ROWS or fitter.is_past(deadline):
                 return
             given = None if multiplies is None else bool(multiplies[index])
-            links[index], coefficients = _series_fit(design, table, terms, x, index, given)
-            on_series[index], rest = _kernels(terms, coefficients, shape)
+            regression = SeriesRegression(table.values[:, index], x, table.rows, table.track, _error_lags(design))
+            has_plans = bool(places) or Holidays.applies(design)
+            links[index], fit = _series_fit(regression, spec.variables[index], series_prior, given, has_plans)
+            on_series[index], rest = _kernels(terms, fit.posterior.coefficients.float(), shape)
             of_regressors[index], of_calendar[index] = np.split(rest, [regressors.shape[1]])
+            if places:
+                evidence.add_series(regression.residuals(fit, places))
 
         fitter.each(fit_variable, range(len(spec.variables)))
 
@@ -72,11 +84,17 @@ def fit_curves(
                 counts = table.sources[terms[code].sources].sum(0)[table.rows]
                 coefficients = rate_coefficients(counts, x, gram, prior, types <= MOST_REWEIGHTED)
                 on_rates[code] = _kernels(causal, coefficients, shape)[0]
+                if places:
+                    evidence.add_rate(rate_residuals(counts, x, coefficients, places))
 
         fitter.each(fit_type, range(types))
 
     means = table.sources[:, table.rows].mean(1).numpy().astype(float) if terms else np.zeros(0)
-    return Curves(
+    sizeless = evidence.sizeless()
+    for term in terms:
+        if term.by_value and term.code in sizeless:
+            on_rates[:, term.sources] = 0
+    curves = Curves(
         multiplies=links,
         planned=np.array([term.planned for term in terms for _ in term.sources], bool),
         on_series=on_series,
@@ -87,7 +105,18 @@ def fit_curves(
         typical_on_series=_ahead(typical_response(on_series, means, types), spec.horizon),
         typical_on_rates=_ahead(typical_response(on_rates, means, types), spec.horizon),
         source_means=means,
+        sizeless=sizeless,
     )
+    if not design.settings.responses or fitter.is_past(deadline):
+        return curves
+    # A type that moves the ids in opposite ways has a flat curve, so its own columns are looked for first.
+    own = own_prior(design, curves, terms, tracks, limits)
+    differs = np.zeros(shape[0], bool) if own is None else np.abs(own.columns.kernels).sum((0, 1, 3))
+    idle = set(evidence.without_effect()) - {term.code for term in terms if differs[term.sources].any()}
+    for term in terms:
+        if term.code in idle:
+            on_series[:, term.sources] = on_rates[:, term.sources] = 0
+    return replace(curves, own=own, without_effect=tuple(sorted(idle)))
 
 
 def typical_response(kernels: Floats, source_means: Floats, types: int) -> Floats:
@@ -113,23 +142,32 @@ def _ahead(kernels: Floats, horizon: int) -> Floats:
     return np.pad(ahead, ((0, 0), (0, 0), (0, horizon - ahead.shape[2])))
 
 
-def _series_fit(
-    design: Design, table: TermTable, terms: list[Term], columns: Tensor, index: int, multiplies: bool | None
-) -> tuple[bool, Tensor]:
-    variable, season = design.spec.variables[index], design.season
-    lags = {1, 2, 3, season, season + 1}
+def _error_lags(design: Design) -> list[int]:
+    lags = {1, 2, 3, design.season, design.season + 1}
     if "week" in design.cycles:
         week = round(PERIODS["week"] / design.spec.spacing.length)
         lags |= {week, week + 1}
-    regression = SeriesRegression(table.values[:, index], columns, table.rows, table.track, sorted(lags))
-    prior = prior_for([*_groups(terms), (0, table.regressors.shape[1])], table.calendar.shape[1])
+    return sorted(lags)
+
+
+def _series_fit(
+    regression: SeriesRegression, variable: Variable, prior: Prior, multiplies: bool | None, has_plans: bool
+) -> tuple[bool, SeriesFit]:
     fits = {}
     if not multiplies:
         fits[False] = regression.adding(variable.spread, prior)
     if multiplies or (multiplies is None and variable.lowest >= 0 and variable.highest > 0):
         fits[True] = regression.multiplying(prior)
-    best = min(fits, key=lambda link: fits[link].error * (MULTIPLYING_HANDICAP if link else 1))
-    return best, fits[best].coefficients
+    # Effects that differ between ids leave both links with much the same errors.
+    handicap = 1 / ADDING_HANDICAP if has_plans and regression.grows_with_level() else MULTIPLYING_HANDICAP
+    best = min(fits, key=lambda link: fits[link].error * (handicap if link else 1))
+    return best, fits[best]
+
+
+def _planned_columns(terms: list[Term]) -> dict[int, slice]:
+    """Where the columns of each planned term are, by its place among the terms."""
+    edges = np.cumsum([0, *(term.basis.shape[2] for term in terms)]).tolist()
+    return {place: slice(edges[place], edges[place + 1]) for place, term in enumerate(terms) if term.planned}
 
 
 def _groups(terms: list[Term]) -> list[tuple[int, int]]:

@@ -5,21 +5,27 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from eventcast_training.recipes.ensemble.responses.shrinkage import Prior, shrunk_coefficients
+from eventcast.arrays import Floats
+from eventcast.forecasters.features.own_slopes import LOG_OFFSET
+from eventcast_training.recipes.ensemble.responses.evidence import Residuals
+from eventcast_training.recipes.ensemble.responses.shrinkage import Posterior, Prior, shrunk
 
-LOG_OFFSET = 0.02  # of an id's mean, so that a zero has a logarithm
 HUBER = 3.0  # in mean absolute errors
 PASSES = 2
+UNLIKE_LEVELS = 0.25  # a standard deviation of their logarithms
+LEAST_POWER = 0.6  # of the level, that the spread goes by. A Poisson count's is a half
 
 
 class SeriesFit(NamedTuple):
-    coefficients: Tensor
-    error: float  # one step ahead, in each id's spreads, whichever the link
+    posterior: Posterior
+    filter_weights: Tensor
+    errors: Tensor  # one step ahead, in the link's scale
+    error: float = 0.0  # their mean size in each id's spreads, whichever the link
 
 
 class SeriesRegression:
     def __init__(self, values: Tensor, columns: Tensor, rows: Tensor, track: Tensor, lags: list[int]) -> None:
-        observed = ~values.isnan()
+        self.observed = observed = ~values.isnan()
         self.values, self.track, rows = values[observed], track[observed], rows[observed]
         self.count = torch.bincount(self.track).clamp(min=1)[:, None]
         self.columns = self._centred(columns[observed])
@@ -37,16 +43,35 @@ class SeriesRegression:
     def adding(self, spread: float, prior: Prior) -> SeriesFit:
         """Its coefficients are in units of `spread`."""
         target = ((self.values - self.level) / spread).float()
-        coefficients, errors = self._fit(target, (spread / self.spread).float(), prior)
-        return SeriesFit(coefficients, float((errors.abs() * spread / self.spread).mean()))
+        fit = self._fit(target, (spread / self.spread).float(), prior)
+        return fit._replace(error=float((fit.errors.abs() * spread / self.spread).mean()))
 
     def multiplying(self, prior: Prior) -> SeriesFit:
         shifted = (self.values + LOG_OFFSET * self.level).clamp(min=1e-300)
         target = self._centred(shifted.log()[:, None])[:, 0].float()
-        coefficients, errors = self._fit(target, torch.ones_like(target), prior)
-        return SeriesFit(coefficients, float((shifted * (-errors).expm1().abs() / self.spread).mean()))
+        fit = self._fit(target, torch.ones_like(target), prior)
+        return fit._replace(error=float((shifted * (-fit.errors).expm1().abs() / self.spread).mean()))
 
-    def _fit(self, target: Tensor, precision: Tensor, prior: Prior) -> tuple[Tensor, Tensor]:
+    def grows_with_level(self) -> bool:
+        """Whether ids differ much in level, and their spreads go with it."""
+        if (self.level <= 0).any():
+            return False
+        (variance, covariance), _ = torch.stack([self.level, self.spread]).log().cov()
+        return bool(variance > UNLIKE_LEVELS**2 and covariance > LEAST_POWER * variance)
+
+    def residuals(self, fit: SeriesFit, terms: dict[int, slice]) -> Residuals:
+        """`terms` says where the columns of each planned term are."""
+        spread = self._id_means(fit.errors.square()[:, None])[:, 0].sqrt()
+        spread = spread.clamp(min=1e-2 * float(spread.mean()) + 1e-30)
+
+        def standardised(values: Tensor) -> Floats:
+            return torch.zeros(len(self.observed)).masked_scatter(self.observed, values / spread).double().numpy()
+
+        parts = {term: self.columns[:, own] @ fit.posterior.coefficients[own].float() for term, own in terms.items()}
+        fitted = {term: standardised(self._whitened(part, fit.filter_weights)) for term, part in parts.items()}
+        return Residuals(standardised(fit.errors), fitted)
+
+    def _fit(self, target: Tensor, precision: Tensor, prior: Prior) -> SeriesFit:
         residual = target
         coefficients = torch.zeros(self.columns.shape[1])
         for _ in range(PASSES):
@@ -65,9 +90,10 @@ class SeriesRegression:
             weighted = x * weight[:, None]
             gram, moment = weighted.T @ weighted, weighted.T @ (y * weight)
             start = float(target.square().mean()) + 1e-12
-            coefficients = shrunk_coefficients((gram / noise).double(), (moment / noise).double(), prior, start).float()
+            posterior = shrunk((gram / noise).double(), (moment / noise).double(), prior, start)
+            coefficients = posterior.coefficients.float()
             residual = target - self.columns @ coefficients
-        return coefficients, y - x @ coefficients
+        return SeriesFit(posterior, filter_weights, y - x @ coefficients)
 
     def _autoregression(self, residual: Tensor, precision: Tensor) -> Tensor:
         padded = torch.cat([residual, residual.new_zeros(1)])

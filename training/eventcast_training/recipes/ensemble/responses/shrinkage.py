@@ -5,6 +5,7 @@ relevance determination). So a curve is smooth, is exactly zero where the data s
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
@@ -15,6 +16,7 @@ CORRELATION = 0.6  # between neighbouring knots
 EVIDENCE = 2.5
 EVIDENCE_ALONE = 4.0
 NEGLIGIBLE = 0.01  # of a prior variance, in the coefficient's own sampling variances
+UNSEEN = 0.1  # likewise: of an effect that may be there, though it is too small to show
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,20 @@ class Prior:
     correlation: Tensor  # [columns, columns]
     neighbours: Tensor  # [columns, columns] the weights with which evidence is pooled
     evidence: Tensor  # [columns]; 0 for a nuisance column, whose variance stays as it is
+
+
+class Posterior(NamedTuple):
+    coefficients: Tensor
+    gram: Tensor
+    variances: Tensor  # of the prior
+
+    def covariance(self, prior: Prior) -> Tensor:
+        """Without the demand for evidence, which would make it sure of a zero."""
+        unseen = (UNSEEN / self.gram.diagonal().clamp(min=1e-300)).clamp(max=1)
+        spreads = torch.maximum(self.variances * prior.evidence.clamp(min=1), unseen).sqrt()
+        before = spreads[:, None] * prior.correlation * spreads
+        after: Tensor = before @ torch.linalg.inv(torch.eye(len(before)) + self.gram @ before)
+        return after
 
 
 def prior_for(groups: list[tuple[int, int]], nuisance: int) -> Prior:
@@ -39,7 +55,7 @@ def prior_for(groups: list[tuple[int, int]], nuisance: int) -> Prior:
     )
 
 
-def shrunk_coefficients(gram: Tensor, moment: Tensor, prior: Prior, variance: float) -> Tensor:
+def shrunk(gram: Tensor, moment: Tensor, prior: Prior, variance: float) -> Posterior:
     """From X'X and X'y, each over the noise's variance. `variance` is where each prior variance starts."""
     variances = torch.full_like(moment, variance)
     learned = prior.evidence > 0
@@ -55,4 +71,4 @@ def shrunk_coefficients(gram: Tensor, moment: Tensor, prior: Prior, variance: fl
         freedom[active] = 1 - inverse.diagonal()
         ratio = (prior.neighbours @ fit) / (prior.evidence * (prior.neighbours @ freedom)).clamp(min=1e-12)
         variances = torch.where(learned, variances * ratio.clamp(0.01, 10), variances)
-    return coefficients
+    return Posterior(coefficients, gram, variances)

@@ -1,6 +1,7 @@
 """The basis functions of the response curves, over the exact time since an event."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -18,6 +19,8 @@ _TINY = 1e-6
 # The exact lag that each of an event's three channels stands for, after a whole number of rows.
 _CHANNEL_LAGS = np.array([0, _TINY, 1 - _TINY])
 
+Kind = Literal["counts", "values", "state", "state's values"]
+
 
 @dataclass(frozen=True)
 class Term:
@@ -27,6 +30,12 @@ class Term:
     basis: Floats  # [sources, lags from -LEADS, columns]
     smooth: int
     planned: bool
+    code: int  # of its event type; for a state, of the one that turns it on
+    kind: Kind
+
+    @property
+    def by_value(self) -> bool:
+        return self.kind in ("values", "state's values")
 
 
 def longest_lag(design: Design) -> int:
@@ -37,19 +46,20 @@ def longest_lag(design: Design) -> int:
 def terms_for(design: Design, used: Bools) -> list[Term]:
     """In the order of `sources_of`. A column that only reads sources never `used` in training is left out."""
     planned = [kind.planned for kind in design.spec.event_types]
-    impulses = [*planned, *(planned[code] for code in design.valued_types)]
-    states = [state.is_planned(design.spec) for state in states_of(design)]
-    knots = _knots(longest_lag(design), MOST_COLUMNS // (len(impulses) + len(states)) - 4)
+    about: list[tuple[bool, int, Kind]] = [(is_planned, code, "counts") for code, is_planned in enumerate(planned)]
+    about += [(planned[code], code, "values") for code in design.valued_types]
+    for state in states_of(design):
+        about.append((state.is_planned(design.spec), state.on, "state's values" if state.by_value else "state"))
+    knots = _knots(longest_lag(design), MOST_COLUMNS // len(about) - 4)
     lags = np.arange(-LEADS, longest_lag(design) + 1)
-    bases = [(*_impulse_basis(lags, knots, is_planned), is_planned) for is_planned in impulses]
-    bases += [(*_state_basis(lags, knots, is_planned), is_planned) for is_planned in states]
     terms, first = [], 0
-    for basis, smooth, is_planned in bases:
+    for is_planned, code, kind in about:
+        basis, smooth = (_impulse_basis if kind in ("counts", "values") else _state_basis)(lags, knots, is_planned)
         sources = first + np.arange(len(basis))
         first += len(basis)
         basis = np.where(used[sources, None, None], basis, 0)
         kept = np.abs(basis).max((0, 1)) > 0.01
-        terms.append(Term(sources, basis[..., kept], int(kept[:smooth].sum()), is_planned))
+        terms.append(Term(sources, basis[..., kept], int(kept[:smooth].sum()), is_planned, code, kind))
     return terms
 
 
