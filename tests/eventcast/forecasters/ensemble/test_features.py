@@ -41,7 +41,8 @@ def factory():
         ]
     )
     planned = ("work", "stop", "start")
-    return recipe_for(series, events, TINY, context=CONTEXT, horizon=HORIZON, planned=planned)
+    settings = TINY | {"responses": False}  # they do nothing, and would be ignored
+    return recipe_for(series, events, settings, context=CONTEXT, horizon=HORIZON, planned=planned)
 
 
 @given(st.lists(st.none() | st.integers(-9, 9), min_size=1, max_size=20))

@@ -175,12 +175,14 @@ def test_a_risk_goes_by_the_size_of_a_plan_only_if_it_did(size_matters):
 
 
 def test_a_trained_model_reads_any_time_of_day_ignores_a_placebo_and_takes_it_back(tmp_path, capsys):
-    rng, shape = np.random.default_rng(0), (6, len(DAYS))
+    rng, shape = np.random.default_rng(0), (12, len(DAYS))
     is_late = np.arange(len(DAYS)) >= 300
     holidays, leaflets = rng.random(shape) < 0.05, rng.random(shape) < np.where(is_late, 0.15, 0.01)
-    factors = np.resize([0.5, 2], 6)
+    factors = np.resize([0.5, 2], 12)
     late = leaflets & is_late  # only then do they begin to work
-    series, events = frames(sales(rng, holidays * np.log(factors)[:, None] + late), holiday=holidays, leaflet=leaflets)
+    series, events = frames(
+        sales(rng, holidays * np.log(factors)[:, None] + late, 0.02), holiday=holidays, leaflet=leaflets
+    )
     past = [frame[frame["time"] < DAYS[300]] for frame in (series, events)]
     options = {"planned": ["holiday", "leaflet"], "context": 210, "horizon": HORIZON, "example": False}
     model = eventcast.train(

@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 
 from eventcast_training.recipes.ensemble.responses.evidence import Residuals
-from eventcast_training.recipes.ensemble.responses.shrinkage import Prior, shrunk
+from eventcast_training.recipes.ensemble.responses.shrinkage import Prior, shrunk_coefficients
 
 LEAST_RATE = 0.2  # of the mean, where a row's variance is estimated
 
@@ -16,13 +16,13 @@ def rate_coefficients(counts: Tensor, columns: Tensor, gram: Tensor, prior: Prio
         return torch.zeros(columns.shape[1])
     start = max(mean, 0.3) ** 2
     noise = float(counts.var()) + 1e-9
-    coefficients = shrunk(gram / noise, (columns.T @ counts).double() / noise, prior, start).coefficients.float()
+    coefficients = shrunk_coefficients(gram / noise, (columns.T @ counts).double() / noise, prior, start).float()
     if not reweight:
         return coefficients
     expected = (columns @ coefficients).clamp(min=LEAST_RATE * mean)
     dispersion = ((counts - expected).square() / expected).mean().clamp(min=0.1)
     weighted = columns / (dispersion * expected)[:, None]
-    return shrunk((weighted.T @ columns).double(), (weighted.T @ counts).double(), prior, start).coefficients.float()
+    return shrunk_coefficients((weighted.T @ columns).double(), (weighted.T @ counts).double(), prior, start).float()
 
 
 def rate_residuals(counts: Tensor, columns: Tensor, coefficients: Tensor, terms: dict[int, slice]) -> Residuals:

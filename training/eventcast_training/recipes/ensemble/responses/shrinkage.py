@@ -55,6 +55,10 @@ def prior_for(groups: list[tuple[int, int]], nuisance: int) -> Prior:
     )
 
 
+def shrunk_coefficients(gram: Tensor, moment: Tensor, prior: Prior, variance: float) -> Tensor:
+    return shrunk(gram, moment, prior, variance).coefficients
+
+
 def shrunk(gram: Tensor, moment: Tensor, prior: Prior, variance: float) -> Posterior:
     """From X'X and X'y, each over the noise's variance. `variance` is where each prior variance starts."""
     variances = torch.full_like(moment, variance)
