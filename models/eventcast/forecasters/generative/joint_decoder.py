@@ -40,7 +40,7 @@ class JointDecoder(nn.Module):
     def __init__(self, design: Design, drive: int, plans: int, lasting: int) -> None:
         super().__init__()
         variables, types, width = design.spec.variables, len(design.spec.forecast_types), design.settings.width
-        self.variables = len(variables)
+        self.variables, self.drive = len(variables), drive
         inputs, events = 3 * self.variables + types + 2 * lasting + drive, types + 2 * lasting + plans
         self.rnn = nn.LSTM(inputs, width, batch_first=True)
         self.linear_rates = nn.Linear(inputs, types)
@@ -70,6 +70,14 @@ class JointDecoder(nn.Module):
         """[..., C] the intensity over a step."""
         rates: Tensor = self.linear_rates(inputs) + self.rate_readout(torch.tanh(self.rate_layer(state) + ode))
         return rates.clamp(LEAST_RATE, MOST_RATE)
+
+    @torch.no_grad()
+    def shrink(self, amount: float) -> None:
+        """A proximal step of a lasso on what is known ahead. A few hundred events are soon learned by their dates."""
+        by_input = self.rnn.get_parameter("weight_ih_l0")[:, -self.drive :]
+        by_input.mul_((1 - amount / (by_input.square().mean(0).sqrt() + 1e-12)).relu())
+        for weights in (self.linear_rates.weight[:, -self.drive :], self.rate_readout.weight):
+            weights.copy_(functional.softshrink(weights, amount))
 
     def log_odds_on(self, state: Tensor, lately: Tensor) -> Tensor:
         """[..., lasting] that an event which was on, or has just begun, is on at the step's end."""

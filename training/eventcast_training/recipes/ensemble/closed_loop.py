@@ -1,6 +1,7 @@
 """Training the closed loop, and exporting it with its roll-out."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -32,6 +33,7 @@ STORED = "loop.safetensors"
 # The decoder learns alone first, from a pool, at a tenth of the cost of a batch that runs the encoders.
 DECODER_EPOCHS, DECODER_PATIENCE, DECODER_RATE = 24, 6, 2.5  # the last is a factor on the learning rate
 WHOLE_EPOCHS, WHOLE_RATE = 3, 0.5
+LASSO = 0.7  # times the pull that chance alone gives a weight
 STEPS_A_BATCH = 1_536  # windows times the horizon, at the default batch size
 POOL_CELLS = 2_000_000  # rows times types and variables, and more for many, as the regressions' columns grow too
 LONGEST_LOOKBACK = 7  # seasons
@@ -97,11 +99,26 @@ class LoopTraining(ComponentTraining):
             return map_tensors(lambda part: part[chosen], pool)
 
         validation = [self._pool(network, setup.validation[:VALIDATION_WINDOWS])] if len(setup.validation) else []
-        return Stage("loop-decoder", network, draw, _decoder_loss, schedule, validation, anneals=True)
+        return Stage(
+            "loop-decoder",
+            network,
+            draw,
+            _decoder_loss,
+            schedule,
+            validation,
+            after_step=self._lasso(size),
+            anneals=True,
+        )
 
     def _whole_stage(self, network: ClosedLoop) -> Stage:
         schedule, size = self._schedule(min(self.setup.design.settings.epochs, WHOLE_EPOCHS), WHOLE_RATE)
-        return replace(elbo_stage(self.setup, self.name, network, schedule, size, VALIDATION_WINDOWS), anneals=True)
+        stage = elbo_stage(self.setup, self.name, network, schedule, size, VALIDATION_WINDOWS)
+        return replace(stage, after_step=self._lasso(size), anneals=True)
+
+    def _lasso(self, size: int) -> Callable[[ClosedLoop, float], None]:
+        """Adam moves a weight by its gradient's mean over its spread. By chance alone, that is about `chance`."""
+        chance = min(size * self.setup.design.spec.horizon / len(self.setup.training), 1) ** 0.5
+        return lambda network, rate: network.decoder.shrink(LASSO * chance * rate)
 
     def _schedule(self, epochs: int, rate: float) -> tuple[Schedule, int]:
         """With the size of a batch. Weight decay would wear the linear start away."""

@@ -17,7 +17,7 @@ from eventcast_training.recipes.ensemble.weighing import ERRORS_A_HORIZON, LEAST
 
 SHARES = np.linspace(0, 1, 11)
 PRIOR = np.array([0.5, *[0.2 / 9] * 9, 0.3])
-LEAST_SHARE, NEARLY_ALL = 0.1, 0.8  # beyond them, a share is rounded to 0 or 1
+LEAST_SHARE, NEARLY_ALL = 0.25, 0.8  # beyond them, a share is rounded to 0 or 1
 MOST_OF_A_SERIES = 0.9  # the others make the hindcast, and follow a window that is unlike the training data
 LEAST_EVIDENCE = 1.0  # a log-likelihood ratio, for which it is worth serving
 LEAST_EVENT_GAIN = 0.005  # of the deviance
