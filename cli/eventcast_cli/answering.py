@@ -39,6 +39,17 @@ Out = Annotated[Path | None, typer.Option(metavar="FILE", help="Write .json, or 
 OutTable = Annotated[
     str | None, typer.Option(metavar="TABLE", help="Write to this table of --database; a rerun replaces its own rows.")
 ]
+ModelArgument = Annotated[
+    Path, typer.Argument(metavar="BUNDLE", help="The model's folder, or auto, which needs no training.")
+]
+Pretrained = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAME",
+        help="For auto: forecast with this model too, such as amazon/chronos-2 or a folder. "
+        "For a bundle: the folder that has its own.",
+    ),
+]
 OnCluster = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Work on Dask: a scheduler's address, or local to start one here.")
 ]
@@ -80,14 +91,16 @@ class Answering:
         table: "ResultTable | None" = None,
         labels: Sequence[str] = (),
         cluster: "Cluster | None" = None,
+        pretrained: str | None = None,
     ) -> "Answering":
         """Check all that can be checked, then read the files. `fields` are the request's that came from flags."""
         from eventcast.api.datasets import read_for
+        from eventcast.bundle.runtime import Runtime
         from eventcast.engine.engine import Engine
 
         check_output(out, "--out", _FORMATS, data)
         check_output(plot, "--plot", PICTURES, data)
-        engine = Engine.open(bundle)
+        engine = Engine.open(bundle, Runtime(pretrained=pretrained))
         _check_request(engine, route, fields, data.series is not None)
         given = {name: value for name, value in vars(data).items() if name not in ("series", "events")}
         given["planned"] = planned

@@ -1,26 +1,27 @@
 """`eventcast backtest`"""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from eventcast.errors import InputError
-from eventcast_cli.answering import BundleArgument, OnCluster, cluster_at
+from eventcast_cli.answering import ModelArgument, OnCluster, Pretrained, cluster_at
 from eventcast_cli.forecast import groupings_of, span_of
 from eventcast_cli.outputs import check_output, write_text
-from eventcast_cli.reading import Data, reads_data_for_model
+from eventcast_cli.reading import Data, reads_data
 
 if TYPE_CHECKING:
     from eventcast.arrays import Json
     from eventcast.data.dataset import Dataset
 
 
-@reads_data_for_model
+@reads_data(without=("past_covariates", "static"))
 def command(
     context: typer.Context,
-    bundle: BundleArgument,
+    bundle: ModelArgument,
     data: Data,
     start: Annotated[
         str | None, typer.Option("--from", metavar="TIME", help="The first origin; by default where training ended.")
@@ -56,17 +57,27 @@ def command(
         ),
     ] = None,
     cluster: OnCluster = None,
+    pretrained: Pretrained = None,
+    horizon: Annotated[int | None, typer.Option(metavar="N", min=1, help="For auto: steps ahead.")] = None,
+    planned: Annotated[
+        str | None, typer.Option(metavar="TYPE,...", help="For auto: event types that are known in advance.")
+    ] = None,
+    holidays: Annotated[
+        str | None, typer.Option(metavar="CODE", help="For auto: a country or region, as US or DE-BY.")
+    ] = None,
 ) -> None:
     """Roll through past data, and score the model beside simple baselines."""
     from rich.console import Console
     from rich.progress import Progress
 
-    from eventcast.api.datasets import with_labels
+    from eventcast.api.datasets import ROLES, read_for, with_labels
+    from eventcast.bundle.runtime import Runtime
     from eventcast.engine.engine import Engine
     from eventcast.evaluation.rivals import rival_of
     from eventcast.evaluation.rows import ROW_FILES, write_rows
     from eventcast.evaluation.run import backtest
     from eventcast.evaluation.terminal import print_summary
+    from eventcast.evaluation.untrained import ForData, refuse_for_trained
     from eventcast.io import read_dataset, read_time
 
     check_output(report, "--report", (".html", ".htm"), data)
@@ -74,21 +85,30 @@ def command(
     check_output(rows, "--rows", ROW_FILES, data)
     if rows and against and rows.resolve() == against.resolve():
         raise InputError("--rows would overwrite the forecasts in --against")
-    engine = Engine.open(bundle)
-    if engine.bundle is None:
-        raise InputError("a backtest needs a trained model; make one with `eventcast train`")
+    engine = Engine.open(bundle, Runtime(pretrained=pretrained))
+    given = {name: value for name, value in vars(data).items() if name not in ("series", "events")}
+    given["planned"] = planned
+    if engine.bundle is not None:
+        refuse_for_trained(**{name: given[name] for name in ROLES}, horizon=horizon, holidays=holidays)
+    elif cluster is not None:
+        raise InputError("a backtest on a --cluster needs a trained model; auto's runs on this machine")
+    data = replace(data, **{name: None for name in ROLES if name != "planned"})  # another model remembers its own
     asked, groupings = list(map(span_of, spans or ())), groupings_of(totals_by) if totals_by else []
-    workers = cluster_at(cluster, context)
+    workers, labels = cluster_at(cluster, context), [name for grouping in groupings for name in grouping]
 
     def read(card: "Json | None" = None) -> "Dataset":
-        options = with_labels(data.options(card), (name for grouping in groupings for name in grouping))
+        options = with_labels(data.options(card), labels)
         if workers is None:
             return read_dataset(data.series, data.events, options)
         from eventcast.cluster.backtests import read_for_backtest
 
         return read_for_backtest(workers, data.series, data.events, options)
 
-    dataset = read(engine.card)
+    if engine.bundle is None:
+        dataset, card = read_for(engine.card, data.series, data.events, given, horizon, labels=labels)
+        engine = ForData(engine, card, dataset, holidays)
+    else:
+        dataset = read(engine.card)
     rival = rival_of(against, engine, dataset, data.options(engine.card), read) if against else None
     first, last = (
         None if text is None else read_time(text, dataset.clock, flag, data.day_first)

@@ -9,7 +9,17 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from eventcast.errors import InputError, quoted
-from eventcast_cli.answering import Answering, OnCluster, Out, OutTable, Plot, cluster_at, request_option
+from eventcast_cli.answering import (
+    Answering,
+    ModelArgument,
+    OnCluster,
+    Out,
+    OutTable,
+    Plot,
+    Pretrained,
+    cluster_at,
+    request_option,
+)
 from eventcast_cli.outputs import result_table
 from eventcast_cli.reading import Data, Database, reads_data
 from eventcast_cli.report import warn
@@ -27,15 +37,14 @@ _SPAN = re.compile(r"(?P<statistic>\w+)(?::(?P<first>\d{1,9})-(?P<last>\d{1,9}))
 @reads_data(without=("past_covariates", "static"))
 def command(
     context: typer.Context,
-    bundle: Annotated[
-        Path, typer.Argument(metavar="BUNDLE", help="The model's folder, or auto, which needs no training.")
-    ],
+    bundle: ModelArgument,
     data: Data,
     out: Out = None,
     out_table: OutTable = None,
     database: Database = None,
     plot: Plot = None,
     cluster: OnCluster = None,
+    pretrained: Pretrained = None,
     planned: Annotated[
         str | None, request_option("TYPE,...", "For auto: event types that are known in advance.")
     ] = None,
@@ -99,7 +108,7 @@ def command(
         )
     table, labels = result_table(out_table, database), sorted({name for grouping in by for name in grouping})
     run = Answering.start(
-        "/forecast", bundle, data, out, plot, fields, planned, table, labels, cluster_at(cluster, context)
+        "/forecast", bundle, data, out, plot, fields, planned, table, labels, cluster_at(cluster, context), pretrained
     )
     engine, clock = run.engine, run.dataset.clock
     if origin is not None:

@@ -43,7 +43,7 @@ class Service:
             from eventcast import demo
 
             paths, default = list(demo.BUNDLES.values()), default or demo.DEFAULT
-        runtime = Runtime(settings.device, settings.threads)
+        runtime = Runtime(settings.device, settings.threads, settings.pretrained)
         self.registry = Registry(paths, runtime, default, settings.auto, self.metrics)
         self.draining = False
         self.metrics.workers.set(1)

@@ -26,6 +26,7 @@ class Settings(BaseSettings):
     threads: int = Field(1, ge=1, le=256)
     default_model: str | None = None
     auto: bool = True
+    pretrained: str | None = None
     reload_seconds: float = Field(2, ge=0)
     watch: Path | None = None
     database: SecretStr | None = None
@@ -76,6 +77,12 @@ class Settings(BaseSettings):
         if not (keys := [key.strip() for key in value.split(",") if key.strip()]):
             raise ValueError("holds no key; unset it to serve without keys")
         return keys
+
+    @field_validator("pretrained")
+    @classmethod
+    def _from_anywhere(cls, value: str | None) -> str | None:
+        """A watch runs in another folder."""
+        return str(Path(value).absolute()) if value and os.path.isdir(value) else value  # noqa: PTH112 - never raises
 
     @field_validator("port", mode="before")
     @classmethod

@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
@@ -49,6 +50,7 @@ def test_a_log_alone_takes_its_step_from_the_call():
     [
         (["forecast", BUNDLES / "rnn-ode", "--step", "1h"], "--step is for auto"),
         (["forecast", "auto", "--planned", "fair"], "--planned names 'fair'"),
+        (["backtest", BUNDLES / "rnn-ode", "--horizon", "3"], "--horizon is for auto"),
     ],
 )
 def test_what_does_not_suit_the_model_is_refused(files, arguments, words):
@@ -56,6 +58,31 @@ def test_what_does_not_suit_the_model_is_refused(files, arguments, words):
         run(*arguments, *files)
 
 
-def test_auto_has_no_backtest():
-    with pytest.raises(eventcast.InputError, match="needs a trained model"):
-        eventcast.load("auto").backtest(SALES)
+def test_a_backtest_scores_the_forecasts_that_auto_gives_from_each_origin(files, tmp_path):
+    flags = [
+        "--covariates",
+        "campaign",
+        "--planned",
+        "promo",
+        "--horizon",
+        "5",
+        "--from",
+        "2024-05-20",
+        "--stride",
+        "7",
+    ]
+    run("backtest", "auto", *files, *flags, "--totals-by", "id", "--json", "scores.json", "--report", "report.html")
+    auto = eventcast.load("auto")
+    options = {"horizon": 5, "start": "2024-05-20", "stride": 7, "rows": True, "totals_by": [[], "id"]}
+    result = auto.backtest(SALES, EVENTS, read=ROLES, **options)
+    assert json.loads((tmp_path / "scores.json").read_text())["scores"] == result["scores"]
+    rows = result.rows[result.rows["id"] == "b"].head(5)
+    reply = auto.forecast(SALES, EVENTS, **ROLES, id="b", horizon=5, origin=rows["origin"].iloc[0])
+    assert rows["mean"].tolist() == pytest.approx(reply["series"]["values"]["sales"]["mean"])
+
+
+def test_a_log_alone_is_backtested_on_the_step_that_is_given():
+    hours = np.random.default_rng(0).exponential(6, 300).cumsum()
+    log = pd.DataFrame({"time": pd.Timestamp("2024-01-01") + pd.to_timedelta(hours, "h"), "type": "call"})
+    result = eventcast.load("auto").backtest(events=log, read={"step": "1d"}, horizon=3, stride=5, rows=True)
+    assert result.rows.query("part == 'count'")["mean"].mean() == pytest.approx(12, rel=0.2)

@@ -3,12 +3,14 @@
 import copy
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from numbers import Integral
 from pathlib import Path
 from typing import get_args
 
 from eventcast.api.calls import Body, Calls, Parts, Time
+from eventcast.api.datasets import ROLES
 from eventcast.api.keywords import in_keywords, naming_keywords
 from eventcast.api.many import ManyForecasts, in_parts
 from eventcast.api.plain import plain
@@ -32,19 +34,31 @@ KEPT_MODELS = 4  # unpickled ones, in each process
 _unpickled: dict[tuple[object, ...], "Model"] = {}
 
 
-def load(path: str | os.PathLike[str], *, device: Device = "auto", threads: int = 1) -> "Model":
+def load(
+    path: str | os.PathLike[str],
+    *,
+    device: Device = "auto",
+    threads: int = 1,
+    pretrained: str | os.PathLike[str] | None = None,
+) -> "Model":
     """Open a model in this process.
 
     Args:
         path: A bundle made by `eventcast train`, or "auto", which needs no training.
         device: Where its graphs run. "auto" takes a GPU if one works.
         threads: How many CPU threads one call may use.
+        pretrained: For "auto", a model to forecast with as well: a name on Hugging Face, such as "amazon/chronos-2",
+            or a folder. For a bundle that was trained with one, a folder with the same files.
     """
     if device not in get_args(Device):
         raise InputError(f"device must be one of {', '.join(get_args(Device))}; found {device!r}")
     if threads < 1:
         raise InputError(f"threads must be at least 1; found {threads}")
-    return Model(Engine.open(Path(path).expanduser(), Runtime(device, threads)))
+    if not isinstance(pretrained, str | os.PathLike | None):
+        raise InputError(f"pretrained must be a name or a folder; found {pretrained!r}")
+    runtime = Runtime(device, threads, None if pretrained is None else os.fspath(pretrained))
+    with naming_keywords():
+        return Model(Engine.open(Path(path).expanduser(), runtime))
 
 
 class Model(Calls):
@@ -60,7 +74,7 @@ class Model(Calls):
         """Graphs cannot be pickled, so a copy is opened from the bundle's bytes."""
         engine = self._engine
         stored = engine.bundle and (engine.bundle.manifest_text, engine.bundle.files)
-        return _reopened, (engine.name, engine.runtime.device, engine.runtime.threads, stored)
+        return _reopened, (engine.name, replace(engine.runtime), stored)  # without the device that it found here
 
     def describe(self) -> Json:
         """The model's step, context, horizon, columns, event types, routes, validation scores and effects."""
@@ -88,6 +102,8 @@ class Model(Calls):
         rows: bool | str | os.PathLike[str] = False,
         spans: Sequence[Body] = (),
         totals_by: Sequence[str | Sequence[str]] = (),
+        horizon: int | None = None,
+        holidays: str | None = None,
     ) -> Backtest:
         """Roll through frames or files, and score the model beside simple baselines, as `eventcast backtest` does.
 
@@ -98,13 +114,17 @@ class Model(Calls):
         `against` is a bundle's folder, or a frame or file of your own forecasts. `by` also scores by "id", "type",
         "step" or a static column. `rows` keeps every scored row in the result's `rows`; a path also writes them.
         `spans` are scored too, and are as for `forecast`. So are the totals of `totals_by`, which is `by` of `totals`.
+
+        `horizon` and `holidays` are for `auto`, whose `read` also takes step, covariates, planned and cumulative.
         """
         from eventcast.evaluation.rivals import rival_of
         from eventcast.evaluation.rows import ROW_FILES, for_users, write_rows
         from eventcast.evaluation.run import backtest  # it brings SciPy, which a forecast may not need
+        from eventcast.evaluation.untrained import ForData, refuse_for_trained
 
-        if self._spec() is None:
-            raise InputError("a backtest needs a trained model; make one with eventcast.train")
+        engine = self._engine
+        if not isinstance(horizon, int | None):
+            raise InputError(f"horizon= must be a whole number; found {horizon!r}")
         page = None if report is None else Path(report).expanduser()
         if page is not None and page.suffix.lower() not in (".html", ".htm"):
             raise InputError(f"report= must end in .html; found {quoted(page.name)}")
@@ -117,20 +137,24 @@ class Model(Calls):
             sources = {"series": required_source(series, "series"), "events": required_source(events, "events")}
             given = [totals_by] if isinstance(totals_by, str) else totals_by
             groupings = [[one] if isinstance(one, str) else list(one) for one in given]
-            tables = Tables.read(self._engine.card, sources, read, labels=[name for one in groupings for name in one])
+            labels = [name for one in groupings for name in one]
+            tables = Tables.read(engine.card, {**sources, "horizon": horizon}, read, labels=labels)
             dataset = tables.dataset
+            if engine.bundle is None:
+                engine = ForData(engine, tables.card, dataset, holidays)
+                read = {name: value for name, value in (read or {}).items() if name not in ROLES}
+            else:
+                refuse_for_trained(horizon=horizon, holidays=holidays)
             first, last = (
                 None if time is None else read_time(str(time), dataset.clock, keyword, tables.day_first)
                 for time, keyword in ((start, "start="), (until, "until="))
             )
             rival = None
             if (other := required_source(against, "against")) is not None:
-                options = read_options(self._engine.card, read or {})
-                rival = rival_of(
-                    other, self._engine, dataset, options, lambda card: Tables.read(card, sources, read).dataset
-                )
+                options = read_options(engine.card, read or {})
+                rival = rival_of(other, engine, dataset, options, lambda card: Tables.read(card, sources, read).dataset)
             result = backtest(
-                self._engine,
+                engine,
                 dataset,
                 first,
                 last,
@@ -147,7 +171,7 @@ class Model(Calls):
         if page is not None:
             from eventcast.evaluation.report import report_page
 
-            write_output(page, report_page(self._engine, dataset, result).encode())
+            write_output(page, report_page(engine, dataset, result).encode())
         notes = [warning | {"message": in_keywords(warning["message"])} for warning in result.summary["warnings"]]
         summary = Backtest(result.summary | {"warnings": notes})
         summary.rows = for_users(result.outcome.rows, dataset) if rows else None
@@ -181,17 +205,15 @@ class Model(Calls):
         return local_totals(self._engine, tables, histories, by, self._workers(workers))
 
     def _workers(self, wanted: int | None) -> int | None:
-        """Neither a GPU's context nor a pool of threads survives a fork."""
-        runtime = self._engine.runtime
-        return wanted if runtime.device_in_use == "cpu" and runtime.threads == 1 else 1
+        return wanted if self._engine.can_fork else 1
 
 
-def _reopened(name: str, device: Device, threads: int, stored: tuple[bytes, dict[str, bytes]] | None) -> Model:
+def _reopened(name: str, runtime: Runtime, stored: tuple[bytes, dict[str, bytes]] | None) -> Model:
     """A pool sends its model with every task, and a process opens it once. A forked one does not use its parent's."""
-    key = (os.getpid(), name, device, threads, stored and stored[0])
+    key = (os.getpid(), name, runtime, stored and stored[0])
     if (model := _unpickled.get(key)) is None:
         bundle = stored and Bundle(Manifest.model_validate_json(stored[0]), *stored)
-        model = _unpickled[key] = Model(Engine(name, bundle, Runtime(device, threads)))
+        model = _unpickled[key] = Model(Engine(name, bundle, runtime))
         for old in list(_unpickled)[:-KEPT_MODELS]:
             _unpickled.pop(old, None)
     return model

@@ -49,6 +49,8 @@ class GpuLostError(EventcastError):
 class Runtime:
     device: Device = "cpu"
     threads: int = 1
+    # The pretrained model for `auto`. A bundle takes its own from this folder too, if the files are the same.
+    pretrained: str | None = None
 
     @cached_property
     def device_in_use(self) -> Literal["cpu", "cuda"]:

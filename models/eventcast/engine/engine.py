@@ -4,6 +4,7 @@ import copy
 import hashlib
 import json
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, Self
 
@@ -23,6 +24,8 @@ from eventcast.engine.requests import LONG, AnomaliesRequest, ForecastRequest, N
 from eventcast.errors import BundleError, InputError, quoted
 from eventcast.forecasters import FAMILIES
 from eventcast.forecasters.base import Forecaster
+from eventcast.forecasters.pretrained.locating import folder_named
+from eventcast.forecasters.pretrained.model import Pretrained
 from eventcast.forecasters.registry import UNTRAINED, Model, open_model
 
 if TYPE_CHECKING:
@@ -58,8 +61,13 @@ class Engine:
         if bundle is None:
             self.family, self.runtime = name, Runtime()
             self.routes: tuple[str, ...] = ("/forecast",)
-            self.version = hashlib.sha256(build_id().encode()).hexdigest()[:12]  # its numbers follow the code
             self.model: Model = UNTRAINED[name]()
+            made_of = build_id()  # its numbers follow the code
+            if runtime is not None and runtime.pretrained is not None:
+                self.forecaster.pretrained = model = Pretrained.named(runtime.pretrained, runtime)
+                # So that a copy in another process has the same.
+                self.runtime, made_of = replace(runtime, pretrained=model.pin.exact_name), made_of + model.pin.sha256
+            self.version = hashlib.sha256(made_of.encode()).hexdigest()[:12]
             self.example = untrained_example(name)
             return
         self.family, self.runtime, self.version = bundle.manifest.family, runtime or Runtime(), bundle.version
@@ -76,8 +84,16 @@ class Engine:
     def open(cls, folder: Path, runtime: Runtime | None = None) -> Self:
         """The bundle in `folder`, or if there is none, the forecaster of that name."""
         if str(folder) in UNTRAINED and not is_bundle(folder):
-            return cls(str(folder))
-        return cls(folder.absolute().name, read_bundle(folder), runtime)
+            return cls(str(folder), None, runtime)
+        engine = cls(folder.absolute().name, read_bundle(folder), runtime)
+        if (wanted := engine.runtime.pretrained) is None:
+            return engine
+        if (own := engine.pretrained) is None:
+            raise InputError(f"{quoted(engine.name)} has no pretrained model; train it with --pretrained to add one")
+        if wanted not in (own.pin.name, own.pin.exact_name) and folder_named(wanted) != own.folder:
+            trained = f"{quoted(engine.name)} was trained with {quoted(own.pin.exact_name, 200)}"
+            raise InputError(f"{trained}, so --pretrained can only be a folder with the same files")
+        return engine
 
     @property
     def manifest(self) -> Manifest:
@@ -94,6 +110,20 @@ class Engine:
         assert isinstance(self.model, Forecaster), "only a model that answers /forecast is one"
         return self.model
 
+    @property
+    def pretrained(self) -> Pretrained | None:
+        return self.model.pretrained if isinstance(self.model, Forecaster) else None
+
+    @property
+    def can_fork(self) -> bool:
+        """Neither a GPU's context nor a pool of threads survives a fork."""
+        devices = {self._device, self.pretrained.device if self.pretrained else "cpu"}
+        return devices == {"cpu"} and self.runtime.threads == 1
+
+    @property
+    def _device(self) -> str:
+        return self.pretrained.device if self.bundle is None and self.pretrained else self.runtime.device_in_use
+
     def spec_for(self, request: Request) -> Spec:
         """What it was trained on, or else what the request implies."""
         return implied_spec(request) if self.bundle is None and isinstance(request, ForecastRequest) else self.spec
@@ -102,7 +132,8 @@ class Engine:
     def card(self) -> Json:
         """The model's entry in /models."""
         takes = untrained_card(self.forecaster.description) if self.bundle is None else described(self.spec)
-        return self._identity | {"device": self.runtime.device_in_use, **takes, "routes": list(self.routes)}
+        takes |= {"pretrained": self.pretrained.card} if self.pretrained else {}
+        return self._identity | {"device": self._device, **takes, "routes": list(self.routes)}
 
     @property
     def details(self) -> Json:

@@ -18,6 +18,8 @@ from eventcast.engine.requests import ForecastRequest
 from eventcast.engine.scenarios import add_scenarios, scenarios_of
 from eventcast.engine.untried import untried
 from eventcast.errors import Notice, quoted
+from eventcast.forecasters.auto.forecaster import Auto
+from eventcast.forecasters.auto.series import fitted_together
 from eventcast.forecasters.base import Forecaster
 
 
@@ -54,10 +56,15 @@ def answer(forecaster: Forecaster, queries: Sequence[ForecastQuery]) -> list[Jso
     for index, query in enumerate(queries):
         groups[id(query.spec), query.options].append(index)
     replies: dict[int, Json] = {}
-    for (_, options), indices in groups.items():
-        batch = Batch(queries[indices[0]].spec, [queries[index].track for index in indices])
+    batches = (
+        forecaster.distributions(Batch(queries[indices[0]].spec, [queries[index].track for index in indices]), options)
+        for (_, options), indices in groups.items()
+    )
+    # Each of `auto`'s queries has a spec of its own, yet their fits and their pretrained model's runs can be shared.
+    together = fitted_together(map(list, batches)) if isinstance(forecaster, Auto) else batches
+    for indices, runs in zip(groups.values(), together, strict=True):
         horizons: dict[object, Horizon] = {}
-        for run, distribution in forecaster.distributions(batch, options):
+        for run, distribution in runs:
             own = [queries[indices[place]] for place in run]
             keys = [(query.track.grid, query.track.offset, query.clock) for query in own]
             horizons |= {

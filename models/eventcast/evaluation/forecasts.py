@@ -42,7 +42,7 @@ def backtest_forecasts(asker: Asker, dataset: Dataset, plan: Plan) -> Outcome:
     capabilities = asker.engine.forecaster.capabilities
     if capabilities.series and spec.variables:
         parts.append(SeriesPart(spec, windows, askings, rows))
-    if capabilities.events and events_known:
+    if capabilities.events and spec.forecast_types and events_known:
         parts.append(EventPart(spec, windows, askings, rows))
     if plan.spans:
         fields["spans"] = list(plan.spans)

@@ -57,7 +57,7 @@ def report_page(engine: Engine, dataset: Dataset, result: Backtest) -> str:
         tables += [f"<h2>Scores {escape(title)}</h2>", _table("other", rows)]
     return Template(resources.files(__package__).joinpath("report.html").read_text("utf-8")).substitute(
         name=escape(engine.name),
-        about=escape(f"{engine.manifest.family}, version {engine.version}. {coverage_of(summary)}."),
+        about=escape(f"{engine.family}, version {engine.version}. {coverage_of(summary)}."),
         findings="\n".join(f'<li class="{kind}">{escape(text)}</li>' for kind, text in points),
         tables="\n".join(tables),
         charts=_charts(result),
@@ -89,7 +89,7 @@ def _charts(result: Backtest) -> str:
 
 
 def _effects(engine: Engine) -> str:
-    if not engine.manifest.effects:
+    if not (engine.bundle and engine.manifest.effects):
         return ""
     figure = effects_figure(engine.spec, engine.manifest.effects)
     image = _image(figure, "Each type's learned effect against the time since the event")

@@ -20,6 +20,7 @@ from eventcast.evaluation.parts import EventPart, SeriesPart
 from eventcast.evaluation.plan import NothingToScoreError, Outcome, Plan, Progress, Rival
 from eventcast.evaluation.rows import AGAINST, BASELINE, columns_of, group_names, groups_of, paired_scores
 
+PRETRAINED_EFFORT = 0.1  # of the usual number of windows, since each takes a hundred times as long
 BASELINE_NAMES = {
     "series": SeriesPart.baseline,
     "events": EventPart.baseline,
@@ -73,7 +74,7 @@ def backtest(
     ends = training_ends(engine, dataset)
     alerts = alerts_from(alert, engine, dataset) if alert else {}
     plan = Plan([start] * len(ends), until, stride, progress=progress, alerts=alerts, keeps_rows=keeps_rows)
-    plan = replace(plan, spans=spans, totals_by=totals_by)
+    plan = replace(plan, spans=spans, totals_by=totals_by, effort=PRETRAINED_EFFORT if engine.pretrained else 1.0)
     both = zip(ends, rival.training_ends(dataset) if rival else ends, strict=True)
     later = [max((end for end in pair if end is not None), default=None) for pair in both]
     try:
@@ -154,7 +155,7 @@ def _argued(
 
 def training_ends(engine: Engine, dataset: Dataset) -> list[int | None]:
     """None for an id that the model never saw. Where one side has no ids and the other has one, they are the same."""
-    ends = engine.manifest.trained_until
+    ends = engine.manifest.trained_until if engine.bundle else {}
     ids = [history.id for history in dataset.histories]
     if len(ends) == len(ids) == 1 and (ids[0] is None or id_digest(None) in ends):
         return [*ends.values()]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 
@@ -12,8 +13,8 @@ from eventcast.data.grid import Grid
 from eventcast.data.spec import Spec
 from eventcast.data.track import Track, recorded_track, with_changes
 from eventcast.distributions.copula import filled
-from eventcast.engine.bodies import attributes
-from eventcast.engine.engine import Engine
+from eventcast.engine.bodies import attributes, forecast_body
+from eventcast.engine.engine import Engine, parse_request
 from eventcast.engine.forecast_query import ForecastQuery
 from eventcast.engine.history_queries import history_queries
 from eventcast.engine.options import options_of
@@ -91,9 +92,20 @@ def _rows_of(tracks: Sequence[Track], grid: Grid, length: int) -> Floats:
 def _queries(
     engine: Engine, histories: list[History], origin: int, horizon: int
 ) -> list[ForecastQuery | InputError | None]:
-    request = ForecastRequest.model_validate({"horizon": horizon, "quantiles": LEVELS})
+    fields = {"horizon": horizon, "quantiles": LEVELS}
+    if engine.bundle is None:
+        return [_implied_query(engine, history, origin, fields) for history in histories]
+    request = ForecastRequest.model_validate(fields)
     options = options_of(engine.spec, engine.forecaster.capabilities, request)
     return history_queries(engine.spec, engine.card, histories, origin, request, options)
+
+
+def _implied_query(engine: Engine, history: History, origin: int, fields: Json) -> ForecastQuery | InputError:
+    try:
+        body = forecast_body(engine.card, engine.spec.clock, history, origin) | fields
+        return cast(ForecastQuery, engine.prepare("/forecast", parse_request("/forecast", body, local=True)))
+    except InputError as error:
+        return error
 
 
 def _labels_of(history: History, by: Sequence[Sequence[str]]) -> Json:

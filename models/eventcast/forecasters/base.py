@@ -15,6 +15,7 @@ from eventcast.data.spec import Spec
 from eventcast.distributions.distribution import Distribution, Levels
 from eventcast.distributions.mixture import mixture_of
 from eventcast.errors import Notice
+from eventcast.forecasters.pretrained.model import Pretrained
 
 USUAL_SAMPLES = 256  # what work is counted at, where the options name no number
 
@@ -57,6 +58,7 @@ class Forecaster(ABC):
     capabilities = Capabilities()
     description = ""  # for the card of one that needs no training
     effects: tuple[Effect, ...] = ()  # those that its bundle lists
+    pretrained: Pretrained | None = None  # the one that it forecasts with, if any
     stacks = False  # whether windows may share a run. On a CPU, a reply's last digits then depend on the others
 
     @abstractmethod

@@ -38,7 +38,7 @@ class Registry:
         self._paths = [Path(os.path.abspath(path)) for path in paths]  # noqa: PTH100
         self._runtime, self._metrics = runtime, metrics
         self._slots: dict[str, _Slot] = {}
-        self.models = Catalog({}, default, untrained={name: Engine(name) for name in UNTRAINED if auto})
+        self.models = Catalog({}, default, untrained={name: _untrained(name, runtime) for name in UNTRAINED if auto})
         self.failing: list[str] = []
         check_paths(self._paths)
         _ = runtime.device_in_use  # a missing GPU is no fault of a bundle, so it is raised here
@@ -111,6 +111,13 @@ class Registry:
 
     def _was_named(self, slot: _Slot) -> bool:
         return slot.folder in self._paths
+
+
+def _untrained(name: str, runtime: Runtime) -> Engine:
+    engine = Engine(name, None, runtime)
+    if engine.pretrained:
+        engine.ask("/forecast", example_for(engine, "/forecast"))  # its first run reads its weights from the disk
+    return engine
 
 
 def _log_failure(slot: _Slot) -> None:

@@ -61,6 +61,15 @@ class Problem(Shape):
     """The fields at fault, up to 20."""
 
 
+class PretrainedModel(Shape):
+    name: str
+    """Its name on Hugging Face, or its folder."""
+    revision: str | None
+    """Its commit on Hugging Face. `null` for a folder."""
+    device: Literal["cpu", "cuda"]
+    """Where it runs."""
+
+
 class ModelCard(ModelName):
     device: Literal["cpu", "cuda"]
     """Where it runs."""
@@ -102,6 +111,8 @@ class ModelCard(ModelName):
     """What the model is, if its trainer said."""
     units: dict[str, str]
     """By column, the unit, where its trainer gave one."""
+    pretrained: PretrainedModel | None = None
+    """The pretrained model that it forecasts with, if any."""
 
 
 class Effect(Shape):
@@ -115,6 +126,10 @@ class Effect(Shape):
     """Steps since the event."""
     values: list[float]
     """At each lag, the effect of one event of the type's mean value."""
+    duration: float | None
+    """For a state, the steps of the one spell that is shown."""
+    ended_by: str | None
+    """The type that turns that state off, if any."""
 
 
 class Component(Shape):

@@ -20,10 +20,10 @@ def main() -> None:
     from eventcast_service.logs import configure_logs
     from eventcast_service.watch.run import run_once
 
-    settings, *orders = pickle.load(sys.stdin.buffer)
+    settings, board, name, bundles = pickle.load(sys.stdin.buffer)
     threading.Thread(target=_end_with_parent, daemon=True).start()
     configure_logs(settings)
-    run_once(*orders)
+    run_once(board, name, bundles, settings.pretrained)
 
 
 if __name__ == "__main__":

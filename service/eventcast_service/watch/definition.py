@@ -79,6 +79,7 @@ class Watch(Body):
     series_query: str | None = None
     events_query: str | None = None
     prometheus: Prometheus | None = None
+    pretrained: str | None = None
     id: str | None = None
     origin: Annotated[str, BeforeValidator(str)] | None = None  # TOML has dates of its own
     risk: Texts = Field([])

@@ -9,6 +9,8 @@ from pathlib import Path
 from eventcast.api.many import ManyForecasts, in_parts
 from eventcast.api.tables import Tables
 from eventcast.arrays import Json
+from eventcast.bundle.runtime import Runtime
+from eventcast.bundle.store import read_bundle
 from eventcast.data.clock import Clock
 from eventcast.data.grid import Grid
 from eventcast.data.step import Step
@@ -27,11 +29,12 @@ AUTO_STEPS = 2_000  # read from Prometheus for `auto`, unless the watch gives a 
 log = logging.getLogger(__name__)
 
 
-def run_once(board: Board, name: str, bundles: Sequence[Path]) -> None:
+def run_once(board: Board, name: str, bundles: Sequence[Path], pretrained: str | None = None) -> None:
+    """`pretrained` is the service's, for a watch that names none."""
     watch, began = board.watches[name], time.time()
     notices: list[Notice] = []
     try:
-        engine = _engine(watch.model, bundles)
+        engine = _engine(watch, bundles, pretrained)
         tables = _read(watch, engine.card, began, notices)
         notices += [Notice(notice.code, in_keys(notice.message)) for notice in tables.dataset.notices]
         summary, samples, rows = tabulate(watch, _outcomes(engine, tables), notices)
@@ -44,12 +47,16 @@ def run_once(board: Board, name: str, bundles: Sequence[Path]) -> None:
         board.fail(name, f"the run failed with {type(error).__name__}; the service's log has the stack")
 
 
-def _engine(model: str, bundles: Sequence[Path]) -> Engine:
+def _engine(watch: Watch, bundles: Sequence[Path], pretrained: str | None) -> Engine:
     """As it is on disk now, so that a watch follows a model that is swapped."""
+    model, runtime = watch.model, Runtime(pretrained=watch.pretrained or pretrained)
     folder = next((folder for folder in bundles_in(bundles) if folder.name == model), None)
     if folder is None and model not in UNTRAINED:
         raise InputError(f"the model {quoted(model)} is no longer served")
-    engine = Engine(model) if folder is None else Engine.open(folder)
+    if folder is not None and watch.pretrained:
+        engine = Engine.open(folder, runtime)  # which refuses one that the bundle was not trained with
+    else:
+        engine = Engine(model, None if folder is None else read_bundle(folder), runtime)
     if "/forecast" not in engine.routes:
         raise InputError(f"{quoted(model)} is a {engine.family} model, which does not forecast")
     return engine

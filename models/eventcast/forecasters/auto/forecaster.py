@@ -16,6 +16,7 @@ from eventcast.errors import InputError, Notice, listed, pointer_to, quoted
 from eventcast.forecasters.auto.hazards import MOST_VARIABLES
 from eventcast.forecasters.auto.implied import recent_spec, recent_window
 from eventcast.forecasters.auto.intensities import Window, intensities_of
+from eventcast.forecasters.auto.pretrained import WINDOWS
 from eventcast.forecasters.auto.regressors import (
     HOLIDAY_COLUMNS,
     EventRows,
@@ -60,6 +61,8 @@ class Auto(Forecaster):
             size = f"fitting {variables} variables and {types} event types to {spec.context:,} steps is {fitting:,}"
             remedy = "send fewer of them at once, or less history"
             raise InputError(f"{size} of work, over the limit of {limits.WORK:,}; {remedy}")
+        if self.pretrained and variables:
+            fitting += self.pretrained.work(recent_spec(spec), WINDOWS)
         return fitting + limits.work(*draws)
 
     def check(self, batch: Batch, options: Options) -> Iterator[Notice]:
@@ -91,7 +94,7 @@ class Auto(Forecaster):
         process = intensities.process if intensities else None
         if not (track.events.codes < len(spec.forecast_types)).any():
             intensities = None  # nothing shows what they do to the series
-        series = SeriesForecast(spec, track, rows, calendar, intensities) if spec.variables else None
+        series = SeriesForecast(spec, track, rows, calendar, intensities, self.pretrained) if spec.variables else None
 
         def sample(_: int) -> Paths:
             count, events = options.draws(SAMPLES, SAMPLES), None
@@ -104,7 +107,7 @@ class Auto(Forecaster):
 
         if series is None:
             return Distribution(None, process, sample)
-        return Distribution(series.marginals, process, sample, effect_draws=series.effect_draws)
+        return Distribution(series, process, sample, effect_draws=series.effect_draws)
 
 
 def _window(spec: Spec, track: Track) -> Window:

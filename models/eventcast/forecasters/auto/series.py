@@ -14,10 +14,12 @@ from eventcast.distributions.distribution import Distribution, Levels
 from eventcast.distributions.paths import EventPaths
 from eventcast.distributions.quantiles import Marginals
 from eventcast.forecasters.auto.intensities import Intensities
+from eventcast.forecasters.auto.pretrained import Beside, forecast_together
 from eventcast.forecasters.auto.regressors import EventRows, lag_basis, lasting, run_up_columns, spread_over_lags
 from eventcast.forecasters.auto.variables import LEVELS, Unplanned, VariableForecast
+from eventcast.forecasters.pretrained.model import Pretrained
 from eventcast.forecasters.statistical import SeriesWindows
-from eventcast.forecasters.statistical.fit import Fit, fit_together
+from eventcast.forecasters.statistical.fit import fit_together
 
 LEAST_FOR_WHOLE = 20  # whole numbers, before the forecast is of whole numbers too
 EFFECT_DRAWS = 1000
@@ -35,7 +37,13 @@ class SeriesForecast:
     """A `SeriesDistribution` whose fits are finished when it is first asked something, or by `fitted_together`."""
 
     def __init__(
-        self, spec: Spec, track: Track, events: EventRows, calendar: SeriesWindows, intensities: Intensities | None
+        self,
+        spec: Spec,
+        track: Track,
+        events: EventRows,
+        calendar: SeriesWindows,
+        intensities: Intensities | None,
+        pretrained: Pretrained | None = None,
     ) -> None:
         self._horizon, self._events, self._intensities = spec.horizon, events, intensities
         windows, unplanned = _with_events(spec, events, calendar, intensities)
@@ -46,13 +54,17 @@ class SeriesForecast:
             seasons = strongest_cycle(past) if spec.numbered else windows.seasons
             self._variables.append(VariableForecast(replace(windows, past=past[None], seasons=seasons), unplanned))
         self.fits = [fit for variable in self._variables for fit in variable.fits]
+        self.beside = pretrained and Beside(pretrained, spec, track, events, calendar, self._variables)
 
     @cached_property
     def marginals(self) -> Marginals:
         fit_together(self.fits, LEVELS)
+        knots = np.array([variable.knots() for variable in self._variables])
+        if self.beside:
+            knots = self.beside.mixed(knots.swapaxes(1, 2)).swapaxes(1, 2)
         return Marginals(
             LEVELS,
-            np.array([variable.knots() for variable in self._variables]).swapaxes(0, 1),
+            knots.swapaxes(0, 1),
             np.array([variable.fit.lowest for variable in self._variables]),
             np.array([variable.fit.highest for variable in self._variables]),
             np.array([_is_whole(past[np.isfinite(past)]) for past in self._pasts]),
@@ -82,19 +94,24 @@ class SeriesForecast:
 def fitted_together(batches: Iterable[Runs]) -> Iterator[Runs]:
     """Holds each batch's distributions back until there are enough to fit their series in stacks."""
     waiting: list[Runs] = []
-    fits: list[Fit] = []
+    forecasts: list[SeriesForecast] = []
     cells = 0
     for runs in batches:
         waiting.append(runs)
-        own = [fit for _, one in runs if isinstance(one.series, SeriesForecast) for fit in one.series.fits]
-        fits += own
-        cells += sum(fit.cells for fit in own) or CELLS_AT_ONCE
+        own = [one.series for _, one in runs if isinstance(one.series, SeriesForecast)]
+        forecasts += own
+        cells += sum(fit.cells for one in own for fit in one.fits) or CELLS_AT_ONCE
         if cells >= CELLS_AT_ONCE:
-            fit_together(fits, LEVELS)
+            _finish(forecasts)
             yield from waiting
-            waiting, fits, cells = [], [], 0
-    fit_together(fits, LEVELS)
+            waiting, forecasts, cells = [], [], 0
+    _finish(forecasts)
     yield from waiting
+
+
+def _finish(forecasts: list[SeriesForecast]) -> None:
+    fit_together([fit for one in forecasts for fit in one.fits], LEVELS)
+    forecast_together([one.beside for one in forecasts if one.beside])
 
 
 def _with_events(

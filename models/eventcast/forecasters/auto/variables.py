@@ -38,7 +38,7 @@ class VariableForecast:
     """Its `fits` cost little until something else is asked for, so that many can be made together."""
 
     def __init__(self, windows: SeriesWindows, unplanned: Unplanned | None) -> None:
-        self.fit, self._unplanned = Fit(windows, 0, SETTINGS), unplanned
+        self.windows, self.fit, self._unplanned = windows, Fit(windows, 0, SETTINGS), unplanned
         self.fits = [self.fit]
         if unplanned is not None:
             self.fits.append(Fit(_without(windows, len(unplanned.surprises) * len(unplanned.basis)), 0, SETTINGS))
@@ -60,6 +60,19 @@ class VariableForecast:
         weight = _weight(fit, plain, unplanned, self.responses)
         knots = weight * fit.quantiles([BLEND], LEVELS, variance) + (1 - weight) * plain.quantiles([BLEND], LEVELS)
         return np.asarray(knots[0].T)
+
+    def known_effects(self, of_covariates: bool) -> Floats:
+        """Of the planned events, or of all but the unplanned ones: on the fit's rows, and on its scale."""
+        parts, windows = self.fit.parts, self.windows
+        events = windows.regressors[0, -len(parts.ticks) :, windows.regressors.shape[2] - windows.event_columns :]
+        each = np.nan_to_num(events) * parts.event_slopes
+        split = len(self._unplanned.surprises) * len(self._unplanned.basis) if self._unplanned else 0
+        return np.asarray(parts.effects - each[:, :split].sum(1) if of_covariates else each[:, split:].sum(1))
+
+    def unplanned_effect(self, knots: Floats) -> Floats:
+        """The most by which the unplanned events move the median of its [H, Q] `knots`."""
+        plain = self.fits[-1].quantiles([BLEND], LEVELS)[0] if self._unplanned else knots
+        return np.asarray(np.abs(knots - plain)[:, LEVELS.index(0.5)].max())
 
     def _while_on(self, unplanned: Unplanned) -> Floats:
         types, columns = len(unplanned.surprises), len(unplanned.basis)

@@ -4,6 +4,7 @@ A default is what a bundle that lacks the field was made with, so it never chang
 """
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -12,7 +13,10 @@ from pydantic import Field
 from eventcast.arrays import Array, Floats, Json
 from eventcast.data.spec import Record, Spec
 from eventcast.distributions.law import EventLaw
+from eventcast.forecasters.pretrained.locating import Pin
 from eventcast.forecasters.statistical import LocalSettings
+
+PRETRAINED = "pretrained/series"
 
 
 class Support(Record):
@@ -53,6 +57,14 @@ class Blend(Record):
                 own = found.setdefault(component, {"series": {}, "events": {}})[part]
                 own |= {key: round(own.get(key, 0) + share, 4) for key, share in zip(targets, shares, strict=True)}
         return found
+
+    @cached_property
+    def own_series(self) -> dict[str, tuple[float, ...]]:
+        """The weights among themselves of all but a pretrained model, which joins them once they are calibrated."""
+        if PRETRAINED not in self.series:
+            return self.series
+        rest = 1 - np.array(self.series[PRETRAINED])
+        return {name: tuple(np.array(own) / rest) for name, own in self.series.items() if name != PRETRAINED}
 
 
 class Calibration(Record):
@@ -100,6 +112,7 @@ class Fitted(Record):
     sampling: Sampling
     events_by: Literal["peaks", "mixture", "thinning"]
     per_series: PerSeries | None = None
+    pretrained: Pin | None = None
     blend: Blend = Blend()
     adaptation: Adaptation | None = None
     calibration: Calibration = Calibration()

@@ -10,16 +10,18 @@ from eventcast.data.spec import Spec
 from eventcast.data.windows import Windows
 from eventcast.distributions.tuning import tuned_spacing
 from eventcast.forecasters.components.component import Component, ComponentForecast, Draws
-from eventcast.forecasters.components.fitted import Blend, Calibration, Fitted, bounds_of
+from eventcast.forecasters.components.fitted import PRETRAINED, Blend, Calibration, Fitted, bounds_of
 from eventcast.forecasters.direct.component import DirectComponent
 from eventcast.forecasters.ensemble.adaptation import adapted, band_of, hindcast_errors
 from eventcast.forecasters.ensemble.per_series import PerSeriesComponent
+from eventcast.forecasters.ensemble.pretrained import PretrainedComponent, with_pretrained
 from eventcast.forecasters.generative.component import EVENTS, VaeComponent
 from eventcast.forecasters.generative.loop_component import LoopComponent
 
 COMPONENTS: dict[str, type[Component]] = {
     "direct": DirectComponent,
     "per-series": PerSeriesComponent,
+    "pretrained": PretrainedComponent,
     "vae": VaeComponent,
     "loop": LoopComponent,
 }
@@ -45,6 +47,8 @@ class Blender:
             errors = hindcast_errors(hindcast, past, fitted.levels, self._bounds, fitted.adaptation)
             quantiles = adapted(quantiles, fitted.levels, errors, fitted.adaptation)
         quantiles = widened(quantiles, self._widening)
+        if PRETRAINED in fitted.blend.series:
+            quantiles = with_pretrained(quantiles, forecasts[PRETRAINED], fitted.blend.series[PRETRAINED])
         for forecast in forecasts.values():
             if forecast.limits is not None:
                 quantiles = quantiles.clip(forecast.limits[..., 0], forecast.limits[..., 1])
@@ -102,7 +106,7 @@ class Blended(Blender):
 def blend_series(forecasts: Mapping[str, ComponentForecast], blend: Blend, levels: tuple[float, ...]) -> Floats:
     """[B, V, H, Q]: the weighted mean of each quantile (Vincentization), widened where the forecasts disagree."""
     quantiles, own_weights = [], []
-    for name, by_variable in blend.series.items():
+    for name, by_variable in blend.own_series.items():
         forecast, weight = forecasts[name], np.array([by_variable]).repeat(len(forecasts[name]), 0)
         assert forecast.quantiles is not None
         if forecast.confidence is not None:

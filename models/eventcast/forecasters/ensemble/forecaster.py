@@ -9,6 +9,7 @@ from eventcast.arrays import Array, Floats, Json
 from eventcast.bundle.manifest import Bundle
 from eventcast.bundle.runtime import Runtime
 from eventcast.data.batch import Batch
+from eventcast.data.spec import Spec
 from eventcast.data.windows import Timeline, Windows, some_windows
 from eventcast.distributions.coupling import coupled, matched
 from eventcast.distributions.distribution import Distribution, Paths
@@ -21,6 +22,7 @@ from eventcast.forecasters.components.component import ComponentForecast, Draws
 from eventcast.forecasters.components.fitted import Fitted, bounds_of
 from eventcast.forecasters.ensemble.adaptation import forget_oldest
 from eventcast.forecasters.ensemble.blend import LOOP_EVENTS, Blended
+from eventcast.forecasters.ensemble.pretrained import PretrainedComponent
 from eventcast.forecasters.generative.component import VaeComponent
 from eventcast.forecasters.generative.loop_component import GRAPH as LOOP_GRAPH
 from eventcast.forecasters.generative.loop_component import LoopComponent
@@ -44,6 +46,8 @@ class Ensemble(Forecaster):
         )
         # A CPU rounds differently at the end of a vector, so there each window has a run of its own.
         self.stacks = runtime.device_in_use == "cuda"
+        if isinstance(component := self.blended.components.get("pretrained"), PretrainedComponent):
+            self.pretrained, self.stacks = component.model, True  # short series are several times as quick together
         self._bounds = bounds_of(fitted.supports)
         self._variables = len(spec.variables) if fitted.blend.series else 0
         self._types = len(spec.forecast_types) if fitted.blend.events else 0
@@ -60,6 +64,9 @@ class Ensemble(Forecaster):
             lately = np.count_nonzero(batch.tracks[0].events.codes < self._types) / self.spec.context
             check_path_events(max(sum(self.fitted.rates), lately) * options.horizon, options.paths)
         return ()
+
+    def work(self, spec: Spec, options: Options) -> int:
+        return super().work(spec, options) + (self.pretrained.work(spec) if self.pretrained else 0)
 
     def batch_size(self, options: Options) -> int:
         spec = self.spec

@@ -32,11 +32,16 @@ def forecasts_and_limits(
         quantiles[index] = dequantised(own, np.asarray(levels), windows.past[index]) if fit.sparse else own
         if fit.transform.highest < settings.transform.most_growth:  # a share, under its ceiling
             limits[index, ..., 1] = fit.highest
-        steps = replaced_steps(fit) | _dated_steps(fit, windows.regressors.shape[2] - windows.event_columns)
+        steps = overruled_steps(fit, windows)
         if fit.sparse and (weight >= SPARSE_WEIGHT or np.mean(fit.parts.values == 0) >= RARE):
             steps[:] = True
         limits[index, steps] = own[steps, :, None]
     return quantiles, limits
+
+
+def overruled_steps(fit: Fit, windows: SeriesWindows) -> Bools:
+    """[H] those at which the fit to one of these windows knows best."""
+    return replaced_steps(fit) | _dated_steps(fit, windows.regressors.shape[2] - windows.event_columns)
 
 
 def replaced_steps(fit: Fit) -> Bools:

@@ -30,7 +30,7 @@ class PerSeriesComponent(Component):
         walls = None if self.spec.numbered else windows.wall[:, rows]
         past = windows.values[:, -stored.context :]
         by_variable, limits = [], []
-        for variable, weight in enumerate(self.fitted.blend.series.get(WEIGHT, [1.0] * past.shape[2])):
+        for variable, weight in enumerate(self.fitted.blend.own_series.get(WEIGHT, [1.0] * past.shape[2])):
             regressors = _regressors(outputs, variable, windows.wall.shape)[:, rows]
             own = statistical.SeriesWindows(past[..., variable], regressors, walls, stored.seasons, horizon)
             if stored.overrules:
