@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import time
 
 import numpy as np
 import pandas as pd
@@ -105,7 +106,10 @@ def test_sales_and_then_promotions_give_the_right_answer_which_outlasts_a_reload
     assert 200 < figure(page, "#gain") < 300
     act(page, "select_option", "#model", "shop")
     act(page, "click", "#use-files")
-    page.select_option("#statistic", "Average")
+    gain = figure(page, "#gain")
+    act(page, "select_option", "#statistic", "Average")
+    assert figure(page, "#gain") == pytest.approx(gain / len(means(planned)), abs=0.06)
+    assert page.inner_text("#gain").startswith("On average over")
     page.click("text=API docs")
     act(page, "go_back")
     act(page, "reload")
@@ -210,6 +214,10 @@ def test_several_shops_are_totalled_sorted_and_saved_and_an_empty_one_blocks_not
     assert [row[2][0] for row in cells(page, "#ids")[:3]] == ["\u2212"] * 3
     assert figure(page, "#gain") == pytest.approx(gain - 0.5 * 5 * (200 + 50 + 400), rel=0.15)
 
+    totals = [float(row[1].replace(",", "")) for row in cells(page, "#ids")[:4]]
+    act(page, "select_option", "#statistic", "Average")
+    assert [21 * float(row[1]) for row in cells(page, "#ids")[:4]] == pytest.approx(totals, rel=0.01)
+
     risks, watched = cells(page, "#watches"), page.request.get(f"{url}/watches/stock").json()["rows"]
     assert page.locator("#watches thead th").all_inner_texts() == [
         "id",
@@ -292,9 +300,19 @@ def test_events_on_a_daily_clock_are_expected_on_the_days_that_they_fall_on(visi
     for place, (kind, cell, verb) in enumerate([("delivery", 4, "Plan"), ("outage", 5, "Suppose")], 1):
         chart(page, kind).hover(position=spot(chart(page, kind), 5 + hours[kind] / pd.Timedelta(days=1), 28, 14))
         rate = re.fullmatch(r"Fri 10 Jan 2025 · (\S+) a day, 90% band \S+ to \S+", readings(page)[place])[1]
-        assert float(rate) == pytest.approx(24 * reply["intensity"]["types"][kind]["mean"][cell], rel=0.01)
+        assert float(rate) == pytest.approx(24 * reply["intensity"]["types"][kind]["mean"][cell], abs=0.006)
         page.select_option("#event-type", kind)
         assert page.inner_text("#event-verb") == f"{verb} one more"
+
+
+def double_tap(page, selector):
+    """The touches carry their own times, so they are a double tap however slow the machine is."""
+    page.locator(selector).scroll_into_view_if_needed()
+    box, now, tools = page.locator(selector).bounding_box(), time.time(), page.context.new_cdp_session(page)
+    finger = [{"x": box["x"] + 9, "y": box["y"] + 9}]
+    for step, (kind, points) in enumerate([("touchStart", finger), ("touchEnd", [])] * 2):
+        tools.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": points, "timestamp": now + step / 20})
+        settle(page)
 
 
 def test_on_a_phone_a_tap_reads_a_chart_and_changes_nothing_and_every_card_can_be_used(visit, url):
@@ -323,6 +341,9 @@ def test_on_a_phone_a_tap_reads_a_chart_and_changes_nothing_and_every_card_can_b
     assert 100 < figure(page, "#gain") < 150
     act(page, "tap", "#keep-plan")
     assert "on screen" in page.inner_text("#plans li:has([value='Plan A'])")
+    act(page, "tap", "#event-save")
+    double_tap(page, "#planned-events [aria-label^=Remove] >> nth=0")
+    assert len(plans(page)) == 1
     gains = page.locator("#ids th:has-text('gain')").bounding_box()
     assert gains["x"] + gains["width"] < 390
 

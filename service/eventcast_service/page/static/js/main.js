@@ -48,8 +48,8 @@ connectKey(() => {
   reload();
 });
 byId("whole").onchange = byId("strange").onchange = run;
-byId("why").onchange = ({ target }) => {
-  view().why = target.value;
+byId("why").onchange = byId("statistic").onchange = ({ target }) => {
+  view()[target.id] = target.value;
   run();
 };
 run();

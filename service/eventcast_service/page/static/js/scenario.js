@@ -2,6 +2,7 @@
 
 import { colourNumber } from "./charts/theme.js";
 import { Clock, DAY, instant } from "./clock.js";
+import { stepSeconds } from "./words.js";
 
 // For models that count events and not steps: how many recent ones are scored and shown.
 export const RECENT_EVENTS = 60;
@@ -46,6 +47,17 @@ export class Scenario {
   /** The mean length of a step. */
   get stepLength() {
     return (this.instants.at(-1) - this.instants[0]) / (this.instants.length - 1);
+  }
+
+  /** Whether the horizon is summed or averaged. What is measured many times a day is more often a level. */
+  get statistic() {
+    const { card, view } = this;
+    return view.statistic ?? (stepSeconds(card) >= DAY || card.cumulative.length ? "sum" : "mean");
+  }
+
+  /** A sum over the horizon, as that statistic. */
+  overHorizon(total) {
+    return this.statistic === "sum" ? total : total / this.horizon;
   }
 
   get events() {

@@ -61,7 +61,7 @@ export function historyRequest() {
 export const keyOf = (body) => revision + JSON.stringify(body, (key, value) => (key === "base64" ? 0 : value));
 
 export const save = () => store(CHOICES, session);
-// Some choices, such as the average in place of the total, ask the service nothing.
+// Some choices, such as whether a change is for all ids, ask the service nothing.
 addEventListener("pagehide", save);
 
 function stored(key) {

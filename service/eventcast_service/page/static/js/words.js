@@ -29,6 +29,8 @@ export function percent(share) {
 
 export const counted = (count, noun) => `${number(count)} ${noun}${number(count) === "1" ? "" : "s"}`;
 
+export const OVER_HORIZON = { sum: "in all", mean: "on average" };
+
 export const withUnit = (name, { units }) => (Object.hasOwn(units, name) ? `${name} (${units[name]})` : name);
 
 const UNITS = [

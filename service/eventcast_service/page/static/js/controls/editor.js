@@ -143,7 +143,7 @@ export function connectEditor(reload, changed) {
     const remarks = [
       when,
       "value" in written && `size\u00a0${number(written.value, written.value / 100)}`,
-      worth !== undefined && `${signed(worth)}\u00a0${scenario.card.variables[0]}`,
+      worth !== undefined && `${signed(scenario.overHorizon(worth))}\u00a0${scenario.card.variables[0]}`,
     ];
     const action = (text, onclick) =>
       button(text, onclick, { ariaLabel: `${text} ${written.type}, ${when}`, name: `${text} ${written.type} ${when}` });

@@ -6,7 +6,7 @@ import { button, byId, refill } from "../dom.js";
 import { Scenario } from "../scenario.js";
 import { historyRequest, keyOf, view } from "../session.js";
 import { table } from "../views/table.js";
-import { counted, number, percent, range, signed, steps } from "../words.js";
+import { counted, number, OVER_HORIZON, percent, range, signed, steps } from "../words.js";
 import { fileName, saveFile } from "./export.js";
 
 // With more, forecasting them all takes seconds, and so waits to be asked for.
@@ -56,7 +56,7 @@ export function connectIds(reload, changed) {
   const showsTotal = ({ card }) => view().total && ids.length > 1 && card.variables.length > 0;
 
   /** The total as a history and a reply of its own, so that it is drawn as any forecast is. */
-  async function total({ card, horizon }, signal) {
+  async function total({ card, horizon, statistic }, signal) {
     const [all, given] = await both(signal);
     const last = all.history.times.length - 1;
     const inputs = { covariates: [], past_covariates: [], cumulative: [], holidays: null, planned_types: [] };
@@ -74,7 +74,7 @@ export function connectIds(reload, changed) {
       intensity: null,
       warnings,
     });
-    const scenario = new Scenario(timeline, { horizon, changes: [] });
+    const scenario = new Scenario(timeline, { horizon, statistic, changes: [] });
     return { total: scenario, reply: replyOf(all), before: given && { name: AS_GIVEN, reply: replyOf(given) } };
   }
 
@@ -96,7 +96,8 @@ export function connectIds(reload, changed) {
       const inLine = scenario.card.variables.length
         ? " Forecast together, ids may differ a little from their own charts."
         : "";
-      fill(`From ${scenario.clock.say(all.origin, true)}.${inLine}`, tableOf(scenario, all, given));
+      const from = scenario.looksBack ? "Always from the latest time," : "From";
+      fill(`${from} ${scenario.clock.say(all.origin, true)}.${inLine}`, tableOf(scenario, all, given));
       download.hidden = false;
       download.onclick = () => saveFile(new Blob([all.csv]), fileName("all", "forecast", all.origin, "csv"));
     } catch (error) {
@@ -106,9 +107,9 @@ export function connectIds(reload, changed) {
   }
 
   function tableOf(scenario, all, given) {
-    const { card, timeline } = scenario;
+    const { card, timeline, statistic } = scenario;
     const before = new Map(given && [given.total, ...given.rows].map((row) => [row.id, row]));
-    const sumOf = (row, name) => row?.spans?.[0].values[name];
+    const spanOf = (row, name) => row?.spans?.find((span) => span.statistic === statistic).values[name];
     const shown = showsTotal(scenario) ? undefined : timeline.id;
     const name = ({ id, error }) => {
       if (error || (id === undefined && !card.variables.length)) return id ?? "Total";
@@ -120,13 +121,13 @@ export function connectIds(reload, changed) {
     };
     const columns = [{ title: byId("id-name").textContent, value: ({ id }) => id, cell: name }];
     for (const variable of card.variables.slice(0, MOST_COLUMNS)) {
-      const mean = (row) => sumOf(row, variable)?.mean;
+      const mean = (row) => spanOf(row, variable)?.mean;
       const gain = (row) => mean(row) - mean(before.get(row.id));
-      columns.push({ title: `${variable} in all`, value: mean, cell: (row) => number(mean(row)) });
+      columns.push({ title: `${variable} ${OVER_HORIZON[statistic]}`, value: mean, cell: (row) => number(mean(row)) });
       if (given) columns.push({ title: "gain", value: gain, cell: (row) => signed(gain(row), mean(row)) });
       columns.push({
-        title: given ? "90% band in all" : "90% band",
-        cell: (row) => range(sumOf(row, variable).quantiles, mean(row)),
+        title: given ? `90% band ${OVER_HORIZON[statistic]}` : "90% band",
+        cell: (row) => range(spanOf(row, variable).quantiles, mean(row)),
       });
     }
     for (const type of Object.keys(all.total.counts).slice(0, MOST_COLUMNS)) {

@@ -60,11 +60,11 @@ function described(scenario, changes) {
   return rest ? [...lines, `and ${counted(rest, "more change")}`] : lines;
 }
 
-/** Totals of the variables, or for a meter its last reading, and then counts of events. */
-function outcome({ card }, { series, counts }) {
+/** Totals or averages of the variables, or for a meter its last reading, and then counts of events. */
+function outcome(scenario, { series, counts }) {
   const totals = Object.entries(series?.values ?? {}).map(([name, { mean }]) => [
     name,
-    card.cumulative.includes(name) ? mean.at(-1) : sum(mean),
+    scenario.card.cumulative.includes(name) ? mean.at(-1) : scenario.overHorizon(sum(mean)),
   ]);
   const events = Object.entries(counts ?? {}).map(([name, { mean }]) => [name, mean]);
   return [...totals, ...events].slice(0, FIGURES).map(([name, amount]) => `${name} ${number(amount)}`);

@@ -4,7 +4,7 @@ import { extent, nearest } from "../charts/curves.js";
 import { colourNumber } from "../charts/theme.js";
 import { sum } from "../comparison.js";
 import { listRow } from "../dom.js";
-import { number, range, signed } from "../words.js";
+import { number, OVER_HORIZON, range, signed } from "../words.js";
 
 // Each bar's share of its step.
 const WIDTH = 0.7;
@@ -51,7 +51,8 @@ export function gainPanel(frame, name) {
   const band = (step) => range({ 0.05: quantiles["0.05"][step], 0.95: quantiles["0.95"][step] }, size, signed);
   const say = (step) => signed(mean[step], size) + (quantiles ? `, 90% band ${band(step)}` : "");
   const panel = barPanel(frame, layers, say, quantiles ? [quantiles["0.95"], quantiles["0.05"]] : []);
-  return { ...panel, name: `gain in ${name}`, colour: "gain", note: `${signed(total.mean)} in all` };
+  const note = `${signed(frame.scenario.overHorizon(total.mean))} ${OVER_HORIZON[frame.scenario.statistic]}`;
+  return { ...panel, name: `gain in ${name}`, colour: "gain", note };
 }
 
 /** One variable is explained at a time: at first, the one that events and inputs move most, for its bands. */
@@ -92,12 +93,12 @@ export function whyPanels(frame, name) {
   return [{ ...barPanel(frame, parts, say), name, keys: parts, height: 100 }];
 }
 
-/** The parts over the whole horizon, under a variable's `statistic`. */
-export function whyRows(frame, name, statistic) {
-  const { card, horizon } = frame.scenario;
+/** The parts over the whole horizon, under a variable's total or average. */
+export function whyRows(frame, name) {
+  const { scenario } = frame;
   const parts = partsOf(frame, name);
-  if (!parts.length || card.cumulative.includes(name)) return [];
-  const over = (y) => sum(y) / (statistic === "sum" ? 1 : horizon);
+  if (!parts.length || scenario.card.cumulative.includes(name)) return [];
+  const over = (y) => scenario.overHorizon(sum(y));
   const baseline = over(frame.reply.explanation[name].baseline);
   const size = Math.max(Math.abs(baseline), ...parts.map(({ y }) => Math.abs(over(y))));
   const rows = [

@@ -35,7 +35,8 @@ export function eventPanel(frame, name) {
   function read(at) {
     if (at <= scenario.origin) return log.read(at);
     const cell = nearest(x, at);
-    const [mean, low, high] = [rate.mean, rate.quantiles["0.05"], rate.quantiles["0.95"]].map((y) => number(y[cell]));
+    const top = rate.quantiles["0.95"][cell];
+    const [mean, low, high] = [rate.mean[cell], rate.quantiles["0.05"][cell], top].map((y) => number(y, top));
     const when = clock.daily
       ? scenario.sayDays(name, starts[cell], ends[cell])
       : clock.say(reply.intensity.times[cell]);
