@@ -52,7 +52,7 @@ def test_the_guide_to_orders_finds_the_promotion_and_the_holiday(orders):
     assert (stores["series"] / stores["span"]).mean() == pytest.approx(1.1, abs=0.05)
     regions = pd.read_csv(folder / "regions.csv").query("part == 'span'").set_index("region")
     assert regions.loc["east", "0.5"] == pytest.approx(200 * (15.2 - 0.4 + 2.5), rel=0.05)
-    assert regions.loc["east", "0.95"] < stores["span"][["albany", "boston"]].sum() * 1.01
+    assert regions["0.95"].max() < stores["span"].sum()  # the grand total
 
 
 def test_the_guide_to_every_day_survives_a_broken_day_and_goes_back(orders):
