@@ -294,8 +294,12 @@ def run(folder: Path, caches: Caches, watched: Watched, kept: Server, stopped: S
             for replica in soak.in_rotation:
                 memory[replica.port].append(round(workers_of(replica.process.pid)[0].memory_info().rss / 2**20))
             faults.get(percent, lambda: None)()
+            failures = Counter(outcome for outcome in list(soak.outcomes) if outcome[0].isupper())
+            print(f"{percent}%: {memory[kept.port][-1]} MB, failures: {dict(failures)}", file=sys.stderr)
         for client in clients:
             client.result()
+    with suppress(AssertionError):  # on a busy machine, a worker may have just timed out on Redis
+        wait_until(lambda: metric(httpx.get(f"{kept.url}/metrics", verify=False).text, "redis_up") == 1, 10)
     outcomes, metrics = Counter(soak.outcomes), httpx.get(f"{kept.url}/metrics", verify=False).text
     checks = {
         "no wrong, stale, lost or failed reply": not any(outcome[0].isupper() for outcome in outcomes),
