@@ -38,7 +38,7 @@ def command(
         typer.Option(metavar="TYPE=CHANCE,...", help="Score an alert at that chance; TYPE alone tries several."),
     ] = None,
     against: Annotated[
-        Path | None, typer.Option(metavar="FILE_OR_BUNDLE", help="Compare with your own forecasts, or another model.")
+        Path | None, typer.Option(metavar="FILE_OR_BUNDLE", help="Compare with your own forecasts, a bundle or auto.")
     ] = None,
     by: Annotated[
         str | None, typer.Option(metavar="NAME,...", help="Also score by id, type, step or a static column.")

@@ -111,7 +111,7 @@ class Model(Calls):
         the steps between origins. `report` is an .html file to write with plots. `read` is as for `forecast`.
         `alert` scores alerts on event types at some chances, such as `{"failure": [0.2, 0.5]}`.
 
-        `against` is a bundle's folder, or a frame or file of your own forecasts. `by` also scores by "id", "type",
+        `against` is "auto", a bundle, or a frame or file of your own forecasts. `by` also scores by "id", "type",
         "step" or a static column. `rows` keeps every scored row in the result's `rows`; a path also writes them.
         `spans` are scored too, and are as for `forecast`. So are the totals of `totals_by`, which is `by` of `totals`.
 

@@ -15,8 +15,10 @@ from eventcast.engine.engine import Engine
 from eventcast.errors import InputError, Notice, listed, quoted
 from eventcast.evaluation.plan import NothingToScoreError, Plan, Rival
 from eventcast.evaluation.rows import AGAINST, BASELINE, KEYS
-from eventcast.evaluation.run import carry_out, overlap, training_ends
+from eventcast.evaluation.run import Elsewhere, carry_out, overlap, training_ends
 from eventcast.evaluation.scores.events import LOWEST_RATE
+from eventcast.evaluation.untrained import in_place_of
+from eventcast.forecasters.registry import UNTRAINED
 from eventcast.io import ReadOptions, Source
 from eventcast.io.forecasts import read_forecasts
 
@@ -25,6 +27,8 @@ def rival_of(
     against: Source, engine: Engine, dataset: Dataset, options: ReadOptions, read: Callable[[Json], Dataset]
 ) -> Rival:
     """`options` are those of the model's data, and `read` reads that data for another model's card."""
+    if isinstance(against, str):
+        against = Path(against).expanduser()
     if isinstance(against, Path) and is_bundle(against):
         other = Engine.open(against)
         _check_alike(engine, other)
@@ -32,6 +36,10 @@ def rival_of(
     name = against.name if isinstance(against, Path) else "your forecasts"
     if "/forecast" not in engine.routes:
         raise InputError(f"a {engine.manifest.family} model can be set only against a bundle, and {name} is none")
+    if isinstance(against, Path) and str(against) in UNTRAINED and not against.exists():
+        if isinstance(dataset, Elsewhere):
+            raise InputError(f"--against {name} does not go with --cluster; its backtest runs on this machine")
+        return OtherModel(in_place_of(name, engine, dataset), dataset, name)
     table, notices = read_forecasts(against, engine.spec, options)
     return OwnForecasts(_aligned(table, name, engine, dataset), notices, name, engine.spec.spacing.length)
 

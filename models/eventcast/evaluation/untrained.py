@@ -1,11 +1,14 @@
 """`auto` in a backtest, which needs to know the step, the columns and the event types before it asks anything."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from eventcast import limits
 from eventcast.arrays import Json
 from eventcast.data.dataset import Dataset
 from eventcast.data.spec import EventType, Spec, Variable
+from eventcast.engine.cards import card_for
 from eventcast.engine.engine import Engine
 from eventcast.errors import InputError
 
@@ -31,6 +34,19 @@ class ForData(Engine):
     @property
     def spec(self) -> Spec:
         return self._spec
+
+
+def in_place_of(name: str, model: Engine, dataset: Dataset) -> ForData:
+    """Told what `model` knows of its data: the step, the horizon, the holidays and the role of each column and type."""
+    engine, theirs = Engine(name), model.card
+    planned = [kind for kind in theirs["planned_types"] if kind in dataset.event_types]
+    covariates = [column for column in theirs["covariates"] if column in dataset.columns]
+    unused = [column for column in dataset.columns if column not in (*theirs["variables"], *covariates)]
+    dataset = replace(dataset, notices=[])
+    card = card_for(engine.card, dataset, covariates, planned, theirs["horizon"], theirs["step"], unused)
+    if meters := [variable.name for variable in model.spec.variables if variable.cumulative]:
+        card["request"]["cumulative"] = meters
+    return ForData(engine, card, dataset, theirs["holidays"] or theirs.get("request", {}).get("holidays"))
 
 
 def refuse_for_trained(**given: object) -> None:

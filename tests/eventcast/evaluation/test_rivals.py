@@ -138,3 +138,14 @@ def test_counts_from_elsewhere_are_compared_step_by_step_and_static_columns_grou
     assert list(result["by"]["glass"]) == ["double", "single"]
     with pytest.raises(eventcast.InputError, match="by= names 'shop'; the scores can be split by 'id'"):
         model.backtest(series, events, by="shop")
+
+
+def test_auto_is_a_rival_that_is_told_what_the_model_knows():
+    (series, events), origin = data.shops(), "2024-10-25"
+    model = eventcast.load(BUNDLES / "v2" / "vsmhn-shops")
+    result = model.backtest(series, events, against="auto", start=origin, stride=500, rows=True)
+    told = {"covariates": ["price"], "planned_types": ["offer"], "holidays": "US", "timezone": "America/New_York"}
+    read = {"id_column": "chain,id", "absent": "zero"}
+    alone = eventcast.load("auto").forecast_many(series, events, origin=origin, horizon=7, read=read, workers=1, **told)
+    assert (result["against"]["name"], result["against"]["rows"]) == ("auto", 21)
+    assert result.rows["against_mean"].tolist() == pytest.approx(alone.to_frame("series")["mean"].tolist(), rel=1e-3)
