@@ -12,6 +12,7 @@ from eventcast.data.like_ids import usual_id
 from eventcast.data.spec import POOLED, Spec, Variable
 from eventcast.data.track import Track, preprocess, recorded_track, with_changes
 from eventcast.errors import InputError, Notice, quoted
+from eventcast_training.logs import with_opening_hours
 from eventcast_training.wild_limits import wild_limits
 
 CATEGORIES = 64  # that a model tells apart in one column
@@ -39,7 +40,7 @@ def named_column(dataset: Dataset, name: str) -> Variable:
 def with_statistics(spec: Spec, dataset: Dataset) -> Spec:
     """Statistics are of what the model sees: a meter's changes, and no wild value."""
     if not spec.variables:
-        return spec
+        return with_opening_hours(spec, dataset)
     recorded = [recorded_track(history, spec) for history in dataset.histories]
     raw = [with_changes(track, spec) for track in recorded]
     if not spec.keeps_all:

@@ -20,7 +20,9 @@ def grown_spec(family: str, spec: Spec, dataset: Dataset, planned: tuple[str, ..
         for role in ("variables", "covariates", "past_covariates", "static")
     }
     grown = spec.changed(event_types=_with_types(family, spec, dataset, planned), ids=len(dataset.histories), **named)
-    grown, measured = with_phases(family, with_tried(grown, dataset), dataset), with_statistics(grown, dataset)
+    measured = with_statistics(grown, dataset)
+    grown = grown.changed(event_types=measured.event_types)  # with today's opening hours
+    grown = with_phases(family, with_tried(grown, dataset), dataset)
     return grown.changed(**{role: tuple(map(_widened, old, getattr(measured, role))) for role, old in named.items()})
 
 

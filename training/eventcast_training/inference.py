@@ -8,6 +8,7 @@ import numpy as np
 from eventcast import limits
 from eventcast.arrays import Floats
 from eventcast.data.dataset import Dataset, EventLog
+from eventcast.data.extents import extent_within, whole_extent
 from eventcast.data.public_holidays import holidays_for
 from eventcast.data.spec import POOLED, EventType, Jump, Spec, Tried, Variable
 from eventcast.data.step import Step
@@ -26,12 +27,12 @@ FEWEST_AT_A_PHASE = 10  # events of a type
 
 def infer(dataset: Dataset, options: TrainOptions) -> tuple[str, Spec, Dataset]:
     """Also gives the part of the data that the family uses, with a notice for each part it does not."""
-    step = dataset.step or (Step.parse(options.step) if options.step else _step_of_log(dataset))
+    step = dataset.step or (Step.parse(options.step) if options.step else _step_of_log(dataset, options))
     family = options.family or _family(dataset, options, step)
     dataset = _usable(dataset, options, family)
     names = _variable_names(dataset, options)
     jumps = tuple(_jump(name, threshold, len(names)) for name, threshold in options.jumps.items())
-    rows = _spans(dataset) / step.length
+    rows = _spans(dataset, options) / step.length
     if "/forecast" in family_named(family).routes:
         context, horizon = default_window(dataset, options, step, rows)
     else:
@@ -144,12 +145,15 @@ def _variable_names(dataset: Dataset, options: TrainOptions) -> list[str]:
     return names
 
 
-def _spans(dataset: Dataset) -> Floats:
+def _spans(dataset: Dataset, options: TrainOptions) -> Floats:
     """Each history's length in microseconds."""
-    spans = []
+    forecasts = options.family is None or "/forecast" in family_named(options.family).routes
+    spans, whole = [], whole_extent(dataset.histories, options.planned) if forecasts and not dataset.columns else None
     for history in dataset.histories:
         if history.series is not None:
             spans.append(len(history.series.values) * history.series.grid.step.length)
+        elif extent := extent_within(whole, history, options.planned):
+            spans.append(float(extent.end - extent.start))
         elif len(history.events):
             spans.append(float(np.ptp(history.events.times)))
     return np.array(spans)
@@ -159,8 +163,8 @@ def _event_count(dataset: Dataset) -> int:
     return sum(len(history.events) for history in dataset.histories)
 
 
-def _step_of_log(dataset: Dataset) -> Step:
-    spans, count = _spans(dataset), _event_count(dataset)
+def _step_of_log(dataset: Dataset, options: TrainOptions) -> Step:
+    spans, count = _spans(dataset, options), _event_count(dataset)
     if not spans.sum():
         raise InputError("the events are all at one time, or there are none; a model needs a longer log")
     return step_of_log(float(spans.sum()), count, dataset.clock.numbered)
@@ -169,7 +173,7 @@ def _step_of_log(dataset: Dataset) -> Step:
 def _family(dataset: Dataset, options: TrainOptions, step: Step) -> str:
     if dataset.columns:
         return "rnn-ode" if set(dataset.event_types) - set(options.planned) or options.jumps else "vsmhn"
-    dense = _event_count(dataset) * step.length >= DENSE * _spans(dataset).sum()
+    dense = _event_count(dataset) * step.length >= DENSE * _spans(dataset, options).sum()
     return "dualtpp" if dense and not options.planned and not options.holidays else "rnn-ode"
 
 

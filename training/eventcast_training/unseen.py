@@ -6,6 +6,7 @@ import numpy as np
 
 from eventcast.arrays import Ints
 from eventcast.data.dataset import Dataset, History
+from eventcast.data.extents import extent_within, shared_extent
 from eventcast.data.track import Track, recorded_track
 from eventcast.engine.bodies import last_known
 from eventcast.engine.engine import Engine
@@ -44,15 +45,17 @@ def unseen_by(engine: Engine, dataset: Dataset) -> Unseen:
     spec, card = engine.spec, engine.card
     if spec.variables and not dataset.columns:
         raise InputError("this model was trained on a series; give --series")
-    histories, seen, ends = [], [], []
+    histories, tracks, seen, ends = [], [], [], []
+    whole = shared_extent(dataset.histories, spec) if "/forecast" in engine.routes else None
     for history, end in zip(dataset.histories, training_ends(engine, dataset), strict=True):
+        extent = extent_within(whole, history, spec.planned_types)
         try:
-            ends.append(last_known(card, history))
+            ends.append(last_known(card, history) if extent is None else extent.end)
         except InputError:  # this id has no values, or no events
             continue
         histories.append(history)
+        tracks.append(recorded_track(history, spec, extent))
         seen.append(NEVER if end is None else end)
-    tracks = [recorded_track(history, spec) for history in histories]
     _check_history(engine, tracks, seen)
 
     # In rows of each track.

@@ -13,13 +13,14 @@ from eventcast.arrays import Ints, Json
 from eventcast.cluster.connection import Cluster, ShippedModel
 from eventcast.cluster.reading import TASKS_A_WORKER, SpreadDataset, read_on
 from eventcast.data.dataset import Dataset, EventLog, History
+from eventcast.data.extents import Extent, shared_extent
 from eventcast.data.grid import Grid
 from eventcast.data.spec import Spec
 from eventcast.engine.engine import Engine
 from eventcast.errors import Notice, quoted
 from eventcast.evaluation.asking import BATCH, Asker, Item
 from eventcast.evaluation.plan import NothingToScoreError, Plan
-from eventcast.evaluation.windows import _Stretch, _stretch, _stride, _true_track
+from eventcast.evaluation.windows import _Stretch, _stretch, _stride
 from eventcast.io import ReadOptions, Source
 
 
@@ -59,7 +60,8 @@ class _Backtested(SpreadDataset):
 
     def _windows(self, engine: Engine, plan: Plan) -> tuple[int, int, dict[int, Ints]]:
         """The horizon, the stride and each history's origins, as `windows_of` would choose them with all at hand."""
-        spec, find = engine.spec, partial(_stretches, engine.spec, engine.card, plan.until)
+        spec = engine.spec
+        find = partial(_stretches, spec, engine.card, shared_extent(self.histories, spec), plan.until)
         finding = [
             self.cluster.submit(partial(find, places, plan.starts[places.start : places.stop]), held)
             for held, places in self.shares
@@ -92,14 +94,19 @@ def read_for_backtest(cluster: Cluster, series: Source | None, events: Source | 
 
 
 def _stretches(
-    spec: Spec, card: Json, until: int | None, places: range, starts: list[int | None], dataset: Dataset
+    spec: Spec,
+    card: Json,
+    whole: Extent | None,
+    until: int | None,
+    places: range,
+    starts: list[int | None],
+    dataset: Dataset,
 ) -> list[_Stretch]:
     stretches = []
     for owner, start, history in zip(places, starts, dataset.histories, strict=True):
-        if history.series is not None or not spec.variables:
-            track = _true_track(history, spec)
-            outline = cast(Any, _Outline(track.id, track.grid, range(len(track.events)), len(track)))
-            stretches += [replace(one, track=outline) for one in _stretch(owner, history, track, start, until, card)]
+        for one in _stretch(owner, history, spec, card, whole, start, until):
+            outline = _Outline(history.id, one.track.grid, range(len(one.track.events)), len(one.track))
+            stretches.append(replace(one, track=cast(Any, outline)))
     return stretches
 
 

@@ -73,6 +73,7 @@ class EventType(Record):
     phases: tuple[float, float] = (0.0, 1.0)
     ignored: bool = False  # a planned type for which training found no effect
     tried: Tried | None = None  # of a planned type, in training
+    shut: tuple[int, ...] = ()  # in a log alone, the hours of the week in which it never comes; see `opening_hours`
 
 
 class Jump(Record):

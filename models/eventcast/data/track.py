@@ -6,7 +6,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from eventcast.arrays import Bools, Floats
+from eventcast.arrays import Bools, Floats, Ints
 from eventcast.data.causes import Causes
 from eventcast.data.dataset import EventLog, History, Series, tidy
 from eventcast.data.grid import Grid
@@ -65,17 +65,20 @@ class Track:
         return len(self.values)
 
 
-def track_of(history: History, spec: Spec) -> Track:
+def track_of(history: History, spec: Spec, extent: tuple[int, int] | None = None) -> Track:
     """A whole history, as a model should learn from it. Events of unknown types are left out."""
-    track = recorded_track(history, spec)
+    track = recorded_track(history, spec, extent)
     return track if history.series is None else preprocess(track, spec, len(track))
 
 
-def recorded_track(history: History, spec: Spec) -> Track:
-    """As `track_of`, but with the values as they were recorded, and no event derived from them."""
+def recorded_track(history: History, spec: Spec, extent: tuple[int, int] | None = None) -> Track:
+    """As `track_of`, but with the values as they were recorded, and no event derived from them.
+
+    The rows of a log alone run over its `extent`, or else from its first event to its last.
+    """
     events = coded(history.events, spec)
     if history.series is None:
-        grid, rows = _grid_over(events, spec)
+        grid, rows = _grid_over(events.times if extent is None else np.array(extent), spec)
         return Track(history.id, grid, np.empty((rows, 0)), np.empty((rows, 0)), events)
     series = history.series
     static = np.array([latest(column) for column in _columns(series, spec.static).T])
@@ -192,11 +195,11 @@ def with_jumps(events: EventLog, grid: Grid, values: Floats, spec: Spec) -> Even
     return EventLog.sorted(all_times, np.concatenate(codes), padded, events.names, ends)
 
 
-def _grid_over(events: EventLog, spec: Spec) -> tuple[Grid, int]:
-    """A grid on round local times, from before the first event to the last whole step before the last."""
+def _grid_over(times: Ints, spec: Spec) -> tuple[Grid, int]:
+    """A grid on round local times, from before the first time to the last whole step before the last."""
     grid = Grid.round(spec.clock, spec.spacing)
-    if not len(events):
+    if not len(times):
         return grid, 0
-    first, last = grid.positions(events.times[[0, -1]])
+    first, last = grid.positions(times[[0, -1]])
     start = int(np.ceil(first)) - 1
     return grid.moved(start), int(np.floor(last)) - start + 1

@@ -6,6 +6,7 @@ import numpy as np
 
 from eventcast.arrays import Ints, Json
 from eventcast.data.dataset import Dataset, History
+from eventcast.data.extents import extents_of
 from eventcast.engine.engine import Engine
 from eventcast.evaluation.plan import NothingToScoreError, Plan
 from eventcast.evaluation.rivals import OtherModel
@@ -38,7 +39,11 @@ def against_present(engine: Engine, present: Engine, dataset: Dataset, cuts: Int
 
 
 def _sampled(engine: Engine, dataset: Dataset, cuts: Ints) -> tuple[Dataset, Plan]:
-    held_out = np.array([_end(history) for history in dataset.histories]) > cuts
+    ends = list(map(_end, dataset.histories))
+    if "/forecast" in engine.routes:
+        extents = extents_of(dataset.histories, engine.spec)
+        ends = [end if extent is None else extent.end for end, extent in zip(ends, extents, strict=True)]
+    held_out = np.array(ends) > cuts
     shuffled = np.random.default_rng(0).permutation(len(cuts))
     scored = shuffled[held_out[shuffled]][:MOST_IDS]
     for_baselines = shuffled[~held_out[shuffled]][:MOST_IDS]

@@ -11,6 +11,7 @@ from eventcast.arrays import Floats, Ints, Json
 from eventcast.data.calendar import whole_seasons
 from eventcast.data.clock import HOUR
 from eventcast.data.dataset import Dataset, History
+from eventcast.data.extents import Extent, extent_within, shared_extent
 from eventcast.data.grid import Grid
 from eventcast.data.spec import Spec
 from eventcast.data.track import Track, latest, recorded_track, with_changes, with_jumps
@@ -99,12 +100,10 @@ class _Stretch:
 def windows_of(engine: Engine, dataset: Dataset, plan: Plan) -> tuple[list[Window], int]:
     """In time order, with the stride. The horizon is the model's, or the longest that fits."""
     spec = engine.spec
-    card = engine.card
+    card, whole = engine.card, shared_extent(dataset.histories, spec)
     stretches = []
     for owner, (history, start) in enumerate(zip(dataset.histories, plan.starts, strict=True)):
-        if history.series is not None or not spec.variables:
-            track = _true_track(history, spec)
-            stretches += _stretch(owner, history, track, start, plan.until, card)
+        stretches += _stretch(owner, history, spec, card, whole, start, plan.until)
     horizon = min(spec.horizon, plan.horizon or spec.horizon)
     enough = spec.usual_history or spec.context
     if plan.origins is not None:
@@ -128,21 +127,24 @@ def windows_of(engine: Engine, dataset: Dataset, plan: Plan) -> tuple[list[Windo
     return sorted(windows, key=lambda window: window.origin), stride
 
 
-def _true_track(history: History, spec: Spec) -> Track:
+def _true_track(history: History, spec: Spec, extent: Extent | None) -> Track:
     """The values as recorded. Training's cleaning would excuse the model, and it judges a value by what follows."""
-    track = recorded_track(history if spec.variables else replace(history, series=None), spec)
+    track = recorded_track(history if spec.variables else replace(history, series=None), spec, extent)
     if not spec.jumps:
         return track
     return replace(track, events=with_jumps(track.events, track.grid, with_changes(track, spec).values, spec))
 
 
 def _stretch(
-    owner: int, history: History, track: Track, start: int | None, until: int | None, card: Json
+    owner: int, history: History, spec: Spec, card: Json, whole: Extent | None, start: int | None, until: int | None
 ) -> list[_Stretch]:
+    """`whole` is the extent that the ids of a log alone share."""
+    extent = extent_within(whole, history, spec.planned_types)
     try:
-        end = last_known(card, history)
+        end = last_known(card, history) if extent is None else extent.end
     except InputError:  # this id has no values, or no events
         return []
+    track = _true_track(history, spec, extent)
     # Blank rows at the end may be the future, where the log is not complete. Only `until` can vouch for them.
     bounds = [track.grid.time(0) if start is None else start, end if until is None else until]
     first, last = track.grid.positions(np.array(bounds))

@@ -11,6 +11,7 @@ from eventcast.bundle.runtime import Runtime
 from eventcast.data.clock import SECOND
 from eventcast.data.dataset import EventLog
 from eventcast.data.grid import Grid
+from eventcast.data.silences import missing_from
 from eventcast.data.track import Track
 from eventcast.forecasters.dualtpp.mix import PastTypes, fading, mix_factors
 from eventcast.forecasters.dualtpp.profile import Profile
@@ -49,9 +50,12 @@ class Model:
 
     def count_forecast(self, track: Track, horizon: int) -> CountForecast:
         spec, grid, constants = self.spec, track.grid, self.layout.constants
+        follows = constants.following is not None
         edges = grid.times(np.arange(-1, spec.context + spec.horizon))[None]
         counts = counts_between(track.events.times, edges[:, : spec.context + 1])
-        window = CountWindows.of(counts, edges, self.profile, grid.clock, constants)
+        # A silence that still lasts may be real.
+        gaps = [gap for gap in missing_from(spec, track) if gap.end <= track.events.times[-1]] if follows else []
+        window = CountWindows.of(counts, edges, self.profile, grid.clock, constants, gaps)
         found = self._run_counts(window.inputs(spec, grid.clock, self.layout))
         means = found["means"][0].astype(float)
         variances = found["variances"][0].astype(float)

@@ -37,6 +37,16 @@ class Settings(Record):
         return with_preset(given, PRESETS)
 
 
+class Following(Record):
+    """How the profile is brought to the level of a request's history."""
+
+    half_life: float = 0.25  # of a past step's weight, in contexts
+    blocks: int = 28  # the most that the context is cut into
+    outlier: float = 2.0  # robust standard deviations, beyond which a block's weight falls
+    # The prior: spreads of the level's logarithm, each with its chance.
+    changes: tuple[tuple[float, float], ...] = ((0.03, 0.6), (0.1, 0.34), (0.5, 0.05), (3.0, 0.01))
+
+
 class Constants(Record):
     """The choices outside the graphs that decide a forecast. A bundle keeps those that it was trained with."""
 
@@ -48,6 +58,7 @@ class Constants(Record):
     level_prior: float = 0.5  # the same for the whole context's
     largest_level: float = 3.0  # of a ratio's logarithm
     implausible_silence: float = 12.0  # events; a context that starts with more missing was not sent in full
+    following: Following | None = None  # without it, only a level outside those of training scales the profile
     # The event model's time.
     longest_gap: float = 1000.0  # in mean gaps
     unit_leeway: float = 3.0  # how far the mean gap may be from what the context's count implies

@@ -1,5 +1,6 @@
 """The count model's inputs, for training and for serving."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -7,7 +8,9 @@ import numpy as np
 
 from eventcast.arrays import Bools, Floats, Ints
 from eventcast.data.clock import DAY, Clock
+from eventcast.data.silences import Gap
 from eventcast.data.spec import Spec
+from eventcast.forecasters.dualtpp.following import followed_level
 from eventcast.forecasters.dualtpp.profile import WEEK, Profile
 from eventcast.forecasters.dualtpp.settings import Constants, Layout
 
@@ -30,9 +33,13 @@ class CountWindows:
     constants: Constants
 
     @classmethod
-    def of(cls, counts: Ints, edges: Ints, profile: Profile, clock: Clock, constants: Constants) -> "CountWindows":
+    def of(
+        cls, counts: Ints, edges: Ints, profile: Profile, clock: Clock, constants: Constants, gaps: Sequence[Gap] = ()
+    ) -> "CountWindows":
         baseline, context = profile.expected(clock, edges), counts.shape[1]
         known = _known(counts, baseline[:, :context], constants.implausible_silence)
+        for gap in gaps:
+            known &= (edges[:, 1 : context + 1] <= gap.start) | (edges[:, :context] >= gap.end)
         baseline[:, :context] *= known
         return cls(edges, counts * known.astype(float), baseline, known, constants)
 
@@ -45,17 +52,18 @@ class CountWindows:
         return level
 
     def excess(self, layout: Layout) -> Floats:
-        """[B] the part of the level that scales the forecast unseen by the network.
-
-        It is none within the levels of training and all far outside them, where nothing suggests a return to normal.
-        """
+        """[B] none of the level within those of training, and all of it far outside them."""
         beyond = self.level - np.clip(self.level, *layout.level_range)
         excess: Floats = beyond + np.sign(beyond) * np.minimum(np.abs(beyond), np.abs(self.level - beyond))
         return excess
 
     def inputs(self, spec: Spec, clock: Clock, layout: Layout) -> CountInputs:
         context, counts, constants = spec.context, self.counts, self.constants
-        excess = self.excess(layout)
+        # The part of the level that scales the profile, unseen by the network.
+        if constants.following is None:
+            followed = self.excess(layout)
+        else:
+            followed = followed_level(counts, self.baseline[:, :context], constants.following)
         baseline = self.baseline[:, :context] * np.exp(self.level)[:, None]
         by_step = _relative(counts, baseline, constants)
         # The mean of the logarithms, which one stormy day moves much less than it does the total.
@@ -63,13 +71,13 @@ class CountWindows:
         typical = (weights * by_step).sum(1) / (weights.sum(1) + 1)
         fading = 0.5 ** (np.arange(context)[::-1, None] / np.array(constants.half_lives))
         lately = _relative(counts @ fading, baseline @ fading, constants)
-        shared = np.column_stack([self.level - excess, typical, lately])
+        shared = np.column_stack([self.level - followed, typical, lately])
         levels = np.dstack([np.repeat(shared[:, None], spec.horizon, 1), _seasonal(counts, baseline, spec, constants)])
         recent = np.pad(by_step, ((0, 0), (constants.recent_steps, 0)))[:, -constants.recent_steps :]
         middles = self.edges[:, context:-1] + np.diff(self.edges[:, context:]) // 2
         nearness = np.broadcast_to(1 / np.arange(1, spec.horizon + 1), middles.shape)
         arrays = (
-            self.baseline[:, context:] * np.exp(excess)[:, None],
+            self.baseline[:, context:] * np.exp(followed)[:, None],
             levels,
             np.column_stack([recent, self.known.mean(1)]),
             np.dstack([nearness, layout.calendar(clock.wall(middles))]),

@@ -1,6 +1,7 @@
 """The blend of a bundle's components, as one distribution. It needs no PyTorch."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
@@ -22,6 +23,7 @@ from eventcast.forecasters.components.component import ComponentForecast, Draws
 from eventcast.forecasters.components.fitted import Fitted, bounds_of
 from eventcast.forecasters.ensemble.adaptation import forget_oldest
 from eventcast.forecasters.ensemble.blend import LOOP_EVENTS, Blended
+from eventcast.forecasters.ensemble.opening_hours import within_opening_hours
 from eventcast.forecasters.ensemble.pretrained import PretrainedComponent
 from eventcast.forecasters.generative.component import VaeComponent
 from eventcast.forecasters.generative.loop_component import GRAPH as LOOP_GRAPH
@@ -78,6 +80,8 @@ class Ensemble(Forecaster):
     def predict(self, batch: Batch, options: Options) -> Distribution:
         windows, offset = self._windows(batch), batch.tracks[0].offset
         forecast = self.blended.forecast(windows, len(batch.tracks), Draws(options.samples, options.seed))
+        if forecast.cells is not None:
+            forecast = replace(forecast, cells=within_opening_hours(forecast.cells, self.spec, batch.tracks))
         whole = self._parts(forecast, options.horizon, offset)
 
         def sample(window: int) -> Paths:

@@ -15,7 +15,7 @@ from eventcast.forecasters.dualtpp.count_network import CountBatch, CountNetwork
 from eventcast.forecasters.dualtpp.forecaster import MOST_EVENTS
 from eventcast.forecasters.dualtpp.network import EventBatch, EventNetwork
 from eventcast.forecasters.dualtpp.profile import Profile
-from eventcast.forecasters.dualtpp.settings import PROFILE, Calibration, Constants, Fitted, Layout, Settings
+from eventcast.forecasters.dualtpp.settings import PROFILE, Calibration, Constants, Fitted, Following, Layout, Settings
 from eventcast_training.export import weights_of
 from eventcast_training.job import Job
 from eventcast_training.job import Recipe as BaseRecipe
@@ -42,7 +42,7 @@ class Recipe(BaseRecipe):
         super().__init__(job)
         self.spec = job.spec
         self.settings = job.settings(Settings)
-        self.constants = Constants()
+        self.constants = Constants(following=Following() if self.settings.fallback else None)
         self.stored: bytes | None = None  # the weights that an update goes on from
         self.training, self.held_out, self.whole = spans_of(job)
         self._check_size()

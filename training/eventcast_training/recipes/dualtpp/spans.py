@@ -9,6 +9,7 @@ from eventcast.arrays import Floats
 from eventcast.data.dataset import EventLog
 from eventcast.data.track import Track
 from eventcast_training.job import Job
+from eventcast_training.logs import gaps_in
 
 
 @dataclass(frozen=True)
@@ -34,12 +35,14 @@ class Span:
 
 
 def spans_of(job: Job) -> tuple[list[Span], list[Span], list[Span]]:
-    """Training, held-out and whole spans. A log is known to be complete only from its first event to its last."""
+    """Training, held-out and whole spans. They run from an id's first event to its last, around any missing stretch."""
     parts: tuple[list[Span], list[Span], list[Span]] = [], [], []
     for track, cut in zip(job.tracks, job.cuts.tolist(), strict=True):
         first, last = track.events.times[[0, -1]].tolist()
-        cut = min(max(cut, first), last)
-        for spans, start, end in zip(parts, (first, cut, first), (cut, last, last), strict=True):
-            if end > start:
-                spans.append(Span(track, start, end))
+        edges = [first, *(edge for gap in sorted(gaps_in(track, job.spec)) for edge in gap[:2]), last]
+        for first, last in zip(edges[::2], edges[1::2], strict=True):
+            middle = min(max(cut, first), last)
+            for spans, start, end in zip(parts, (first, middle, first), (middle, last, last), strict=True):
+                if end > start:
+                    spans.append(Span(track, start, end))
     return parts

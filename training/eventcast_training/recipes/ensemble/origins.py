@@ -8,6 +8,7 @@ from eventcast.arrays import Bools, Ints
 from eventcast.data.spec import Spec
 from eventcast.data.track import Track
 from eventcast.errors import InputError
+from eventcast_training.logs import gaps_in
 
 
 @dataclass(frozen=True)
@@ -46,12 +47,21 @@ def origins_between(tracks: list[Track], spec: Spec, firsts: Ints, limits: Ints,
     for track, first, limit in zip(tracks, firsts.tolist(), limits.tolist(), strict=True):
         start = max(first, min(spec.context - 1, limit // 2) if warm or not spec.variables else 0, 0)
         rows = np.arange(start, limit)
-        found.append(rows[_has_values(track, spec, rows, limit)] if spec.variables else rows)
+        found.append(rows[_has_values(track, spec, rows, limit) if spec.variables else _recorded(track, spec, rows)])
     owners = np.repeat(np.arange(len(tracks)), [len(rows) for rows in found])
     if not owners.size:
         rows_in_all = sum(map(len, tracks))
         raise InputError(f"too little data to leave any for {part}: {rows_in_all} steps of {spec.step}, gaps included")
     return Origins(owners, np.concatenate(found), limits)
+
+
+def _recorded(track: Track, spec: Spec, rows: Ints) -> Bools:
+    """Whether the horizon is clear of the stretches that seem missing from a log. All rows are kept if none is."""
+    clear = np.ones(len(rows), bool)
+    for gap in gaps_in(track, spec):
+        start, end = track.grid.positions(np.array(gap[:2]))
+        clear &= (rows + spec.horizon <= start) | (rows >= end)
+    return clear if clear.any() else ~clear
 
 
 def _has_values(track: Track, spec: Spec, rows: Ints, limit: int) -> Bools:
