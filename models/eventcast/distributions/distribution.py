@@ -97,6 +97,8 @@ class Distribution:
     # [D, V, H] how the series' mean would move if the learned effects were others that the data allows. Draw d is of
     # the same effects for every plan. None for a model that cannot tell.
     effect_draws: Callable[[], Floats] | None = None
+    # [V, H] the factor and the addend of those effects, in a model whose networks may depart from them.
+    known_effects: Callable[[], tuple[Floats, Floats]] | None = None
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import ndtri
 
 from eventcast.arrays import Floats, Json
 from eventcast.data.batch import Batch, Origin, cut_at
@@ -19,6 +20,8 @@ from eventcast.engine.rounding import rounded, significant
 from eventcast.engine.tables import table_rows, table_times
 from eventcast.errors import InputError, Notice, listed, pointer_to, quoted
 from eventcast.forecasters.base import Forecaster
+
+DEPARTURE = 0.7  # a standard deviation, as a share of how far the networks depart from the regression
 
 
 def scenarios_of(forecaster: Forecaster, query: ForecastQuery) -> dict[str, Track]:
@@ -54,6 +57,11 @@ def _changed(query: ForecastQuery, scenario: Scenario, notices: list[Notice]) ->
         notices.append(Notice("already_planned", f"{repeated} added events were already planned, and now count twice"))
     both = EventLog.joined([events, added])
     events = EventLog.sorted(both.times, both.codes, both.values, both.names, both.ends)
+    for code, kind in enumerate(spec.event_types):
+        if kind.ignored and not _same_events(track.events, events, code):
+            notices.append(
+                Notice("no_effect", f"training found no effect of {quoted(kind.name)}, so it changes nothing")
+            )
     covariates = track.covariates if scenario.covariates is None else _covariates(query, scenario.covariates, notices)
     return replace(
         cut_at(spec, [replace(track, events=events, covariates=covariates)], [origin]).tracks[0], like=track.like
@@ -99,6 +107,8 @@ class _Outcome:
         series, events, draws = distribution.series, distribution.events, distribution.effect_draws
         self.means = np.empty((windows, 0, horizon)) if series is None else series.mean().reshape(windows, -1, horizon)
         self.draws = None if draws is None else np.stack(np.split(draws(), windows, axis=1))
+        known = distribution.known_effects
+        self.known = None if known is None else np.reshape(known(), (2, windows, -1, horizon)).swapaxes(0, 1)
         self.counts = np.empty((windows, 2, 0))  # the mean, and the chance of at least one
         if events is not None:
             both = np.array([events.intensity(1, (0.5,)).mean.sum(1), events.at_least_one()])
@@ -126,7 +136,8 @@ def _difference(query: ForecastQuery, track: Track, before: _Outcome, after: _Ou
     if not changed and np.array_equal(query.track.covariates, track.covariates, equal_nan=True):
         after = before  # another window's events can change the padding, and so a last digit
     means = after.means[window] - before.means[window]
-    draws = None if before.draws is None or after.draws is None else means + after.draws[window] - before.draws[window]
+    errors = _errors(before, after, window)
+    draws = None if errors is None else means + errors
 
     def bands(mean: Floats, drawn: Floats | None, scale: float) -> Json:
         quantiles = None if drawn is None else rounded(np.quantile(drawn, levels, axis=0), scale)
@@ -156,6 +167,21 @@ def _difference(query: ForecastQuery, track: Track, before: _Outcome, after: _Ou
         },
         "examples": {spec.type_names[code]: spec.event_types[code].count for code in changed},
     }
+
+
+def _errors(before: _Outcome, after: _Outcome, window: int) -> Floats | None:
+    """[D, V, H] draws of the error in one window's difference."""
+    if before.draws is None or after.draws is None:
+        return None
+    errors: Floats = after.draws[window] - before.draws[window]
+    if before.known is None or after.known is None:
+        return errors
+    # The posterior is a regression's. Where the networks depart from that, either may be the one that is right.
+    (factor, addend), (new_factor, new_addend) = before.known[window], after.known[window]
+    regression = before.means[window] * (new_factor / factor) + (new_addend - addend)
+    scores = np.random.default_rng(0).permutation(ndtri((np.arange(len(errors)) + 0.5) / len(errors)))
+    errors += DEPARTURE * scores[:, None, None] * (after.means[window] - regression)
+    return errors
 
 
 def _same_events(first: EventLog, second: EventLog, code: int) -> bool:

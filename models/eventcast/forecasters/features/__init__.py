@@ -6,6 +6,7 @@ sizes itself from the blocks that it is given, and none reads a feature by its p
     calendar.py, covariates.py, holidays.py, events.py    the inputs
     responses.py                                          the learned effects of events and covariates
     own_slopes.py                                         how each id's differ from those
+    effect_errors.py                                      how far off both may be
     scaling.py, past.py                                   the past of the series, scaled
     series.py, last_year.py, effects.py                   its features, and its baseline forecasts
     extractor.py                                          all of them together

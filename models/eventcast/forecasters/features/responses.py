@@ -25,6 +25,15 @@ FEW_TAPS = 24  # for each output: up to so many, shifted copies are quicker than
 
 
 @dataclass(frozen=True)
+class CurveErrors:
+    """D draws from the posterior, less its mean."""
+
+    on_series: Floats  # [V, D, sources, lags] of the planned sources, up to the horizon
+    of_regressors: Floats  # [V, D, regressors]
+    of_slopes: Floats  # [D, at least F] standard scores, for each window's own slopes
+
+
+@dataclass(frozen=True)
 class Curves:
     """Sources are the rows of `sources_of`. Lags run from -LEADS. A series' effect is in its training spreads, or
     is the log of a factor where it `multiplies`; a rate's is in events a step.
@@ -42,6 +51,7 @@ class Curves:
     typical_on_rates: Floats  # [forecast types, forecast types, H]
     source_means: Floats  # [sources]
     own: OwnPrior | None = None  # where ids respond differently
+    errors: CurveErrors | None = None  # where a scenario can change the series
     # Codes of planned types: those that showed no effect at all, and those whose values showed none on any rate.
     without_effect: tuple[int, ...] = ()
     sizeless: tuple[int, ...] = ()

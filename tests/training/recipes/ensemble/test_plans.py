@@ -11,6 +11,7 @@ import eventcast
 from eventcast.bundle.store import read_bundle
 from eventcast.forecasters.direct.ensembles import EventEnsemble
 from eventcast.forecasters.direct.variants import VARIANTS
+from eventcast.forecasters.features.effect_errors import EffectErrors
 from eventcast.forecasters.features.extractor import Extractor
 from eventcast.forecasters.features.own_slopes import inverse_root
 from eventcast_training.devices import on_device
@@ -174,6 +175,30 @@ def test_a_risk_goes_by_the_size_of_a_plan_only_if_it_did(size_matters):
     assert torch.equal(inputs[0].excitation, inputs[1].excitation) != size_matters
 
 
+def drawn_errors(seed, chance, ids):
+    """For a plan on the third day of each id: the [ids] errors of its total effect, and [ids, D] draws of them."""
+    rng = np.random.default_rng(seed)
+    offers, lifts = rng.random((ids, len(DAYS))) < chance, rng.normal(8, 3, ids)
+    since = np.array([np.convolve(own, [1, 0.5])[: len(DAYS)] for own in offers])
+    setup = fitted(*frames(lifts[:, None] * since + rng.normal(0, 1, offers.shape), offer=offers))
+    windows = tensors(setup, setup.held_out[setup.held_out.rows == 400])
+    # The last entry of a window's events is padding.
+    planned = windows._replace(event_count=windows.event_count.clone(), event_row=windows.event_row.clone())
+    planned.event_count[:, -1], planned.event_row[:, -1] = 1, 282
+    before, after = map(EffectErrors(setup.design, setup.curves), (windows, planned))
+    found, draws = ((after[name] - before[name])[:, 0].sum(-1).numpy() for name in ("known", "errors"))
+    spread = setup.design.spec.variables[0].spread
+    return spread * found - 1.5 * lifts, spread * draws
+
+
+@pytest.mark.parametrize(("ids", "seeds"), [(1, 16), (20, 3)])
+def test_the_draws_of_an_effect_cover_its_error_and_narrow_with_more_examples(ids, seeds):
+    errors, draws = map(np.concatenate, zip(*(drawn_errors(seed, 0.025, ids) for seed in range(seeds)), strict=True))
+    half_widths = np.quantile(np.abs(draws), 0.8, axis=1)
+    assert 0.65 < np.mean(np.abs(errors) < half_widths) < 0.97
+    assert np.quantile(np.abs(drawn_errors(0, 0.2, ids)[1]), 0.8) < 0.6 * half_widths.mean()
+
+
 def test_a_trained_model_reads_any_time_of_day_ignores_a_placebo_and_takes_it_back(tmp_path, capsys):
     rng, shape = np.random.default_rng(0), (12, len(DAYS))
     is_late = np.arange(len(DAYS)) >= 300
@@ -204,6 +229,20 @@ def test_a_trained_model_reads_any_time_of_day_ignores_a_placebo_and_takes_it_ba
     np.testing.assert_allclose(third_day("holiday") / usual, factors, rtol=0.15)
     np.testing.assert_array_equal(third_day("holiday", "9h"), third_day("holiday"))
     np.testing.assert_array_equal(third_day("leaflet"), usual)
+
+    plan = pd.DataFrame({"time": DAYS[[302]]})
+    scenarios = {kind: {"add_events": plan.assign(type=kind)} for kind in ("holiday", "leaflet")} | {"same": {}}
+    replies = list(model.forecast_many(*past, scenarios=scenarios, quantiles=[0.1, 0.9], workers=1))
+    holiday, leaflet, same = (
+        np.array([list(reply["scenarios"][name]["series"]["y"]["total"]["quantiles"].values()) for reply in replies]).T
+        for name in scenarios
+    )
+    truth = usual * (factors - 1)
+    assert np.mean((holiday[0] < truth) & (truth < holiday[1])) > 0.6
+    assert np.median((holiday[1] - holiday[0]) / np.abs(truth)) < 1
+    assert (leaflet * [[-1], [1]] > 0).all()
+    assert not same.any()
+    assert "no_effect" in [warning["code"] for warning in replies[0]["warnings"]]
 
     assert eventcast.update(tmp_path / "m", series, events, trust_data=True).published
     assert "learning the effect of 'leaflet'" in capsys.readouterr().out

@@ -21,6 +21,8 @@ from eventcast.forecasters.components.fitted import Adaptation, Fitted, PerSerie
 from eventcast.forecasters.components.settings import Settings
 from eventcast.forecasters.ensemble.adaptation import hindcast_errors
 from eventcast.forecasters.ensemble.blend import LOOP_EVENTS, Blender, blend_cells
+from eventcast.forecasters.ensemble.uncertainty import GRAPH as EFFECTS_GRAPH
+from eventcast.forecasters.features.effect_errors import EffectErrors
 from eventcast_training import job as jobs
 from eventcast_training.devices import one_thread
 from eventcast_training.growth import has_new_inputs
@@ -33,6 +35,7 @@ from eventcast_training.recipes.ensemble.direct.training import DirectTraining
 from eventcast_training.recipes.ensemble.evidence import event_evidence, series_evidence
 from eventcast_training.recipes.ensemble.examples import Example, Examples
 from eventcast_training.recipes.ensemble.generative import VaeTraining
+from eventcast_training.recipes.ensemble.graphs import example_windows, exported
 from eventcast_training.recipes.ensemble.measuring import measure, separate_horizons
 from eventcast_training.recipes.ensemble.origins import Origins, origins_between
 from eventcast_training.recipes.ensemble.per_series import PerSeriesTraining
@@ -244,6 +247,9 @@ class Recipe(jobs.Recipe):
         ]
         fitted = self.fitted.changed(excitation=excitation)
         files = self._files | {DESIGN: design_file(self.design, setup.curves.multiplies)}
+        if setup.curves.errors is not None:
+            examples = [windows._asdict() for windows in example_windows(setup)]
+            files[EFFECTS_GRAPH] = exported(EffectErrors(setup.design, setup.curves), examples)
         return self.job.bundle(self.settings, fitted, files, effects_of(self.design, setup.curves))
 
 

@@ -16,7 +16,8 @@ from eventcast.forecasters.features.holidays import Holidays
 from eventcast.forecasters.features.responses import LEADS, Curves
 from eventcast_training.fitting import Fitter
 from eventcast_training.recipes.ensemble.responses.by_id import own_prior
-from eventcast_training.recipes.ensemble.responses.evidence import Evidence
+from eventcast_training.recipes.ensemble.responses.errors import ErrorDraws
+from eventcast_training.recipes.ensemble.responses.evidence import Evidence, Shifts
 from eventcast_training.recipes.ensemble.responses.rates import rate_coefficients, rate_residuals
 from eventcast_training.recipes.ensemble.responses.series import SeriesFit, SeriesRegression
 from eventcast_training.recipes.ensemble.responses.shrinkage import Prior, prior_for
@@ -29,6 +30,7 @@ ADDING_HANDICAP = 1.03  # unless the ids already differ in level, and their spre
 # How far the covariates' effect is followed beyond its range in training, in such ranges.
 ADDEND_REACH, FACTOR_REACH = 1.0, 0.25
 CELLS_A_WINDOW = 500  # of the table, over all targets, for each training window that the settings allow
+TESTED_REGRESSORS = 8  # for how far ids err together along them
 MOST_REWEIGHTED = 8  # forecast types; with more, one product of the columns serves them all
 
 
@@ -54,6 +56,11 @@ def fit_curves(
     of_regressors = np.zeros((len(spec.variables), regressors.shape[1]))
     of_calendar = np.zeros((len(spec.variables), table.calendar.shape[1]))
     links = np.zeros(len(spec.variables), bool) if multiplies is None else multiplies.copy()
+    draws = None
+    if design.forecasts_series and design.settings.responses and (places or spec.covariates):
+        draws = ErrorDraws(design, terms, shape, regressors.shape[1])
+        covariates = dict(enumerate(regressors.T[:TESTED_REGRESSORS].double().numpy()))
+        of_covariates = Shifts(covariates, len(table.rows), table.longest)
     if spec.variables and design.settings.responses:
         x = torch.cat([table.columns(terms), regressors, table.calendar], 1)
         series_prior = prior_for([*_groups(terms), (0, table.regressors.shape[1])], table.calendar.shape[1])
@@ -67,8 +74,12 @@ def fit_curves(
             links[index], fit = _series_fit(regression, spec.variables[index], series_prior, given, has_plans)
             on_series[index], rest = _kernels(terms, fit.posterior.coefficients.float(), shape)
             of_regressors[index], of_calendar[index] = np.split(rest, [regressors.shape[1]])
-            if places:
-                evidence.add_series(regression.residuals(fit, places))
+            if places or draws:
+                evidence.add_series(residuals := regression.residuals(fit, places))
+            if draws:
+                usual = float(np.median([*of_covariates.inflations(residuals).values()] or [1]))
+                covariance = fit.posterior.covariance(series_prior).numpy()
+                draws.add(index, covariance, evidence.shifts.inflations(residuals), usual)
 
         fitter.each(fit_variable, range(len(spec.variables)))
 
@@ -105,6 +116,7 @@ def fit_curves(
         typical_on_series=_ahead(typical_response(on_series, means, types), spec.horizon),
         typical_on_rates=_ahead(typical_response(on_rates, means, types), spec.horizon),
         source_means=means,
+        errors=draws.errors if draws else None,
         sizeless=sizeless,
     )
     if not design.settings.responses or fitter.is_past(deadline):

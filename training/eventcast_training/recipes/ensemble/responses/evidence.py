@@ -97,9 +97,7 @@ class Shifts:
         errors = residuals.errors.clip(-LARGEST_ERROR, LARGEST_ERROR)
         seen = errors != 0
         sizes = np.where(seen, np.abs(errors) - np.abs(errors).sum() / max(seen.sum(), 1), 0)
-        # Where rows err together, the curves have also taken in more of their noise.
-        noise = errors + sum(fitted.clip(-1, 1) for fitted in residuals.fitted.values())
-        bounds = {term: (PLAIN + MOST_KNOTS) * self.inflation(term, noise) ** 2 - MOST_KNOTS for term in self._norms}
+        bounds = {term: (PLAIN + MOST_KNOTS) * own**2 - MOST_KNOTS for term, own in self.inflations(residuals).items()}
         doubtful = {term: fitted for term, fitted in residuals.fitted.items() if fitted @ fitted <= bounds[term]}
         signals = (errors + sum(doubtful.values()), sizes)[: 1 + with_sizes]
         found = {term: max(self._largest(self._correlation(term, signal)) for signal in signals) for term in doubtful}
@@ -109,10 +107,16 @@ class Shifts:
         """For the largest of so many `strengths`."""
         return float(-ndtri(CHANCE / (2 * tests * len(self._spans))))
 
-    def inflation(self, term: int, errors: Floats) -> float:
+    def _inflation(self, term: int, errors: Floats) -> float:
         """The factor on a standard error that took the rows for independent."""
         spread = self._correlation(term, errors).std()
         return max(float(spread / (self._norms[term] * errors.std() + 1e-300)), 1.0)
+
+    def inflations(self, residuals: Residuals) -> dict[int, float]:
+        """Of each term. Where rows err together, the curves have also taken in some of their noise."""
+        noise = residuals.errors.clip(-LARGEST_ERROR, LARGEST_ERROR)
+        noise = noise + sum(fitted.clip(-1, 1) for fitted in residuals.fitted.values())
+        return {term: self._inflation(term, noise) for term in self._norms}
 
     def _correlation(self, term: int, signal: Floats) -> Floats:
         """At each lag, the sum of a signal over the term's events."""
