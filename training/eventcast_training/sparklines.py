@@ -27,7 +27,9 @@ def effect_sentences(effects: Sequence[Effect], spec: Spec) -> list[str]:
     """The strongest few, with each type's strongest before any type's second."""
     notable = [effect for effect in effects if _strength(effect, spec) >= NEGLIGIBLE]
     sentences = [_sentence(effect, spec) for effect in _chosen(notable, spec, MOST_SENTENCES)]
-    if effects and not notable:
+    if differing := list(dict.fromkeys(plain_name(effect.type) for effect in effects if effect.differs)):
+        sentences.append(f"The effect of {joined(first_few(differing))} differs between ids, so each id gets its own.")
+    elif effects and not notable:
         sentences = ["No event was found to have a notable effect."]
     return sentences + ignored_sentences(spec)
 

@@ -26,6 +26,7 @@ class Effect(Record):
     # A state is shown as one spell of its mean length, which is so many steps.
     duration: float | None = None
     ended_by: str | None = None  # the type that turns it off, which then has no effect of its own
+    differs: bool = False  # between ids, each of which is then given its own
 
 
 class Training(Record):

@@ -44,7 +44,7 @@ class Uncertainty:
         spreads = np.tile([[variable.spread] for variable in spec.variables], (len(tracks), 1))
 
         def factor(effect: Floats) -> Floats:
-            return np.exp(effect.clip(-LARGEST_LOG_FACTOR, LARGEST_LOG_FACTOR))
+            return np.asarray(np.exp(effect.clip(-LARGEST_LOG_FACTOR, LARGEST_LOG_FACTOR)))
 
         return (
             np.where(multiplies, mean * (factor(errors) - 1), spreads * errors),

@@ -51,6 +51,7 @@ class Curves:
     typical_on_rates: Floats  # [forecast types, forecast types, H]
     source_means: Floats  # [sources]
     own: OwnPrior | None = None  # where ids respond differently
+    differing: frozenset[tuple[int, int]] = frozenset()  # the variables and the types' codes that it covers
     errors: CurveErrors | None = None  # where a scenario can change the series
     # Codes of planned types: those that showed no effect at all, and those whose values showed none on any rate.
     without_effect: tuple[int, ...] = ()

@@ -218,7 +218,9 @@ def test_a_trained_model_reads_any_time_of_day_ignores_a_placebo_and_takes_it_ba
         max_minutes=600,
         **options,
     )
-    assert "No effect of leaflet was found" in capsys.readouterr().out
+    summary = capsys.readouterr().out
+    assert "No effect of leaflet was found" in summary
+    assert "The effect of holiday differs between ids" in summary
 
     def third_day(kind=None, after="0s"):
         plan = pd.DataFrame({"id": series["id"].unique(), "time": DAYS[302] + pd.Timedelta(after), "type": kind})

@@ -120,15 +120,18 @@ def fit_curves(
         sizeless=sizeless,
     )
     if not design.settings.responses or fitter.is_past(deadline):
-        return curves
+        return replace(curves, errors=None)  # a variable that was not reached would seem certain
     # A type that moves the ids in opposite ways has a flat curve, so its own columns are looked for first.
     own = own_prior(design, curves, terms, tracks, limits)
-    differs = np.zeros(shape[0], bool) if own is None else np.abs(own.columns.kernels).sum((0, 1, 3))
-    idle = set(evidence.without_effect()) - {term.code for term in terms if differs[term.sources].any()}
+    kernels = np.empty(0) if own is None else own.columns.kernels
+    differing = frozenset(
+        (index, term.code) for index, columns in enumerate(kernels) for term in terms if columns[:, term.sources].any()
+    )
+    idle = set(evidence.without_effect()) - {code for _, code in differing}
     for term in terms:
         if term.code in idle:
             on_series[:, term.sources] = on_rates[:, term.sources] = 0
-    return replace(curves, own=own, without_effect=tuple(sorted(idle)))
+    return replace(curves, own=own, differing=differing, without_effect=tuple(sorted(idle)))
 
 
 def typical_response(kernels: Floats, source_means: Floats, types: int) -> Floats:

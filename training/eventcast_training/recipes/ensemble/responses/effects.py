@@ -32,13 +32,16 @@ def effects_of(design: Design, curves: Curves) -> tuple[Effect, ...]:
             about |= {"duration": length, "ended_by": None if state.off is None else spec.type_names[state.off]}
         lags = np.arange(-LEADS, on_series.shape[2] - LEADS) + _mean_lag(curves, code)
         first = 0 if kind.planned else LEADS
-        for variable, multiplies, curve in zip(spec.variables, curves.multiplies, on_series[:, code], strict=True):
+        for index, (variable, multiplies) in enumerate(zip(spec.variables, curves.multiplies, strict=True)):
+            curve, differs = on_series[index, code], (index, code) in curves.differing
             if np.abs(curve).max() < SMALLEST:  # drawn to its own scale, it would look like something
                 curve = np.zeros_like(curve)
             shown = slice(first, _end(curve, SMALLEST, spec.horizon))
             values = np.exp(curve) if multiplies else curve * variable.spread
             link = "multiplies" if multiplies else "adds"
-            effect = Effect(**about, target=variable.name, kind=link, **_rounded(lags[shown], values[shown]))
+            effect = Effect(
+                **about, target=variable.name, kind=link, differs=differs, **_rounded(lags[shown], values[shown])
+            )
             found.append((np.abs(curve).max(), effect))
         for target, rate, curve in zip(spec.forecast_types, design.rates, on_rates[:, code], strict=False):
             # That a state ends, and does not begin again while it is on, is no news.
