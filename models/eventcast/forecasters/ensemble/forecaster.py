@@ -25,6 +25,8 @@ from eventcast.forecasters.ensemble.adaptation import forget_oldest
 from eventcast.forecasters.ensemble.blend import LOOP_EVENTS, Blended
 from eventcast.forecasters.ensemble.opening_hours import within_opening_hours
 from eventcast.forecasters.ensemble.pretrained import PretrainedComponent
+from eventcast.forecasters.ensemble.uncertainty import GRAPH as EFFECTS_GRAPH
+from eventcast.forecasters.ensemble.uncertainty import Uncertainty
 from eventcast.forecasters.generative.component import VaeComponent
 from eventcast.forecasters.generative.loop_component import GRAPH as LOOP_GRAPH
 from eventcast.forecasters.generative.loop_component import LoopComponent
@@ -51,6 +53,8 @@ class Ensemble(Forecaster):
         if isinstance(component := self.blended.components.get("pretrained"), PretrainedComponent):
             self.pretrained, self.stacks = component.model, True  # short series are several times as quick together
         self._bounds = bounds_of(fitted.supports)
+        effects = bundle.files.get(EFFECTS_GRAPH)
+        self._uncertainty = Uncertainty(spec, effects, runtime) if effects else None
         self._variables = len(spec.variables) if fitted.blend.series else 0
         self._types = len(spec.forecast_types) if fitted.blend.events else 0
         self._excitation = np.zeros((self._types, self._types, spec.horizon))
@@ -88,7 +92,8 @@ class Ensemble(Forecaster):
             own = whole if len(forecast) == 1 else self._parts(forecast[window : window + 1], options.horizon, offset)
             return self._paths(some_windows(windows, [window]), *own, options)
 
-        return Distribution(*whole, sample, self.fitted.events_by)
+        distribution = Distribution(*whole, sample, self.fitted.events_by)
+        return self._uncertainty.added_to(distribution, batch.tracks) if self._uncertainty else distribution
 
     def _draws(self, options: Options) -> int:
         return options.draws(self.fitted.sampling.samples, self.fitted.sampling.threshold_samples)
