@@ -1,6 +1,7 @@
 """The calendar in local time: its cycles, features of them, and the times of the week."""
 
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from typing import Literal
 
 import numpy as np
@@ -48,6 +49,7 @@ def calendar_width(cycles: Sequence[Cycle]) -> int:
     return int(calendar_features(np.zeros(1, np.int64), cycles).shape[-1])
 
 
+@lru_cache(maxsize=64)
 def seasons_for(clock: Clock, step: Step) -> tuple[float, ...]:
     """The two shortest cycles that matter at this step, in steps. They need not be whole numbers."""
     cycles = [cycle for cycle in PERIODS if cycle != "hour" or 2 * DAY / step.length > _LONGEST_SEASON]

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import lru_cache
 from typing import Literal, Self
 
 from eventcast.data.clock import DAY, HOUR, SECOND, Clock
@@ -40,6 +41,7 @@ class Step:
     unit: Unit = "microsecond"
 
     @classmethod
+    @lru_cache(maxsize=64)  # each id of `auto` parses its step several times
     def parse(cls, text: str) -> Self:
         """A bare number is in seconds, which is also how step numbers are held."""
         if match := re.fullmatch(r"\s*(\d{1,12}(?:\.\d{1,6})?)?\s*([A-Za-z]*)\s*", text):

@@ -69,6 +69,8 @@ def _reach(card: Json, history: History, grid: Grid, origin: Origin) -> tuple[in
 
 def event_fields(card: Json, log: EventLog, grid: Grid, origin: Origin) -> Json:
     """The events that are known at the origin. One that is still on is sent with the latest end that there can be."""
+    if not len(log):
+        return {"events": []} | ({"planned_events": []} if card["planned_types"] else {})
     bounds = bounds_at(grid, origin, card["context"], card["horizon"], card.get("reading") is None)
     with_ends, planned = uses_ends(card), _of_types(log, card["planned_types"])
     bounds = bounds._replace(beyond=LAST_INSTANT)
@@ -152,7 +154,7 @@ def _table(series: Series, names: Sequence[str], start: int, stop: int) -> Json:
     columns |= {name: series.cells(name, rows) for name in names if name in series.categories}
     # One date cannot tell the 30th of each month from its end, and one offset cannot tell when the clocks change.
     instants = series.grid.times(np.arange(start, start + len(values)))
-    one_offset = len(np.unique(clock.wall(instants) - instants)) == 1
+    one_offset = len(set((clock.wall(instants) - instants).tolist())) == 1
     one_will_do = one_offset and series.grid.step.unit != "month"
     times = format_times(instants[:1] if one_will_do else instants, clock, clock.timezone is not None)
     return ({"times": times} if len(times) != 1 else {"start": times[0]}) | {"values": columns}

@@ -62,11 +62,11 @@ def answer(forecaster: Forecaster, queries: Sequence[ForecastQuery]) -> list[Jso
     )
     # Each of `auto`'s queries has a spec of its own, yet their fits and their pretrained model's runs can be shared.
     together = fitted_together(map(list, batches)) if isinstance(forecaster, Auto) else batches
+    horizons: dict[object, Horizon] = {}
     for indices, runs in zip(groups.values(), together, strict=True):
-        horizons: dict[object, Horizon] = {}
         for run, distribution in runs:
             own = [queries[indices[place]] for place in run]
-            keys = [(query.track.grid, query.track.offset, query.clock) for query in own]
+            keys = [(one.track.grid, one.track.offset, one.clock, one.spec.context, one.options) for one in own]
             horizons |= {
                 key: Horizon(query) for key, query in dict(zip(keys, own, strict=True)).items() if key not in horizons
             }

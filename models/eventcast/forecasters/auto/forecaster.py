@@ -51,7 +51,7 @@ class Auto(Forecaster):
         samples = options.draws(SAMPLES, SAMPLES) if options.paths or options.path_statistics else 0
         draws = (max(samples, SCENARIOS), spec.horizon, variables, types, options.resolution)
         limits.check_work(*draws)
-        columns = CALENDAR_COLUMNS + width + len(spec.event_types) * len(lag_basis(spec))
+        columns = CALENDAR_COLUMNS + width + (len(spec.event_types) * len(lag_basis(spec)) if spec.event_types else 0)
         columns += HOLIDAY_COLUMNS if spec.holidays else 0
         rows = recent_spec(spec).context + spec.horizon
         # With and without the unplanned events, and as a state that their rates follow.
@@ -82,7 +82,7 @@ class Auto(Forecaster):
         for kind in spec.event_types:
             if kind.pooled:
                 yield Notice("types_pooled", f"the {len(kind.pooled):,} rarest event types are pooled as {POOLED}")
-        if unseen := list(_never_seen(spec, track)):
+        if (spec.planned_types or spec.covariates) and (unseen := list(_never_seen(spec, track))):
             message = f"the history does not show what {listed(unseen)} does, so the forecast takes no account of it"
             yield Notice("no_past_example", message)
 

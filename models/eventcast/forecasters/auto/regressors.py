@@ -102,6 +102,10 @@ class EventRows:
     def of(cls, spec: Spec, track: Track) -> Self:
         types, codes, starts = len(spec.event_types), track.events.codes, track.event_positions
         shape = (types, len(track))
+        if not types:
+            rows, none = np.zeros(shape), np.zeros(0)
+            by_type = np.zeros((0, 1)), np.zeros((0, spec.horizon)), np.zeros(len(track), bool), np.zeros((0, 2)), none
+            return cls(rows, rows, rows, rows, rows, *by_type, first_row(spec, track))
         values = _relative_values(codes, track.events.values, types)
         counts = _by_row(codes, np.ceil(starts), np.ones(len(codes)), *shape)
         if spec.spacing.length >= DAY and not spec.numbered:
