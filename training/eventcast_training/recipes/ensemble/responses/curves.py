@@ -123,7 +123,7 @@ def fit_curves(
         return replace(curves, errors=None)  # a variable that was not reached would seem certain
     # A type that moves the ids in opposite ways has a flat curve, so its own columns are looked for first.
     own = own_prior(design, curves, terms, tracks, limits)
-    kernels = np.empty(0) if own is None else own.columns.kernels
+    kernels: list[Floats] = [] if own is None else list(own.columns.kernels)
     differing = frozenset(
         (index, term.code) for index, columns in enumerate(kernels) for term in terms if columns[:, term.sources].any()
     )
