@@ -44,6 +44,9 @@ def command(
     planned: Annotated[str | None, _option("TYPE,...", "Event types that are known in advance.")] = None,
     holidays: Annotated[str | None, _option("CODE", "Learn a country's or region's holidays: US, DE-BY.")] = None,
     preset: Annotated[str | None, _option("P", "fast for a quick look, paper for the paper's own model.")] = None,
+    pretrained: Annotated[
+        str | None, _option("NAME", "Blend in a pretrained model, such as amazon/chronos-2 or a folder.")
+    ] = None,
     device: Device = None,
     jump: Annotated[
         str | None, _option("COLUMN=SIZE,...", "Make up and down events of larger changes from step to step.")
@@ -67,7 +70,7 @@ def command(
     flags = {name: value for name, value in vars(data).items() if name not in ("series", "events")}
     flags |= {"family": family, "context": context, "horizon": horizon, "planned": planned, "holidays": holidays}
     flags |= {"jump": jump, "preset": preset, "device": device, "max_minutes": max_minutes, "seed": seed}
-    flags |= {"example": example, "description": description, "units": units}
+    flags |= {"example": example, "description": description, "units": units, "pretrained": pretrained}
     reading, options = options_from(flags, config)
     dataset = read_dataset(data.series, data.events, reading)
 

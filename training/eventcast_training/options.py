@@ -1,14 +1,16 @@
 """What the user can say about training. Whatever is None is inferred."""
 
+import os
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from eventcast import limits
 from eventcast.arrays import Json
 from eventcast.data.spec import Record
 
 UNIT_LENGTH = 40
+SETTINGS = ("preset", "pretrained")  # options that are also the family's
 
 
 class TrainOptions(Record):
@@ -30,12 +32,19 @@ class TrainOptions(Record):
     refit: bool = True
     example: bool = True
     preset: Literal["default", "fast", "paper"] | None = None
+    pretrained: str | None = None  # a name on Hugging Face, or a folder
     device: Literal["auto", "cpu", "cuda"] = "auto"
     model: Json = Field(default_factory=dict)  # the family's settings
 
+    @field_validator("pretrained", mode="before")
+    @classmethod
+    def _path_as_text(cls, given: object) -> object:
+        return os.fspath(given) if isinstance(given, os.PathLike) else given
+
     @model_validator(mode="before")
     @classmethod
-    def _preset_is_a_setting(cls, given: Any) -> Any:
-        if isinstance(given, dict) and given.get("preset") and isinstance(model := given.get("model", {}), dict):
-            return given | {"model": model | {"preset": given["preset"]}}
+    def _some_are_settings(cls, given: Any) -> Any:
+        if isinstance(given, dict) and isinstance(model := given.get("model", {}), dict):
+            own = {name: str(given[name]) for name in SETTINGS if given.get(name) is not None}
+            return given | {"model": model | own} if own else given
         return given

@@ -22,9 +22,10 @@ from eventcast.data.spec import Spec
 from eventcast.data.track import Track, track_of
 from eventcast.engine.bodies import event_list, forecast_body
 from eventcast.engine.engine import Engine
-from eventcast.errors import BundleError, Notice
+from eventcast.errors import BundleError, InputError, Notice
 from eventcast.evaluation.validation import validation_summary
 from eventcast.forecasters import family_named
+from eventcast.forecasters.pretrained.locating import locate
 from eventcast_training.checkpoints import Checkpoints
 from eventcast_training.devices import is_leader
 from eventcast_training.fitting import Fitter
@@ -64,6 +65,7 @@ def train(
     check_destination(out)
     with training_lock(out, observer.noticed) if is_leader() else nullcontext():
         family, spec, dataset = infer(dataset, options)
+        began += _fetch_pretrained(family, spec, options)
         recipe = recipe_for(family, spec, dataset, options, out, observer, began)
         observer.planned(recipe.job)
         for notice in (*dataset.notices, *_replacing(out, family, spec, options)):
@@ -115,6 +117,16 @@ def ends_of(tracks: list[Track]) -> dict[str, int]:
         )
         for track in tracks
     }
+
+
+def _fetch_pretrained(family: str, spec: Spec, options: TrainOptions) -> float:
+    """So that a wrong name is found before any training. Gives the seconds that it took, which are not training's."""
+    began = time.monotonic()
+    if isinstance(name := options.model.get("pretrained"), str):
+        if not spec.variables or family_named(family).folder != "ensemble":
+            raise InputError("--pretrained forecasts a series, so it needs --series and the family rnn-ode or vsmhn")
+        locate(name)
+    return time.monotonic() - began
 
 
 def _replacing(out: Path, family: str, spec: Spec, options: TrainOptions) -> list[Notice]:

@@ -8,7 +8,7 @@ from eventcast.arrays import Json
 from eventcast.bundle.manifest import EXAMPLE, Manifest
 from eventcast.data.spec import Spec
 from eventcast.errors import Notice
-from eventcast_training.options import TrainOptions
+from eventcast_training.options import SETTINGS, TrainOptions
 
 # They say how to run one training, and not what the model is.
 _OF_THE_RUN = {"device", "max_minutes"}
@@ -73,7 +73,7 @@ def _reading(spec: Spec) -> Json:
 
 
 def _flat(options: Json) -> Json:
-    settings = {f"model.{name}": value for name, value in options.get("model", {}).items() if name != "preset"}
+    settings = {f"model.{name}": value for name, value in options.get("model", {}).items() if name not in SETTINGS}
     return {name: value for name, value in options.items() if name != "model"} | settings
 
 

@@ -45,6 +45,7 @@ class Keywords(TypedDict, total=False):
     units: Mapping[str, str]
 
     preset: Literal["default", "fast", "paper"]
+    pretrained: PathLike
     device: Device
     max_minutes: float
     seed: int

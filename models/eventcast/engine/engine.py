@@ -5,6 +5,7 @@ import hashlib
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, Self
 
@@ -24,6 +25,7 @@ from eventcast.engine.requests import LONG, AnomaliesRequest, ForecastRequest, N
 from eventcast.errors import BundleError, InputError, quoted
 from eventcast.forecasters import FAMILIES
 from eventcast.forecasters.base import Forecaster
+from eventcast.forecasters.ensemble.pretrained import without_pretrained
 from eventcast.forecasters.pretrained.locating import folder_named
 from eventcast.forecasters.pretrained.model import Pretrained
 from eventcast.forecasters.registry import UNTRAINED, Model, open_model
@@ -114,6 +116,12 @@ class Engine:
     def pretrained(self) -> Pretrained | None:
         return self.model.pretrained if isinstance(self.model, Forecaster) else None
 
+    @cached_property
+    def _without_pretrained(self) -> Model:
+        """Scoring a series takes a forecast for every step, which would be far beyond the limits."""
+        assert self.bundle is not None
+        return open_model(without_pretrained(self.bundle), self.runtime)
+
     @property
     def can_fork(self) -> bool:
         """Neither a GPU's context nor a pool of threads survives a fork."""
@@ -181,9 +189,10 @@ class Engine:
     def answer(self, route: str, queries: Sequence[Query]) -> list[Json]:
         """Replies to prepared queries, computed as one batch."""
         answers: Answers = series_anomalies if route == "/anomalies" and self.spec.variables else ROUTES[route].answers
+        model = self._without_pretrained if route == "/anomalies" and self.pretrained else self.model
         return [
             {"model": self._identity, "id": query.id, **body, "warnings": [dict(vars(note)) for note in query.notices]}
-            for query, body in zip(queries, answers.answer(self.model, queries), strict=True)
+            for query, body in zip(queries, answers.answer(model, queries), strict=True)
         ]
 
     def totals(self, labels: Sequence[Json], by: Sequence[Sequence[str]]) -> "Totals":

@@ -130,6 +130,8 @@ class Effect(Shape):
     """For a state, the steps of the one spell that is shown."""
     ended_by: str | None
     """The type that turns that state off, if any."""
+    differs: bool
+    """Whether it differs between ids, each of which is then given its own."""
 
 
 class Component(Shape):

@@ -64,6 +64,7 @@ class Settings(Record):
     absolute_time: bool = False
     responses: bool = True
     per_series: bool = True
+    pretrained: str | None = None
 
     members: int = Field(2, ge=0, le=32)
     variants: tuple[VariantName, ...] = Field(("strict", "free", "global"), min_length=1)

@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping
 import numpy as np
 
 from eventcast.arrays import Array, Floats
+from eventcast.bundle.manifest import Bundle
 from eventcast.bundle.runtime import Runtime
 from eventcast.data.clock import DAY
 from eventcast.data.spec import Spec
@@ -14,7 +15,7 @@ from eventcast.forecasters.components.fitted import PRETRAINED, Fitted
 from eventcast.forecasters.pretrained.inputs import Inputs, holiday_rows
 from eventcast.forecasters.pretrained.model import Pretrained, confidence_beside
 
-GRAPH = "effects.onnx"  # only in a model that has learned some
+GRAPH = "pretrained_effects.onnx"  # only in a model that has learned some effects
 FORECAST = PRETRAINED.partition("/")[2]
 
 
@@ -71,3 +72,10 @@ def with_pretrained(quantiles: Floats, forecast: ComponentForecast, shares: tupl
     assert forecast.confidence is not None
     weights = (np.array(shares) * forecast.confidence)[..., None, None]
     return np.asarray(quantiles + weights * (forecast.quantiles - quantiles))
+
+
+def without_pretrained(bundle: Bundle) -> Bundle:
+    """The others, which were weighed and calibrated by themselves."""
+    fitted = Fitted.model_validate(bundle.manifest.fitted)
+    fitted = fitted.changed(pretrained=None, blend=fitted.blend.changed(series=fitted.blend.own_series))
+    return Bundle.of(bundle.manifest.model_copy(update={"fitted": fitted.model_dump(mode="json")}), bundle.files)

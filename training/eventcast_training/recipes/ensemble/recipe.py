@@ -39,13 +39,20 @@ from eventcast_training.recipes.ensemble.graphs import example_windows, exported
 from eventcast_training.recipes.ensemble.measuring import measure, separate_horizons
 from eventcast_training.recipes.ensemble.origins import Origins, origins_between
 from eventcast_training.recipes.ensemble.per_series import PerSeriesTraining
+from eventcast_training.recipes.ensemble.pretrained import PretrainedTraining
 from eventcast_training.recipes.ensemble.responses.curves import fit_curves
 from eventcast_training.recipes.ensemble.responses.effects import effects_of
 from eventcast_training.recipes.ensemble.sharing import apart, event_shares, series_shares, with_shares
 from eventcast_training.recipes.ensemble.weighing import Weights, weigh
 from eventcast_training.warm import emphasising
 
-TRAININGS: tuple[type[ComponentTraining], ...] = (VaeTraining, LoopTraining, DirectTraining, PerSeriesTraining)
+TRAININGS: tuple[type[ComponentTraining], ...] = (
+    VaeTraining,
+    LoopTraining,
+    DirectTraining,
+    PerSeriesTraining,
+    PretrainedTraining,
+)
 
 VALIDATION_WINDOWS = 0.025  # for each training window that the settings allow
 # Fewer are held where each is large: this many steps times variables and types in all.
@@ -182,6 +189,7 @@ class Recipe(jobs.Recipe):
             for training, trained in self._trained
             for result in trained
             for candidate in result.candidates
+            if not isinstance(training, PretrainedTraining)
         ]
         series = {name: candidate for name, candidate in candidates if candidate.forecast.quantiles is not None}
         events = {name: candidate for name, candidate in candidates if candidate.forecast.cells is not None}
@@ -222,6 +230,9 @@ class Recipe(jobs.Recipe):
         if self.settings.calibrate:
             found = calibrate(quantiles(), truth, examples.lowest_dequantised, examples.highest, horizons)
             self.fitted = self.fitted.changed(calibration=found)
+        for training, trained in self._trained:
+            if isinstance(training, PretrainedTraining):
+                self.fitted = training.joined(trained[0], self.fitted, quantiles(), evidence, horizons)
 
     def _weigh_events(self, candidates: dict[str, Candidate], example: Example) -> None:
         horizon, timings = self.job.spec.horizon, self.setup.examples.timings
