@@ -2,7 +2,7 @@
 
 from typing import Any, Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from eventcast import limits
 from eventcast.engine.requests import Body, Event, Name
@@ -34,6 +34,14 @@ class HistoryRequest(Body):
     holidays: Name | None = None
     horizon: int | None = Field(None, ge=1, le=limits.HORIZON)
     id: Name | None = None
+
+    @field_validator("files", mode="before")
+    @classmethod
+    def _listed(cls, files: Any) -> Any:
+        """They may also be given by role, as `{"series": file}`."""
+        if isinstance(files, dict) and all(isinstance(file, dict) for file in files.values()):
+            return [file | {"role": role} for role, file in files.items()]
+        return files
 
 
 class Change(Body):

@@ -143,3 +143,10 @@ def test_whatever_the_columns_are_said_to_be_they_are_used_so_or_refused_with_th
         assert set(reply["series"]) == {name for name, use in shown.items() if use in ("variable", "meter")}
         assert set(reply["covariates"]) == {name for name, use in shown.items() if use == "covariate"}
         assert [shown["sales"], shown["visits"]] == chosen[1:]
+
+
+def test_files_may_be_given_by_role(api):
+    file = {"name": "sales.csv", "base64": base64.b64encode(as_csv(SALES)).decode()}
+    by_role, listed = (api.post("/page/history", json={"files": files}) for files in ({"series": file}, [file]))
+    assert by_role.status_code == 200
+    assert uses(by_role.json()) == uses(listed.json())
