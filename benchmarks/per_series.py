@@ -3,10 +3,10 @@
 usage: python benchmarks/per_series.py JUICE [--ids 2000] [--baseline CHECKOUT] [--peer PYTHON] [--keep FOLDER]
 
 `auto` forecasts the made-up daily sales of many_ids.py and the weekly sales in the folder JUICE, from the series alone.
-So does AutoETS, on the first ids; PYTHON is that of an environment with `statsforecast pyarrow`. Each checkout also
-trains a default model on JUICE with its promotions, and that model usually keeps the per-series forecasters. JUICE is
-copied under new names until it has enough ids. The last horizon is held out for the loss: twice the pinball loss at
-five levels, over the sum of the truths. Times are of the call alone, in one process.
+So does AutoETS, on the first ids; PYTHON is that of an environment with `statsforecast pyarrow`. Both checkouts also
+run one default model of JUICE and its promotions. The baseline trains it, and its blend is printed, to show whether it
+kept the per-series forecasters. JUICE is copied under new names until it has enough ids. The last horizon is held out
+for the loss: twice the pinball loss at five levels, over the sum of the truths. Times are of the call, in one process.
 """
 
 import argparse
@@ -95,7 +95,7 @@ def trained(checkout: Path, bundle: Path, source: Path) -> Path:
     if not bundle.exists():
         types = ",".join(pd.read_csv(source / "events.csv")["type"].unique())
         data = [f"--series={bundle.parent / 'training.csv'}", f"--events={source / 'events.csv'}", f"--planned={types}"]
-        flags = [f"--out={bundle}", f"--horizon={JUICE.horizon}", "--max-minutes=120"]
+        flags = [f"--out={bundle}", "--context=26", f"--horizon={JUICE.horizon}", "--max-minutes=120"]
         measured([*COMMAND, "train", *data, *flags], checkout)
     return bundle
 
@@ -108,24 +108,23 @@ def compare(folder: Path, task: Task, given: argparse.Namespace) -> None:
         print(json.dumps(line))
         return time
 
+    if not (models := [model for model in given.models.split(",") if task is JUICE or model == "auto"]):
+        return
     folder.mkdir(parents=True, exist_ok=True)
     if task is SALES:
         write_data(folder, "series", given.ids)
     write_task(folder, task, folder if task is SALES else given.juice, given.ids)
     out, checkouts = folder / "out.parquet", {"baseline": given.baseline, "eventcast": ROOT}
-    for model in given.models.split(",") if task is JUICE else {"auto"} & set(given.models.split(",")):
-        baseline = 0.0
+    for model in models:
+        baseline, name, files = 0.0, "auto", [folder / "past.csv"]
+        if model == "trained":
+            name, files = trained(given.baseline or ROOT, folder / "model", given.juice), [*files, folder / "plans.csv"]
+            print(json.dumps(json.loads((name / "manifest.json").read_text())["fitted"]["blend"]["series"]))
         for who, checkout in checkouts.items():
-            if checkout is None:
-                continue
-            name, files = "auto", [folder / "past.csv"]
-            if model == "trained":
-                name, files = trained(checkout, folder / who, given.juice), [*files, folder / "plans.csv"]
-                blend = json.loads((name / "manifest.json").read_text())["fitted"]["blend"]["series"]
-                print(json.dumps({"who": who, "blend": blend}))
-            command = [sys.executable, "-c", FORECAST, name, out, task.horizon, *files]
-            baseline = run(who, model, given.ids, command, checkout, baseline)
-    if given.peer:
+            if checkout is not None:
+                command = [sys.executable, "-c", FORECAST, name, out, task.horizon, *files]
+                baseline = run(who, model, given.ids, command, checkout, baseline)
+    if given.peer and "auto" in models:
         command = [given.peer, "-c", AUTO_ETS, folder / "few.csv", out, task.horizon, task.step, task.season]
         run("statsforecast", "AutoETS", min(given.ids, PEER_IDS), command, None)
 
