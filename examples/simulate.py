@@ -80,13 +80,13 @@ def failures(rng: np.random.Generator) -> Tables:
 
 def staffing(rng: np.random.Generator) -> Tables:
     """A help desk, busiest at 14:00. Most outages are followed by a callback within two minutes."""
-    hours = np.arange(21 * 24)
+    hours = np.arange(56 * 24)
     counts = rng.poisson(7 + 5 * np.cos(2 * np.pi * (hours + 0.5 - 14) / 24))
     seconds = 3600 * (np.repeat(hours, counts) + rng.random(counts.sum()))
     types = rng.choice(["question", "order", "outage"], len(seconds), p=[0.55, 0.35, 0.1])
     followed = seconds[(types == "outage") & (rng.random(len(seconds)) < 0.9)]
     seconds = np.append(seconds, followed + rng.uniform(20, 120, len(followed)))
-    times = pd.Timestamp("2024-04-01") + pd.to_timedelta(seconds.round(), unit="s")
+    times = pd.Timestamp("2024-02-26") + pd.to_timedelta(seconds.round(), unit="s")
     calls = pd.DataFrame({"time": times, "type": [*types, *["callback"] * len(followed)]})
     return {"calls": calls[calls["time"] < "2024-04-22"].sort_values("time")}
 
