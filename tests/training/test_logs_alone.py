@@ -4,13 +4,14 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import eventcast
 from eventcast.data.extents import extents_of
 from eventcast.io import read_dataset
 from eventcast_training import pipeline
 from eventcast_training.inference import infer
 from eventcast_training.options import TrainOptions
 from tests.support import dualtpp
-from tests.support.worlds import START, TOKEN, at, trained
+from tests.support.worlds import QUICK, START, TOKEN, at, trained
 
 WEEK = pd.Timedelta("7D")
 
@@ -27,6 +28,25 @@ def office(weeks, an_hour, seed=0):
 def by_hour(engine, log, origin):
     reply = engine.ask("/forecast", dualtpp.body(log, origin, len(log), resolution=1))
     return np.array(reply["intensity"]["types"]["call"]["mean"]), [warning["code"] for warning in reply["warnings"]]
+
+
+def test_machines_that_seldom_fail_share_the_logs_start_and_end(tmp_path):
+    """Most fail once or twice, so from its first failure to its last a machine seems to fail all the time."""
+    rng, days, machines = np.random.default_rng(0), 200, 150
+    owners = np.repeat(np.arange(machines), rng.poisson(1.5, machines))
+    log = pd.DataFrame({"id": owners, "time": at(rng.uniform(0, 24 * days, len(owners))), "type": "failure"})
+    engine = trained(tmp_path / "m", events=log, step="1d", model=QUICK | {"epochs": 3}, validation_share=0.2)
+    rate = len(log) / log["id"].nunique() / days
+    assert engine.spec.horizon == 14
+    never = engine.ask("/forecast", {"events": [], "origin": "2024-08-01"})["counts"]["failure"]["mean"]
+    assert never == pytest.approx(14 * rate, rel=0.35)
+
+    model = eventcast.load(tmp_path / "m")
+    forecasts = model.forecast_many(None, log, workers=1)
+    assert {forecast["origin"] for forecast in forecasts} == {log["time"].max().isoformat()}
+    # The quiet after a machine's last failure was learned from, and is scored too.
+    assert min(engine.manifest.trained_until.values()) > (log["time"].max() - pd.Timedelta("1D")).value // 1000
+    assert model.backtest(None, log, start="2024-07-01", stride=14)["ids"] == log["id"].nunique()
 
 
 def test_an_id_that_was_busy_and_then_left_is_not_taken_for_quiet():

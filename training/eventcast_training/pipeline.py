@@ -18,6 +18,7 @@ from eventcast.bundle.manifest import EXAMPLE, Bundle, Training, id_digest
 from eventcast.bundle.store import check_destination, is_bundle, read_bundle
 from eventcast.bundle.versions import publish
 from eventcast.data.dataset import Dataset
+from eventcast.data.extents import extents_of
 from eventcast.data.spec import Spec
 from eventcast.data.track import Track, track_of
 from eventcast.engine.bodies import event_list, forecast_body
@@ -88,7 +89,9 @@ def recipe_for(
     start: str = "",
 ) -> Recipe:
     """`start` is the version that an update goes on from."""
-    tracks = [track_of(history, spec) for history in dataset.histories]
+    histories, forecasts = dataset.histories, "/forecast" in family_named(family).routes
+    extents = extents_of(histories, spec) if forecasts else [None] * len(histories)
+    tracks = [track_of(history, spec, extent) for history, extent in zip(histories, extents, strict=True)]
     fingerprint = _fingerprint(spec, tracks, options, start)
     checkpoints = Checkpoints(checkpoint_folder(out), fingerprint, observer.noticed, is_leader())
     if checkpoints.exist():
@@ -111,12 +114,11 @@ def completed(bundle: Bundle, engine: Engine, dataset: Dataset, options: TrainOp
 
 def ends_of(tracks: list[Track]) -> dict[str, int]:
     """As a manifest's `trained_until`. Rows that hold only covariates are the future, and were not learned from."""
-    return {
-        id_digest(track.id): (
-            track.grid.time(rows_to_last_value(track) - 1) if track.values.shape[1] else int(track.events.times[-1])
-        )
-        for track in tracks
-    }
+    ends = {}
+    for track in tracks:
+        end = track.grid.time(rows_to_last_value(track) - 1)
+        ends[id_digest(track.id)] = end if track.values.shape[1] else int(track.events.times.max(initial=end))
+    return ends
 
 
 def _fetch_pretrained(family: str, spec: Spec, options: TrainOptions) -> float:
