@@ -12,6 +12,7 @@ from eventcast.bundle.manifest import FORMAT_VERSION
 from eventcast_cli.main import app
 from tests.bundles import data
 from tests.bundles.cases import AUTO_RECORD, BUNDLES, record, record_auto, recording_of
+from tests.support import machines
 
 JOINT = {"width": 6, "embedding": 3, "latent": 2, "direct_width": 6, "members": 1, "ode_steps": 1, "samples": 16}
 JOINT |= {"epochs": 4, "batches": 15, "batch_size": 24, "learning_rate": 0.02, "sparsity": 0.0}
@@ -28,7 +29,7 @@ MODELS = {
         data.greenhouses,
         "--family rnn-ode --timezone Europe/Paris --context 72 --horizon 6 --covariates sun,blinds"
         " --past-covariates wind --static glass,area --planned watering --jump heat=4",
-        JOINT | {"variants": ["free", "global"]},
+        JOINT | {"variants": ["free", "global"], "vae_epochs": 2},  # a closed loop, which here only shapes the paths
     ),
     "rnn-ode-oscillator": (data.oscillator, "--family rnn-ode --time-column step --context 16 --horizon 6", PAPER),
     "rnn-ode-servers": (
@@ -48,6 +49,11 @@ MODELS = {
         JOINT | {"variants": ["strict", "global"], "distributions": {"full": [0, 1]}},
     ),
     "rnn-ode-mill": (data.mill, "--family rnn-ode --context 28 --horizon 5", FREE | {"epochs": 12}),
+    "rnn-ode-machines": (
+        lambda: machines.fleet(step="1h"),
+        "--family rnn-ode --timezone UTC --context 32 --horizon 8 --planned service",
+        JOINT | {"members": 0, "per_series": False, "vae_epochs": 6},  # the closed loop alone
+    ),
     "dualtpp-cafes": (data.cafes, f"--family dualtpp {SYDNEY} --step 1h --context 12 --horizon 3", DENSE),
     "fd-dir-cafes": (data.cafes, f"--family fd-dir {SYDNEY} --context 8", NEXT),
     "fd-dir-pp-cafes": (data.cafes, f"--family fd-dir-pp {SYDNEY} --context 8", NEXT),

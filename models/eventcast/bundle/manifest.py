@@ -10,7 +10,7 @@ from pydantic import Field
 from eventcast.arrays import Json
 from eventcast.data.spec import Record, Spec
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 WEIGHTS = "weights.safetensors"
 EXAMPLE = "example.json"
 

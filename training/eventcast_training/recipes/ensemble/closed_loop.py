@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import torch
 
+from eventcast.bundle.manifest import WEIGHTS
 from eventcast.bundle.runtime import Runtime
 from eventcast.forecasters.components.component import ComponentForecast, Draws
 from eventcast.forecasters.components.design import Design
@@ -29,7 +30,6 @@ from eventcast_training.recipes.ensemble.origins import Origins
 from eventcast_training.stage import Schedule, Stage
 from eventcast_training.warm import stored_weights
 
-STORED = "loop.safetensors"
 # The decoder learns alone first, from a pool, at a tenth of the cost of a batch that runs the encoders.
 DECODER_EPOCHS, DECODER_PATIENCE, DECODER_RATE = 24, 6, 2.5  # the last is a factor on the learning rate
 WHOLE_EPOCHS, WHOLE_RATE = 3, 0.5
@@ -74,7 +74,7 @@ class LoopTraining(ComponentTraining):
             return {}
         network, fitter = self.untrained(), self.setup.fitter
         # The response curves are new, and are not trained here.
-        weights = {name: x for name, x in stored_weights(stored[STORED]).items() if not name.startswith("sequences.")}
+        weights = {name: x for name, x in stored_weights(stored[WEIGHTS]).items() if not name.startswith("sequences.")}
         weights |= network.sequences.state_dict(prefix="sequences.")
         if has_new_inputs:
             stage = self._decoder_stage(network)
@@ -174,7 +174,7 @@ class LoopTraining(ComponentTraining):
         return {
             GRAPH: exported(network, examples, ("latent",)),
             ROLL_OUT_GRAPH: export_scan(step, starts, LoopStep.CARRIED, "drawn"),
-            STORED: weights_of(network),
+            WEIGHTS: weights_of(network),
         }
 
 

@@ -23,12 +23,12 @@ from eventcast.forecasters.ensemble.adaptation import hindcast_errors
 from eventcast.forecasters.ensemble.blend import LOOP_EVENTS, Blender, blend_cells
 from eventcast.forecasters.ensemble.uncertainty import GRAPH as EFFECTS_GRAPH
 from eventcast.forecasters.features.effect_errors import EffectErrors
+from eventcast.forecasters.generative.loop_component import GRAPH as LOOP_GRAPH
 from eventcast_training import job as jobs
 from eventcast_training.devices import one_thread
 from eventcast_training.growth import has_new_inputs
 from eventcast_training.recipes.ensemble.calibration import calibrate, fit_adaptation, weakened
 from eventcast_training.recipes.ensemble.carrying import DESIGN, carried_design, carried_fitted, design_file
-from eventcast_training.recipes.ensemble.closed_loop import STORED as LOOP_WEIGHTS
 from eventcast_training.recipes.ensemble.closed_loop import LoopTraining
 from eventcast_training.recipes.ensemble.component import Candidate, ComponentTraining, Setup, Trained
 from eventcast_training.recipes.ensemble.direct.training import DirectTraining
@@ -136,7 +136,7 @@ class Recipe(jobs.Recipe):
     @one_thread()
     def update(self, present: Bundle, seen: Ints) -> Bundle:
         job = self.job
-        self.settings = self.settings.changed(closed_loop=LOOP_WEIGHTS in present.files)
+        self.settings = self.settings.changed(closed_loop=LOOP_GRAPH in present.files)
         self.design, multiplies = carried_design(present, replace(self.design, settings=self.settings))
         curves = fit_curves(self.design, job.tracks, self.ends, job.fitter, np.inf, multiplies)
         # Its data may be too short to show an effect that the networks know, so it drops no type that they read.
