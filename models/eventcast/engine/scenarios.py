@@ -9,9 +9,11 @@ from eventcast.arrays import Floats, Json
 from eventcast.data.batch import Batch, Origin, cut_at
 from eventcast.data.dataset import ONLY_TYPE, EventLog, tidy
 from eventcast.data.local import instants_in_sequence
+from eventcast.data.spec import Spec
 from eventcast.data.track import Track
 from eventcast.distributions.distribution import Distribution
 from eventcast.engine.forecast_query import ForecastQuery
+from eventcast.engine.implied_spec import ImpliedSpec
 from eventcast.engine.options import not_planned
 from eventcast.engine.query import event_log, event_times
 from eventcast.engine.request_data import is_among
@@ -165,7 +167,7 @@ def _difference(query: ForecastQuery, track: Track, before: _Outcome, after: _Ou
             name: {"mean": mean, "mean_difference": more, "at_least_one": chance, "difference": likelier}
             for name, mean, chance, more, likelier in rows
         },
-        "examples": {spec.type_names[code]: spec.event_types[code].count for code in changed},
+        "examples": {spec.type_names[code]: _examples(spec, query.track, code) for code in changed},
     }
 
 
@@ -182,6 +184,17 @@ def _errors(before: _Outcome, after: _Outcome, window: int) -> Floats | None:
     scores = np.random.default_rng(0).permutation(ndtri((np.arange(len(errors)) + 0.5) / len(errors)))
     errors += DEPARTURE * scores[:, None, None] * (after.means[window] - regression)
     return errors
+
+
+def _examples(spec: Spec, track: Track, code: int) -> int:
+    """`auto` learns nothing of a series from the events that came before its first value."""
+    count = spec.event_types[code].count
+    if not (isinstance(spec, ImpliedSpec) and spec.variables):
+        return count
+    first = int((~np.isnan(track.values)).any(1).argmax())
+    times = track.events.times[track.events.codes == code]
+    seen = (times > track.grid.time(first - 1)) & (times < track.grid.time(spec.context))
+    return min(count, int(seen.sum()))
 
 
 def _same_events(first: EventLog, second: EventLog, code: int) -> bool:

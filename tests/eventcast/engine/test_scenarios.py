@@ -142,3 +142,9 @@ def test_auto_says_when_it_has_never_seen_the_plan():
     reply = AUTO.forecast(*shop(), scenarios={"s": {"add_events": [{"time": SOON, "type": "fair"}]}}, **ASKED)
     assert reply["scenarios"]["s"]["examples"] == {"fair": 0}
     assert any(note["code"] == "no_past_example" and "scenario 's'" in note["message"] for note in reply["warnings"])
+
+
+def test_events_from_before_the_series_began_are_no_examples():
+    plans = promotion(DAYS[[10, 50, 170, 190]])
+    reply = AUTO.forecast(shop()[0][160:], plans, scenarios={"s": {"add_events": promotion([SOON])}}, **ASKED)
+    assert reply["scenarios"]["s"]["examples"] == {"promo": 2}
