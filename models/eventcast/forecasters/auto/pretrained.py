@@ -23,6 +23,8 @@ PRIOR = 0.6  # its weight before any evidence
 SHARPNESS = 2.0  # log-odds for each unit of the log of the losses' ratio
 HALF_TRUST = 4  # values in the hindcast
 LEAST_LAG, MOST_LAG = 12, 0.25  # in steps, and as a share of the history
+NARROWEST = 0.7  # two equal and independent errors cancel so far
+_MEDIAN = LEVELS.index(0.5)
 
 
 class Beside:
@@ -71,9 +73,11 @@ class Beside:
             if fit.sparse or not np.isfinite(theirs).all():
                 continue
             theirs = _shifted(fit, theirs, self._effects[index][-self._spec.horizon :, None])
-            ours = knots[index]
-            weight = self._weight(index) * confidence_beside(variable.unplanned_effect(ours), ours, LEVELS)
-            mixed[index] += weight * ~overruled_steps(fit, variable.windows)[:, None] * (theirs - ours)
+            ours, (weight, errors) = knots[index], self._evidence(index)
+            weight *= float(confidence_beside(variable.unplanned_effect(ours), ours, LEVELS))
+            mean = ours + weight * (theirs - ours)
+            median, steps = mean[:, [_MEDIAN]], ~overruled_steps(fit, variable.windows)
+            mixed[index, steps] = (median + _narrowing(errors, weight) * (mean - median))[steps]
         return mixed
 
     @cached_property
@@ -81,14 +85,15 @@ class Beside:
         """By variable, on its fit's scale and rows."""
         return [variable.known_effects(not self.model.takes_covariates) for variable in self._variables]
 
-    def _weight(self, index: int) -> float:
+    def _evidence(self, index: int) -> tuple[float, Floats]:
+        """Its weight, and the [2, steps] errors of our median and of its own in the hindcast."""
         assert self.found is not None
         if len(self.found) < WINDOWS:
-            return PRIOR
+            return PRIOR, np.empty((2, 0))
         theirs, lag, context = self.found[1][index], self.windows[1].horizon, self._spec.context
         past, truth = np.split(self.windows[0].values[index], [-lag])
         if not (count := np.count_nonzero(np.isfinite(truth))) or not np.isfinite(theirs).all():
-            return PRIOR
+            return PRIOR, np.empty((2, 0))
         calendar, columns = self._calendar, slice(None if self.model.takes_covariates else 0)
         assert calendar.walls is not None
         earlier = replace(
@@ -104,7 +109,7 @@ class Beside:
         errors = truth[:, None] - both
         losses = np.log(np.nansum(errors * (np.array(LEVELS) - (errors < 0)), (1, 2)) + 1e-300)
         evidence = SHARPNESS * count / (count + HALF_TRUST) * (losses[0] - losses[1])
-        return float(from_log_odds(log_odds(np.array(PRIOR)) + evidence))
+        return float(from_log_odds(log_odds(np.array(PRIOR)) + evidence)), errors[:, np.isfinite(truth), _MEDIAN]
 
 
 def forecast_together(requests: Sequence[Beside]) -> None:
@@ -113,6 +118,14 @@ def forecast_together(requests: Sequence[Beside]) -> None:
         found = iter(waiting[0].model.quantiles([window for one in waiting for window in one.windows], LEVELS))
         for one in waiting:
             one.found = [next(found) for _ in one.windows]
+
+
+def _narrowing(errors: Floats, weight: float) -> float:
+    """A mean of quantiles is as wide as its parts, yet errs less, as far as their errors cancel."""
+    shares, count = np.array([1 - weight, weight]), errors.shape[1]
+    apart = shares @ np.abs(errors).sum(1)
+    ratio = max(np.abs(shares @ errors).sum() / apart, NARROWEST) if apart else 1.0
+    return float(ratio ** (count / (count + HALF_TRUST)))
 
 
 def _shifted(fit: Fit, values: Floats, effects: Floats) -> Floats:

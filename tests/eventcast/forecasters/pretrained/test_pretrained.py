@@ -132,13 +132,22 @@ def test_auto_yields_to_it_where_it_did_better_and_not_where_it_did_worse(auto, 
         fields = {"quantiles": [0.1, 0.5, 0.9], "step": "1d", "series": series}
         own, mixed = (bands(model.forecast(request(values, **fields))) for model in (eventcast.load("auto"), auto))
         theirs = tiny.quantiles([alone(values)], (0.1, 0.5, 0.9))[0][0].T
-        [[weight], [residual], *_] = np.linalg.lstsq((theirs - own).reshape(-1, 1), (mixed - own).ravel())
-        assert residual < 1e-3 * np.square(theirs - own).sum()
+        [[weight], [residual], *_] = np.linalg.lstsq((theirs - own)[1, :, None], (mixed - own)[1])
+        assert residual < 1e-3 * np.square(theirs - own)[1].sum()
+        widths = np.ptp(mixed, axis=0) / np.ptp(own + weight * (theirs - own), axis=0)
+        assert ((widths > beside_auto.NARROWEST) & (widths < 1.01)).all()
         return weight
 
     steps, noise = np.arange(400), np.random.default_rng(0).normal(0, 0.05, 400)
     assert share(steps % 20 / 4 + noise) > 0.75  # a cycle that no calendar has
     assert share(5 * steps + noise) < 0.05
+
+
+def test_the_bands_narrow_as_far_as_the_two_sides_errors_cancel():
+    first, second = np.random.default_rng(0).normal(size=(2, 20_000))
+    correlated = np.array([first, 0.6 * first + 0.8 * second])
+    assert beside_auto._narrowing(correlated, 0.5) == pytest.approx(((1 + 0.6) / 2) ** 0.5, abs=0.01)
+    assert beside_auto._narrowing(np.array([first, 3 * first]), 0.5) == pytest.approx(1)
 
 
 def test_plans_covariates_and_events_keep_their_effects_beside_a_model_that_takes_none(auto):
