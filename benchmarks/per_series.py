@@ -95,7 +95,7 @@ def trained(checkout: Path, bundle: Path, source: Path) -> Path:
     if not bundle.exists():
         types = ",".join(pd.read_csv(source / "events.csv")["type"].unique())
         data = [f"--series={bundle.parent / 'training.csv'}", f"--events={source / 'events.csv'}", f"--planned={types}"]
-        flags = [f"--out={bundle}", "--context=26", f"--horizon={JUICE.horizon}", "--max-minutes=120"]
+        flags = [f"--out={bundle}", "--max-minutes=120"]
         measured([*COMMAND, "train", *data, *flags], checkout)
     return bundle
 
