@@ -4,6 +4,8 @@ import json
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import airport
 import pandas as pd
@@ -92,9 +94,10 @@ def make(name: str) -> None:
     tables = [demo.series() if demo.series else None, demo.events()]
     reading, until = ReadOptions(timezone=demo.zone), pd.Timestamp(demo.trained_until, tz=demo.zone)
     past = [None if table is None else table[table.time <= until] for table in tables]
-    with TerminalObserver() as observer:
-        bundle = train(read_dataset(*past, reading), BUNDLES[name], demo.options, observer)
-        observer.finished(bundle, BUNDLES[name])
+    # Training over the demo would keep its earlier version inside the package.
+    with TerminalObserver() as observer, TemporaryDirectory() as scratch:
+        bundle = train(read_dataset(*past, reading), Path(scratch, name), demo.options, observer)
+        observer.summarise(bundle)
 
     everything, engine = read_dataset(*tables, reading), Engine(name, bundle)
     history, origin = everything.histories[0], pd.Timestamp(demo.example_origin, tz=demo.zone).value // 1000
