@@ -2,9 +2,7 @@
 
 import json
 import re
-import sqlite3
 import tomllib
-from contextlib import closing
 
 import numpy as np
 import pandas as pd
@@ -55,17 +53,24 @@ def test_the_guide_to_orders_finds_the_promotion_and_the_holiday(orders):
     assert regions["0.95"].max() < stores["span"].sum()  # the grand total
 
 
-def test_the_guide_to_every_day_survives_a_broken_day_and_goes_back(orders):
+@pytest.mark.filterwarnings("ignore::UserWarning:eventcast_training.notebook")  # the notes of a quiet update
+def test_the_guide_to_every_day_survives_a_broken_day_and_goes_back(orders, postgres, monkeypatch):
+    monkeypatch.setenv("EVENTCAST_DATABASE", postgres.url)
     folder, _ = orders
     output = follow(DOCS / "daily.md", folder)
-    assert "The new rows look broken: 'sales' is stuck, or far from all its earlier" in output
-    assert output.count("look broken") == 1  # promotions in every other week are not shuffled rows
-    updated, trained = re.findall(r"^[* ] ([0-9a-f]{12}) ", output, re.MULTILINE)
+    nights = dict(re.findall(r"^2024-07-(\d\d) (.*)", output, re.MULTILINE))
+    assert len(nights) == 30
+    # Promotions in every other week are not shuffled rows.
+    assert [day for day, said in nights.items() if "look broken" in said] == ["12"]
+    assert all(said.startswith("published") == ("worse" not in said) for said in nights.values() if "CRPS" in said)
+
+    versions = re.findall(r"^[* ] ([0-9a-f]{12}) ", output, re.MULTILINE)
+    assert len(versions) > 2
     card = eventcast.load(folder / "bundles" / "sales").describe()
-    assert (card["version"], card["holidays"], card["planned_types"]) == (trained, "US", ["promotion"])
-    with closing(sqlite3.connect(folder / "shop.db")) as database:
-        written = database.execute("SELECT model_version, count(*) FROM forecasts GROUP BY origin, 1 ORDER BY origin")
-        assert written.fetchall() == [(trained, 4 * 14), (updated, 4 * 14)]
+    assert (card["version"], card["holidays"], card["planned_types"]) == (versions[1], "US", ["promotion"])
+    written = postgres.get("SELECT origin, model_version, count(*) FROM forecasts GROUP BY 1, 2 ORDER BY 1")
+    assert written["count"].tolist() == [4 * 14, 4 * 14]
+    assert written.model_version.iloc[-1] == versions[1] != written.model_version.iloc[0]
 
 
 def test_the_guide_to_failures_ranks_the_pumps_and_finds_the_knock(tmp_path):
