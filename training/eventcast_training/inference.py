@@ -29,6 +29,7 @@ def infer(dataset: Dataset, options: TrainOptions) -> tuple[str, Spec, Dataset]:
     """Also gives the part of the data that the family uses, with a notice for each part it does not."""
     step = dataset.step or (Step.parse(options.step) if options.step else _step_of_log(dataset, options))
     family = options.family or _family(dataset, options, step)
+    dataset.expect_plans(options.planned)
     dataset = _usable(dataset, options, family)
     names = _variable_names(dataset, options)
     jumps = tuple(_jump(name, threshold, len(names)) for name, threshold in options.jumps.items())

@@ -1,7 +1,7 @@
 """Users' data as it was read, before any model is involved."""
 
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Self
@@ -136,3 +136,11 @@ class Dataset:
     @property
     def event_types(self) -> tuple[str, ...]:
         return self.histories[0].events.names if self.histories else ()
+
+    def expect_plans(self, planned: Collection[str]) -> None:
+        """Withdraws the reader's notice of events after the series, if all of them are of these types."""
+        if not any(notice.code == "events_after_series" for notice in self.notices):
+            return
+        ends = [(own.events, own.series.grid.time(len(own.series.values) - 1)) for own in self.histories if own.series]
+        if all(log.names[code] in planned for log, end in ends for code in log.codes[log.times > end].tolist()):
+            self.notices[:] = [notice for notice in self.notices if notice.code != "events_after_series"]

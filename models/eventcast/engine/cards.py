@@ -83,6 +83,7 @@ def card_for(
     if known and not variables:
         raise InputError("every column is a covariate or text, which leaves nothing to forecast")
     _warn_of_columns_that_run_on(dataset, variables)
+    dataset.expect_plans(planned)
 
     clock = dataset.clock
     spacing = dataset.step or (Step.parse(step) if step else _step_of_logs(dataset))

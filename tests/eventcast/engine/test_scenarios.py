@@ -148,3 +148,10 @@ def test_events_from_before_the_series_began_are_no_examples():
     plans = promotion(DAYS[[10, 50, 170, 190]])
     reply = AUTO.forecast(shop()[0][160:], plans, scenarios={"s": {"add_events": promotion([SOON])}}, **ASKED)
     assert reply["scenarios"]["s"]["examples"] == {"promo": 2}
+
+
+def test_only_events_that_are_not_planned_earn_a_warning_for_coming_after_the_series():
+    series, plans = shop()[0].dropna().drop(columns="price"), promotion([DAYS[50], SOON])
+    for planned, is_warned in ((["promo"], False), ([], True)):
+        reply = AUTO.forecast(series, plans, planned=planned)
+        assert ("events_after_series" in [note["code"] for note in reply["warnings"]]) == is_warned
