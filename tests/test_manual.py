@@ -2,6 +2,8 @@
 
 import json
 import re
+import subprocess
+import sys
 import tomllib
 
 import numpy as np
@@ -15,6 +17,7 @@ from eventcast.forecasters.dualtpp.settings import Settings as DualSettings
 from eventcast_training.options import TrainOptions
 from eventcast_training.recipes.next_event.recipe import Settings as NextSettings
 from tests.support.manual import ROOT, follow
+from tests.support.worlds import TOKEN
 
 DOCS = ROOT / "docs"
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(DOCS.glob("*.md"))]
@@ -33,7 +36,7 @@ def test_the_request_on_the_page_of_the_api(tmp_path):
 
 @pytest.fixture(scope="module")
 def orders(tmp_path_factory):
-    """The folder and the output of the guide to orders, from which the guide to every day carries on."""
+    """The folder and the output of the guide to orders."""
     folder = tmp_path_factory.mktemp("orders")
     return folder, follow(DOCS / "orders.md", folder)
 
@@ -54,9 +57,14 @@ def test_the_guide_to_orders_finds_the_promotion_and_the_holiday(orders):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning:eventcast_training.notebook")  # the notes of a quiet update
-def test_the_guide_to_every_day_survives_a_broken_day_and_goes_back(orders, postgres, monkeypatch):
+def test_the_guide_to_every_day_survives_a_broken_day_and_goes_back(tmp_path, postgres, monkeypatch):
+    """A month of updates to the default model would take five minutes, so a tiny one takes its place."""
     monkeypatch.setenv("EVENTCAST_DATABASE", postgres.url)
-    folder, _ = orders
+    folder, out = tmp_path, tmp_path / "bundles" / "sales"
+    subprocess.run([sys.executable, ROOT / "examples" / "simulate.py", "orders"], cwd=folder, check=True)
+    options = {"planned": "promotion", "static": "region", "holidays": "US", "horizon": 14, "max_minutes": 600}
+    tiny = TOKEN | {"adapt": False}
+    eventcast.train(folder / "sales.csv", folder / "promotions.csv", out=out, model=tiny, quiet=True, **options)
     output = follow(DOCS / "daily.md", folder)
     nights = dict(re.findall(r"^2024-07-(\d\d) (.*)", output, re.MULTILINE))
     assert len(nights) == 30

@@ -66,7 +66,7 @@ def test_a_new_type_is_learned_and_every_option_is_kept(folder, original, capsys
     assert "by CRPS of load and counts' CRPS" in result.reason
 
     old, new = read_bundle(original), read_bundle(folder)
-    changing = {"version", "event_types", "effects"}
+    changing = {"version", "event_types", "effects", "components"}
     before, after = eventcast.load(original).describe(), result.model.describe()
     assert {name for name in after if after[name] != before[name]} == changing
     assert after["event_types"] == ["outage", "surge", "repair"]

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from eventcast import limits
 from eventcast.arrays import Json
@@ -15,7 +15,9 @@ from eventcast.data.spec import Spec
 from eventcast.distributions.distribution import Distribution, Levels
 from eventcast.distributions.mixture import mixture_of
 from eventcast.errors import Notice
-from eventcast.forecasters.pretrained.model import Pretrained
+
+if TYPE_CHECKING:  # it brings ONNX Runtime, which a client does without
+    from eventcast.forecasters.pretrained.model import Pretrained
 
 USUAL_SAMPLES = 256  # what work is counted at, where the options name no number
 
@@ -58,7 +60,7 @@ class Forecaster(ABC):
     capabilities = Capabilities()
     description = ""  # for the card of one that needs no training
     effects: tuple[Effect, ...] = ()  # those that its bundle lists
-    pretrained: Pretrained | None = None  # the one that it forecasts with, if any
+    pretrained: "Pretrained | None" = None  # the one that it forecasts with, if any
     stacks = False  # whether windows may share a run. On a CPU, a reply's last digits then depend on the others
 
     @abstractmethod

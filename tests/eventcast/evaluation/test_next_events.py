@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from eventcast.bundle.manifest import Manifest
+from eventcast.bundle.manifest import Bundle, Manifest
 from eventcast.data.clock import SECOND, Clock
 from eventcast.data.spec import EventType, Spec
 from eventcast.engine.engine import Engine
@@ -33,6 +33,7 @@ class Knowing:
     routes = ("/next-event", "/anomalies")
     spec = Spec(numbered=True, step="1s", context=5, horizon=1, event_types=[EventType(name=t, count=1) for t in TYPES])
     manifest = Manifest(family="knowing", spec=spec)
+    bundle = Bundle.of(manifest, {})
 
     def prepare(self, _route, request):
         return SimpleNamespace(request=request, notices=[])

@@ -9,7 +9,7 @@ from eventcast.bundle.runtime import Runtime
 from eventcast.forecasters.generative.component import ROLL_OUT_GRAPH, graph_inputs, noise
 from eventcast.forecasters.generative.likelihood import log_likelihood, poisson_loss
 from eventcast_training.devices import on_device
-from eventcast_training.recipes.ensemble.generative import VaeTraining
+from eventcast_training.recipes.ensemble.generative import VaeTraining, elbo_batch
 from eventcast_training.recipes.ensemble.graphs import Flat
 from tests.support.worlds import TINY, plant, recipe_for
 
@@ -29,7 +29,7 @@ def network(training):
 
 @pytest.fixture(scope="module")
 def batch(training):
-    return training.batch(training.setup.training.spread(30))
+    return elbo_batch(training.setup, training.setup.training.spread(30))
 
 
 def inputs_for(training, windows):

@@ -33,7 +33,7 @@ def fleet(machines=12, hours=1500):
         wear = (wear + GROWTH) * ~serviced
         failed = rng.random(machines) < hazard(wear)
         wear = wear * ~failed
-        readings.append(5 + wear + rng.normal(0, 0.03, machines))
+        readings.append(5 + wear + rng.normal(0, 0.01, machines))
         log += [(name, hour, kind) for kind, hit in (("service", serviced), ("failure", failed)) for name in names[hit]]
     times = at(np.arange(hours)).repeat(machines)
     series = pd.DataFrame({"id": np.tile(names, hours), "time": times, "vibration": np.concatenate(readings)})
