@@ -46,9 +46,9 @@ def one_store(rng: np.random.Generator) -> Tables:
 
 
 def daily(rng: np.random.Generator) -> Tables:
-    """The same stores' July, in which a promotion doubles sales. `orders` has the first promotion."""
+    """The same stores' July. `orders` has the first promotion."""
     days, starts = pd.date_range("2024-07-01", "2024-07-31"), pd.date_range("2024-07-08", "2024-07-22", freq="14D")
-    stores = [_store(rng, store, days, starts, 2) for store in STORES]
+    stores = [_store(rng, store, days, starts, 1.5) for store in STORES]
     return {
         "summer-sales": pd.concat(store["sales"] for store in stores),
         "summer-promotions": pd.concat(store["promotions"][1:] for store in stores),

@@ -33,7 +33,7 @@ class Knowing:
     routes = ("/next-event", "/anomalies")
     spec = Spec(numbered=True, step="1s", context=5, horizon=1, event_types=[EventType(name=t, count=1) for t in TYPES])
     manifest = Manifest(family="knowing", spec=spec)
-    bundle = Bundle.of(manifest, {})
+    bundle, pretrained = Bundle.of(manifest, {}), None
 
     def prepare(self, _route, request):
         return SimpleNamespace(request=request, notices=[])

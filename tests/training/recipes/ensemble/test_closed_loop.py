@@ -86,7 +86,8 @@ def test_a_path_is_reset_by_its_own_failure_and_the_paths_have_the_stated_chance
     assert np.mean((ends < 6.2) == failed) > 0.9
 
 
-def test_an_update_goes_on_from_the_stored_loop(folder, tmp_path):
+def test_an_update_goes_on_from_the_stored_loop(folder, tmp_path, monkeypatch):
+    monkeypatch.setattr("eventcast_training.updating._judged", lambda *_: "")  # a toss-up, as both are right
     copy = copytree(folder, tmp_path / "m")
     eventcast.update(copy, *fleet(), quiet=True)
     updated = eventcast.load(copy)
