@@ -136,7 +136,8 @@ class Recipe(jobs.Recipe):
     @one_thread()
     def update(self, present: Bundle, seen: Ints) -> Bundle:
         job = self.job
-        self.settings = self.settings.changed(closed_loop=LOOP_GRAPH in present.files)
+        if self.design.closes_loop and LOOP_GRAPH not in present.files:  # it was trained before there was one
+            self.settings = self.settings.changed(closed_loop=False)
         self.design, multiplies = carried_design(present, replace(self.design, settings=self.settings))
         curves = fit_curves(self.design, job.tracks, self.ends, job.fitter, np.inf, multiplies)
         # Its data may be too short to show an effect that the networks know, so it drops no type that they read.
