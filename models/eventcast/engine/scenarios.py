@@ -13,7 +13,6 @@ from eventcast.data.spec import Spec
 from eventcast.data.track import Track
 from eventcast.distributions.distribution import Distribution
 from eventcast.engine.forecast_query import ForecastQuery
-from eventcast.engine.implied_spec import ImpliedSpec
 from eventcast.engine.options import not_planned
 from eventcast.engine.query import event_log, event_times
 from eventcast.engine.request_data import is_among
@@ -21,6 +20,7 @@ from eventcast.engine.requests import Event, Scenario, Table
 from eventcast.engine.rounding import rounded, significant
 from eventcast.engine.tables import table_rows, table_times
 from eventcast.errors import InputError, Notice, listed, pointer_to, quoted
+from eventcast.forecasters.auto.implied import ImpliedSpec
 from eventcast.forecasters.base import Forecaster
 
 DEPARTURE = 0.7  # a standard deviation, as a share of how far the networks depart from the regression
