@@ -10,19 +10,17 @@ import torch
 
 from eventcast.bundle.manifest import WEIGHTS
 from eventcast.bundle.runtime import Runtime
-from eventcast.forecasters.components.component import ComponentForecast, Draws
 from eventcast.forecasters.components.design import Design
 from eventcast.forecasters.components.fitted import Fitted
-from eventcast.forecasters.features.extractor import map_tensors
 from eventcast.forecasters.generative.closed_loop import ClosedLoop, Taught
 from eventcast.forecasters.generative.component import EVENTS, SERIES
-from eventcast.forecasters.generative.cvae import Target
 from eventcast.forecasters.generative.joint_decoder import LoopStep
 from eventcast.forecasters.generative.loop_component import GRAPH, ROLL_OUT_GRAPH, LoopComponent, roll_out_inputs
 from eventcast_training.devices import on_device
 from eventcast_training.export import export_scan, weights_of
 from eventcast_training.fitting import Fitter, Task
 from eventcast_training.recipes.ensemble.component import Candidate, ComponentTraining, Setup, Trained
+from eventcast_training.recipes.ensemble.direct.pool import concatenated, rows_of
 from eventcast_training.recipes.ensemble.generative import CPU, elbo_batch, elbo_stage
 from eventcast_training.recipes.ensemble.graphs import Flat, example_windows, exported
 from eventcast_training.recipes.ensemble.loop_regressions import start_by_regression
@@ -95,8 +93,7 @@ class LoopTraining(ComponentTraining):
         schedule, size = self._schedule(settings.vae_epochs or min(settings.epochs, DECODER_EPOCHS), DECODER_RATE)
 
         def draw(rng: np.random.Generator) -> Any:
-            chosen = torch.from_numpy(rng.integers(len(origins), size=size))
-            return map_tensors(lambda part: part[chosen], pool)
+            return rows_of(pool, torch.from_numpy(rng.integers(len(origins), size=size)))
 
         validation = [self._pool(network, setup.validation[:VALIDATION_WINDOWS])] if len(setup.validation) else []
         return Stage(
@@ -137,8 +134,8 @@ class LoopTraining(ComponentTraining):
     @torch.no_grad()
     def _pool(self, network: ClosedLoop, origins: Origins, rng: np.random.Generator | None = None) -> Taught:
         parts = [network.taught(*on_device(elbo_batch(self.setup, some, rng), CPU)) for some in origins.in_batches()]
-        target = Target(*map(torch.cat, zip(*(part.target for part in parts), strict=True)))
-        return Taught._make([*map(torch.cat, zip(*(part[:-1] for part in parts), strict=True)), target])
+        pool: Taught = concatenated(parts)
+        return pool
 
     def _has_weight(self, fitted: Fitted) -> bool:
         return self.is_in(fitted.blend.series, SERIES) or self.is_in(fitted.blend.events, EVENTS)
@@ -151,12 +148,8 @@ class LoopTraining(ComponentTraining):
         files = self._exported(network)
         component = LoopComponent(spec, setup.fitted, files, Runtime())
         affordable = VALIDATION_STEPS // (VALIDATION_DRAWS * spec.horizon * (1 + len(spec.event_types) // 16))
-        parts: list[dict[str, ComponentForecast]] = []
-        for seed, origins in enumerate(setup.validation[: max(affordable, 16)].in_batches(8)):
-            if not (parts and fitter.is_past(fitter.deadline)):
-                windows = setup.examples.at(origins).windows
-                parts.append(component.forecasts(windows, (SERIES, EVENTS), Draws(VALIDATION_DRAWS, seed)))
-        forecasts = {name: ComponentForecast.joined([part[name] for part in parts]) for name in (SERIES, EVENTS)}
+        windows = max(affordable, 16)
+        forecasts = self.validation_forecasts(component, (SERIES, EVENTS), fitter, windows, 8, VALIDATION_DRAWS)
         candidates = [Candidate(name, forecast, 1.0, True) for name, forecast in forecasts.items()]
         return Trained(candidates, network, files)
 

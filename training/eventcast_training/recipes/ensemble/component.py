@@ -1,10 +1,11 @@
 """How a component is trained. To add one, subclass `ComponentTraining` and add it to `TRAININGS` in recipe.py."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import Any
 
-from eventcast.forecasters.components.component import ComponentForecast
+from eventcast.forecasters.components.component import Component, ComponentForecast, Draws
 from eventcast.forecasters.components.design import Design
 from eventcast.forecasters.components.fitted import Fitted
 from eventcast.forecasters.features.responses import Curves
@@ -69,6 +70,22 @@ class ComponentTraining(ABC):
     @abstractmethod
     def update(self, stored: dict[str, bytes], has_new_inputs: bool) -> dict[str, bytes]:
         """The files that change as it goes on from a bundle's. `setup.fitted` has that bundle's blend."""
+
+    def validation_forecasts(
+        self,
+        component: Component,
+        names: Collection[str],
+        fitter: Fitter,
+        windows: int,
+        at_once: int,
+        samples: int | None = None,
+    ) -> dict[str, ComponentForecast]:
+        """Of so many of the first validation windows, or of as many as there is time for."""
+        parts: list[dict[str, ComponentForecast]] = []
+        for seed, origins in enumerate(self.setup.validation[:windows].in_batches(at_once)):
+            if not (parts and fitter.is_past(fitter.deadline)):
+                parts.append(component.forecasts(self.setup.examples.at(origins).windows, names, Draws(samples, seed)))
+        return {name: ComponentForecast.joined([part[name] for part in parts]) for name in names}
 
     def is_in(self, weights: dict[str, tuple[float, ...]], name: str) -> bool:
         return f"{self.name}/{name}" in weights

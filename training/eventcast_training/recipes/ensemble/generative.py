@@ -11,7 +11,6 @@ from eventcast.arrays import Array
 from eventcast.bundle.manifest import WEIGHTS
 from eventcast.bundle.runtime import Runtime
 from eventcast.data.windows import Windows
-from eventcast.forecasters.components.component import ComponentForecast, Draws
 from eventcast.forecasters.components.design import Design
 from eventcast.forecasters.components.fitted import Fitted
 from eventcast.forecasters.generative.component import EVENTS, GRAPH, ROLL_OUT_GRAPH, SERIES, VaeComponent, graph_inputs
@@ -110,13 +109,9 @@ class VaeTraining(ComponentTraining):
         is_alone = not (design.settings.members or design.settings.per_series)
         is_large = design.spec.horizon * (1 + len(design.spec.event_types) // 16) > 100
         at_once = 1 if is_large else 16
-        parts: list[dict[str, ComponentForecast]] = []
-        for seed, origins in enumerate(setup.validation[: affordable * (4 if is_alone else 1)].in_batches(at_once)):
-            if not (parts and fitter.is_past(fitter.deadline)):
-                parts.append(component.forecasts(setup.examples.at(origins).windows, names, Draws(samples, seed)))
-        candidates = [
-            Candidate(name, ComponentForecast.joined([part[name] for part in parts]), PRIOR, True) for name in names
-        ]
+        windows = affordable * (4 if is_alone else 1)
+        forecasts = self.validation_forecasts(component, names, fitter, windows, at_once, samples)
+        candidates = [Candidate(name, forecast, PRIOR, True) for name, forecast in forecasts.items()]
         return Trained(candidates, (network, outcome.best_epoch), files)
 
     def _exported(self, network: Vae) -> dict[str, bytes]:

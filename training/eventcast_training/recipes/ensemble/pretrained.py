@@ -11,7 +11,7 @@ from eventcast.arrays import Floats
 from eventcast.bundle.runtime import Runtime
 from eventcast.data.windows import Windows
 from eventcast.errors import Notice
-from eventcast.forecasters.components.component import ComponentForecast, Draws
+from eventcast.forecasters.components.component import ComponentForecast
 from eventcast.forecasters.components.design import Design
 from eventcast.forecasters.components.fitted import PRETRAINED, Fitted
 from eventcast.forecasters.ensemble.pretrained import FORECAST, GRAPH, PretrainedComponent, with_pretrained
@@ -60,11 +60,8 @@ class PretrainedTraining(ComponentTraining):
         component.model = model  # on the training's device
         tokens = model.tokens(spec, spec.usual_history or spec.context)
         count = max(int(TOKENS_A_WINDOW * setup.design.settings.windows / tokens), FEWEST_WINDOWS)
-        parts: list[ComponentForecast] = []
-        for origins in setup.validation[:count].in_batches(WINDOWS_AT_ONCE):
-            if not (parts and fitter.is_past(fitter.deadline)):
-                parts.append(component.forecasts(setup.examples.at(origins).windows, [FORECAST], Draws())[FORECAST])
-        return Trained([Candidate(FORECAST, ComponentForecast.joined(parts), PRIOR)], model.pin, files)
+        forecasts = self.validation_forecasts(component, [FORECAST], fitter, count, WINDOWS_AT_ONCE)
+        return Trained([Candidate(FORECAST, forecasts[FORECAST], PRIOR)], model.pin, files)
 
     def joined(self, trained: Trained, fitted: Fitted, others: Floats, evidence: Evidence, horizons: float) -> Fitted:
         """`others` are the [B, V, H, Q] quantiles of `fitted`. If it earns nothing, the bundle does without it."""

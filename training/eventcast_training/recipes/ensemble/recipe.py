@@ -242,7 +242,7 @@ class Recipe(jobs.Recipe):
         if loop is not None:
             shares = event_shares(loop, others, weights, evidence, example, len(self.held_out) / horizon)
             weights = with_shares(weights, loop, shares)
-        law = EventLaw(types=tuple(TypeLaw(timing=timing) for timing in timings))
+        law = self.fitted.law
         if self.settings.calibrate:
             cells = blend_cells(_common_windows(candidates, weights), weights)
             counts = example.counts[: len(cells)].swapaxes(1, 2).reshape(len(cells), len(timings), -1)
