@@ -128,7 +128,8 @@ def _with_events(
         missed = (events.counts[:types, : spec.context] - intensities.foreseen)[:, events.first :]
         dispersions = (missed**2).sum(axis=1) / np.maximum(events.counts[:types].sum(axis=1), 1)
         variances = intensities.expected * (dispersions * events.sizes[:types, 1])[:, None]
-        unplanned = Unplanned(basis, events.profiles[:types], surprises, variances, events.ending[:types], events.alike)
+        profiles, ending, sizes = events.profiles[:types], events.ending[:types], events.sizes[:types, 0]
+        unplanned = Unplanned(basis, profiles, surprises, variances, ending, sizes, events.alike)
         to_come = events.onsets_of(np.pad(intensities.expected, ((0, 0), (spec.context, 0))))
         impulses[:types] += lasting(to_come, events.profiles)[:, : impulses.shape[1]]
     columns = spread_over_lags(impulses, basis)

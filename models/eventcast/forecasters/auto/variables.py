@@ -15,6 +15,7 @@ from eventcast.distributions.quantiles import from_log_odds
 from eventcast.forecasters.auto.regressors import lasting
 from eventcast.forecasters.statistical import BLEND, CURRENT, SeriesWindows
 from eventcast.forecasters.statistical.fit import Fit
+from eventcast.forecasters.statistical.jumps import Unforeseen
 
 SETTINGS = CURRENT
 LEVELS = (0.01, 0.025, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.975, 0.99)
@@ -31,7 +32,8 @@ class Unplanned:
     surprises: Floats  # [C, L] the past onsets less those foreseen
     variances: Floats  # [C, H] of the onsets to come
     ending: Floats  # likewise
-    alike: Bools  # likewise
+    sizes: Floats  # [C] the mean of an onset's
+    alike: Bools  # as in `EventRows`
 
 
 class VariableForecast:
@@ -57,8 +59,10 @@ class VariableForecast:
         fit, plain = self.fits
         variance = _summed(unplanned.variances, self.responses**2)
         variance += self._while_on(unplanned).sum(1) ** 2 @ unplanned.ending
+        third = _summed(unplanned.variances * unplanned.sizes[:, None], self.responses**3)
         weight = _weight(fit, plain, unplanned, self.responses)
-        knots = weight * fit.quantiles([BLEND], LEVELS, variance) + (1 - weight) * plain.quantiles([BLEND], LEVELS)
+        with_events = fit.quantiles([BLEND], LEVELS, Unforeseen(variance, third))
+        knots = weight * with_events + (1 - weight) * plain.quantiles([BLEND], LEVELS)
         return np.asarray(knots[0].T)
 
     def known_effects(self, of_covariates: bool) -> Floats:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from eventcast.arrays import Floats, Ints, clamp
+from eventcast.forecasters.statistical.jumps import Unforeseen, with_jumps
 from eventcast.forecasters.statistical.point_forecast import PointForecasts
 from eventcast.forecasters.statistical.ragged import at, convolved, newest
 from eventcast.forecasters.statistical.settings import BandSettings
@@ -17,6 +18,7 @@ from eventcast.forecasters.statistical.stack import Stack
 from eventcast.forecasters.statistical.windows import phases_of
 
 _KNOT_RATIO = 3
+_LEAST_RATE = 1e-4  # of jumps that are worth the work
 _MASS_BITS = 40  # to which a share of the errors' mass is rounded for a search
 
 
@@ -27,8 +29,17 @@ class Bands(NamedTuple):
     variance: Floats  # [N, H, 1]
     shape: Floats  # [N, H, Q] the quantiles' distances, in standard deviations
 
-    def quantiles(self, extra_variance: Floats | float) -> Floats:
-        return np.asarray(self.centre + np.sqrt(self.variance + np.reshape(extra_variance, (-1, 1))) * self.shape)
+    def quantiles(self, levels: Floats, unforeseen: Unforeseen | None) -> Floats:
+        """Of one series' forecasts."""
+        if unforeseen is None:
+            return np.asarray(self.centre + np.sqrt(self.variance) * self.shape)
+        rates, sizes = unforeseen.as_jumps(self.variance.mean(axis=(0, 2)))
+        rest = np.maximum(unforeseen.variance - rates * sizes**2, 0)
+        distances = np.sqrt(self.variance + rest[:, None]) * self.shape
+        usual = distances.mean(axis=0)
+        for step in np.flatnonzero(rates > _LEAST_RATE):
+            distances[:, step] += with_jumps(usual[step], levels, rates[step], sizes[step]) - usual[step]
+        return np.asarray(self.centre + np.sort(distances))
 
 
 def bands_around(forecasts: PointForecasts, parts: Stack, levels: tuple[float, ...], settings: BandSettings) -> Bands:

@@ -17,6 +17,7 @@ from eventcast.forecasters.statistical.breaks import at_newest_level, idle_rows
 from eventcast.forecasters.statistical.dates import date_flags
 from eventcast.forecasters.statistical.decomposition import Decomposition, decompose
 from eventcast.forecasters.statistical.forecasters import FORECASTERS
+from eventcast.forecasters.statistical.jumps import Unforeseen
 from eventcast.forecasters.statistical.point_forecast import PointForecast, PointForecasts
 from eventcast.forecasters.statistical.ragged import alike, convolved, newest, padded_length
 from eventcast.forecasters.statistical.settings import LocalSettings
@@ -153,16 +154,16 @@ class Fit:
         return values[kept], window.only(kept)
 
     def quantiles(
-        self, names: Sequence[str], levels: Sequence[float] | Floats, extra_variance: Floats | float = 0
+        self, names: Sequence[str], levels: Sequence[float] | Floats, unforeseen: Unforeseen | None = None
     ) -> Floats:
-        """[F, H, Q]. `extra_variance` [H] is a variance on the transformed scale that past errors do not show."""
+        """[F, H, Q]. Past errors do not show what is `unforeseen`, since the past's events are known."""
         levels = np.asarray(levels, np.float64)
-        quantiles = self._usual_quantiles(names, levels, extra_variance)
+        quantiles = self._usual_quantiles(names, levels, unforeseen)
         for state in reversed(self._states):
             quantiles[:, state.rows[-self.parts.horizon :]] = np.quantile(state.values, levels, method="weibull")
         return quantiles
 
-    def _usual_quantiles(self, names: Sequence[str], levels: Floats, extra_variance: Floats | float) -> Floats:
+    def _usual_quantiles(self, names: Sequence[str], levels: Floats, unforeseen: Unforeseen | None) -> Floats:
         if self.parts.constant:
             return np.stack([self._around_constant(levels)] * len(names))
         if self.sparse:
@@ -176,7 +177,7 @@ class Fit:
         forecasts, index = self._stacked
         own = slice(index, None, len(forecasts.weights))
         bands = Bands._make(field[own] for field in forecasts.bands(tuple(levels.tolist())))
-        each = self.transform.inverse(bands.quantiles(extra_variance), bands.centre)
+        each = self.transform.inverse(bands.quantiles(levels, unforeseen), bands.centre)
         by_name = dict(zip(self.weights, each, strict=True))
         by_name[BLEND] = (forecasts.weights[index, :, None, None] * each).sum(axis=0)
         return np.array([by_name[name] for name in names])

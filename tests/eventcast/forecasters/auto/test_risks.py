@@ -172,3 +172,17 @@ def test_a_missing_stretch_is_named_and_not_taken_for_quiet():
     assert reply["counts"]["call"]["mean"] == pytest.approx(450, rel=0.08)
     closure = {"time": at(5 * 168), "end": at(5 * 168 + 72), "type": "closed"}
     assert not codes(ask(events=[*holed, closure], planned_types=["closed"], **body))
+
+
+def test_a_path_with_an_outage_has_its_low_sales_and_one_without_has_the_usual_ones():
+    rng, days = np.random.default_rng(3), pd.date_range("2021-03-01", periods=900)
+    starts = np.arange(15, 840, 55) + rng.integers(0, 35, 15)
+    on = np.isin(np.arange(900), starts[:, None] + np.arange(6))
+    series = pd.DataFrame({"time": days, "y": rng.poisson(np.where(on, 40, 200))})
+    outages = pd.DataFrame({"start": days[starts], "end": days[starts + 5], "type": "outage"})
+    reply = AUTO.forecast(series, outages, paths=1000)
+    paths, times = np.array(reply["series"]["values"]["y"]["paths"]), reply["series"]["times"]
+    firsts = np.array([np.searchsorted(times, path[0]["time"]) if path else 99 for path in reply["event_paths"]])
+    struck = np.flatnonzero(firsts < 9)
+    assert np.median(paths[struck, firsts[struck] + 2]) == pytest.approx(40, abs=20)
+    assert np.quantile(paths[firsts == 99, -1], [0.1, 0.9]) == pytest.approx([182, 218], rel=0.08)
