@@ -163,11 +163,11 @@ class Engine:
             twin.model.stacks = True
         return twin
 
-    def prepare(self, route: str, request: Request) -> Query:
+    def prepare(self, route: str, request: Request, spec: Spec | None = None) -> Query:
         """Check a request against the model. Every InputError is raised here, and none in `answer`."""
         if self.bundle is None and route not in self.routes:
             raise InputError(f"{self.name} answers only /forecast; {route} needs a trained model", "/model")
-        spec = self.spec_for(request)
+        spec = spec or self.spec_for(request)
         if isinstance(request, AnomaliesRequest):
             if request.series is not None:
                 if not spec.variables:
