@@ -101,12 +101,10 @@ def hourly_groups(window: SeriesWindow, settings: DecompositionSettings) -> list
     """Within a day, a covariate such as the temperature acts late, and more at some hours than at others."""
     if window.weekend is None or settings.timed is None or settings.delayed is None:
         return []
-    linear, _ = standardised(window.covariates, window.observed, settings.reach)
-    continuous = [one for one in linear if len(np.unique(one[window.observed])) > settings.rows_for_bends / 2]
     day, rows = window.seasons[0], len(window.ticks)
     waves = _waves(window.ticks, day, np.arange(1.0, settings.timed_harmonics + 1), 1.0)
     timed, delayed = [], []
-    for column in continuous[: settings.most_timed]:
+    for column in continuous_covariates(window, settings)[: settings.most_timed]:
         timed += [*(column * waves), *(np.abs(column) * waves)]
         for delay in settings.delays:
             fading = np.exp(-np.arange(round(4 * delay * day) + 1) / (delay * day))
@@ -114,6 +112,12 @@ def hourly_groups(window: SeriesWindow, settings: DecompositionSettings) -> list
             knots = np.quantile(average[window.observed], settings.bends)
             delayed += [average, *np.abs(average - knots[:, None])]
     return [Group(np.array(timed), settings.timed), Group(np.array(delayed), settings.delayed)] if timed else []
+
+
+def continuous_covariates(window: SeriesWindow, settings: DecompositionSettings) -> list[Floats]:
+    """Those that take many values, standardised."""
+    linear, _ = standardised(window.covariates, window.observed, settings.reach)
+    return [one for one in linear if len(np.unique(one[window.observed])) > settings.rows_for_bends / 2]
 
 
 def standardised(regressors: Floats, observed: Ints, reach: float) -> tuple[Floats, Floats]:

@@ -14,6 +14,7 @@ from eventcast.arrays import Floats
 from eventcast.checkpoint import checkpoint
 from eventcast.forecasters.statistical.bands import Bands, bands_around, student_quantiles
 from eventcast.forecasters.statistical.breaks import at_newest_level, idle_rows
+from eventcast.forecasters.statistical.by_lead import forecast_by_lead
 from eventcast.forecasters.statistical.dates import date_flags
 from eventcast.forecasters.statistical.decomposition import Decomposition, decompose
 from eventcast.forecasters.statistical.forecasters import FORECASTERS
@@ -177,6 +178,10 @@ class Fit:
         forecasts, index = self._stacked
         own = slice(index, None, len(forecasts.weights))
         bands = Bands._make(field[own] for field in forecasts.bands(tuple(levels.tolist())))
+        if self.settings.by_lead and len(direct := forecast_by_lead(self.parts, self._window, self.settings)):
+            shift = np.zeros(self.parts.horizon)
+            shift[: len(direct)] = direct - (forecasts.weights[index] @ bands.centre[..., 0])[: len(direct)]
+            bands = bands._replace(centre=bands.centre + self.settings.by_lead.weight * shift[:, None])
         each = self.transform.inverse(bands.quantiles(levels, unforeseen), bands.centre)
         by_name = dict(zip(self.weights, each, strict=True))
         by_name[BLEND] = (forecasts.weights[index, :, None, None] * each).sum(axis=0)

@@ -117,6 +117,17 @@ class SeasonalSettings(Record):
     )
 
 
+class ByLeadSettings(Record):
+    weight: float = 0.45  # beside the blend of the others
+    least_days: int = 14  # of history after the first week
+    most_leads: int = 168
+    near: int = 1  # steps by which an earlier origin's time of day may differ
+    most_covariates: int = 4
+    penalty: float = 20.0
+    passes: int = 3
+    knee: float = 0.7  # of Huber's loss, in mean absolute errors
+
+
 class BandSettings(Record):
     memory: int = 500
     half_life: float = 60.0  # in rows, or in horizons or cycles below if those are longer
@@ -185,6 +196,7 @@ class LocalSettings(Record):
     dates: DateSettings | None = None
     states: StateSettings | None = None
     sparse: SparseSettings | None = None
+    by_lead: ByLeadSettings | None = None
     transform: TransformSettings = TransformSettings()
     decomposition: DecompositionSettings = DecompositionSettings()
     ets: Smoothers = Smoothers(
