@@ -33,19 +33,28 @@ class VaeComponent(Component):
     def forecasts(self, windows: Windows[Array], names: Collection[str], draws: Draws) -> dict[str, ComponentForecast]:
         sampling, forecasts = self.fitted.sampling, {}
         samples = draws.samples or sampling.samples
+        affordable = max(10 * STEPS_AT_ONCE // (self.spec.horizon * (len(self.spec.forecast_types) + 10)), 1)
+        curves = min(samples, sampling.intensity_samples, affordable) if EVENTS in names else 1
+        latent = self._latent(curves, draws.seed)
         if SERIES in names:
-            paths = self.series_draws(windows, samples, draws.seed).transpose(0, 2, 3, 1)
+            paths, outputs = self._rolled_out(windows, samples, draws.seed, None, latent)
+            paths = paths.transpose(0, 2, 3, 1)
             paths.sort()
-            quantiles = sorted_quantiles(paths, self.fitted.levels)
-            forecasts[SERIES] = ComponentForecast(np.moveaxis(quantiles, 0, -1))
+            forecasts[SERIES] = ComponentForecast(np.moveaxis(sorted_quantiles(paths, self.fitted.levels), 0, -1))
+        else:
+            outputs = self._run(windows, latent[:1], latent, None)
         if EVENTS in names:
-            affordable = max(10 * STEPS_AT_ONCE // (self.spec.horizon * (len(self.spec.forecast_types) + 10)), 1)
-            latent = self._latent(min(samples, sampling.intensity_samples, affordable), draws.seed)
-            forecasts[EVENTS] = ComponentForecast(cells=self._run(windows, latent[:1], latent, None)["cells"])
+            forecasts[EVENTS] = ComponentForecast(cells=outputs["cells"])
         return forecasts
 
     def series_draws(self, windows: Windows[Array], samples: int, seed: int, paths: EventPaths | None = None) -> Floats:
         """[B, S, V, H] in the data's units. Draw i obeys the events of path i."""
+        return self._rolled_out(windows, samples, seed, paths, self._latent(1, seed))[0]
+
+    def _rolled_out(
+        self, windows: Windows[Array], samples: int, seed: int, paths: EventPaths | None, event_latent: Floats
+    ) -> tuple[Floats, dict[str, Array]]:
+        """Also the outputs of the last run, which solves the ODE for `event_latent` from the same encoding."""
         assert self._roll_out is not None
         spec, sampling = self.spec, self.fitted.sampling
         batch, variables = len(windows.wall), len(spec.variables)
@@ -57,11 +66,12 @@ class VaeComponent(Component):
         for first in range(0, samples, at_once):
             chosen = np.arange(first, min(first + at_once, samples))
             events = None if paths is None else paths.counts_of(chosen % paths.count)
-            start = self._run(windows, latent[chosen], latent[:1], events)
+            is_last = first + at_once >= samples
+            start = self._run(windows, latent[chosen], event_latent if is_last else event_latent[:1], events)
             start["noise"] = np.tile(steps[chosen].swapaxes(0, 1), (1, batch, 1))
             scaled = self._roll_out.run(start)["value"].reshape(spec.horizon, batch, len(chosen), variables)
             draws[:, chosen] = start["centre"][:, None] + start["size"][:, None] * np.moveaxis(scaled, 0, -1)
-        return draws
+        return draws, start
 
     def _latent(self, samples: int, seed: int) -> Floats:
         sampling = self.fitted.sampling

@@ -44,5 +44,5 @@ def test_a_rare_flags_effect_is_not_shrunk_again():
 
 def test_it_stands_back_after_a_change_of_the_clocks():
     values, _ = bookings(0)
-    walls = (HOURS + (HOURS > len(HOURS) - 60)) * HOUR
+    walls = (HOURS + (len(HOURS) - 60 < HOURS)) * HOUR
     assert medians(values, SETTINGS, walls=walls).tolist() == medians(values, PLAIN, walls=walls).tolist()
