@@ -78,6 +78,9 @@ class Beside:
             mean = ours + weight * (theirs - ours)
             median, steps = mean[:, [_MEDIAN]], ~overruled_steps(fit, variable.windows)
             mixed[index, steps] = (median + _narrowing(errors, weight) * (mean - median))[steps]
+            if (variable.windows.past == fit.lowest).any():
+                # It smears a mass at zero, and a band that starts just above zero misses every one.
+                mixed[index, :, :_MEDIAN][ours[:, :_MEDIAN] <= fit.lowest] = fit.lowest
         return mixed
 
     @cached_property

@@ -150,6 +150,17 @@ def test_the_bands_narrow_as_far_as_the_two_sides_errors_cancel():
     assert beside_auto._narrowing(np.array([first, 3 * first]), 0.5) == pytest.approx(1)
 
 
+def test_a_band_still_starts_at_zero_where_zeros_are_usual(auto, tiny, monkeypatch):
+    hours = np.arange(24 * 30)
+    sun = (np.sin(2 * np.pi * (hours - 6) / 24) * np.random.default_rng(0).normal(50, 10, len(hours))).clip(0).round(1)
+    quantiles = tiny.quantiles
+    monkeypatch.setattr(tiny, "quantiles", lambda *given: [found.clip(0) + 1 for found in quantiles(*given)])
+    lowest, *_, highest = bands(auto.forecast(request(sun, horizon=24)))
+    assert lowest[:5].tolist() == [0] * 5
+    assert highest[:5].min() > 0
+    assert lowest[12] > 20
+
+
 def test_plans_covariates_and_events_keep_their_effects_beside_a_model_that_takes_none(auto):
     questions = {"scenarios": ONE_MORE, "explain": True, "paths": 20, "spans": [{"statistic": "sum"}]}
     calm = EVENTS[(EVENTS["type"] == "promo") | (EVENTS["time"] < ORIGIN - pd.Timedelta(days=6))]
