@@ -2,8 +2,7 @@
 
 import json
 import re
-import subprocess
-import sys
+import shutil
 import tomllib
 
 import numpy as np
@@ -17,7 +16,6 @@ from eventcast.forecasters.dualtpp.settings import Settings as DualSettings
 from eventcast_training.options import TrainOptions
 from eventcast_training.recipes.next_event.recipe import Settings as NextSettings
 from tests.support.manual import ROOT, follow
-from tests.support.worlds import TOKEN
 
 DOCS = ROOT / "docs"
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(DOCS.glob("*.md"))]
@@ -57,14 +55,9 @@ def test_the_guide_to_orders_finds_the_promotion_and_the_holiday(orders):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning:eventcast_training.notebook")  # the notes of a quiet update
-def test_the_guide_to_every_day_survives_a_broken_day_and_goes_back(tmp_path, postgres, monkeypatch):
-    """A month of updates to the default model would take five minutes, so a tiny one takes its place."""
+def test_the_guide_to_every_day_survives_a_broken_day_and_goes_back(orders, tmp_path, postgres, monkeypatch):
     monkeypatch.setenv("EVENTCAST_DATABASE", postgres.url)
-    folder, out = tmp_path, tmp_path / "bundles" / "sales"
-    subprocess.run([sys.executable, ROOT / "examples" / "simulate.py", "orders"], cwd=folder, check=True)
-    options = {"planned": "promotion", "static": "region", "holidays": "US", "horizon": 14, "max_minutes": 600}
-    tiny = TOKEN | {"adapt": False}
-    eventcast.train(folder / "sales.csv", folder / "promotions.csv", out=out, model=tiny, quiet=True, **options)
+    folder = shutil.copytree(orders[0], tmp_path / "orders", symlinks=True)
     output = follow(DOCS / "daily.md", folder)
     nights = dict(re.findall(r"^2024-07-(\d\d) (.*)", output, re.MULTILINE))
     assert len(nights) == 30
