@@ -15,6 +15,7 @@ from eventcast.forecasters.auto.implied import ImpliedSpec
 
 LAGS = (0, 1, 2, 4, 8, 16, 32)  # in steps: a response is a straight line from each to the next
 LEADS = (1, 2, 3, 7)  # likewise, before a planned event begins
+RUN_UP_ROWS = 28  # between the events of a type, on average, for it to have a run-up
 ROWS_A_LAG = 8  # the history is at least this many times as long as a lag
 EVENT_COLUMNS = 64  # many types share them, and so get only the shorter lags
 AROUND, AROUND_BY_NAME = (-3, -2, -1, 0, 1, 2, 3), (-1, 0, 1)  # days from a row to a holiday
@@ -55,6 +56,8 @@ def run_up_columns(spec: Spec, impulses: Floats) -> Floats:
     end, peaks = 2 * knots[-1], np.eye(len(knots), len(knots) + 2, 1)
     basis = np.array([np.interp(np.arange(end), [0, *knots, end], peak) for peak in peaks])
     beginnings = np.where(np.pad(impulses, ((0, 0), (1, 0)))[:, :-1] == 0, impulses, 0)
+    # Where run-ups overlap, they cannot be told from what earlier events left behind, and only add noise.
+    beginnings[np.count_nonzero(beginnings[:, : spec.context], axis=1) * RUN_UP_ROWS > spec.context] = 0
     return spread_over_lags(beginnings[:, ::-1], basis)[::-1]
 
 

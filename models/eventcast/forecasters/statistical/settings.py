@@ -174,6 +174,7 @@ class DateSettings(Record):
 class StateSettings(Record):
     rows: int = 8  # outside a state, at the least
     spread: float = 0.25  # of its values, over that of the usual ones
+    tightness: float = 0.04  # and over their level, or over their distance from the usual one
     chance: float = 0.01  # of values so alike, if it were no state
 
 

@@ -6,7 +6,9 @@ import pytest
 from scipy import stats
 
 import eventcast
+from eventcast.data.spec import Spec
 from eventcast.errors import InputError
+from eventcast.forecasters.auto.regressors import run_up_columns
 from eventcast.forecasters.statistical import BLEND, CURRENT, SeriesWindows, forecast_each
 
 AUTO = eventcast.load("auto")
@@ -124,6 +126,22 @@ def test_a_promotion_still_multiplies_the_usual_value(rng):
     means = np.linspace(300, 900, 300) * WEEK[times.day_of_week] * np.where(on, 1.5, 1)
     found = medians(times, rng.poisson(means), 28, covariates=known(times, on=on))
     assert found == pytest.approx(means[-28:], rel=0.1)
+
+
+def test_the_weeks_without_a_wild_promotion_are_no_state(rng):
+    """A state would have their past values for its forecast, and not the level that they have risen to."""
+    times, on = pd.date_range(end="2024-06-30", periods=80, freq="7D"), np.arange(80) % 5 == 1
+    means = np.linspace(1000, 3000, 80)
+    values = means * np.where(on, rng.lognormal(2, 0.8, 80), rng.normal(1, 0.05, 80))
+    found = medians(times, values, 3, "1w", covariates=known(times, on=on))
+    assert found == pytest.approx(means[-3:], rel=0.15)
+
+
+def test_only_a_rare_plan_has_a_run_up():
+    impulses = np.array([np.arange(210) % 5 == 0, np.arange(210) % 50 == 0], float)
+    often, seldom = np.split(run_up_columns(Spec(step="1d", context=200, horizon=10), impulses), 2, axis=1)
+    assert not often.any()
+    assert seldom[:, 0].nonzero()[0].tolist() == [49, 99, 149, 199]
 
 
 def test_a_holiday_flattens_the_hours_of_a_day(rng):
