@@ -10,6 +10,7 @@ from eventcast.data.spec import Spec
 from eventcast.errors import InputError
 from eventcast.forecasters.auto.regressors import run_up_columns
 from eventcast.forecasters.statistical import BLEND, CURRENT, SeriesWindows, forecast_each
+from eventcast.forecasters.statistical.states import replacing_states
 
 AUTO = eventcast.load("auto")
 WEEK = np.array([1.0, 0.9, 0.9, 1.0, 1.2, 1.4, 0.7])
@@ -129,12 +130,16 @@ def test_a_promotion_still_multiplies_the_usual_value(rng):
 
 
 def test_the_weeks_without_a_wild_promotion_are_no_state(rng):
-    """A state would have their past values for its forecast, and not the level that they have risen to."""
-    times, on = pd.date_range(end="2024-06-30", periods=80, freq="7D"), np.arange(80) % 5 == 1
-    means = np.linspace(1000, 3000, 80)
-    values = means * np.where(on, rng.lognormal(2, 0.8, 80), rng.normal(1, 0.05, 80))
-    found = medians(times, values, 3, "1w", covariates=known(times, on=on))
-    assert found == pytest.approx(means[-3:], rel=0.15)
+    on = (np.arange(83) % 5 == 1)[:, None].astype(float)
+    window = SeriesWindows(np.ones((1, 80)), on[None], None, (), 3).since(0, 0)
+    peaks = rng.lognormal(2, 0.8, 80)
+
+    def states(noise):
+        values = 2000 * np.where(on[:80, 0], peaks, rng.normal(1, noise, 80))
+        return [len(state.values) for state in replacing_states(values, window, on, CURRENT.states)]
+
+    assert states(noise=0.4) == []
+    assert states(noise=0.01) == [64]
 
 
 def test_only_a_rare_plan_has_a_run_up():
